@@ -1,0 +1,71 @@
+"""Checks of arguments, and the documented size limits."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stantl.errors import InputError, listing
+
+Array: TypeAlias = NDArray[Any]
+
+MAX_TERMS = 10_000
+MAX_MEANS = 5_000_000
+MAX_DRAWS = 1_000_000
+MAX_DRAWN_VALUES = 100_000_000
+MAX_FILE_BYTES = 4 * 2**30
+MAX_TABLE_BYTES = 2**30
+
+
+def within_limit(count: int, limit: int, what: str, remedy: str = "") -> None:
+    """Refuse a size beyond its limit."""
+    if count > limit:
+        raise InputError(f"{what}: {count:,} is over the limit of {limit:,}. {remedy}".strip())
+
+
+def one_of(value: object, choices: Collection[Any], name: str) -> None:
+    """Refuse a value that is not among the choices."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        valid = ", ".join(map(repr, choices))
+        raise InputError(f"{name}={value!r} is not known. Choose from {valid}.")
+
+
+def positive(value: object, name: str, below: float = math.inf) -> float:
+    """``value`` as a float, which must lie strictly between 0 and ``below``."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < below:
+        return float(value)
+    wanted = "a positive, finite number" if below == math.inf else f"between 0 and {below:g}"
+    raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def optional_positive(value: object, name: str) -> float | None:
+    """As `positive`, but None passes."""
+    return None if value is None else positive(value, name)
+
+
+def whole(value: object, name: str, least: int = 1) -> int:
+    """``value`` as an int, which must be at least ``least``."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer() and number >= least:
+            return int(value) if isinstance(value, numbers.Integral) else int(number)
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def floats(values: Any, name: str) -> Array:
+    """``values`` as a float array, with missing values as NaN."""
+    try:
+        if hasattr(values, "iloc"):
+            return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold only numbers: {error}") from None
+
+
+def unique_names(names: Any, what: str) -> None:
+    """Refuse a pandas index with a repeated label."""
+    if not names.is_unique:
+        raise InputError(f"{what} repeats {listing(names[names.duplicated()].unique())}.")

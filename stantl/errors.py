@@ -1,0 +1,64 @@
+"""The package's errors and warnings."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+
+class StantlError(Exception):
+    """Base of every error that stantl raises. Input errors are also ``ValueError``."""
+
+
+class InputError(StantlError, ValueError):
+    """An argument, a column or a file cannot be used."""
+
+
+class StantlWarning(UserWarning):
+    """Category of every warning that stantl gives."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def outside_frame() -> tuple[FrameType, int]:
+    """The nearest calling frame outside this package, and how far up it is."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "stantl":
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str) -> None:
+    """Give a warning that points at the user's line."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, StantlWarning, stacklevel=outside_frame()[1])
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list (``catch_warnings`` is not thread-safe)."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote items for a message, shortening a long list."""
+    names = [repr(str(item)) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def nearest(name: str, candidates: Iterable[str]) -> list[str]:
+    """The candidates that look most like ``name``, whatever their case."""
+    folded = {candidate.casefold(): candidate for candidate in candidates}
+    return [folded[c] for c in difflib.get_close_matches(name.casefold(), folded, 3, 0.3)]
