@@ -1,0 +1,4 @@
+  // sigma
+#include shared/sigma.stan
+  // delta
+#include shared/delta.stan

@@ -1,0 +1,2 @@
+  real sigma_raw;
+  vector[p] delta_raw;

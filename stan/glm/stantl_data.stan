@@ -1,0 +1,10 @@
+  int<lower=1> n;                  // target rows
+  int<lower=1> p;                  // terms, less the intercept
+  vector<lower=0>[p] unit;         // a scaled column's standard error
+  vector<lower=0>[p] information;  // the likelihood's curvature in each delta_j
+  array[n] int<lower=0> y;
+  vector[n] baseline;              // the source's linear predictor, plus any offset
+  int<lower=1> k;                  // directions of source error, the intercept's shift among them
+  matrix[n, p + k] X;              // the columns of delta, then those of latent
+  vector[k] latent_mean;           // latent's prior is N(latent_mean, latent_sd^2)
+  vector<lower=0>[k] latent_sd;

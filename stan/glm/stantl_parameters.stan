@@ -1,0 +1,2 @@
+  vector[k] latent;
+  vector[p] delta_raw;

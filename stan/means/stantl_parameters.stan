@@ -1,0 +1,1 @@
+  real sigma_raw;

@@ -1,0 +1,2 @@
+  // The same statement as delta ~ N(0, sigma^2 delta_scale^2), Jacobian included.
+  delta_raw ~ normal(0, sqrt(1 + information .* square(sigma * delta_scale)));

@@ -1,0 +1,4 @@
+  int<lower=0, upper=1> sigma_known;  // 1: sigma is 1, since y is divided by it
+  real<lower=0> sigma_median;         // prior median of sigma
+  real<lower=0> rss;                  // sum of squares that no coefficient can explain
+  real<lower=0> dof;                  // its degrees of freedom

@@ -1,0 +1,6 @@
+  if (sigma_known) {
+    sigma_raw ~ std_normal();
+  } else {
+    target += -0.5 * square(log(sigma / sigma_median));
+    target += -dof * log(sigma) - 0.5 * rss / square(sigma);
+  }
