@@ -1,0 +1,218 @@
+"""The design: which columns a formula makes, what each means, and their values on rows."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import MAX_TERMS, Array, unique_names, within_limit
+from stantl.errors import InputError, listing
+from stantl.formula import frames, syntax
+from stantl.formula.evaluate import Functions, Rows
+from stantl.formula.syntax import Variable
+from stantl.formula.terms import Formula, Term
+
+INTERCEPT = "Intercept"
+# Stands for a source's baseline level when nobody has named it. Blank text is never a level.
+UNNAMED = ""
+
+
+class Atom(NamedTuple):
+    """A number, a factor's indicator (``level``), or one column of a basis (``part``, from 1)."""
+
+    key: str
+    level: str = ""
+    part: int = 0
+
+
+Column = tuple[Atom, ...]
+
+
+def meaning(atoms: Iterable[Atom]) -> Column:
+    """A product of atoms in the one form that all its spellings share."""
+    flat: list[Atom] = []
+    for atom in atoms:
+        flat += [atom] if atom.level or atom.part else map(Atom, syntax.multiplicands(atom.key))
+    return tuple(sorted(flat))
+
+
+@dataclass
+class Design:
+    """All that is needed to turn new rows into the same columns. Levels list the baseline first."""
+
+    formula: str
+    response: str
+    names: list[str]
+    columns: list[Column]
+    offsets: list[str]
+    levels: dict[str, list[str]]
+    constants: dict[str, dict[str, Any]]
+    functions: Functions
+
+    @property
+    def intercept(self) -> bool:
+        """Whether the first column is the intercept."""
+        return self.columns[:1] == [()]
+
+    def rows(self, data: pd.DataFrame) -> Rows:
+        """The complete rows of new data, whose levels must all be known."""
+        keys = [*(atom.key for column in self.columns for atom in column), *self.levels]
+        rows = Rows(data, dict.fromkeys(keys + self.offsets), self.functions, self.constants)
+        for key, known in self.levels.items() if rows.count else ():
+            if unseen := sorted(set(frames.levels_present(rows.factor(key))) - set(known)):
+                advice = f" If that is the source's baseline, {baseline_advice(key, unseen[0])}"
+                raise InputError(
+                    f"{key!r} has the level {listing(unseen)}, which neither the source nor the "
+                    "target had, so nothing is known of its effect. Leave those rows out."
+                    + (advice if UNNAMED in known else "")
+                )
+        return rows
+
+    def matrix(self, rows: Rows, part: slice = slice(None)) -> Array:
+        """The design matrix of ``rows``, or of a part of them."""
+        matrix = np.ones((len(range(rows.count)[part]), len(self.columns)), order="F")
+        for index, column in enumerate(self.columns):
+            for atom in column:
+                if atom.level:
+                    factor = rows.factor(atom.key)
+                    known = atom.level in factor.categories
+                    code = factor.categories.get_loc(atom.level) if known else -1
+                    matrix[:, index] *= factor.codes[part] == code
+                else:
+                    values = rows.numbers(atom.key)[part]
+                    matrix[:, index] *= values[:, atom.part - 1] if atom.part else values
+        return matrix
+
+    def offset(self, rows: Rows) -> Array:
+        """The sum of the offsets."""
+        return sum((rows.numbers(key).reshape(rows.count) for key in self.offsets), np.zeros(rows.count))
+
+
+def baseline_advice(key: str, level: str) -> str:
+    """How to name a source's baseline level."""
+    return f"name it: as_source(table, baseline={{{syntax.unquote(key)!r}: {level!r}}})."
+
+
+def factors_of(formula: Formula, rows: Rows) -> list[Variable]:
+    """The formula's variables that are factors."""
+    return [
+        variable
+        for variable in formula.variables
+        if variable.as_factor or isinstance(rows.values(variable.key), pd.Categorical)
+    ]
+
+
+def widths_of(formula: Formula, rows: Rows) -> dict[str, int]:
+    """The number of columns of each variable that is a matrix."""
+    values = {variable.key: rows.values(variable.key) for variable in formula.variables}
+    return {key: value.shape[1] for key, value in values.items() if value.ndim == 2}
+
+
+def in_asked_order(variable: Variable, levels: list[str]) -> list[str]:
+    """Levels ordered as ``factor(levels=)`` or ``relevel(ref=)`` asks."""
+    if variable.order:
+        if unlisted := [level for level in levels if level not in variable.order]:
+            raise InputError(f"{variable.label!r} does not list the level {listing(unlisted)}.")
+        levels = [level for level in variable.order if level in levels]
+    if variable.reference is not None and variable.reference not in levels:
+        raise InputError(f"{variable.label!r}: no row has the level {variable.reference!r}.")
+    return sorted(levels, key=lambda level: level != variable.reference)
+
+
+def check_variables(formula: Formula, rows: Rows, trusted: Iterable[str] = ()) -> None:
+    """Refuse columns that are not what they seem, unless a source vouches for them."""
+    trusted = set(trusted)
+    for variable in formula.variables:
+        values = rows.values(variable.key)
+        if variable.as_factor or variable.key in trusted:
+            continue
+        if isinstance(values, pd.Categorical):
+            levels = frames.levels_present(values)
+            frames.check_factor(variable.key, levels, rows.count, values.ordered)
+        elif variable.key in formula.from_dot:
+            frames.check_not_identifier(variable.key, values)
+
+
+def build_design(
+    formula: Formula,
+    factors: Sequence[Variable],
+    levels: Mapping[str, list[str]],
+    widths: Mapping[str, int],
+    constants: Mapping[str, dict[str, Any]],
+) -> Design:
+    """Lay out the columns of ``formula`` for the given levels."""
+    is_factor = set(factors)
+
+    def choices(variable: Variable, reduced: bool) -> list[tuple[str, Atom]]:
+        label, key = variable.label, variable.key
+        if variable in is_factor:
+            mark = "T." if reduced else ""
+            kept = [level for level in levels[key][reduced:] if level != UNNAMED]
+            return [(f"{_shown(label)}[{mark}{level}]", Atom(key, level)) for level in kept]
+        if key in widths:
+            return [(f"{label}[{i}]", Atom(key, part=i)) for i in range(1, widths[key] + 1)]
+        return [(_shown(label), Atom(key))]
+
+    blocks = [[choices(*item) for item in block] for block in _coding(formula.terms, is_factor)]
+    count = sum(math.prod(map(len, block)) for block in blocks)
+    within_limit(count, MAX_TERMS + 1, "Columns in the design, with the intercept")
+    # The first variable of an interaction varies fastest, as in R.
+    products = [item[::-1] for block in blocks for item in itertools.product(*block[::-1])]
+    names = [":".join(name for name, _ in product) or INTERCEPT for product in products]
+    unique_names(pd.Index(names), "Rename a column: the design")
+    columns = [tuple(atom for _, atom in product) for product in products]
+    calls = {call for v in formula.variables for call in syntax.stateful_calls(v.key)}
+    calls.update(*map(syntax.stateful_calls, (formula.response, *formula.offsets)))
+    return Design(
+        formula.text,
+        formula.response,
+        names,
+        columns,
+        list(formula.offsets),
+        {variable.key: list(levels[variable.key]) for variable in factors},
+        {call: state for call, state in constants.items() if call in calls},
+        formula.functions,
+    )
+
+
+def own_design(formula: Formula, rows: Rows) -> Design:
+    """The design that the rows themselves suggest, with no source to follow."""
+    check_variables(formula, rows)
+    factors = factors_of(formula, rows)
+    levels = {v.key: in_asked_order(v, frames.levels_present(rows.factor(v.key))) for v in factors}
+    return build_design(formula, factors, levels, widths_of(formula, rows), rows.constants)
+
+
+def _shown(label: str) -> str:
+    token = syntax.TOKEN.fullmatch(label)
+    return syntax.unquote(label) if token and token.lastgroup == "quoted" else label
+
+
+def _coding(terms: Sequence[Term], factors: set[Variable]) -> list[list[tuple[Variable, bool]]]:
+    """Blocks of columns, and whether each factor in them drops its baseline.
+
+    formulaic decides, on a stand-in table of only the terms that bear on a factor.
+    """
+    involved = {variable for term in terms if factors & set(term) for variable in term}
+    coded: dict[frozenset[Variable], list[list[tuple[Variable, bool]]]] = {}
+    if involved:
+        import formulaic
+
+        code = {variable: f"v{index}" for index, variable in enumerate(involved)}
+        variable_of = {name: variable for variable, name in code.items()}
+        relevant = [":".join(map(code.__getitem__, t)) or "1" for t in terms if set(t) <= involved]
+        table = pd.DataFrame(
+            {c: pd.Categorical(["a", "b"]) if v in factors else [0.0, 1.0] for v, c in code.items()}
+        )
+        spec = formulaic.model_matrix(formulaic.Formula(relevant), table, context={}).model_spec
+        for entry in spec.structure:
+            term = frozenset(variable_of[f.expr] for f in entry.term.factors if f.expr != "1")
+            coded[term] = [
+                [(variable_of[f.factor.expr], f.reduced) for f in scoped.factors]
+                for scoped in entry.scoped_terms
+            ]
+    return [block for t in terms for block in coded.get(frozenset(t), [[(v, False) for v in t]])]

@@ -1,0 +1,214 @@
+"""Evaluating expressions on rows.
+
+This walks the syntax tree and knows only arithmetic, the built-in transforms and the
+functions handed to it. Nothing is passed to ``eval``, so a saved formula cannot run code.
+"""
+
+import ast
+import operator
+import pickle
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.formula import frames, syntax, transforms
+from stantl.formula.frames import Values
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
+    **{ast.Pow: np.float_power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide},
+    **{ast.USub: np.negative, ast.UAdd: np.positive, ast.Not: np.logical_not},
+    **{ast.And: np.logical_and, ast.Or: np.logical_or},
+    **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
+}
+CONSTANTS = {"pi": np.pi, "np.pi": np.pi, "math.pi": np.pi, "Inf": np.inf, "np.inf": np.inf}
+
+
+class Functions(dict[str, Callable[..., Any]]):
+    """The caller's own functions. Those that cannot be pickled are left out of a pickle."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Functions, ({name: f for name, f in self.items() if _pickles(f)},)
+
+    def __deepcopy__(self, memo: object) -> "Functions":
+        return Functions(self)
+
+
+def _pickles(function: object) -> bool:
+    try:
+        pickle.dumps(function)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
+class Rows:
+    """The complete rows of a table, and the values of expressions on them.
+
+    ``constants`` maps each stateful call to its constants. A call that is not there learns
+    them from these rows, is added, and is noted in ``learned``.
+    """
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        keys: Iterable[str],
+        functions: Mapping[str, Callable[..., Any]],
+        constants: Mapping[str, dict[str, Any]],
+    ) -> None:
+        self.data, self.functions, self.constants = data, functions, dict(constants)
+        self.learned: set[str] = set()
+        self._trees = {key: syntax.parse(key) for key in keys}
+        names = (name for tree in self._trees.values() for name in syntax.columns_in(tree))
+        columns = {name: frames.column(data, name) for name in dict.fromkeys(names)}
+        self.complete = np.ones(len(data), dtype=bool)
+        self.gaps = []
+        for name, values in columns.items():
+            if (missing := pd.isna(values)).any():
+                self.complete &= ~missing
+                self.gaps.append(name)
+        self.count = int(self.complete.sum())
+        self._columns = {n: v[self.complete] for n, v in columns.items()} if self.gaps else columns
+        self._values: dict[str, Values] = {}
+        self._factors: dict[str, pd.Categorical] = {}
+
+    def values(self, key: str) -> Values:
+        """An expression's values: a factor, a vector or a matrix of finite floats."""
+        if key not in self._values:
+            try:
+                with np.errstate(all="ignore"):
+                    result = self._evaluate(self._trees[key])
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"Cannot evaluate {key!r}: {error}") from error
+            self._values[key] = self._checked(key, result)
+        return self._values[key]
+
+    def factor(self, key: str) -> pd.Categorical:
+        """An expression's values as a factor."""
+        if key not in self._factors:
+            self._factors[key] = frames.as_factor(self.values(key))
+        return self._factors[key]
+
+    def numbers(self, key: str) -> Array:
+        """An expression's values, which must be numbers."""
+        return _as_numbers(key, self.values(key))
+
+    def _checked(self, key: str, result: Any) -> Values:
+        if np.shape(result)[:1] != (self.count,) or np.ndim(result) > 2:
+            raise InputError(f"{key!r} does not give one value for each row.")
+        if np.ndim(result) == 2:
+            result = np.asarray(result, dtype=float)
+        elif not (isinstance(result, np.ndarray) and result.dtype == float):
+            if not isinstance(self._trees[key], ast.Name):
+                result = frames.as_values(pd.Series(result), key)
+        bad = pd.isna(result) if isinstance(result, pd.Categorical) else ~np.isfinite(result)
+        if bad.any():
+            rows = np.flatnonzero(bad.reshape(self.count, -1).any(axis=1))
+            raise InputError(
+                f"{key!r} is infinite or undefined in {len(rows)} of the rows, first at index "
+                f"{self.data.index[self.complete][rows[0]]}. Mend or remove those rows."
+            )
+        return result
+
+    def _evaluate(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Name(name):
+                return self._columns[syntax.unquote(name)]
+            case ast.Constant(value):
+                return value
+            case ast.List(items):
+                return [self._evaluate(item) for item in items]
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self._number(operand))
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self._number(left), self._number(right))
+            case ast.BoolOp(op, operands):
+                return reduce(_OPERATORS[type(op)], map(self._number, operands))
+            case ast.Compare(left, ops, rights):
+                tests = map(self._compare, [left, *rights], ops, rights)
+                return reduce(np.logical_and, tests)
+            case ast.Call(ast.Name(name)):
+                return self._call(name, node)
+        raise InputError(f"{ast.unparse(node)!r} is not an expression that a formula can hold.")
+
+    def _number(self, node: ast.expr) -> Array:
+        return _as_numbers(ast.unparse(node), self._evaluate(node))
+
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Array:
+        if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](self._number(left), self._number(right))
+        sides = [self._evaluate(left), self._evaluate(right)]
+        if any(np.asarray(side).dtype.kind in "OU" for side in sides):
+            sides = [np.vectorize(syntax.level_text, [object])(np.asarray(s)) for s in sides]
+        same = np.isin(*sides) if isinstance(op, ast.In | ast.NotIn) else sides[0] == sides[1]
+        return same if isinstance(op, ast.In | ast.Eq) else np.logical_not(same)
+
+    def _call(self, name: str, node: ast.Call) -> Any:
+        keywords = {str(item.arg): self._evaluate(item.value) for item in node.keywords}
+        if name in transforms.STATEFUL:
+            call = ast.unparse(node)
+            if call not in self.constants and transforms.learns_from_data(name, keywords):
+                self.constants[call] = {}
+                self.learned.add(call)
+            state = self.constants.get(call, {})
+            return transforms.apply_stateful(name, self._number(node.args[0]), keywords, state)
+        if name in transforms.ELEMENTWISE:
+            arguments = [self._evaluate(argument) for argument in node.args]
+            most = {"where": 3, "clip": 3, "cut": 3, "log": 2, "round": 2}.get(name)
+            function = transforms.ELEMENTWISE[name]
+            # A spare argument of a NumPy function is its output, which it would overwrite.
+            if len(arguments) > (most or getattr(function, "nin", 1)) or "out" in keywords:
+                raise InputError(f"{ast.unparse(node)!r} has too many arguments.")
+            if name != "where" and arguments:
+                arguments[0] = _as_numbers(ast.unparse(node.args[0]), arguments[0])
+            return function(*arguments, **keywords)
+        if name not in self.functions:
+            raise InputError(
+                f"The formula calls {name}(), which is not built in, and a saved fit holds no "
+                f"code. If the function is yours, pass it: load(path, functions={{{name!r}: "
+                f"{name}}}). To pickle a fit, define it at the top level of a module."
+            )
+        return self._call_own(name, [self._evaluate(a) for a in node.args], keywords)
+
+    def _call_own(self, name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+        """Call the caller's function, and check that it treats each row on its own."""
+
+        def on(rows: slice) -> Any:
+            def part(value: Any) -> Any:
+                if isinstance(value, pd.Categorical):
+                    value = np.asarray(value)
+                return pd.Series(value[rows], copy=True) if isinstance(value, np.ndarray) else value
+
+            named = {key: part(value) for key, value in keywords.items()}
+            result = self.functions[name](*map(part, arguments), **named)
+            return frames.as_values(pd.Series(result), name) if np.ndim(result) == 1 else result
+
+        whole, half = on(slice(None)), slice(self.count // 2, None)
+        expected, found = np.asarray(whole), np.asarray(on(half))
+        same = expected.ndim > 0 and expected[half].shape == found.shape
+        if same and expected.dtype.kind == found.dtype.kind == "f":
+            same = np.allclose(expected[half], found, rtol=1e-7, atol=0, equal_nan=True)
+        elif same:
+            same = np.array_equal(expected[half].astype(str), found.astype(str))
+        if not same:
+            raise InputError(
+                f"{name}() gives a row a value that depends on the other rows, so it would mean "
+                "something else in each data set. Use center() or scale(), or fixed constants."
+            )
+        return whole
+
+
+def _as_numbers(name: str, values: Any) -> Array:
+    if not isinstance(values, pd.Categorical):
+        return np.asarray(values, dtype=float)
+    levels = frames.levels_present(values)
+    if values.ordered and not pd.isna(pd.to_numeric(levels, errors="coerce")).any():
+        return np.asarray(values).astype(float)  # numbers in a categorical dtype
+    raise frames.numbers_as_text(name, levels)

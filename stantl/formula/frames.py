@@ -1,0 +1,125 @@
+"""Users' tables and columns, whatever their library and dtype, as floats and factors."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import Array
+from stantl.errors import InputError, listing, nearest
+from stantl.formula.syntax import level_text
+
+Values: TypeAlias = Any  # a float array, or a pandas Categorical of text
+MAX_UNDECLARED_LEVELS = 100
+_NUMBER_LIKE = re.compile(r"\s*[-+−$€£]?\d[\d.,' ]*([eE][-+]?\d+)?\s*%?\s*")
+_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|index|row|rowid|key)|unnamed: \d+)|.*[a-z]I[dD]")
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """A pandas DataFrame with text column names. The caller's table is never changed."""
+    if isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(data)
+        except ValueError as error:
+            raise InputError(f"{name} is not a table: {error}") from None
+    elif hasattr(data, "to_pandas"):
+        try:
+            data = data.to_pandas()
+        except ImportError:  # Polars without Arrow
+            data = pd.DataFrame(data.to_dict(as_series=False))
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"{name} must be a pandas or Polars DataFrame, not {type(data).__name__}.")
+    if all(isinstance(column, str) for column in data.columns):
+        return data
+    return data.set_axis([str(column) for column in data.columns], axis=1)
+
+
+def column(data: pd.DataFrame, name: str) -> Values:
+    """One column as floats or as a factor."""
+    if name not in data.columns:
+        raise missing_column(name, list(data.columns))
+    if isinstance(data[name], pd.DataFrame):
+        raise InputError(f"The data have more than one column named {name!r}.")
+    return as_values(data[name], name)
+
+
+def missing_column(name: str, columns: list[str]) -> InputError:
+    """The error for a name that is not a column."""
+    longer = [c for c in columns if re.search(r"[^\w.]", c) and name in re.split(r"[^\w.]+", c)]
+    if longer:
+        advice = f" If you mean {longer[0]!r}, write it in backticks: `{longer[0]}`."
+    else:
+        close = nearest(name, columns)
+        advice = f" The nearest names are {listing(close)}." if close else ""
+    return InputError(f"The data have no column {name!r}.{advice}")
+
+
+def as_values(series: pd.Series, name: str) -> Values:
+    """Floats for numbers and booleans, else a factor, ordered if its categories were declared."""
+    if "dictionary" in str(series.dtype):  # Arrow's categorical
+        series = series.astype(object).astype("category")
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        if pd.api.types.infer_dtype(series.cat.categories) != "boolean":
+            return _factor(series.cat.codes.to_numpy(), series.cat.categories, declared=True)
+        series = series.astype(object)
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind in ("integer", "floating", "mixed-integer-float", "boolean", "decimal"):
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    if series.isna().all():
+        return np.full(len(series), np.nan)
+    if kind in ("string", "mixed", "mixed-integer") and pd.api.types.is_scalar(series.iloc[0]):
+        return _factor(*pd.factorize(series), declared=False)
+    raise InputError(f"Column {name!r} holds {kind} values. Make it numbers or text, or leave it out.")
+
+
+def as_factor(values: Values) -> pd.Categorical:
+    """Values as a factor. Numbers become levels in numeric order."""
+    if isinstance(values, pd.Categorical):
+        return values
+    return _factor(*pd.factorize(values, sort=True), declared=True)
+
+
+def _factor(codes: Array, levels: Any, declared: bool) -> pd.Categorical:
+    texts = [level_text(level) for level in levels]
+    kept = [text for text in dict.fromkeys(texts) if text.strip()]  # blank text is missing
+    order = pd.Index(kept if declared else sorted(kept), dtype=object)
+    recode = np.append(order.get_indexer(texts), -1)
+    return pd.Categorical.from_codes(recode[codes], order, ordered=declared)
+
+
+def levels_present(values: Values) -> list[str]:
+    """The levels that have rows, in the factor's order."""
+    return list(as_factor(values).remove_unused_categories().categories)
+
+
+def numbers_as_text(name: str, levels: list[str]) -> InputError:
+    """The error for text where numbers are needed."""
+    odd = [level for level in levels if not re.fullmatch(r"-?\d+(\.\d+)?", level)]
+    return InputError(
+        f"Column {name!r} holds text ({listing(odd or levels, 3)}) where numbers are expected. "
+        f"Convert it to numbers, or write factor({name}) if these are categories."
+    )
+
+
+def check_factor(name: str, levels: list[str], rows: int, declared: bool) -> None:
+    """Refuse text that would become dummies though it is numbers, or an identifier."""
+    if not declared and 2 * sum(bool(_NUMBER_LIKE.fullmatch(v)) for v in levels) >= len(levels):
+        raise numbers_as_text(name, levels)
+    crowded = len(levels) > MAX_UNDECLARED_LEVELS or len(levels) > max(30, rows / 2)
+    if crowded or (len(levels) == rows and (rows >= 15 or _ID_NAME.fullmatch(name))):
+        raise InputError(
+            f"Column {name!r} has {len(levels)} different values in {rows} rows, like an "
+            f"identifier. Leave it out with '- {name}', or write factor({name}) to keep it."
+        )
+
+
+def check_not_identifier(name: str, values: Array) -> None:
+    """Refuse a row number that ``.`` swept in."""
+    if _ID_NAME.fullmatch(name) and len(np.unique(values)) == len(values) > 2:
+        if np.all(values == np.round(values)):
+            raise InputError(
+                f"Column {name!r} looks like an identifier. Leave it out with '- {name}', "
+                "or name it in the formula to keep it."
+            )

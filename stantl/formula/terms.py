@@ -1,0 +1,209 @@
+"""Reading a formula into its response, terms and offsets.
+
+formulaic does the algebra of terms. It sees only placeholders, since its own reading of
+expressions takes ``^`` for XOR and a dot in a name for an attribute.
+"""
+
+import ast
+import numbers
+import re
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import MAX_TERMS, within_limit
+from stantl.errors import InputError, listing, outside_frame, warn
+from stantl.formula import frames, syntax
+from stantl.formula.evaluate import CONSTANTS, Functions, Rows
+from stantl.formula.syntax import Variable
+from stantl.formula.transforms import ELEMENTWISE, STATEFUL
+
+Term = tuple[Variable, ...]
+_CONTRAST = re.compile(r"Treatment|Sum|Helmert|Poly|Diff|contr\.\w+")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula. The intercept is the empty term."""
+
+    text: str
+    response: str
+    terms: tuple[Term, ...]
+    offsets: tuple[str, ...]
+    functions: Functions
+    from_dot: frozenset[str]
+
+    @property
+    def variables(self) -> list[Variable]:
+        """Each predictor, once."""
+        return list(dict.fromkeys(variable for term in self.terms for variable in term))
+
+    def rows(self, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> Rows:
+        """The rows of ``data`` that are complete in the columns this formula uses."""
+        keys = [self.response, *self.offsets, *(variable.key for variable in self.variables)]
+        return Rows(data, keys, self.functions, constants)
+
+
+def report_dropped(kept: int, total: int, gaps: list[str]) -> None:
+    """Warn once about rows dropped for missing values; refuse if none is left."""
+    where = f" in {listing(gaps)}" if gaps else ""
+    if not kept:
+        raise InputError(f"Every row has a missing value{where}." if total else "The data have no rows.")
+    if kept < total:
+        warn(f"Dropped {total - kept} of {total} rows with missing values{where}.")
+
+
+def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = ()) -> Formula:
+    """Parse ``text``. Names that are not columns are sought where the user called from."""
+    if not isinstance(text, str):
+        raise InputError(f"formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    reader = _Reader(columns)
+    pieces = list(_pieces(text))
+    if pieces.count((False, "~")) != 1 or pieces[0] == (False, "~"):
+        raise InputError(f"The formula {text!r} needs one '~', with the response on its left.")
+    cut = pieces.index((False, "~"))
+    response = reader.resolve(" ".join(word for _, word in pieces[:cut]))
+    reader.find_functions(response)
+    written = {w: reader.variable(w) for operand, w in pieces[cut + 1 :] if operand}
+
+    codes: dict[tuple[str, bool], str] = {}
+    by_code: dict[str, Variable] = {}
+
+    def code(variable: Variable) -> str:
+        name = codes.setdefault((variable.key, variable.as_factor), f"v{len(codes)}")
+        by_code.setdefault(name, variable)
+        return name
+
+    skeleton = " ".join(code(written[w]) if operand else w for operand, w in pieces[cut + 1 :])
+    used = {*syntax.columns_in(response), *not_in_dot}
+    dot = [syntax.quote(c) for c in columns if c not in used] if (False, ".") in pieces else []
+    size = len(dot) * (len(dot) + 1) // 2 if (False, "^") in pieces else len(dot)
+    within_limit(size, MAX_TERMS, "Terms in the formula")
+    available = [code(Variable(name, name)) for name in dot]
+    terms = [tuple(by_code[c] for c in term) for term in _expand(text, skeleton, available)]
+    offsets = [term for term in terms if any(v.key.startswith("offset(") for v in term)]
+    if any(len(term) > 1 for term in offsets):
+        raise InputError("offset() cannot be part of an interaction.")
+    return Formula(
+        text,
+        ast.unparse(response),
+        tuple(term for term in terms if term not in offsets),
+        tuple(term[0].key[len("offset(") : -1] for term in offsets),
+        reader.functions,
+        frozenset(dot) - {variable.key for variable in written.values()},
+    )
+
+
+def _pieces(text: str) -> Iterator[tuple[bool, str]]:
+    """Split into operands (names, whole calls and {expressions}) and the symbols between."""
+    tokens = [token for token in syntax.TOKEN.finditer(text) if not token[0].isspace()]
+    at = 0
+    while at < len(tokens):
+        first = tokens[at]
+        named = first.lastgroup in ("name", "quoted")
+        is_call = named and at + 1 < len(tokens) and tokens[at + 1][0] == "("
+        if is_call or first[0] == "{":
+            depth, at = 1, at + is_call
+            while depth:
+                at += 1
+                if at == len(tokens):
+                    raise InputError(f"The formula {text!r} has a bracket that is never closed.")
+                depth += (tokens[at][0] in "({") - (tokens[at][0] in ")}")
+        word = text[first.start() : tokens[at].end()]
+        yield (True, f"I({word[1:-1]})") if first[0] == "{" else (named, word)
+        at += 1
+
+
+def _expand(text: str, skeleton: str, available: list[str]) -> list[list[str]]:
+    import formulaic
+
+    if "|" in skeleton:
+        raise InputError(f"The formula {text!r} has a '|'; random effects are not supported.")
+    context = {"__formulaic_variables_available__": available}
+    try:
+        parsed = formulaic.Formula(f"y ~ {skeleton}", _context=context).rhs
+    except (formulaic.errors.FormulaicError, SyntaxError, ValueError, TypeError):
+        parsed = None
+    terms = [[f.expr for f in term.factors if f.expr != "1"] for term in parsed or []]
+    if not terms or any(not name.startswith("v") for term in terms for name in term):
+        raise InputError(
+            f"Cannot read the formula {text!r}. Join terms with +, : or *, put arithmetic "
+            "inside I(), and write a name with a space or hyphen in backticks."
+        )
+    return terms
+
+
+class _Reader(ast.NodeTransformer):
+    """Finds the caller's functions, and writes the caller's constants into expressions."""
+
+    def __init__(self, columns: list[str]) -> None:
+        self.columns = dict.fromkeys(columns)
+        self.functions = Functions()
+        frame = outside_frame()[0]
+        self.scope = ChainMap(dict(frame.f_locals), frame.f_globals)
+
+    def variable(self, label: str) -> Variable:
+        """An operand of the formula."""
+        variable = syntax.read_variable(label, self.resolve(label))
+        self.find_functions(syntax.parse(variable.key))
+        return variable
+
+    def find_functions(self, tree: ast.expr) -> None:
+        """Note the functions that an expression calls."""
+        for node in ast.walk(tree):
+            name = syntax.called(node)
+            if name and not (name == "offset" and node is tree):
+                self._find_function(name)
+
+    def resolve(self, text: str) -> ast.expr:
+        """An expression with its constants filled in."""
+        try:
+            tree = syntax.parse(text)
+        except InputError:
+            for word in text.split():
+                if word.isidentifier() and word not in self.columns:
+                    raise frames.missing_column(word, list(self.columns)) from None
+            raise
+        names = syntax.columns_in(tree)
+        if not any(name in self.columns for name in names):
+            raise frames.missing_column(names[0] if names else text, list(self.columns))
+        return tree if isinstance(tree, ast.Name) else syntax.parse(ast.unparse(self.visit(tree)))
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        function, node.func = node.func, ast.Constant(None)
+        self.generic_visit(node)
+        node.func = function
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        name = syntax.unquote(node.id)
+        if name in self.columns or _CONTRAST.fullmatch(name):
+            return node
+        value = CONSTANTS.get(name, self.scope.get(name, {"T": True, "F": False}.get(name)))
+        if isinstance(value, np.ndarray | np.generic | range):
+            value = np.asarray(value).tolist()
+        items = value if isinstance(value, list | tuple) else [value]
+        if not all(isinstance(item, numbers.Real | str) for item in items):
+            raise frames.missing_column(name, list(self.columns))
+        literals = [syntax.parse(ast.unparse(ast.Constant(np.asarray(i).item()))) for i in items]
+        return ast.List(literals, ast.Load()) if items is value else literals[0]
+
+    def _find_function(self, name: str) -> None:
+        head, *attributes = name.split(".")
+        found = self.scope.get(head)
+        for attribute in attributes:
+            found = getattr(found, attribute, None)
+        if name in ELEMENTWISE or name in STATEFUL:
+            if getattr(found, "__globals__", None) is self.scope.maps[1]:
+                warn(f"{name}() in a formula is the built-in one, not your function of that name.")
+        elif callable(found):
+            self.functions[name] = found
+        else:
+            raise InputError(
+                f"The formula calls {name}(), which is not built in and not defined where "
+                "stantl was called."
+            )
