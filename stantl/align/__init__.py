@@ -1,0 +1,1 @@
+"""Matching sources to the target's columns by meaning."""

@@ -1,0 +1,185 @@
+"""Reading a source's term name as a product of variables, levels and transforms.
+
+Every spelling goes through one search: cut the name into parts, cut each part into a variable
+and a level in every way that R, patsy, formulaic, scikit-learn or Stata might have written
+it, and keep the reading that needs the fewest guesses.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from stantl.errors import InputError
+from stantl.formula import frames, syntax
+from stantl.formula.design import Atom, Column, factors_of, meaning, widths_of
+from stantl.formula.evaluate import Rows
+from stantl.formula.syntax import Variable
+from stantl.formula.terms import Formula
+
+_INTERCEPTS = {"(intercept)", "intercept", "intercept_", "const", "constant", "(constant)", "_cons"}
+_STATA = re.compile(r"(?:(?P<level>\d+)|c|(?=o))(?P<mark>bn|b|o|bo)?\.(?P<variable>.+)")
+# What it costs to assume a level that no data show, by how plainly the name marks it as one.
+_MARKED, _UNDERSCORED, _GLUED = 2, 4, 6
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a name."""
+
+    atoms: Column
+    cost: int = 0
+    baselines: tuple[tuple[str, str], ...] = ()  # the reference levels that the name reveals
+    marks: str = ""  # Stata's: b for a base level, o for an omitted term
+    doubtful: bool = False  # has a guessed level that is unlike the known ones
+
+    def times(self, other: "Reading", cost: int) -> "Reading":
+        """The interaction of two readings."""
+        return Reading(
+            self.atoms + other.atoms,
+            self.cost + other.cost + cost,
+            self.baselines + other.baselines,
+            self.marks + other.marks,
+            self.doubtful or other.doubtful,
+        )
+
+
+def is_intercept(name: str) -> bool:
+    """Whether any software calls its intercept this."""
+    return name.lower() in _INTERCEPTS
+
+
+class NameReader:
+    """Reads names in the light of the target's formula and data, and the source's own levels."""
+
+    def __init__(
+        self, formula: Formula, rows: Rows, names: list[str], source_levels: dict[str, list[str]]
+    ) -> None:
+        self.rows, self.names, self.source_levels = rows, names, source_levels
+        self.columns = set(rows.data.columns)
+        self.keys = {variable.key for variable in formula.variables}
+        self.factors = {variable.key for variable in factors_of(formula, rows)}
+        self.widths = widths_of(formula, rows)
+        # A source that writes g[T.b] never writes gb.
+        self.bracketed = bool(source_levels) or any("[T." in name for name in names)
+        self._levels = cache(self._find_levels)
+        self._variable = cache(self._find_variable)
+        self._readings = cache(self._find_readings)
+
+    def read_all(self) -> list[Reading | None]:
+        """The reading of each name, or None if it has none. Refuses an ambiguous name."""
+        options = [self._best(name) for name in self.names]
+        taken = {next(iter(found)) for found in options if len(found) == 1}
+        readings = []
+        for name, found in zip(self.names, options, strict=True):
+            free = [r for atoms, r in found.items() if len(found) == 1 or atoms not in taken]
+            if len(found) > 1 and len(free) != 1:
+                raise InputError(
+                    f"The source's term {name!r} could be {' or '.join(map(describe, found))}. "
+                    "Rename it in the source (a level is safe as g[T.level]), or rename the column."
+                )
+            readings.append(free[0] if free else None)
+        return readings
+
+    def _best(self, name: str) -> dict[Column, Reading]:
+        if is_intercept(name) and syntax.quote(name) not in self.keys:
+            return {(): Reading(())}
+        found = self._readings(name) if len(name) < 1000 else []
+        least = min((reading.cost for reading in found), default=0)
+        return {meaning(r.atoms): r for r in found if r.cost == least}
+
+    def _find_readings(self, name: str) -> list[Reading]:
+        found = list(self._part(name))
+        for cut in re.finditer("[:# ]", name):
+            if first := list(self._part(name[: cut.start()].strip())):
+                rest = self._readings(name[cut.end() :].strip())
+                found += [a.times(b, int(cut[0] == " ")) for a in first for b in rest]
+        return sorted(set(found), key=lambda reading: (reading.cost, reading.atoms))[:16]
+
+    def _part(self, text: str) -> Iterator[Reading]:
+        if (whole := self._variable(text)) and not whole.as_factor:
+            # R drops the column number of a one-column basis.
+            yield Reading((Atom(whole.key, part=int(self.widths.get(whole.key) == 1)),))
+        if (stata := _STATA.fullmatch(text)) and (variable := self._variable(stata["variable"])):
+            mark = (stata["mark"] or "").replace("bn", "")
+            atom = Atom(variable.key, stata["level"] or "")
+            baselines = ((variable.key, atom.level),) if "b" in mark else ()
+            yield Reading((atom,), 0 if whole is None else 1, baselines, mark)
+        for cut in range(1, len(text)):
+            head = text[:cut]
+            if head in self.columns or head[-1] in ")`" or text[cut] == "[":
+                if variable := self._variable(head):
+                    yield from self._qualified(variable, text[cut:])
+
+    def _qualified(self, variable: Variable, tail: str) -> Iterator[Reading]:
+        """Readings of ``tail`` as a level or a column number of ``variable``."""
+        key, known = variable.key, self._levels(variable.key)
+        baselines = ((key, variable.reference),) if variable.reference is not None else ()
+        spellings = []
+        if bracket := re.fullmatch(r"\[(T\.)?(.+)\]", tail):
+            spellings.append((bracket[2], _MARKED))
+        if not self.bracketed:
+            spellings += [(tail, _GLUED)] + [(tail[1:], _UNDERSCORED)] * (tail[0] == "_")
+        for text, cost in spellings:
+            if key in self.widths:
+                if text.isdecimal():
+                    # patsy counts from 0, R and formulaic from 1.
+                    from_zero = any(f"{variable.label}[0]" in name for name in self.names)
+                    yield Reading((Atom(key, part=int(text) + from_zero),))
+                continue
+            level = text if text in known else _as_number(text)
+            if level not in known and not all(map(_is_numeral, known)):
+                level = text
+            plain = variable.as_factor or cost == _MARKED or text.lower() in ("true", "false")
+            if level in known or (plain and not known and _is_numeral(level)):
+                yield Reading((Atom(key, level),), 0, baselines)
+            elif (known or variable.as_factor) and text.strip():
+                if not re.search(r"\]:" if cost == _MARKED else r"[:#]", text):
+                    usual = any(len(v) == len(level) and _is_numeral(v) == _is_numeral(level) for v in known)
+                    yield Reading((Atom(key, level),), cost, baselines, "", not (plain or usual))
+
+    def _find_variable(self, text: str) -> Variable | None:
+        if text in self.columns:
+            return Variable(text, syntax.quote(text))
+        try:
+            tree = syntax.parse(text)
+        except InputError:
+            return None
+        used = syntax.columns_in(tree)
+        if not used or not self.columns.issuperset(used):
+            if syntax.called(tree) != "C" or not self.columns.intersection(used):
+                return None
+        return syntax.read_variable(text, tree)
+
+    def _find_levels(self, key: str) -> frozenset[str]:
+        """The levels that the target's data or the source attest; none for a number."""
+        levels = set(self.source_levels.get(key, ()))
+        name = syntax.unquote(key)
+        if key in self.factors:
+            levels.update(self.rows.factor(key).categories)
+        elif key not in self.keys and name in self.columns:
+            try:
+                values = frames.column(self.rows.data, name)
+            except InputError:
+                values = np.empty(0)
+            levels.update(values.categories if isinstance(values, pd.Categorical) else ())
+        return frozenset(levels)
+
+
+def describe(column: Column) -> str:
+    """A reading in words."""
+    words = (f"level {a.level!r} of {a.key}" if a.level else f"the column {a.key}" for a in column)
+    return " times ".join(words)
+
+
+def _is_numeral(text: str) -> bool:
+    return re.fullmatch(r"-?\d+\.?\d*(e[-+]?\d+)?", text) is not None
+
+
+def _as_number(text: str) -> str:
+    """The level that a number or a boolean is stored as."""
+    text = {"true": "1", "false": "0"}.get(text.lower(), text)
+    return syntax.level_text(float(text)) if _is_numeral(text) else text

@@ -1,0 +1,60 @@
+"""Writing a source's column as a sum of the design's columns."""
+
+from collections import Counter
+
+import numpy as np
+
+from stantl.formula.design import UNNAMED, Atom, Column, Design, meaning
+from stantl.formula.evaluate import Rows
+
+Combination = dict[int, float]
+
+
+class Recoder:
+    """Bridges codings by one identity: a factor's indicators sum to one."""
+
+    def __init__(self, design: Design, rows: Rows) -> None:
+        self.levels = design.levels
+        self.place = {meaning(column): index for index, column in enumerate(design.columns)}
+        self.shapes = {frozenset(atom.key for atom in column) for column in self.place}
+        numeric = {a.key for column in design.columns for a in column if not (a.level or a.part)}
+        self.binary = {key for key in numeric if np.isin(rows.numbers(key), (0, 1)).all()}
+
+    def express(self, column: Column, done: frozenset[str] = frozenset()) -> Combination | None:
+        """The design's columns, with signs, that add up to ``column``; None if none do."""
+        column = meaning(column)
+        if column in self.place:
+            return {self.place[column]: 1.0}
+        for key, parts in self._identities(column, done):
+            total: Counter[int] = Counter()
+            for sign, part in parts:
+                if (found := self.express(part, done | {key})) is None:
+                    break
+                total.update({index: sign * value for index, value in found.items()})  # type: ignore[misc]
+            else:
+                return {index: float(value) for index, value in total.items() if value}
+        return None
+
+    def _identities(
+        self, column: Column, done: frozenset[str]
+    ) -> list[tuple[str, list[tuple[int, Column]]]]:
+        """Each way to rewrite one variable of ``column``, as signed columns."""
+        ways: list[tuple[str, list[tuple[int, Column]]]] = []
+        for at, atom in enumerate(column):
+            key, rest = atom.key, column[:at] + column[at + 1 :]
+            levels = self.levels.get(key, [])
+            if key in done:
+                continue
+            if atom.level in ("0", "1") and key in self.binary:
+                number = (*rest, Atom(key))
+                ways.append((key, [(1, number)] if atom.level == "1" else [(1, rest), (-1, number)]))
+            elif atom.level and atom.level in levels and UNNAMED not in levels:
+                others = [(-1, (*rest, Atom(key, v))) for v in levels if v != atom.level]
+                ways.append((key, [(1, rest), *others]))
+            elif not atom.level and "1" in levels and set(levels) <= {"0", "1"}:
+                ways.append(("", [(1, (*rest, Atom(key, "1")))]))
+        keys = {atom.key for atom in column}
+        for key in self.levels.keys() - keys - done:
+            if any(keys | {key} <= shape for shape in self.shapes):
+                ways.append((key, [(1, (*column, Atom(key, v))) for v in self.levels[key] if v]))
+        return ways

@@ -1,0 +1,39 @@
+"""The scale of each column, which is what makes a prior free of units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stantl.align.match import Matched
+from stantl.checks import Array
+from stantl.formula.design import Design
+from stantl.sources.moments import two_valued
+
+
+def column_scales(design: Design, x: Array, sources: Sequence[Matched]) -> Array:
+    """A source's sd where one is known (the target's is noisy or zero), else the target's.
+
+    A column with two values gets half their distance, however rare one of them is.
+    """
+    low, high = x.min(axis=0), x.max(axis=0)
+    varies = high > low
+    pair = varies & ((x == low) | (x == high)).all(axis=0)
+    zero_one = ((x == 0) | (x == 1)).all(axis=0)
+    sd = np.where(varies, x.std(axis=0), np.nan)
+    found = []
+    for source in sources:
+        mean, implied = source.column_mean, source.column_sd
+        both = np.isfinite(implied) & varies
+        # A covariance that is not least squares' (shrunk, say) implies nonsense.
+        if both.any() and not 0.2 < np.median(implied[both] / sd[both]) < 5:
+            implied = np.full(len(sd), np.nan)
+        # The tolerance is loose because robust covariances give the moments only roughly.
+        half = np.where(pair & two_valued(mean, implied, low, high, 0.25), (high - low) / 2, implied)
+        half = np.where(zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 0.5, half)
+        found.append(np.where(np.isfinite(source.scale), source.scale, half))
+    own = np.where(zero_one, 0.5, np.where(pair, (high - low) / 2, np.where(varies, sd, np.abs(low))))
+    logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(own))
+    counts = np.isfinite(logs).sum(axis=0)
+    scale = np.where(counts > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(counts, 1)), own)
+    indicator = [all(atom.level for atom in column) for column in design.columns]
+    return np.where(indicator, 0.5, scale)

@@ -1,0 +1,1 @@
+"""The statistics. Linear algebra here takes and returns arrays."""

@@ -1,0 +1,1 @@
+"""What a fit returns: posteriors, tidy tables, plots and files."""

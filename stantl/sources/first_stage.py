@@ -1,0 +1,118 @@
+"""fit_source: the first stage, from rows."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import Array
+from stantl.errors import InputError, warn
+from stantl.families import Family, get_family
+from stantl.formula.design import Design, own_design
+from stantl.formula.frames import as_frame
+from stantl.formula.terms import parse_formula, report_dropped
+from stantl.sources import chunks
+from stantl.sources.moments import Moments, Solution, least_squares
+from stantl.sources.source import Details, Source
+
+
+def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
+    """Fit the source study by least squares or maximum likelihood.
+
+    Parameters
+    ----------
+    formula : str
+        An R-style formula, such as ``"y ~ . - id"``.
+    data : DataFrame, iterable of DataFrames, or Dask DataFrame
+        The source's rows. Chunks and Dask are for the Gaussian family; they are read once,
+        and memory does not grow with the number of rows.
+    family : {"gaussian", "bernoulli", "poisson"}
+        With the identity, logit and log link.
+
+    Returns
+    -------
+    Source
+        The coefficients, their covariance, factor levels and transform constants. No rows.
+
+    Examples
+    --------
+    >>> est = fit_source("y ~ x", {"x": [0, 1, 2, 3], "y": [1.1, 2.9, 5.2, 6.8]})
+    >>> est.coef.round(2).to_dict()
+    {'Intercept': 1.09, 'x': 1.94}
+    """
+    likelihood = get_family(family)
+    if chunks.is_chunked(data):
+        if family != "gaussian":
+            raise InputError(f"family={family!r} needs all its rows in one DataFrame, not chunks.")
+        return _gaussian_source(*chunks.summarise(formula, data))
+    frame = as_frame(data)
+    parsed = parse_formula(formula, list(frame.columns))
+    rows = parsed.rows(frame, {})
+    report_dropped(rows.count, len(frame), rows.gaps)
+    y = likelihood.response(parsed.response, rows.values(parsed.response))
+    design = own_design(parsed, rows)
+    if family == "gaussian":
+        return _gaussian_source(design, reduce(Moments.merge, chunks.blocks(design, rows, y)))
+    moments, solution = _maximum_likelihood(design, design.matrix(rows), y, design.offset(rows), likelihood)
+    return _source(design, moments, solution, None, rows.count, family)
+
+
+def _gaussian_source(design: Design, moments: Moments) -> Source:
+    solution = least_squares(moments, design.intercept)
+    n = int(moments.count)
+    dof = n - solution.root.shape[1]
+    spread = np.linalg.norm(moments.root[:, -1]) / np.sqrt(max(n - 1, 1))
+    if spread == 0:
+        raise InputError(f"The response {design.response!r} is the same in every row.")
+    if dof < 1:
+        warn(
+            f"The source's {n} rows fit its terms exactly, so its noise cannot be estimated. "
+            "The response's sd stands in for it."
+        )
+    sigma = max(np.sqrt(solution.rss / dof), 1e-15 * spread) if dof > 0 else spread
+    return _source(design, moments, solution, float(sigma), n, "gaussian")
+
+
+def _maximum_likelihood(
+    design: Design, x: Array, y: Array, offset: Array, family: Family
+) -> tuple[Moments, Solution]:
+    """Iteratively reweighted least squares, halving a step that lowers the likelihood."""
+    eta, best = family.link(family.start(y)), -np.inf
+    for _ in range(100):
+        weights = np.maximum(family.weight(eta), 1e-14)
+        working = eta - offset + (y - family.mean(eta)) / weights
+        moments = Moments.of(np.column_stack([x, working]), weights)
+        solution = least_squares(moments, design.intercept)
+        step = offset + x @ solution.coef - eta
+        with np.errstate(over="ignore"):
+            while not (value := family.log_density(y, eta + step, 1).sum()) >= best - 1e-9 * abs(best):
+                step /= 2
+        eta, best = eta + step, value
+        if weights @ step**2 < 1e-10:
+            break
+    else:
+        raise InputError("The source's fit did not converge. Check it for extreme values.")
+    # At a finite maximum the last step is tiny in every row; under separation it stays near 1.
+    if np.abs(step).max() > 0.1:
+        warn(
+            "Some terms separate the source's outcomes perfectly, so their coefficients have no "
+            "finite estimate. A fit treats those directions as unknown."
+        )
+    return moments, solution
+
+
+def _source(
+    design: Design, moments: Moments, solution: Solution, sigma: float | None, n: int, family: str
+) -> Source:
+    root = solution.root * (sigma or 1.0)
+    coef = pd.Series(solution.coef, design.names)
+    source = Source(coef, root @ root.T, sigma=sigma, n=n, family=family, response=design.response)
+    source._details = Details(
+        levels=design.levels,
+        constants=design.constants,
+        offsets=design.offsets,
+        scale=moments.scales()[:-1],
+        unknown=solution.unknown if solution.unknown.size else None,
+    )
+    return source
