@@ -6,5 +6,6 @@
   vector[n] baseline;              // the source's linear predictor, plus any offset
   int<lower=1> k;                  // directions of source error, the intercept's shift among them
   matrix[n, p + k] X;              // the columns of delta, then those of latent
-  vector[k] latent_mean;           // latent's prior is N(latent_mean, latent_sd^2)
+  vector[k] latent_mean;           // latent is sheared so that a posteriori it is nearly free of
+  matrix[k, p] latent_slope;       // delta: its prior is N(mean + slope * delta, sd^2)
   vector<lower=0>[k] latent_sd;

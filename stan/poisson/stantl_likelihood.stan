@@ -1,4 +1,4 @@
   // delta ~ N(0, delta_scale^2)
 #include shared/delta_prior.stan
-  latent ~ normal(latent_mean, latent_sd);
+  latent ~ normal(latent_mean + latent_slope * delta, latent_sd);
   y ~ poisson_log_glm(X, baseline, append_row(delta, latent));

@@ -45,7 +45,10 @@ def match_source(
     base = np.array(["b" in mark for mark in marks]) & (np.nan_to_num(coef) == 0)
     aliased = ~base & (np.isnan(coef) | (np.array(["o" in mark for mark in marks]) & (coef == 0)))
     _refuse_repeats(names, readings)
-    sums = [None if r is None or b else recoder.express(r.atoms) for r, b in zip(readings, base, strict=True)]
+    sums = [
+        None if r is None or b else recoder.express(r.atoms)
+        for r, b in zip(readings, base, strict=True)
+    ]
     unmet = np.array([found is None for found in sums]) & ~base
     recoding = _as_matrix(sums, len(design.columns))
 
@@ -73,8 +76,12 @@ def match_source(
         how = "aliased" if is_aliased else "matched" if len(found or ()) == 1 else "recoded"
         pairs += [(name, index, how) for index in found or ()]
         if not found:
-            pairs.append((name, None, "baseline" if is_base else "aliased" if is_aliased else "omitted"))
-    pairs += [(None, int(j), "new term" if absent[j] else "new level") for j in np.flatnonzero(~reached)]
+            pairs.append(
+                (name, None, "baseline" if is_base else "aliased" if is_aliased else "omitted")
+            )
+    pairs += [
+        (None, int(j), "new term" if absent[j] else "new level") for j in np.flatnonzero(~reached)
+    ]
     return Matched(
         recoding @ mean,
         recoding @ root,

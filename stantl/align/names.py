@@ -110,9 +110,9 @@ class NameReader:
             yield Reading((atom,), 0 if whole is None else 1, baselines, mark)
         for cut in range(1, len(text)):
             head = text[:cut]
-            if head in self.columns or head[-1] in ")`" or text[cut] == "[":
-                if variable := self._variable(head):
-                    yield from self._qualified(variable, text[cut:])
+            plausible = head in self.columns or head[-1] in ")`" or text[cut] == "["
+            if plausible and (variable := self._variable(head)):
+                yield from self._qualified(variable, text[cut:])
 
     def _qualified(self, variable: Variable, tail: str) -> Iterator[Reading]:
         """Readings of ``tail`` as a level or a column number of ``variable``."""
@@ -133,13 +133,15 @@ class NameReader:
             level = text if text in known else _as_number(text)
             if level not in known and not all(map(_is_numeral, known)):
                 level = text
+            interaction = re.search(r"\]:" if cost == _MARKED else r"[:#]", text)
             plain = variable.as_factor or cost == _MARKED or text.lower() in ("true", "false")
             if level in known or (plain and not known and _is_numeral(level)):
                 yield Reading((Atom(key, level),), 0, baselines)
-            elif (known or variable.as_factor) and text.strip():
-                if not re.search(r"\]:" if cost == _MARKED else r"[:#]", text):
-                    usual = any(len(v) == len(level) and _is_numeral(v) == _is_numeral(level) for v in known)
-                    yield Reading((Atom(key, level),), cost, baselines, "", not (plain or usual))
+            elif (known or variable.as_factor) and text.strip() and not interaction:
+                usual = any(
+                    len(v) == len(level) and _is_numeral(v) == _is_numeral(level) for v in known
+                )
+                yield Reading((Atom(key, level),), cost, baselines, "", not (plain or usual))
 
     def _find_variable(self, text: str) -> Variable | None:
         if text in self.columns:
@@ -149,9 +151,9 @@ class NameReader:
         except InputError:
             return None
         used = syntax.columns_in(tree)
-        if not used or not self.columns.issuperset(used):
-            if syntax.called(tree) != "C" or not self.columns.intersection(used):
-                return None
+        contrast = syntax.called(tree) == "C" and self.columns.intersection(used)
+        if not (contrast or (used and self.columns.issuperset(used))):
+            return None
         return syntax.read_variable(text, tree)
 
     def _find_levels(self, key: str) -> frozenset[str]:

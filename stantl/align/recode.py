@@ -47,7 +47,9 @@ class Recoder:
                 continue
             if atom.level in ("0", "1") and key in self.binary:
                 number = (*rest, Atom(key))
-                ways.append((key, [(1, number)] if atom.level == "1" else [(1, rest), (-1, number)]))
+                ways.append(
+                    (key, [(1, number)] if atom.level == "1" else [(1, rest), (-1, number)])
+                )
             elif atom.level and atom.level in levels and UNNAMED not in levels:
                 others = [(-1, (*rest, Atom(key, v))) for v in levels if v != atom.level]
                 ways.append((key, [(1, rest), *others]))

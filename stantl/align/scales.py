@@ -7,7 +7,7 @@ import numpy as np
 from stantl.align.match import Matched
 from stantl.checks import Array
 from stantl.formula.design import Design
-from stantl.sources.moments import two_valued
+from stantl.models.moments import two_valued
 
 
 def column_scales(design: Design, x: Array, sources: Sequence[Matched]) -> Array:
@@ -28,10 +28,14 @@ def column_scales(design: Design, x: Array, sources: Sequence[Matched]) -> Array
         if both.any() and not 0.2 < np.median(implied[both] / sd[both]) < 5:
             implied = np.full(len(sd), np.nan)
         # The tolerance is loose because robust covariances give the moments only roughly.
-        half = np.where(pair & two_valued(mean, implied, low, high, 0.25), (high - low) / 2, implied)
+        half = np.where(
+            pair & two_valued(mean, implied, low, high, 0.25), (high - low) / 2, implied
+        )
         half = np.where(zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 0.5, half)
         found.append(np.where(np.isfinite(source.scale), source.scale, half))
-    own = np.where(zero_one, 0.5, np.where(pair, (high - low) / 2, np.where(varies, sd, np.abs(low))))
+    own = np.where(
+        zero_one, 0.5, np.where(pair, (high - low) / 2, np.where(varies, sd, np.abs(low)))
+    )
     logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(own))
     counts = np.isfinite(logs).sum(axis=0)
     scale = np.where(counts > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(counts, 1)), own)

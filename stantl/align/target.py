@@ -66,7 +66,10 @@ def align(
     designs.check_variables(formula, rows, trusted=vouched)
     present = {v: frames.levels_present(rows.factor(v.key)) for v in factors}
     levels = {
-        name: {v.key: level_rules.source_levels(v, present[v], found[name], s._details) for v in factors}
+        name: {
+            v.key: level_rules.source_levels(v, present[v], found[name], s._details)
+            for v in factors
+        }
         for name, s in sources.items()
     }
     common = {
@@ -85,7 +88,9 @@ def align(
     _check_new_terms(design, sources, matched, new_terms, atoms)
     for name, source in sources.items():
         report_omitted(source, matched[name], labels[name])
-    return Target(design, design.matrix(rows), y, design.offset(rows), data.index[rows.complete], matched)
+    return Target(
+        design, design.matrix(rows), y, design.offset(rows), data.index[rows.complete], matched
+    )
 
 
 def _check_model(source: Source, label: str, formula: Formula, family: Family) -> None:
@@ -153,15 +158,14 @@ def _by_position(names: list[str], design: Design) -> list[Reading | None]:
         )
     if design.levels:
         warn(
-            f"The source's coefficients have no names, so they are taken as {listing(design.names)}. "
-            "That is right only if it coded its factors so too. Names are safer."
+            "The source's coefficients have no names, so they are taken as "
+            f"{listing(design.names)}. That is right only if it coded its factors so too. "
+            "Names are safer."
         )
     return [Reading(column) for column in columns]
 
 
-def _check_constants(
-    source: Source, label: str, readings: list[Reading], design: Design
-) -> None:
+def _check_constants(source: Source, label: str, readings: list[Reading], design: Design) -> None:
     """A term such as scale(x) means nothing without the constants that the source used."""
     for key in {atom.key for reading in readings for atom in reading.atoms}:
         for call in design.constants.keys() & syntax.stateful_calls(key):
@@ -192,7 +196,10 @@ def _check_new_terms(
     if design.intercept:  # its shift is free, so a source need not report it
         absent[0] = False
     if (needless := declared & ~absent).any():
-        warn(f"new_terms covers {listing(np.array(design.names)[needless])}, which the source has; its estimates are used.")
+        warn(
+            f"new_terms covers {listing(np.array(design.names)[needless])}, which the source has; "
+            "its estimates are used."
+        )
     if not (lacking := np.flatnonzero(absent & ~declared)).size:
         for name, item in matched.items():
             if not item.valued[design.intercept :].any() and not declared[design.intercept :].all():
@@ -202,7 +209,11 @@ def _check_new_terms(
     unmet = [str(n) for item in matched.values() for n, at, _ in item.pairs if at is None]
     everything = [str(n) for source in sources.values() for n in source.coef.index]
     close = nearest(name, unmet) or nearest(name, everything) or unmet or everything
-    coded = [a.key for a in column if not a.level and any(s.key == a.key and s.level for s in source_atoms)]
+    coded = [
+        a.key
+        for a in column
+        if not a.level and any(s.key == a.key and s.level for s in source_atoms)
+    ]
     hint = f" The source treats {coded[0]} as a factor: write factor({coded[0]})." if coded else ""
     term = ":".join(atom.key for atom in column)
     raise InputError(

@@ -70,7 +70,7 @@ def sample(
         data_file.write_text(json.dumps(data, default=lambda value: value.tolist()))
 
         def run() -> list[str]:
-            fit = cmdstanpy.CmdStanModel(exe_file=executable).sample(
+            fit: Any = cmdstanpy.CmdStanModel(exe_file=executable).sample(
                 data=str(data_file),
                 chains=options.chains,
                 force_one_process_per_chain=True,

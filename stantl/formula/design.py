@@ -89,7 +89,9 @@ class Design:
 
     def offset(self, rows: Rows) -> Array:
         """The sum of the offsets."""
-        return sum((rows.numbers(key).reshape(rows.count) for key in self.offsets), np.zeros(rows.count))
+        return sum(
+            (rows.numbers(key).reshape(rows.count) for key in self.offsets), np.zeros(rows.count)
+        )
 
 
 def baseline_advice(key: str, level: str) -> str:

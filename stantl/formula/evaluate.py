@@ -20,11 +20,22 @@ from stantl.formula import frames, syntax, transforms
 from stantl.formula.frames import Values
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
-    **{ast.Pow: np.float_power, ast.Mod: np.mod, ast.FloorDiv: np.floor_divide},
-    **{ast.USub: np.negative, ast.UAdd: np.positive, ast.Not: np.logical_not},
-    **{ast.And: np.logical_and, ast.Or: np.logical_or},
-    **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.float_power,
+    ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
 }
 CONSTANTS = {"pi": np.pi, "np.pi": np.pi, "math.pi": np.pi, "Inf": np.inf, "np.inf": np.inf}
 
@@ -105,9 +116,11 @@ class Rows:
             raise InputError(f"{key!r} does not give one value for each row.")
         if np.ndim(result) == 2:
             result = np.asarray(result, dtype=float)
-        elif not (isinstance(result, np.ndarray) and result.dtype == float):
-            if not isinstance(self._trees[key], ast.Name):
-                result = frames.as_values(pd.Series(result), key)
+        elif not (
+            isinstance(self._trees[key], ast.Name)
+            or (isinstance(result, np.ndarray) and result.dtype == float)
+        ):
+            result = frames.as_values(pd.Series(result), key)
         bad = pd.isna(result) if isinstance(result, pd.Categorical) else ~np.isfinite(result)
         if bad.any():
             rows = np.flatnonzero(bad.reshape(self.count, -1).any(axis=1))

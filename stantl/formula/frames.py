@@ -70,18 +70,21 @@ def as_values(series: pd.Series, name: str) -> Values:
     if series.isna().all():
         return np.full(len(series), np.nan)
     if kind in ("string", "mixed", "mixed-integer") and pd.api.types.is_scalar(series.iloc[0]):
-        return _factor(*pd.factorize(series), declared=False)
-    raise InputError(f"Column {name!r} holds {kind} values. Make it numbers or text, or leave it out.")
+        return _factor(*pd.factorize(series))
+    raise InputError(
+        f"Column {name!r} holds {kind} values. Make it numbers or text, or leave it out."
+    )
 
 
 def as_factor(values: Values) -> pd.Categorical:
     """Values as a factor. Numbers become levels in numeric order."""
     if isinstance(values, pd.Categorical):
         return values
-    return _factor(*pd.factorize(values, sort=True), declared=True)
+    codes, levels = pd.factorize(values, sort=True)
+    return _factor(codes, levels, declared=True)
 
 
-def _factor(codes: Array, levels: Any, declared: bool) -> pd.Categorical:
+def _factor(codes: Array, levels: Any, declared: bool = False) -> pd.Categorical:
     texts = [level_text(level) for level in levels]
     kept = [text for text in dict.fromkeys(texts) if text.strip()]  # blank text is missing
     order = pd.Index(kept if declared else sorted(kept), dtype=object)
@@ -117,9 +120,12 @@ def check_factor(name: str, levels: list[str], rows: int, declared: bool) -> Non
 
 def check_not_identifier(name: str, values: Array) -> None:
     """Refuse a row number that ``.`` swept in."""
-    if _ID_NAME.fullmatch(name) and len(np.unique(values)) == len(values) > 2:
-        if np.all(values == np.round(values)):
-            raise InputError(
-                f"Column {name!r} looks like an identifier. Leave it out with '- {name}', "
-                "or name it in the formula to keep it."
-            )
+    if (
+        _ID_NAME.fullmatch(name)
+        and len(np.unique(values)) == len(values) > 2
+        and np.all(values == np.round(values))
+    ):
+        raise InputError(
+            f"Column {name!r} looks like an identifier. Leave it out with '- {name}', "
+            "or name it in the formula to keep it."
+        )

@@ -23,8 +23,18 @@ TOKEN = re.compile(
 )
 # Python's and, or and not bind as R's &, | and ! do; Python's own & binds tighter than <.
 _REPLACED = {
-    **{"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not ", "~": " not "},
-    **{"&": " and ", "&&": " and ", "|": " or ", "||": " or ", "TRUE": "True", "FALSE": "False"},
+    "^": "**",
+    "%%": "%",
+    "%/%": "//",
+    "%in%": " in ",
+    "!": " not ",
+    "~": " not ",
+    "&": " and ",
+    "&&": " and ",
+    "|": " or ",
+    "||": " or ",
+    "TRUE": "True",
+    "FALSE": "False",
 }
 _RESERVED = {"and", "or", "not", "in", "True", "False", "None"}
 _FACTOR_CALLS = {"C", "factor", "as.factor", "as.character", "relevel"}

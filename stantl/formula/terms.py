@@ -52,7 +52,9 @@ def report_dropped(kept: int, total: int, gaps: list[str]) -> None:
     """Warn once about rows dropped for missing values; refuse if none is left."""
     where = f" in {listing(gaps)}" if gaps else ""
     if not kept:
-        raise InputError(f"Every row has a missing value{where}." if total else "The data have no rows.")
+        raise InputError(
+            f"Every row has a missing value{where}." if total else "The data have no rows."
+        )
     if kept < total:
         warn(f"Dropped {total - kept} of {total} rows with missing values{where}.")
 

@@ -35,8 +35,13 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "as.numeric": lambda x: np.asarray(x, dtype=float),
 }
 ALIASES = {
-    **{"ln": "log", "absolute": "abs", "ceiling": "ceil", "asinh": "arcsinh"},
-    **{"pmin": "minimum", "pmax": "maximum", "ifelse": "where"},
+    "ln": "log",
+    "absolute": "abs",
+    "ceiling": "ceil",
+    "asinh": "arcsinh",
+    "pmin": "minimum",
+    "pmax": "maximum",
+    "ifelse": "where",
 }
 
 _BOUNDS = {"lower_bound": None, "upper_bound": None}
@@ -92,11 +97,17 @@ def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[s
     arguments = STATEFUL[name] | arguments
     for size in {"df", "degree"} & arguments.keys():
         if arguments[size] is not None:
-            within_limit(arguments[size], 100 if size == "degree" else MAX_TERMS, f"{name}'s {size}")
+            within_limit(
+                arguments[size], 100 if size == "degree" else MAX_TERMS, f"{name}'s {size}"
+            )
             arguments[size] = int(arguments[size])
     if name == "bs":
         arguments["extrapolation"] = "extend"  # as R does
-    function = _natural_spline if name == "ns" else library.TRANSFORMS[name.replace("standardize", "scale")]
+    function = (
+        _natural_spline
+        if name == "ns"
+        else library.TRANSFORMS[name.replace("standardize", "scale")]
+    )
     # formulaic keys a polynomial's constants by degree; JSON keeps them as lists.
     working = {k: dict(enumerate(v)) if name == "poly" else v for k, v in state.items()}
     if isinstance(working.get("constraints"), list):

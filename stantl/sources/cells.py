@@ -11,7 +11,21 @@ from stantl import checks
 from stantl.errors import InputError
 
 Grid = list[list[str]]
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--", "(omitted)", "(empty)"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "nan",
+    "null",
+    "none",
+    ".",
+    "-",
+    "--",
+    "(omitted)",
+    "(empty)",
+}
 _DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 
@@ -36,7 +50,9 @@ def read_text(path: Path, limit: int = checks.MAX_TABLE_BYTES) -> str:
             return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeDecodeError:
             continue
-    raise InputError(f"'{path}' is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV UTF-8.")
+    raise InputError(
+        f"'{path}' is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV UTF-8."
+    )
 
 
 def grids(path: Path) -> Iterator[Grid]:

@@ -18,7 +18,7 @@ from stantl.formula.design import UNNAMED, Column, Design
 from stantl.formula.evaluate import Rows
 from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula, parse_formula, report_dropped
-from stantl.sources.moments import Moments
+from stantl.models.moments import Moments
 
 
 def is_chunked(data: Any) -> bool:
@@ -46,7 +46,9 @@ class _Factor:
     def levels(self) -> list[str]:
         if self.order is not None:
             return [level for level in self.order if level in self.present]
-        numeric = self.declared and not pd.isna(pd.to_numeric([*self.present], errors="coerce")).any()
+        numeric = (
+            self.declared and not pd.isna(pd.to_numeric([*self.present], errors="coerce")).any()
+        )
         return sorted(self.present, key=float if numeric else str)
 
 
@@ -116,7 +118,10 @@ class _Summariser:
         piece.widths = designs.widths_of(formula, rows)
         levels = {v.key: [UNNAMED, *sorted(f.present)] for v, f in piece.factors.items()}
         design = designs.build_design(formula, list(piece.factors), levels, piece.widths, {})
-        piece.columns, piece.moments = design.columns, reduce(Moments.merge, blocks(design, rows, y))
+        piece.columns, piece.moments = (
+            design.columns,
+            reduce(Moments.merge, blocks(design, rows, y)),
+        )
         if rows.learned:
             raise InputError(
                 f"{listing(rows.learned)} needs all the rows at once to find its constants. With "
@@ -142,7 +147,9 @@ def _merge_two(a: _Piece, b: _Piece) -> _Piece:
     for variable, one in a.factors.items():
         other = b.factors[variable]
         order = one.order if one.order == other.order else None
-        factors[variable] = _Factor(one.present | other.present, order, one.declared & other.declared)
+        factors[variable] = _Factor(
+            one.present | other.present, order, one.declared & other.declared
+        )
     columns = list(dict.fromkeys(a.columns + b.columns))
     within_limit(len(columns), 2 * MAX_TERMS, "Columns in the design, with one for every level")
     merged = _Piece(total, gaps, None, columns, factors, a.widths)

@@ -1,6 +1,5 @@
 """as_source: one door for every form of source."""
 
-
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +15,8 @@ from stantl.formula.frames import as_frame
 from stantl.results.fit import Fit
 from stantl.sources import libraries, tables
 from stantl.sources.source import Source, baseline_levels
-from stantl.storage import is_saved, load
+from stantl.storage import load
+from stantl.storage.document import is_saved
 
 
 def as_source(
@@ -63,13 +63,17 @@ def as_source(
     if all(value is None for value in (cov, se, baseline, *given.values())):
         source = base
     else:
-        known = {name: getattr(base, name) if v is None else v for name, v in given.items()}
+        known: dict[str, Any] = {
+            name: getattr(base, name) if v is None else v for name, v in given.items()
+        }
         if se is None and cov is None:
             cov, se = base.cov, base.se
         elif se is None and base.cov is None:
             se = base.se  # a table's standard errors are a check on its covariance
         source = Source(base.coef, cov, se=se, **known)
-        labelled = base._details.labelled or (source._details.labelled and base.coef.index.dtype.kind == "i")
+        labelled = base._details.labelled or (
+            source._details.labelled and base.coef.index.dtype.kind == "i"
+        )
         references = base._details.baseline | baseline_levels(baseline)
         source._details = replace(base._details, labelled=labelled, baseline=references)
     if source.se is None and not isinstance(obj, Source):
@@ -85,7 +89,10 @@ def _convert(obj: Any, decimal: str | None) -> Source:
         return obj
     if isinstance(obj, Fit):
         return obj._as_source()
-    for library, read in (("statsmodels", libraries.from_statsmodels), ("sklearn", libraries.from_sklearn)):
+    for library, read in (
+        ("statsmodels", libraries.from_statsmodels),
+        ("sklearn", libraries.from_sklearn),
+    ):
         if libraries.comes_from(obj, library):
             source = read(obj)
             libraries.note_positional(source)

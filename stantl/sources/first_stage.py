@@ -12,8 +12,8 @@ from stantl.families import Family, get_family
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.formula.terms import parse_formula, report_dropped
+from stantl.models.moments import Moments, Solution, least_squares
 from stantl.sources import chunks
-from stantl.sources.moments import Moments, Solution, least_squares
 from stantl.sources.source import Details, Source
 
 
@@ -54,7 +54,9 @@ def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
     design = own_design(parsed, rows)
     if family == "gaussian":
         return _gaussian_source(design, reduce(Moments.merge, chunks.blocks(design, rows, y)))
-    moments, solution = _maximum_likelihood(design, design.matrix(rows), y, design.offset(rows), likelihood)
+    moments, solution = _maximum_likelihood(
+        design, design.matrix(rows), y, design.offset(rows), likelihood
+    )
     return _source(design, moments, solution, None, rows.count, family)
 
 
@@ -86,7 +88,9 @@ def _maximum_likelihood(
         solution = least_squares(moments, design.intercept)
         step = offset + x @ solution.coef - eta
         with np.errstate(over="ignore"):
-            while not (value := family.log_density(y, eta + step, 1).sum()) >= best - 1e-9 * abs(best):
+            while not (value := family.log_density(y, eta + step, 1).sum()) >= best - 1e-9 * abs(
+                best
+            ):
                 step /= 2
         eta, best = eta + step, value
         if weights @ step**2 < 1e-10:

@@ -10,7 +10,7 @@ import pandas as pd
 from stantl.errors import InputError, listing, warn
 from stantl.formula import syntax, transforms
 from stantl.formula.design import INTERCEPT
-from stantl.sources.moments import Moments, least_squares
+from stantl.models.moments import Moments, least_squares
 from stantl.sources.source import Details, Source
 
 _STATSMODELS = {
@@ -35,7 +35,9 @@ def from_statsmodels(result: Any) -> Source:
     if kind == "GLM":
         kind = f"{type(model.family).__name__} {type(model.family.link).__name__.lower()}"
     if kind not in _STATSMODELS:
-        raise InputError(f"A statsmodels {kind} result cannot be a source. Use {listing(_STATSMODELS)}.")
+        raise InputError(
+            f"A statsmodels {kind} result cannot be a source. Use {listing(_STATSMODELS)}."
+        )
     coef, names = np.asarray(result.params, dtype=float), list(model.exog_names)
     response = model.endog_names
     if not isinstance(response, str):
@@ -108,7 +110,9 @@ def _note_patsy(details: Details, spec: Any) -> None:
         if info.type == "categorical":
             _note_levels(details, factor.name(), info.categories)
         tree = _tree(factor.name())
-        calls = [n for n in ast.walk(tree) if syntax.called(n) in transforms.STATEFUL] if tree else []
+        calls = (
+            [n for n in ast.walk(tree) if syntax.called(n) in transforms.STATEFUL] if tree else []
+        )
         learned = list(info.state.get("transforms", {}).values())
         if len(calls) == len(learned):
             for call, state in zip(sorted(calls, key=lambda n: n.col_offset), learned, strict=True):  # type: ignore[attr-defined]
@@ -118,7 +122,11 @@ def _note_patsy(details: Details, spec: Any) -> None:
 
 def _patsy_constants(call: Any, state: Any) -> dict[str, Any] | None:
     """patsy's record of a transform, in formulaic's terms."""
-    given = {item.arg: ast.literal_eval(item.value) for item in call.keywords if isinstance(item.value, ast.Constant)}
+    given = {
+        item.arg: ast.literal_eval(item.value)
+        for item in call.keywords
+        if isinstance(item.value, ast.Constant)
+    }
     match type(state).__name__:
         case "Center":
             return {"ddof": 1, "center": float(state._sum[0] / state._count), "scale": None}
@@ -148,10 +156,14 @@ def from_sklearn(model: Any) -> Source:
     family = _sklearn_family(model)
     coef = np.asarray(model.coef_, dtype=float)
     if coef.ndim > 1 and len(coef) > 1:
-        raise InputError("This scikit-learn model has several outcomes or classes; a source has one.")
+        raise InputError(
+            "This scikit-learn model has several outcomes or classes; a source has one."
+        )
     labels = [f"x{i}" for i in range(coef.size)] if names is None else list(names)
     terms = pd.Series(coef.ravel(), labels)
-    intercept = float(np.ravel(model.intercept_)[0]) + terms.get("1", 0.0)  # PolynomialFeatures' ones
+    intercept = float(np.ravel(model.intercept_)[0]) + terms.get(
+        "1", 0.0
+    )  # PolynomialFeatures' ones
     if getattr(model, "fit_intercept", True) or "1" in terms:
         terms = pd.concat([pd.Series({INTERCEPT: intercept}), terms.drop("1", errors="ignore")])
     if family == "bernoulli" and str(model.classes_[0]).lower() in ("yes", "y", "true"):
@@ -169,7 +181,11 @@ def _sklearn_family(model: Any) -> str:
         return "bernoulli"
     if kind == "PoissonRegressor":
         return "poisson"
-    if hasattr(model, "classes_") or kind in ("GammaRegressor", "TweedieRegressor", "PLSRegression"):
+    if hasattr(model, "classes_") or kind in (
+        "GammaRegressor",
+        "TweedieRegressor",
+        "PLSRegression",
+    ):
         raise InputError(f"A {kind} is not a linear, logistic or Poisson regression.")
     return "gaussian"
 

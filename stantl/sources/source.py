@@ -186,7 +186,9 @@ class Source:
 
     def _require_names(self, given: pd.Index, what: str) -> None:
         if len(lacking := self.coef.index[self.coef.notna()].difference(given)):
-            raise InputError(f"{what} has no entry for {listing(lacking)}; it has {listing(given)}.")
+            raise InputError(
+                f"{what} has no entry for {listing(lacking)}; it has {listing(given)}."
+            )
         if len(extra := given.difference(self.coef.index)):
             raise InputError(f"{what} has {listing(extra)}, which coef lacks.")
 

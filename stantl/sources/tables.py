@@ -22,7 +22,8 @@ _HEADERS = {
 _COUNT = re.compile(r"(?i)n|(no\.? |number |num\.? ?)?(of )?obs(ervations|\.)?")
 _FOOTER = re.compile(
     r"(?i)(adj\w*\.? |pseudo[ -])?r[ -]?(2|²|\^2|sq\w*\.?)( adj\w*\.?)?|[ab]ic|rmse|totals?"
-    r"|f[ -]stat\w*|log[ -]?lik\w*|residual st.*|(notes?|source|signif\w*\.?( codes)?):.*|[*#†].*|-+"
+    r"|f[ -]stat\w*|log[ -]?lik\w*|residual st.*|(notes?|source|signif\w*\.?( codes)?):.*"
+    r"|[*#†].*|-+"
 )
 _BASELINE = re.compile(r"(?i)\(?(ref(erence)?\.?|base(line)?)\)?")
 _BRACKETED = re.compile(r"(.*?) *[(\[]([^()\[\]]*\d[^()\[\]]*)[)\]]([*† ]*)")
@@ -71,7 +72,9 @@ def read_matrix(path: Path, decimal: str | None) -> pd.DataFrame:
             where = f"'{path}'"
             mark = decimal or cells.decimal_mark((c for row in body for c in row[-size:]), where)
             values = [[cells.number(c, mark, where) for c in row[-size:]] for row in body]
-            return pd.DataFrame(values, [r[0] for r in body] if len(body[0]) > size else header, header)
+            return pd.DataFrame(
+                values, [r[0] for r in body] if len(body[0]) > size else header, header
+            )
     raise InputError(f"'{path}' is not a square matrix under a header row of term names.")
 
 
@@ -114,12 +117,16 @@ def _find_columns(header: list[str], below: Grid, name: str) -> dict[str, int] |
             )
     columns = {role: indices[0] + shift for role, indices in found.items()}
     before = range(columns["estimate"])
-    worded = [i for i in before if any(re.search(r"[^\W\d]", row[i]) for row in body if i < len(row))]
+    worded = [
+        i for i in before if any(re.search(r"[^\W\d]", row[i]) for row in body if i < len(row))
+    ]
     if "term" not in columns:
         if not worded:
             return None
         if len(worded) > 1:
-            raise InputError(f"{name} has several text columns. Head the one with the names 'term'.")
+            raise InputError(
+                f"{name} has several text columns. Head the one with the names 'term'."
+            )
         columns["term"] = worded[0]
     return columns | {"width": len(header) + shift}
 
@@ -158,7 +165,9 @@ def _entries(
         statistic = not entry.se if with_se else len(entry.term) > 5 or not entry.estimate
         if statistic and _COUNT.fullmatch(entry.term) and not cells.is_missing(entry.estimate):
             count = entry.estimate
-        elif _BASELINE.fullmatch(entry.estimate) or entry.term.lower() in ("total", "totals") and not entry.estimate:
+        elif _BASELINE.fullmatch(entry.estimate) or (
+            entry.term.lower() in ("total", "totals") and not entry.estimate
+        ):
             continue
         elif not ((statistic and _FOOTER.fullmatch(entry.term)) or (prose and not _aliased(entry))):
             kept.append(entry)
@@ -180,10 +189,14 @@ def _numbers(entries: list[_Entry], count: str | None, decimal: str | None, name
     # Stata puts the equation before each name in some models: "y:_cons".
     equation = next((term[: -len("_cons")] for term in terms if term.endswith(":_cons")), "")
     terms = [term.removeprefix(equation) for term in terms]
-    coef = pd.Series([cells.number(e.estimate, mark, f"{e.where} ({e.term})") for e in entries], terms)
+    coef = pd.Series(
+        [cells.number(e.estimate, mark, f"{e.where} ({e.term})") for e in entries], terms
+    )
     se = pd.Series([cells.number(e.se, mark, f"{e.where} ({e.term})") for e in entries], terms)
     se[(coef == 0) & se.isna() & se.notna().any()] = 0  # Stata's base and omitted rows
     n = None
-    if count and re.fullmatch(r"\d+([.,]0+e\+\d+|[.,]0)?|\d{1,3}([., ]\d{3})+|\d\.\d+e\+\d+", count):
+    if count and re.fullmatch(
+        r"\d+([.,]0+e\+\d+|[.,]0)?|\d{1,3}([., ]\d{3})+|\d\.\d+e\+\d+", count
+    ):
         n = round(float(count)) if "e" in count else int(re.sub(r"[.,]0$|[., ]", "", count))
     return Table(coef, se if se.notna().any() else None, n or None)

@@ -9,6 +9,11 @@ from stantl.checks import Array
 ALIASING_TOLERANCE = 1e-7  # R's
 
 
+def triangle(matrix: Array) -> Array:
+    """The R of a QR factorisation: few rows with the same cross-products."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 @dataclass
 class Moments:
     """Of a table's columns: the means, an R with RᵀR the centred cross-products, the range."""
@@ -29,7 +34,7 @@ class Moments:
         if weights is not None:
             shifted *= np.sqrt(weights)[:, None]
         count = len(table) if weights is None else weights.sum()
-        root = np.linalg.qr(shifted, mode="r")
+        root = triangle(shifted)
         return cls(count, table[0] + mean, root, table.min(axis=0), table.max(axis=0))
 
     def merge(self, other: "Moments") -> "Moments":
@@ -39,7 +44,7 @@ class Moments:
         return Moments(
             count,
             self.mean + gap * other.count / count,
-            np.linalg.qr(np.vstack([self.root, other.root, between]), mode="r"),
+            triangle(np.vstack([self.root, other.root, between])),
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),
         )
@@ -55,7 +60,9 @@ class Moments:
     def scales(self) -> Array:
         """Each column's sd; half its range if it has two values; NaN if it is constant."""
         sd = np.linalg.norm(self.root, axis=0) / np.sqrt(self.count)
-        scale = np.where(two_valued(self.mean, sd, self.low, self.high), (self.high - self.low) / 2, sd)
+        scale = np.where(
+            two_valued(self.mean, sd, self.low, self.high), (self.high - self.low) / 2, sd
+        )
         return np.where(self.high > self.low, scale, np.nan)
 
 

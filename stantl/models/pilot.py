@@ -1,0 +1,116 @@
+"""A quick ridge fit of the change. It sets the scales that the full model is stated in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.families import Family
+from stantl.models.blend import Blend
+from stantl.models.reduction import Compressed, compress
+
+# The prior sd of a logit or log intercept. Flat would be improper if every outcome were 0.
+INTERCEPT_SD = 5.0
+# With fewer residual degrees of freedom, the target alone says little of σ.
+_FEW = 5
+
+
+@dataclass
+class Pilot:
+    """Rough values. ``data`` is the likelihood, or its Gaussian approximation near them."""
+
+    data: Compressed
+    sigma: float
+    sigma_median: float
+    change: float  # the sd of δ
+    weights: Array  # of the sources
+    weight_squares: Array
+    prior_weights: tuple[Array, Array]
+    coef: Array
+
+
+def gaussian_pilot(x: Array, y: Array, intercept: bool, blend: Blend, sigma: float | None) -> Pilot:
+    """The pilot of a linear model; ``sigma`` is None unless known."""
+    data = compress(x, y, intercept)
+    weights = blend.prior_weights(np.inf if not blend.beliefs else y.var() / len(y) or 1.0)[0]
+    for _ in range(10 if len(weights) > 1 else 1):
+        pilot = _ridge(data, len(y), blend, weights, sigma)
+        weights = pilot.weights
+    return pilot
+
+
+def glm_pilot(
+    x: Array, y: Array, offset: Array, intercept: bool, blend: Blend, family: Family
+) -> Pilot:
+    """The pilot of a logistic or Poisson model, by penalised reweighted least squares."""
+    eta = family.link(family.start(y))
+    weights = blend.prior_weights(1.0)[0]
+    for _ in range(10):
+        curvature = np.maximum(family.weight(eta), 1e-6)
+        working = eta - offset + (y - family.mean(eta)) / curvature
+        data = compress(x, working, intercept, curvature)
+        pilot = _ridge(data, len(y), blend, weights, 1.0)
+        if intercept:
+            prior = intercept_prior(y, offset, family)
+            data.y_mean += (prior - data.y_mean) / (1 + data.count * INTERCEPT_SD**2)
+        step = offset + data.y_mean + (x - data.x_mean) @ pilot.coef - eta
+        eta, weights = eta + step / max(1, np.abs(step).max() / 5), pilot.weights
+        if curvature @ step**2 < 0.05:
+            break
+    return pilot
+
+
+def intercept_prior(y: Array, offset: Array, family: Family) -> float:
+    """The prior mean of the linear predictor at a typical row, less its offset."""
+    return float(family.link(family.start(y).mean()) - offset.mean())
+
+
+def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float | None) -> Pilot:
+    """Average over δ ~ N(0, σ²t²I) on a grid of t, then update the sources' weights."""
+    means, singular = blend.means[blend.slopes], data.singular
+    z = data.residual(means @ weights)
+    # log(the change's share of a row's sd, over σ), which gets a half-Cauchy prior.
+    grid = np.linspace(-6, 16, 89)
+    ratios = np.exp(grid) / (np.sqrt(singular @ singular / n) or 1.0)
+    inflation = 1 + np.outer(ratios, singular) ** 2
+    squares = np.sum(z**2 / inflation, axis=1) + data.rss
+    log_posterior = -0.5 * np.log(inflation).sum(axis=1) - np.logaddexp(grid, -grid)
+    if known:
+        sigma = median = known
+        posterior = special.softmax(log_posterior - 0.5 * squares / known**2)
+    else:
+        stated = [belief.sigma for belief in blend.beliefs if belief.sigma]
+        guess = _sigma_guess(data, z, stated)
+        count, squares = len(z) + data.dof + 2, squares + 2 * guess**2
+        posterior = special.softmax(log_posterior - 0.5 * count * np.log(squares))
+        sigma = float(np.exp(posterior @ np.log(squares / count) / 2))
+        median = guess if stated and data.dof < _FEW else sigma
+    change = sigma * float(np.exp(posterior @ np.log(ratios)))
+
+    variance = sigma**2 + (change * singular) ** 2
+    share, root = blend.prior_weights(sigma**2 / data.count)
+    effect = data.rows @ (means @ root)
+    cov = np.linalg.inv(np.eye(root.shape[1]) + effect.T @ (effect / variance[:, None]))
+    weights = share + root @ cov @ effect.T @ (data.residual(means @ share) / variance)
+    squared = weights**2 + np.diag(root @ cov @ root.T)
+    coef = means @ weights
+    coef += data.right.T @ (change**2 * singular * data.residual(coef) / variance)
+    return Pilot(data, sigma, median, change, weights, squared, (share, root), coef)
+
+
+def _sigma_guess(data: Compressed, z: Array, stated: list[float]) -> float:
+    """Least squares' σ; with too few rows, the smaller of the source's σ and its error here."""
+    total = np.sqrt((data.u @ data.u + data.rss) / (len(z) + data.dof))
+    if data.dof >= _FEW:
+        guess = np.sqrt(data.rss / data.dof)
+    else:
+        error = np.sqrt((z @ z + data.rss) / (len(z) + data.dof))
+        guess = min([error, *stated]) if error > 1e-12 * total else min(stated, default=0.0)
+    if guess <= 1e-12 * total:
+        raise InputError(
+            "The terms fit the response exactly, so its noise cannot be estimated. Is the response "
+            "constant or among the predictors, or are rows repeated? If not, pass sigma=."
+        )
+    return float(guess)

@@ -1,0 +1,100 @@
+"""Reducing the likelihood once, outside Stan, and recovering the source's error afterwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.models.moments import Moments
+
+
+@dataclass
+class Compressed:
+    """y ~ N(a + Xb, σ²I) as u ~ N(diag(singular) right b, σ²I) and a residual sum of squares.
+
+    The intercept a is flat. It enters only at the mean row: y_mean ~ N(a + x_mean b, σ²/count).
+    """
+
+    singular: Array
+    right: Array
+    u: Array
+    rss: float
+    dof: int
+    x_mean: Array
+    y_mean: float
+    count: float
+
+    @property
+    def rows(self) -> Array:
+        """The r × p matrix with the same cross-products as the centred X."""
+        return self.singular[:, None] * self.right
+
+    def residual(self, coef: Array) -> Array:
+        """What ``coef`` leaves of u."""
+        return self.u - self.singular * (self.right @ coef)
+
+
+def compress(x: Array, y: Array, intercept: bool, weights: Array | None = None) -> Compressed:
+    """Sufficient statistics with at most min(n, p) rows. ``x`` has no column of ones."""
+    moments = Moments.of(np.column_stack([x, y]), weights)
+    table, mean = moments.root, moments.mean
+    if not intercept:
+        table, mean = np.vstack([table, np.sqrt(moments.count) * mean]), np.zeros(len(mean))
+    left, singular, right = np.linalg.svd(table[:, :-1], full_matrices=False)
+    free = len(y) - intercept
+    rank = int(np.clip((singular > 1e-9 * singular[0]).sum(), 1, free))
+    u = left[:, :rank].T @ table[:, -1]
+    rss = float(np.sum((table[:, -1] - left[:, :rank] @ u) ** 2)) if rank < free else 0.0
+    return Compressed(
+        singular[:rank], right[:rank], u, rss, free - rank, mean[:-1], mean[-1], moments.count
+    )
+
+
+@dataclass
+class Reduced:
+    """The likelihood of δ, with the source's error Lη, η ~ N(0, σ²I), integrated out.
+
+    u ~ N(Rδ, σ²I) says the same as Z ~ N(Xδ, σ²(I + XLLᵀXᵀ)). The data bear on η only along
+    ``seen``, where given δ it is N(centre − slope δ, σ² spread²).
+    """
+
+    R: Array
+    u: Array
+    seen: Array
+    centre: Array
+    slope: Array
+    spread: Array
+
+    def source_error(
+        self, delta: Array, sigma: Array, rng: np.random.Generator, latent: Array | None = None
+    ) -> Array:
+        """Draws of η, one a row. ``latent`` is its standardised seen part, if Stan sampled that."""
+        error = centred(sigma[:, None] * rng.standard_normal((len(delta), len(self.seen))))
+        noise = error @ self.seen
+        along = self.centre - delta @ self.slope.T
+        along += self.spread * (noise if latent is None else latent) - noise
+        error += along @ self.seen.T
+        return error
+
+
+def reduce(data: Compressed, mean: Array, root: Array) -> Reduced:
+    """Whiten the compressed likelihood for a source N(mean, σ² root rootᵀ)."""
+    rows, z = data.rows, data.residual(mean)
+    left, gain, seen = np.linalg.svd(rows @ root, full_matrices=False)
+    spread = 1 / np.hypot(1, gain)
+    rows_along, z_along = left.T @ rows, left.T @ z
+    # The part outside the source's reach is split off first, so a huge gain loses no digits.
+    return Reduced(
+        rows - left @ rows_along + (left * spread) @ rows_along,
+        z - left @ z_along + (left * spread) @ z_along,
+        seen.T,
+        gain * spread**2 * z_along,
+        (gain * spread**2)[:, None] * rows_along,
+        spread,
+    )
+
+
+def centred(noise: Array) -> Array:
+    """Noise less its mean over draws, so that adding it puts no Monte Carlo error in a mean."""
+    noise -= noise.mean(axis=0)
+    return noise
