@@ -1,0 +1,187 @@
+"""fit: regression on a small target, given a source."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.align.scales import column_scales
+from stantl.align.target import Target, align
+from stantl.checks import Array
+from stantl.engines.base import Options
+from stantl.errors import InputError
+from stantl.families import Family, get_family
+from stantl.formula.frames import as_frame
+from stantl.formula.terms import Formula, parse_formula
+from stantl.models.blend import Belief
+from stantl.models.regression import Regression
+from stantl.priors import Prior, PriorLike, resolve_prior
+from stantl.results.fit import Fit
+from stantl.results.posterior import Observed, Record, Sampled
+from stantl.sampling import sample_posterior
+from stantl.sources.convert import as_sources
+
+
+def fit(
+    formula: str,
+    data: Any,
+    source: Any,
+    *,
+    prior: PriorLike = "horseshoe",
+    family: str = "gaussian",
+    sigma: float | None = None,
+    standardize: bool = True,
+    new_terms: Sequence[str] = (),
+    engine: str = "auto",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int | None = None,
+    adapt_delta: float | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a regression to a small data set, borrowing from a source study's coefficients.
+
+    Parameters
+    ----------
+    formula : str
+        An R-style formula, such as ``"y ~ . - id"``.
+    data : DataFrame
+        The target's rows, in pandas or Polars. Incomplete rows are dropped, with a warning.
+    source
+        Anything that `as_source` takes; a list or dict of several; or None for a fit on the
+        target alone, with the same prior centred on zero.
+    prior : str, Horseshoe, PCP or path
+        The prior on the change: "horseshoe", "pcp", "horseshoe_plus", "r2d2",
+        "dirichlet_laplace", an object, or the path of a ``.stan`` file.
+    family : {"gaussian", "bernoulli", "poisson"}
+        With the identity, logit and log link.
+    sigma : float, optional
+        The noise sd, if it is known (Gaussian only).
+    standardize : bool
+        Put the prior on scaled columns, so that units do not matter. False puts it on the raw
+        columns, as the paper does.
+    new_terms : list of str
+        Terms that the source lacks. They are learned from the target under a wide prior.
+    engine : {"auto", "cmdstan", "embedded"}
+        "auto" takes CmdStan if a usable one is installed.
+    chains, draws, warmup, adapt_delta
+        Stan's settings. ``draws`` and ``warmup`` are for each chain.
+    seed : int, optional
+        Makes the fit repeatable on the same engine.
+    progress : bool, optional
+        Show a bar on long fits. By default, in a terminal or a notebook.
+
+    Examples
+    --------
+    >>> est = fit_source("y ~ .", big)  # doctest: +SKIP
+    >>> fit("y ~ .", small, source=est, seed=1).summary()  # doctest: +SKIP
+    """
+    started = time.perf_counter()
+    options = Options.checked(engine, chains, draws, warmup, adapt_delta, seed, progress)
+    frame = as_frame(data)
+    plan = Plan(
+        parse_formula(formula, list(frame.columns)),
+        source,
+        prior,
+        family,
+        sigma,
+        standardize,
+        new_terms,
+    )
+    return plan.fit(frame, options, started)
+
+
+class Plan:
+    """A checked regression without its rows. It can be sent to another process."""
+
+    def __init__(
+        self,
+        formula: Formula,
+        source: Any,
+        prior: PriorLike = "horseshoe",
+        family: str = "gaussian",
+        sigma: float | None = None,
+        standardize: bool = True,
+        new_terms: Sequence[str] | None = (),
+    ) -> None:
+        self.formula, self.family = formula, get_family(family).name
+        self.prior: Prior = resolve_prior(prior, family)
+        self.sigma = checks.optional_positive(sigma, "sigma")
+        if sigma is not None and family != "gaussian":
+            raise InputError(f"family={family!r} has no sigma.")
+        if not isinstance(standardize, bool | np.bool_):
+            raise InputError(f"standardize must be True or False, not {standardize!r}.")
+        self.standardize = standardize
+        self.new_terms = (
+            [new_terms]
+            if isinstance(new_terms, str)
+            else list(map(str, () if new_terms is None else new_terms))
+        )
+        self.sources = as_sources(source)
+
+    def fit(self, data: pd.DataFrame, options: Options, started: float) -> Fit:
+        """Align, reduce, sample and recover."""
+        family = get_family(self.family)
+        target = align(self.formula, data, family, self.sources, self.new_terms)
+        options.check_size(len(target.design.names))
+        model = self.model(target, family)
+        # A Gaussian program that takes the singular basis has integrated δ out.
+        rotated = model.gaussian and self.prior.program.mentions("rotated")
+        needed = ["delta_scale" if rotated else "delta", "sigma" if model.gaussian else "latent"]
+        posterior, engine = sample_posterior(
+            model, model.stan_data(rotated), self.prior, options, needed
+        )
+        rows = target.x, target.y, target.offset, target.index
+        record = Record(
+            terms=pd.Index(target.design.names),
+            source=_source_column(target, model, posterior),
+            data=Observed(
+                target.design,
+                family.name,
+                *rows,
+                model.scale,
+                model.stretch,
+                model.mean,
+                model.root,
+            ),
+            posterior=posterior,
+            prior=self.prior.name,
+            engine=engine,
+            seed=options.seed,
+            seconds=time.perf_counter() - started,
+            source_names=list(self.sources),
+            matches=target.matches(),
+        )
+        return Fit(record)
+
+    def model(self, target: Target, family: Family) -> Regression:
+        """The target as arrays, reduced."""
+        if len(target.y) < 2:
+            raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
+        matched = list(target.sources.values())
+        scale = column_scales(target.design, target.x, matched)
+        beliefs = [Belief(m.mean, m.root, m.unknown, m.sigma) for m in matched]
+        prior_scale = scale if self.standardize else np.ones(len(scale))
+        rows = target.x, target.y, target.offset
+        return Regression(
+            *rows, target.design.intercept, family, beliefs, scale, prior_scale, self.sigma
+        )
+
+
+def _source_column(target: Target, model: Regression, posterior: Sampled) -> Array:
+    """The source's estimates; for several, their weighted sum; for none, zero."""
+    matched = list(target.sources.values())
+    if not matched:
+        return np.zeros(len(model.scale))
+    values = matched[0].mean
+    if len(matched) > 1:
+        values = model.sources.means @ posterior.flat("weight").mean(axis=0) / model.scale
+    valued = np.array([m.valued for m in matched])
+    known = valued.sum(axis=0) > 0
+    if model.intercept:  # nothing stands in for a source's missing intercept
+        known[0] = valued[:, 0].all()
+    return np.where(known, values, np.nan)

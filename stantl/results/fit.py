@@ -1,0 +1,267 @@
+"""The Fit: one object that holds a posterior and answers with tidy tables."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.errors import InputError
+from stantl.formula.frames import as_frame
+from stantl.models.means import Means
+from stantl.results import display, inference_data, loo, plots
+from stantl.results.posterior import Record
+from stantl.results.predict import predict
+from stantl.sources.source import Details, Source
+
+
+class Fit:
+    """The posterior for the target, in the user's units and term names.
+
+    Made by `fit`, `fit_means` and `load`. It can be pickled and copied, and can be the source
+    of a later fit.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def coef(self) -> pd.Series:
+        """The posterior mean of each term."""
+        estimate = self._record.posterior.moments["estimate"]
+        return pd.Series(estimate, self._record.terms.rename("term"), name="estimate", copy=True)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """One row a term.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside each central interval.
+
+        Returns
+        -------
+        DataFrame
+            ``term``; the target's ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``;
+            the ``source``'s estimate; the change ``delta``, ``delta_low`` and ``delta_high``;
+            ``shrinkage``, from 0 (target decides) to 1 (source kept); ``two_stage``, which is
+            source plus delta; ``r_hat`` and ``ess_bulk``. For a term that the source lacks, the
+            source and the change are NaN.
+
+        Examples
+        --------
+        >>> fit.summary().query("delta_low > 0 or delta_high < 0")  # doctest: +SKIP
+        """
+        level = checks.positive(level, "level", below=1)
+        record = self._record
+        moments, lacking = record.posterior.moments, np.isnan(record.source)
+        low, high = record.posterior.interval("beta", level)
+        change = np.vstack([moments["delta"], record.posterior.interval("delta", level)])
+        change[:, lacking] = np.nan
+        columns = {
+            "term": record.terms.astype(str),
+            "estimate": moments["estimate"],
+            "std_error": moments["std_error"],
+            "conf_low": low,
+            "conf_high": high,
+            "source": record.source,
+            "delta": change[0],
+            "delta_low": change[1],
+            "delta_high": change[2],
+            "shrinkage": np.where(lacking, 0.0, moments["shrinkage"]),
+            "two_stage": record.source + change[0],
+            "r_hat": moments["r_hat"],
+            "ess_bulk": moments["ess_bulk"],
+        }
+        return pd.DataFrame(columns)
+
+    def glance(self) -> pd.DataFrame:
+        """One row for the whole fit.
+
+        Returns
+        -------
+        DataFrame
+            ``n`` rows, ``p`` terms (the intercept among them), ``prior``, ``engine``, the mean of
+            ``sigma``, the median of ``tau``, ``divergences``, ``max_r_hat`` and ``min_ess_bulk``
+            over the terms, σ and τ, and the ``seconds`` taken.
+        """
+        record, data = self._record, self._record.data
+        n = int(data.count.max()) if isinstance(data, Means) else len(data.y)
+        facts = {"n": n, "p": len(record.terms), "prior": record.prior, "engine": record.engine}
+        return pd.DataFrame([facts | record.posterior.overall() | {"seconds": record.seconds}])
+
+    def predict(
+        self,
+        new: Any,
+        interval: str | None = "prediction",
+        level: float = 0.95,
+        *,
+        scale: str = "response",
+    ) -> pd.DataFrame:
+        """Predict new rows. The same row always gets the same answer.
+
+        Parameters
+        ----------
+        new : DataFrame
+            Rows with the formula's predictors. A row with a missing value gets NaN.
+        interval : {"prediction", "confidence", None}
+            For a new observation, for its mean, or none (NaN). For a yes/no response both are
+            intervals for the probability.
+        level : float
+            The probability inside the interval.
+        scale : {"response", "link"}
+            "link" gives the linear predictor of a logistic or Poisson fit.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``conf_low`` and ``conf_high``, on ``new``'s index.
+
+        Examples
+        --------
+        >>> fit.predict(new, interval="confidence", level=0.9)  # doctest: +SKIP
+        """
+        checks.one_of(interval, ("prediction", "confidence", None), "interval")
+        checks.one_of(scale, ("response", "link"), "scale")
+        level = checks.positive(level, "level", below=1)
+        if isinstance(data := self._record.data, Means):
+            raise InputError("A fit of means has no predictors. Its estimates are in summary().")
+        posterior = self._record.posterior.sampled
+        return predict(data, posterior, as_frame(new, "new"), interval, level, scale == "link")
+
+    def draws(self, variable: str = "beta") -> pd.DataFrame:
+        """Posterior draws as a long table: ``chain, draw, term, value``, counted from 0.
+
+        Parameters
+        ----------
+        variable : {"beta", "delta", "sigma", "tau", "weight"}
+            Those that the model has. "weight" is for several sources.
+        """
+        variables = self._record.posterior.sampled.variables
+        checks.one_of(variable, [name for name in variables if name != "delta_scale"], "variable")
+        values = np.atleast_3d(variables[variable])
+        names = self._record.source_names if variable == "weight" else self._record.terms
+        labels = pd.Index([variable] if variables[variable].ndim == 2 else names).astype(str)
+        chain, draw, term = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
+        return pd.DataFrame(
+            {"chain": chain, "draw": draw, "term": labels[term], "value": values.ravel()}
+        )
+
+    def weights(self, level: float = 0.95) -> pd.DataFrame:
+        """How much each source is used: ``source, estimate, std_error, conf_low, conf_high``.
+
+        The weights sum to one, so a single source has weight 1.
+        """
+        level, names = checks.positive(level, "level", below=1), self._record.source_names
+        draws = (
+            self._record.posterior.sampled.flat("weight")
+            if len(names) > 1
+            else np.ones((2, len(names)))
+        )
+        low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        moments = {"estimate": draws.mean(axis=0), "std_error": draws.std(axis=0, ddof=1)}
+        return pd.DataFrame({"source": names, **moments, "conf_low": low, "conf_high": high})
+
+    def matches(self) -> pd.DataFrame:
+        """Which source term met which target term: ``source, source_term, term, match``.
+
+        ``match`` is "matched", "recoded" (another factor coding), "aliased", "baseline",
+        "omitted" (not in the formula), "new level" or "new term".
+        """
+        record = self._record
+        matches = record.matches
+        if isinstance(record.data, Means):
+            matches = [
+                (s, str(t), str(t), "matched") for s in record.source_names for t in record.terms
+            ]
+        return pd.DataFrame(matches, columns=["source", "source_term", "term", "match"])
+
+    @cached_property
+    def _pointwise(self) -> pd.DataFrame:
+        return loo.pointwise(self._record)
+
+    def loo(self, pointwise: bool = False) -> pd.DataFrame:
+        """Leave-one-out cross-validation, without refitting.
+
+        Parameters
+        ----------
+        pointwise : bool
+            Give ``elpd`` and ``pareto_k`` for each observation, on the data's index.
+
+        Returns
+        -------
+        DataFrame
+            One row: ``elpd`` (the summed log-density of left-out rows), its ``se``, ``n``,
+            ``max_pareto_k``, and ``high_pareto_k``, the count over 0.7, which also warns.
+        """
+        if pointwise:
+            return self._pointwise.copy()
+        loo.warn_if_unreliable(self._pointwise)
+        return pd.DataFrame([loo.total(self._pointwise)])
+
+    def to_arviz(self) -> Any:
+        """The fit for ArviZ: an ``InferenceData`` on 0.23, a ``DataTree`` on 1.x.
+
+        It has the groups posterior, sample_stats, observed_data, log_likelihood and
+        posterior_predictive. Term names are the coordinate ``term``, and the response is ``y``.
+        """
+        return inference_data.to_arviz(self._record)
+
+    def plot(self, kind: str = "coef", *, level: float = 0.95, ax: Any = None) -> Any:
+        """Draw the fit, and return the matplotlib axes. The intercept is left out.
+
+        Parameters
+        ----------
+        kind : {"coef", "delta", "shrinkage", "ppc"}
+            Source beside target; what changed; how far each term stays with the source; or the
+            response beside copies simulated from the fit.
+        level : float
+            The probability inside the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        """
+        checks.one_of(kind, plots.KINDS, "kind")
+        return plots.plot(kind, self._record, self.summary(level), level, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file for `stantl.load`, atomically. It holds the draws and the target's rows."""
+        from stantl.storage.fit_file import save_record
+
+        save_record(self._record, path)
+
+    def _as_source(self) -> Source:
+        record, data, coef = self._record, self._record.data, self.coef
+        sigma = record.posterior.overall()["sigma"]
+        if isinstance(data, Means):
+            return Source(coef, se=record.posterior.moments["std_error"], sigma=sigma)
+        cov = np.atleast_2d(np.cov(record.posterior.sampled.flat("beta").T))
+        design = data.design
+        source = Source(
+            coef,
+            cov,
+            sigma=sigma if np.isfinite(sigma) else None,
+            family=data.family,
+            response=design.response,
+        )
+        source._details = Details(
+            levels=design.levels,
+            constants=design.constants,
+            offsets=design.offsets,
+            scale=data.scale,
+        )
+        return source
+
+    def _shown(self) -> tuple[str, pd.DataFrame, pd.DataFrame]:
+        data = self._record.data
+        title = (
+            "normal means" if isinstance(data, Means) else f"{data.design.formula} ({data.family})"
+        )
+        return title, self.glance(), self.summary()
+
+    def __repr__(self) -> str:
+        return display.as_text(*self._shown())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._shown())

@@ -1,0 +1,100 @@
+"""The bridge to ArviZ, 0.23 and 1.x alike. ArviZ is imported only when it is needed."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from stantl import checks
+from stantl.checks import Array
+from stantl.families import FAMILIES, Family
+from stantl.models.means import Means
+from stantl.results.posterior import Record
+
+
+def observations(record: Record) -> tuple[Family, Array]:
+    """The family and the observed values: a regression's response, or the target's means."""
+    if isinstance(record.data, Means):
+        return FAMILIES["gaussian"], record.data.target
+    return FAMILIES[record.data.family], record.data.y
+
+
+def fitted(
+    record: Record, draws: Any = slice(None), rows: slice = slice(None)
+) -> tuple[Array, Any]:
+    """The linear predictor and the noise sd of observations (columns) in draws (rows)."""
+    posterior, data = record.posterior.sampled, record.data
+    beta = posterior.flat("beta")[draws]
+    sigma = posterior.flat("sigma")[draws, None] if "sigma" in posterior.variables else 1.0
+    if isinstance(data, Means):
+        return beta[:, rows], sigma / np.sqrt(data.count[rows])
+    return beta @ data.x[rows].T + data.offset[rows], sigma
+
+
+def to_arviz(record: Record) -> Any:
+    """An InferenceData on ArviZ 0.x, a DataTree on 1.x."""
+    posterior, (family, y) = record.posterior.sampled, observations(record)
+    shape = (*posterior.variables["beta"].shape[:2], len(y))
+    remedy = "Fit with fewer draws, or use summary(), draws() and loo()."
+    checks.within_limit(
+        int(np.prod(shape)), checks.MAX_DRAWN_VALUES, "chains × draws × rows", remedy
+    )
+    eta, sigma = fitted(record)
+    statistics = dict(posterior.statistics)
+    for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
+        if name in statistics:
+            statistics[name] = statistics[name].astype(kind)
+    coords: dict[str, Any] = {"term": list(record.terms.astype(str))}
+    row = "term" if isinstance(record.data, Means) else "row"
+    if not isinstance(record.data, Means):
+        index = record.data.index
+        coords["row"] = (
+            np.asarray(index) if index.is_unique and index.nlevels == 1 else np.arange(len(y))
+        )
+    if "weight" in posterior.variables:
+        coords["source"] = record.source_names
+    groups = {
+        "posterior": {k: v.copy() for k, v in posterior.variables.items() if k != "delta_scale"},
+        "sample_stats": statistics,
+        "observed_data": {"y": y.copy()},
+        "log_likelihood": {"y": family.log_density(y, eta, sigma).reshape(shape)},
+        "posterior_predictive": {
+            "y": family.simulate(np.random.default_rng(record.seed), eta, sigma).reshape(shape)
+        },
+    }
+    dims = {"beta": ["term"], "delta": ["term"], "weight": ["source"], "y": [row]}
+    return _from_dict(
+        {name: group for name, group in groups.items() if group}, coords=coords, dims=dims
+    )
+
+
+def psis(log_density: Array) -> tuple[Array, Array]:
+    """Each observation's leave-one-out log-density and Pareto k, from draws (rows) of its own."""
+    elpd, pareto_k = log_density.mean(axis=0), np.zeros(log_density.shape[1])
+    # Weights that hardly vary need no smoothing, and have no tail to fit.
+    varies = np.ptp(log_density, axis=0) > 1e-6
+    if varies.any():
+        groups = {
+            "posterior": {"unused": np.zeros((1, len(log_density)))},
+            "log_likelihood": {"y": log_density[None][..., varies]},
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of high Pareto k, which the caller reports
+            result = _arviz().loo(_from_dict(groups), pointwise=True, reff=1.0)
+        elpd[varies] = result.elpd_i if hasattr(result, "elpd_i") else result.loo_i
+        pareto_k[varies] = result.pareto_k
+    return elpd, pareto_k
+
+
+def _from_dict(groups: dict[str, Any], **labels: Any) -> Any:
+    arviz = _arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, **labels)
+    return arviz.from_dict(groups, **labels)
+
+
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0
+        import arviz
+    return arviz

@@ -1,0 +1,62 @@
+"""Running a prior's program, and holding it to the data contract."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from stantl import engines
+from stantl.checks import Array
+from stantl.engines.base import Options
+from stantl.errors import InputError, StantlError, warn
+from stantl.priors import Prior, Scales
+from stantl.results.diagnostics import trouble
+from stantl.results.posterior import Sampled
+
+
+class Model(Protocol):
+    """What regression and normal means have in common."""
+
+    @property
+    def scales(self) -> Scales: ...
+    def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]: ...
+    def shrinkage(self, stan: dict[str, Array]) -> Array: ...
+
+
+def sample_posterior(
+    model: Model, data: Mapping[str, Any], prior: Prior, options: Options, needed: list[str]
+) -> tuple[Sampled, str]:
+    """The posterior and the engine's name. The program must define the ``needed`` variables."""
+    program, scales = prior.program, model.scales
+    _require(prior, [name for name in needed if not program.mentions(name)])
+    keep = {"delta", "delta_scale", "tau", *needed}
+    run = engines.sample(program, {**data, **prior.data(scales)}, options, keep)
+    _require(prior, [name for name in needed if name not in run.variables])
+    stan = {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in run.variables.items()}
+    p = (data["p"],)
+    scalar_only = "delta" not in stan and "R" in data
+    shapes = {"delta": [p], "delta_scale": [()] if scalar_only else [p, ()], "sigma": [()]}
+    for name in shapes.keys() & stan.keys():
+        if stan[name].shape[1:] not in shapes[name]:
+            wanted = "a vector of length p" if shapes[name][0] else "a real"
+            raise InputError(f"In '{program.path}', {name} must be {wanted}.")
+        if not np.isfinite(stan[name]).all():
+            raise StantlError(f"'{program.path}' gave draws of {name} that are not finite.")
+    flat = model.posterior(stan, np.random.default_rng(options.seed))
+    if "tau" in stan and stan["tau"].ndim == 1:
+        flat["tau"] = stan["tau"] * prior.tau_unit(scales)
+    posterior = Sampled.of(flat, options.chains, run.statistics, model.shrinkage(stan))
+    worst = posterior.overall()
+    figures = worst["divergences"], worst["max_r_hat"], worst["min_ess_bulk"]
+    if message := trouble(*figures, options.chains, options.draws):
+        warn(message)
+    return posterior, run.engine
+
+
+def _require(prior: Prior, missing: list[str]) -> None:
+    if missing:
+        raise InputError(
+            f"'{prior.program.path}' does not define {' or '.join(missing)}. A prior sets "
+            "delta_scale in its transformed parameters and then has '#include stantl_delta.stan', "
+            "which defines sigma and delta."
+        )

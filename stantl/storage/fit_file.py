@@ -1,0 +1,152 @@
+"""The Fit file: JSON, with each array as base64 of little-endian doubles and a checksum."""
+
+import base64
+import json
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.checks import Array
+from stantl.families import get_family
+from stantl.formula.design import Atom, Design
+from stantl.formula.evaluate import Functions
+from stantl.models.means import Means
+from stantl.models.quadrature import Hyperprior
+from stantl.results.posterior import Exact, Observed, Posterior, Record, Sampled
+from stantl.storage import document
+
+FORMAT, VERSION = "stantl-fit", 1
+_DESIGN = ("formula", "response", "names", "columns", "offsets", "levels", "constants")
+_OBSERVED = ("family", "x", "y", "offset", "scale", "stretch", "mean", "root")
+_MEANS = ("source", "source_variance", "target", "count", "sigma", "dof")
+_SAMPLED = ("variables", "statistics", "shrinkage", "r_hat", "ess")
+_ABOUT = ("prior", "engine", "seed", "seconds", "source_names", "matches", "source")
+
+
+def save_record(record: Record, path: str | os.PathLike[str]) -> None:
+    """Write a fit to ``path``."""
+    data, posterior = record.data, record.posterior
+    content = {"format": FORMAT, "version": VERSION, **_fields(record, _ABOUT)}
+    content["terms"] = _labels(record.terms)
+    content["hyperprior"] = record.hyperprior and asdict(record.hyperprior)
+    if isinstance(data, Means):
+        content["means"] = _fields(data, _MEANS)
+    else:
+        labels = {"design": _fields(data.design, _DESIGN), "index": _labels(data.index)}
+        content["regression"] = labels | _fields(data, _OBSERVED)
+    if isinstance(posterior, Exact):
+        content["exact"] = _fields(posterior, ("chains", "draws"))
+    else:
+        content["sampled"] = _fields(posterior, _SAMPLED)
+    document.write(path, json.JSONEncoder(default=_encode).iterencode(content))
+
+
+def _fields(item: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(item, name) for name in names}
+
+
+def _labels(index: pd.Index) -> list[Any]:
+    return [label if type(label) is int else str(label) for label in index.tolist()]
+
+
+def _encode(values: Array) -> dict[str, Any]:
+    raw = np.asarray(values, dtype="<f8").tobytes()
+    return {
+        "shape": values.shape,
+        "crc32": zlib.crc32(raw),
+        "base64": base64.b64encode(raw).decode(),
+    }
+
+
+def _array(content: dict[str, Any], *shape: int) -> Array:
+    """An array of this shape, where -1 is any length."""
+    raw = base64.b64decode(content["base64"], validate=True)
+    if zlib.crc32(raw) != content["crc32"]:
+        raise ValueError("an array does not match its checksum.")
+    values = np.frombuffer(raw, dtype="<f8").reshape(content["shape"]).astype(float)
+    if values.ndim != len(shape) or any(
+        b not in (a, -1) for a, b in zip(values.shape, shape, strict=True)
+    ):
+        raise ValueError(f"an array has shape {values.shape}, where {shape} is needed.")
+    return values
+
+
+def read_record(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Record:
+    """The fit in a file's content."""
+    terms, names = pd.Index(content["terms"]), document.texts(content["source_names"])
+    p, seed = len(terms), checks.whole(content["seed"], "seed", 0)
+    settings = content["hyperprior"]
+    hyperprior = settings and Hyperprior(**{name: float(v) for name, v in settings.items()})
+    data: Means | Observed
+    if "means" in content:
+        part = content["means"]
+        source, variance, target, count = (_array(part[name], p) for name in _MEANS[:4])
+        sigma, dof = checks.positive(part["sigma"], "sigma"), checks.whole(part["dof"], "dof", 0)
+        data = Means(source, variance, target, count, sigma, dof)
+    else:
+        data = _read_observed(content["regression"], p, functions)
+    posterior: Posterior
+    if "exact" in content and isinstance(data, Means) and hyperprior:
+        chains, draws = (checks.whole(content["exact"][name], name) for name in ("chains", "draws"))
+        posterior = Exact(data, hyperprior, chains, draws, seed)
+    else:
+        posterior = _read_sampled(content["sampled"], data, p, len(names))
+    matches = [(source, theirs, ours, how) for source, theirs, ours, how in content["matches"]]
+    about = str(content["prior"]), str(content["engine"]), seed, float(content["seconds"]), names
+    return Record(terms, _array(content["source"], p), data, posterior, *about, matches, hyperprior)
+
+
+def _read_observed(
+    part: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]]
+) -> Observed:
+    saved = part["design"]
+    columns = [
+        tuple(Atom(str(k), str(v), int(i)) for k, v, i in atoms) for atoms in saved["columns"]
+    ]
+    if len(columns) != p:
+        raise ValueError("its design and its terms differ in number.")
+    design = Design(
+        str(saved["formula"]),
+        str(saved["response"]),
+        document.texts(saved["names"]),
+        columns,
+        document.texts(saved["offsets"]),
+        document.levels(saved["levels"]),
+        document.constants(saved["constants"]),
+        Functions(functions),
+    )
+    index = pd.Index(part["index"])
+    n = len(index)
+    shapes = {"x": (n, p), "y": (n,), "offset": (n,), "scale": (p,), "mean": (p,), "root": (p, -1)}
+    shapes["stretch"] = (p - design.intercept,)
+    arrays = {name: _array(part[name], *shape) for name, shape in shapes.items()}
+    return Observed(design=design, family=get_family(part["family"]).name, index=index, **arrays)
+
+
+def _read_sampled(part: dict[str, Any], data: Means | Observed, p: int, sources: int) -> Sampled:
+    saved = part["variables"]
+    chains, draws, _ = saved["beta"]["shape"]
+    shapes: dict[str, tuple[int, ...]] = {"beta": (p,), "delta": (p,)}
+    if isinstance(data, Means) or data.family == "gaussian":
+        shapes["sigma"] = ()
+    if sources > 1:
+        shapes["weight"] = (sources,)
+    if "tau" in saved:
+        shapes["tau"] = ()
+    if "delta_scale" in saved:
+        each = p if isinstance(data, Means) else len(data.stretch)
+        shapes["delta_scale"] = (each,) * (len(saved["delta_scale"]["shape"]) - 2)
+    checked = p + ("sigma" in shapes) + ("tau" in shapes)
+    return Sampled(
+        {name: _array(saved[name], chains, draws, *shape) for name, shape in shapes.items()},
+        {name: _array(values, chains, draws) for name, values in part["statistics"].items()},
+        _array(part["shrinkage"], p),
+        _array(part["r_hat"], checked),
+        _array(part["ess"], checked),
+    )
