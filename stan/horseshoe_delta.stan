@@ -21,7 +21,10 @@ parameters {
 }
 transformed parameters {
   real tau = tau_fixed > 0 ? tau_fixed : tau_free;
-  vector[p] delta_scale = with_slab(tau * lambda .* unit, slab, slab_raw);
+  vector[p] delta_scale = tau * lambda .* unit;
+  if (slab > 0) {
+    delta_scale = with_slab(delta_scale, rep_vector(slab, p), slab_raw, rep_vector(1, p));
+  }
   // sigma
 #include means/stantl_delta.stan
 }

@@ -22,7 +22,8 @@ class Horseshoe:
     ----------
     tau : float, optional
         A fixed global scale, in the paper's units: δⱼ has sd τ λⱼ times the standard error
-        of one term. By default τ is half-Cauchy.
+        of one term. By default τ is half-Cauchy, with scale 1; in a regression with a slab
+        and over 5 terms, with scale 5/p.
     slab : float, None or "auto"
         The scale, in units of σ, of a Student t slab that reins in very large changes.
         None gives the paper's plain horseshoe. "auto" is 1 in regression and None for means.

@@ -2,6 +2,7 @@
   int<lower=1> p;                  // terms, less the intercept
   vector<lower=0>[p] unit;         // a scaled column's standard error
   vector<lower=0>[p] information;  // the likelihood's curvature in each delta_j
+  vector<lower=1>[p] support;      // rows that in effect bear on a column
   array[n] int<lower=0> y;
   vector[n] baseline;              // the source's linear predictor, plus any offset
   int<lower=1> k;                  // directions of source error, the intercept's shift among them

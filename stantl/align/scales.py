@@ -13,7 +13,7 @@ from stantl.models.moments import two_valued
 def column_scales(design: Design, x: Array, sources: Sequence[Matched]) -> Array:
     """A source's sd where one is known (the target's is noisy or zero), else the target's.
 
-    A column with two values gets half their distance, however rare one of them is.
+    A column with two values gets their distance, however rare one of them is.
     """
     low, high = x.min(axis=0), x.max(axis=0)
     varies = high > low
@@ -28,16 +28,16 @@ def column_scales(design: Design, x: Array, sources: Sequence[Matched]) -> Array
         if both.any() and not 0.2 < np.median(implied[both] / sd[both]) < 5:
             implied = np.full(len(sd), np.nan)
         # The tolerance is loose because robust covariances give the moments only roughly.
-        half = np.where(
-            pair & two_valued(mean, implied, low, high, 0.25), (high - low) / 2, implied
+        spread = np.where(
+            pair & two_valued(mean, implied, low, high, 0.25), high - low, implied
         )
-        half = np.where(zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 0.5, half)
-        found.append(np.where(np.isfinite(source.scale), source.scale, half))
+        spread = np.where(zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 1.0, spread)
+        found.append(np.where(np.isfinite(source.scale), source.scale, spread))
     own = np.where(
-        zero_one, 0.5, np.where(pair, (high - low) / 2, np.where(varies, sd, np.abs(low)))
+        zero_one, 1.0, np.where(pair, high - low, np.where(varies, sd, np.abs(low)))
     )
     logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(own))
     counts = np.isfinite(logs).sum(axis=0)
     scale = np.where(counts > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(counts, 1)), own)
     indicator = [all(atom.level for atom in column) for column in design.columns]
-    return np.where(indicator, 0.5, scale)
+    return np.where(indicator, 1.0, scale)

@@ -58,10 +58,10 @@ class Moments:
         return Moments(self.count, *map(pick, (self.mean, self.root, self.low, self.high)))
 
     def scales(self) -> Array:
-        """Each column's sd; half its range if it has two values; NaN if it is constant."""
+        """Each column's sd; its range if it has two values; NaN if it is constant."""
         sd = np.linalg.norm(self.root, axis=0) / np.sqrt(self.count)
         scale = np.where(
-            two_valued(self.mean, sd, self.low, self.high), (self.high - self.low) / 2, sd
+            two_valued(self.mean, sd, self.low, self.high), self.high - self.low, sd
         )
         return np.where(self.high > self.low, scale, np.nan)
 
