@@ -24,7 +24,9 @@ def problem(n: int, p: int, features: str, new_rows: int = 0) -> tuple[pd.DataFr
         else:
             x = rng.normal(size=(count, p))
         y = x @ coef + rng.normal(size=count)
-        return pd.concat([pd.DataFrame(x, copy=False).add_prefix("x"), pd.Series(y, name="y")], axis=1)
+        return pd.concat(
+            [pd.DataFrame(x, copy=False).add_prefix("x"), pd.Series(y, name="y")], axis=1
+        )
 
     source = stantl.fit_source("y ~ .", rows(10_000, beta))
     return rows(n + new_rows, beta + change), source

@@ -73,10 +73,12 @@ def one_split(folder: Path, n: int, split: int, prior: str, engine: str) -> dict
     threadpool_limits(1)
     response, family, source, target, estimates = read_pair(folder)
     train = target.sample(n, random_state=split)
-    test = target.drop(train.index).head(5000)
+    test = target.drop(train.index)
     for name in test.select_dtypes(exclude="number"):
         test = test[test[name].isin({*source[name], *train[name]})]
-    fit = stantl.fit(f"{response} ~ .", train, estimates, family=family, prior=prior, engine=engine, seed=split)
+    fit = stantl.fit(
+        f"{response} ~ .", train, estimates, family=family, prior=prior, engine=engine, seed=split
+    )
     ours, y = fit.predict(test), test[response].to_numpy()
     predictions = {"stantl": ours["estimate"], **baselines(response, family, source, train, test)}
     row: dict[str, object] = {"data": folder.name, "family": family, "n": n}
@@ -93,10 +95,16 @@ def report(runs: Table) -> None:
     gaussian = runs[runs["family"] == "gaussian"]
     if len(gaussian):
         means = gaussian.groupby(["n", "data"]).mean(numeric_only=True)
-        table = means[["stantl", *others]].div(means["target ridge"], axis=0).drop(columns="target ridge")
+        table = (
+            means[["stantl", *others]]
+            .div(means["target ridge"], axis=0)
+            .drop(columns="target ridge")
+        )
         table["stantl / best"] = means["stantl"] / means[others].min(axis=1)
         print("Test MSE over that of target-only ridge\n")
-        print(table.assign(coverage=means["coverage"]).round(3).to_string(), "\n\nGeometric means\n")
+        print(
+            table.assign(coverage=means["coverage"]).round(3).to_string(), "\n\nGeometric means\n"
+        )
         print(np.exp(np.log(table).groupby("n").mean()).round(3).to_string(), "\n")
     for (name, n), part in runs[runs["family"] == "bernoulli"].groupby(["data", "n"]):
         losses = part[["stantl", "source", "target ridge"]].mean()
@@ -105,12 +113,16 @@ def report(runs: Table) -> None:
         print(f"baseline {gap.mean():+.3f} (standard error {gap.sem():.3f})")
     clean = (runs["divergences"] == 0) & (runs["max_r_hat"] <= 1.01)
     print(f"\n{clean.sum()} of {len(runs)} fits had no divergences and R-hat <= 1.01.")
-    print(f"{runs['divergences'].sum()} divergences in all; largest R-hat {runs['max_r_hat'].max():.3f}.")
+    print(
+        f"{runs['divergences'].sum()} divergences in all; largest R-hat {runs['max_r_hat'].max():.3f}."
+    )
 
 
 def main() -> None:
     """Run every split of every pair."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", help="the pairs to run")
     parser.add_argument("--rows", nargs="+", type=int, default=[40, 100])

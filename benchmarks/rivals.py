@@ -78,10 +78,16 @@ def gibbs(data: Mapping[str, Any], warmup: int, draws: int, seed: int) -> dict[s
         proposal = np.sqrt((total - half @ half) / rng.chisquare(count))
         old, new = np.log(np.array([sigma, proposal]) / data["sigma_median"]) ** 2
         sigma = proposal if new - old < 2 * rng.standard_exponential() else sigma
-        delta = linalg.blas.dtrsv(factor, half + sigma * rng.standard_normal(p), lower=True, trans=1)
+        delta = linalg.blas.dtrsv(
+            factor, half + sigma * rng.standard_normal(p), lower=True, trans=1
+        )
         local, overall = _scales(n * (delta / sigma) ** 2, local, overall, rng)
         if sweep >= 0:
-            kept["delta"][sweep], kept["sigma"][sweep], kept["tau"][sweep] = delta, sigma, overall**0.5
+            kept["delta"][sweep], kept["sigma"][sweep], kept["tau"][sweep] = (
+                delta,
+                sigma,
+                overall**0.5,
+            )
     return kept
 
 
@@ -101,7 +107,9 @@ def _scales(
 ) -> tuple[np.ndarray, float]:
     """New λ² and τ², through their inverse-gamma mixtures."""
     p = len(squares)
-    local = (rng.standard_exponential(p) / (1 + 1 / local) + squares / (2 * overall)) / rng.standard_exponential(p)
+    local = (
+        rng.standard_exponential(p) / (1 + 1 / local) + squares / (2 * overall)
+    ) / rng.standard_exponential(p)
     rate = rng.standard_exponential() / (1 + 1 / overall) + np.sum(squares / local) / 2
     return local, rate / rng.gamma((p + 1) / 2)
 

@@ -38,9 +38,10 @@ PRIORS = {"horseshoe": stantl.Horseshoe(slab=None), "pcp": stantl.PCP()}
 Draws = dict[str, np.ndarray]
 
 
-def with_stantl(data: pd.DataFrame, source: stantl.Source, **options: Any) -> tuple[Draws, int, float]:
+def with_stantl(
+    data: pd.DataFrame, source: stantl.Source, **options: Any
+) -> tuple[Draws, int, float]:
     """The draws, the divergences and the seconds of a whole fit() call."""
-    stantl.fit("y ~ .", data, source, **options | {"chains": 1, "draws": 4, "warmup": 1})
     started = time.perf_counter()
     fit = stantl.fit("y ~ .", data, source, **options)
     seconds = time.perf_counter() - started
@@ -53,7 +54,10 @@ def with_rival(
     """The same for a sampler that borrows stantl's reduction and recovery."""
 
     def reduced() -> tuple[Regression, dict[str, Any]]:
-        plan, family = Plan(parse_formula("y ~ .", list(data)), source, PRIORS[prior]), FAMILIES["gaussian"]
+        plan, family = (
+            Plan(parse_formula("y ~ .", list(data)), source, PRIORS[prior]),
+            FAMILIES["gaussian"],
+        )
         model = plan.model(align(plan.formula, data, family, plan.sources, []), family)
         return model, model.stan_data(False) | plan.prior.data(model.scales)
 
@@ -64,12 +68,24 @@ def with_rival(
         import nutpie
 
         with threadpool_limits(1):
-            trace = nutpie.sample(compiled, chains=chains, cores=usable_cores(), seed=seed, progress_bar=False, save_warmup=False)
+            trace = nutpie.sample(
+                compiled,
+                chains=chains,
+                cores=usable_cores(),
+                seed=seed,
+                progress_bar=False,
+                save_warmup=False,
+            )
         draws = {name: trace.posterior[name].to_numpy() for name in ("delta", "sigma", "tau")}
         divergences = int(trace.sample_stats["diverging"].sum())
     else:
-        with threadpool_limits(1), ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
-            futures = [pool.submit(rivals.gibbs, arrays, 500, 4000, seed + k) for k in range(chains)]
+        with (
+            threadpool_limits(1),
+            ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool,
+        ):
+            futures = [
+                pool.submit(rivals.gibbs, arrays, 500, 4000, seed + k) for k in range(chains)
+            ]
             runs = [future.result() for future in futures]
         draws = {name: np.stack([run[name] for run in runs]) for name in runs[0]}
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
@@ -78,20 +94,30 @@ def with_rival(
     return draws | {"beta": beta.reshape(chains, -1, beta.shape[1])}, divergences, seconds
 
 
-def measure(n: int, p: int, features: str, prior: str, method: str, chains: int, seed: int) -> dict[str, Any]:
+def measure(
+    n: int, p: int, features: str, prior: str, method: str, chains: int, seed: int
+) -> dict[str, Any]:
     """One method on one problem."""
     warnings.simplefilter("ignore")
     data, source = problem(n, p, features)
-    with peak_memory() as peak, tempfile.TemporaryDirectory() as folder:
-        options: dict[str, Any] = {"prior": PRIORS[prior], "engine": method, "chains": chains, "seed": seed}
+    options: dict[str, Any] = {
+        "prior": PRIORS[prior],
+        "engine": method,
+        "chains": chains,
+        "seed": seed,
+    }
+    with tempfile.TemporaryDirectory() as folder:
         if method == "textbook":
             program = Path(folder, "textbook.stan")
             program.write_text(rivals.TEXTBOOK if prior == "horseshoe" else rivals.TEXTBOOK_PCP)
-            options |= {"prior": program, "engine": "auto", "warmup": 500, "adapt_delta": 0.8}
-        if method in ("gibbs", "pymc"):
-            draws, divergences, seconds = with_rival(data, source, method, prior, chains, seed)
-        else:
-            draws, divergences, seconds = with_stantl(data, source, **options)
+            options |= {"prior": program, "engine": "auto", "adapt_delta": 0.8}
+        if method not in ("gibbs", "pymc"):  # compile first
+            stantl.fit("y ~ .", data, source, **options | {"chains": 1, "draws": 4, "warmup": 1})
+        with peak_memory() as peak:
+            if method in ("gibbs", "pymc"):
+                draws, divergences, seconds = with_rival(data, source, method, prior, chains, seed)
+            else:
+                draws, divergences, seconds = with_stantl(data, source, **options)
     # δ's ESS counts too, since the source's error adds independent noise to β₂.
     parts = [draws["beta"], draws["delta"], draws["sigma"][..., None], draws["tau"][..., None]]
     r_hat, ess = np.hstack([convergence(part) for part in parts])
@@ -113,9 +139,13 @@ def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def main() -> None:
     """Run every method on every problem."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--sizes", nargs="+", default=["100x20", "500x512", "2000x512"])
-    parser.add_argument("--features", nargs="+", default=["independent", "relu"], choices=["independent", "relu"])
+    parser.add_argument(
+        "--features", nargs="+", default=["independent", "relu"], choices=["independent", "relu"]
+    )
     parser.add_argument("--priors", nargs="+", default=list(PRIORS), choices=PRIORS)
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--chains", type=int, default=4)
@@ -128,7 +158,9 @@ def main() -> None:
         for size in args.sizes:
             for features in args.features:
                 case = (*map(int, size.split("x")), features, prior)
-                table = pd.DataFrame([fresh(measure, *case, m, args.chains, args.seed) for m in methods], methods)
+                table = pd.DataFrame(
+                    [fresh(measure, *case, m, args.chains, args.seed) for m in methods], methods
+                )
                 table["first_over_this"] = table["ess_per_second"].iloc[0] / table["ess_per_second"]
                 print(f"{prior}, {size}, {features}\n{table.round(2).to_string()}\n", flush=True)
 

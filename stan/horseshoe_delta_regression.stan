@@ -16,7 +16,7 @@ transformed data {
   real tau_scale = slab > 0 ? fmin(1, 5.0 / p) : 1;  // about five terms change
   // A change seen in a row or two may be an outlier, so its slab is narrow and light-tailed.
   vector[p] width = slab * fmin(support / 8, 1);
-  vector[p] weight = fmin((support - 1) / 2, 1);
+  vector[p] weight = fmax(fmin(support - 2.2, 1), 0);
 }
 parameters {
   // delta_raw, and the family's own parameters

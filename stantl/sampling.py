@@ -1,6 +1,7 @@
 """Running a prior's program, and holding it to the data contract."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +13,10 @@ from stantl.errors import InputError, StantlError, warn
 from stantl.priors import Prior, Scales
 from stantl.results.diagnostics import trouble
 from stantl.results.posterior import Sampled
+
+# A term that may or may not have changed has two modes, and a chain crosses between them slowly.
+# While that is cheap, run twice as long and keep every second draw.
+_CHEAP_TERMS = 300
 
 
 class Model(Protocol):
@@ -30,7 +35,9 @@ def sample_posterior(
     program, scales = prior.program, model.scales
     _require(prior, [name for name in needed if not program.mentions(name)])
     keep = {"delta", "delta_scale", "tau", *needed}
-    run = engines.sample(program, {**data, **prior.data(scales)}, options, keep)
+    thin = 2 if "delta" in needed and data["p"] <= _CHEAP_TERMS else 1
+    longer = replace(options, draws=thin * options.draws)
+    run = engines.sample(program, {**data, **prior.data(scales)}, longer, keep).thinned(thin)
     _require(prior, [name for name in needed if name not in run.variables])
     stan = {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in run.variables.items()}
     p = (data["p"],)

@@ -28,14 +28,12 @@ def column_scales(design: Design, x: Array, sources: Sequence[Matched]) -> Array
         if both.any() and not 0.2 < np.median(implied[both] / sd[both]) < 5:
             implied = np.full(len(sd), np.nan)
         # The tolerance is loose because robust covariances give the moments only roughly.
+        spread = np.where(pair & two_valued(mean, implied, low, high, 0.25), high - low, implied)
         spread = np.where(
-            pair & two_valued(mean, implied, low, high, 0.25), high - low, implied
+            zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 1.0, spread
         )
-        spread = np.where(zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 1.0, spread)
         found.append(np.where(np.isfinite(source.scale), source.scale, spread))
-    own = np.where(
-        zero_one, 1.0, np.where(pair, high - low, np.where(varies, sd, np.abs(low)))
-    )
+    own = np.where(zero_one, 1.0, np.where(pair, high - low, np.where(varies, sd, np.abs(low))))
     logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(own))
     counts = np.isfinite(logs).sum(axis=0)
     scale = np.where(counts > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(counts, 1)), own)

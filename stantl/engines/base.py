@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from io import TextIOBase
 from typing import Any
 
+import numpy as np
+
 from stantl import checks
 from stantl.checks import Array
 
@@ -56,7 +58,7 @@ class Options:
             engine,
             checks.whole(chains, "chains"),
             checks.whole(draws, "draws", 4),
-            checks.whole(500 if warmup is None else warmup, "warmup"),
+            checks.whole(400 if warmup is None else warmup, "warmup"),
             checks.positive(0.9 if adapt_delta is None else adapt_delta, "adapt_delta", below=1),
             resolve_seed(seed),
             wants_progress(progress),
@@ -79,6 +81,19 @@ class Run:
     engine: str
     variables: dict[str, Array]
     statistics: dict[str, Array]
+
+    def thinned(self, step: int) -> "Run":
+        """Every ``step``-th draw. It counts as divergent if any transition on the way to it was."""
+        variables, statistics = (
+            {
+                name: np.ascontiguousarray(values[:, step - 1 :: step])
+                for name, values in group.items()
+            }
+            for group in (self.variables, self.statistics)
+        )
+        diverging = self.statistics["diverging"]
+        statistics["diverging"] = diverging.reshape(len(diverging), -1, step).max(axis=2)
+        return Run(self.engine, variables, statistics)
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -19,17 +19,12 @@ def cache_folder() -> Path:
     return Path(os.environ.get("STANTL_CACHE_DIR") or platformdirs.user_cache_dir("stantl"))
 
 
-def make_options() -> dict[str, str]:
-    """Variables for CmdStan's make."""
-    return {}
-
-
 def executable_path(program: Program, cmdstan: Path, version: tuple[int, ...]) -> Path:
     """The cache's place for a program, keyed by all that shapes the executable."""
     local = cmdstan / "make" / "local"
     flags = local.read_text(errors="replace") if local.is_file() else ""
     # An executable links to libraries inside its CmdStan, so that path counts too.
-    parts = (program.code, version, str(cmdstan), flags, make_options(), platform.machine())
+    parts = (program.code, version, str(cmdstan), flags, platform.machine())
     key = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
     return cache_folder() / (f"model_{key}" + (".exe" if os.name == "nt" else ""))
 
@@ -47,7 +42,7 @@ def ensure_compiled(program: Program, executable: Path, scratch: Path) -> None:
                 return
             source = scratch / f"{executable.stem}.stan"
             source.write_text(program.code, encoding="utf-8")
-            built = cmdstanpy.compile_stan_file(source, cpp_options=make_options())
+            built = cmdstanpy.compile_stan_file(source)
             partial = executable.with_suffix(".partial")
             shutil.copy2(built, partial)
             partial.replace(executable)

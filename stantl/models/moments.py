@@ -60,9 +60,7 @@ class Moments:
     def scales(self) -> Array:
         """Each column's sd; its range if it has two values; NaN if it is constant."""
         sd = np.linalg.norm(self.root, axis=0) / np.sqrt(self.count)
-        scale = np.where(
-            two_valued(self.mean, sd, self.low, self.high), self.high - self.low, sd
-        )
+        scale = np.where(two_valued(self.mean, sd, self.low, self.high), self.high - self.low, sd)
         return np.where(self.high > self.low, scale, np.nan)
 
 

@@ -185,4 +185,6 @@ def _support(x: Array) -> Array:
     """How many rows in effect bear on each column: Kish's effective count, with weights x²."""
     squares = np.square(x, out=x)
     fourth = np.einsum("ij,ij->j", squares, squares)
-    return np.divide(squares.sum(axis=0) ** 2, fourth, out=np.ones(len(fourth)), where=fourth > 0).clip(1)
+    return np.divide(
+        squares.sum(axis=0) ** 2, fourth, out=np.ones(len(fourth)), where=fourth > 0
+    ).clip(1)

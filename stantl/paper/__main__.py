@@ -29,7 +29,9 @@ def main() -> None:
         if args.out:
             args.out.mkdir(parents=True, exist_ok=True)
         with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as pool:
-            cells = simulate_tables(args.tables, replicates=replicates, seed=args.seed, executor=pool)
+            cells = simulate_tables(
+                args.tables, replicates=replicates, seed=args.seed, executor=pool
+            )
     except (StantlError, OSError, ValueError) as error:
         parser.error(str(error))
     if args.out:
@@ -37,7 +39,9 @@ def main() -> None:
     for number, table in cells.groupby("table"):
         wide = table.pivot_table("mse", ["n2", "p"], ["first_stage", "method"], sort=False)
         wide["largest se"] = table.groupby(["n2", "p"])["mc_se"].max()
-        print(f"Table {number}: mean squared error\n{wide.to_string(float_format='{:.3g}'.format)}\n")
+        print(
+            f"Table {number}: mean squared error\n{wide.to_string(float_format='{:.3g}'.format)}\n"
+        )
     theory = check_theory(replicates=min(replicates, 200), seed=args.seed)
     if args.out:
         theory.to_csv(args.out / "theory.csv", index=False)

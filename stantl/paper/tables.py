@@ -15,7 +15,13 @@ from stantl.parallel import run_all
 from stantl.sources.source import Source
 
 # Each table's design and γ.
-TABLES = {1: ("sparse", 0.2), 2: ("sparse", 0.0), 3: ("sparse", -0.2), 4: ("bounded", 0.2), 5: ("bounded", 0.0)}
+TABLES = {
+    1: ("sparse", 0.2),
+    2: ("sparse", 0.0),
+    3: ("sparse", -0.2),
+    4: ("bounded", 0.2),
+    5: ("bounded", 0.0),
+}
 SIZES = (100, 500, 1000, 5000, 10_000)
 _BATCH = 100  # replicates in one task
 
@@ -60,7 +66,12 @@ def simulate_tables(
     if unknown := [table for table in tables if table not in TABLES]:
         raise InputError(f"There is no table {unknown[0]!r}. Choose from 1 to 5.")
     replicates, seed = checks.whole(replicates, "replicates", 2), checks.whole(seed, "seed", 0)
-    cells = [(t, checks.whole(size, "p", 3), checks.whole(n, "n2")) for t in tables for n in n2 for size in p]
+    cells = [
+        (t, checks.whole(size, "p", 3), checks.whole(n, "n2"))
+        for t in tables
+        for n in n2
+        for size in p
+    ]
     if not cells:
         raise InputError("tables, p and n2 must each have a value.")
     batches = [range(at, min(at + _BATCH, replicates)) for at in range(0, replicates, _BATCH)]
@@ -83,8 +94,16 @@ def _errors(table: int, p: int, n2: int, batch: range, seed: int) -> pd.DataFram
         change = designs.sparse_change(p, rng) if sparse else designs.bounded_change(p, rng)
         sample = designs.draw(change, n1, n2, rng)
         estimates = _sparse_estimates(sample, gamma) if sparse else _bounded_estimates(sample)
-        rows += [(*key, np.mean((value - sample.target_truth) ** 2)) for key, value in estimates.items()]
-    cell = {"table": table, "p": p, "q": designs.changed_count(p) if sparse else p, "n1": n1, "n2": n2}
+        rows += [
+            (*key, np.mean((value - sample.target_truth) ** 2)) for key, value in estimates.items()
+        ]
+    cell = {
+        "table": table,
+        "p": p,
+        "q": designs.changed_count(p) if sparse else p,
+        "n1": n1,
+        "n2": n2,
+    }
     return pd.DataFrame(rows, columns=["first_stage", "method", "error"]).assign(**cell)
 
 
@@ -95,18 +114,24 @@ def _sparse_estimates(sample: designs.Sample, gamma: float) -> dict[tuple[str, s
         stages["JS"] = competitors.james_stein(sample.source, 1 / n1)
     for stage, first in stages.items():
         z = sample.target - first
-        fit = fit_means(sample.target, Source.from_means(first, n=n1, sigma=1), n=n2, method="exact")
+        fit = fit_means(
+            sample.target, Source.from_means(first, n=n1, sigma=1), n=n2, method="exact"
+        )
         estimates[stage, "MLE"] = first + z
         estimates[stage, "JS"] = first + competitors.james_stein(z, 1 / n1 + 1 / n2)
         # summary()'s two_stage, without the cost of its intervals.
         estimates[stage, "HS"] = first + fit._record.posterior.moments["delta"]
-    estimates["pooled", "Trans-Lasso"] = competitors.trans_lasso(sample.source, sample.target, n1, n2)
+    estimates["pooled", "Trans-Lasso"] = competitors.trans_lasso(
+        sample.source, sample.target, n1, n2
+    )
     return estimates
 
 
 def _bounded_estimates(sample: designs.Sample) -> dict[tuple[str, str], Array]:
     source, target, n1, n2 = sample.source, sample.target, sample.n1, sample.n2
-    fit = fit_means(target, Source.from_means(source, n=n1, sigma=1), n=n2, prior="pcp", method="exact")
+    fit = fit_means(
+        target, Source.from_means(source, n=n1, sigma=1), n=n2, prior="pcp", method="exact"
+    )
     return {
         ("pooled", "SPS"): competitors.soft_sharing(source, target, n1, n2),
         ("MLE", "JS"): source + competitors.james_stein(target - source, 1 / n1 + 1 / n2),

@@ -43,8 +43,13 @@ def check_theory(
                 if signal == "threshold":
                     change = np.sqrt(2 * each) * (change != 0)
                 runs.append(_one_run(designs.draw(change, n1, 1, rng), q / size))
-            (cross, risk), errors = np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / replicates**0.5
-            rows.append((signal, size, q, cross, errors[0], risk, errors[1], q * each, risk / q / each))
+            (cross, risk), errors = (
+                np.mean(runs, axis=0),
+                np.std(runs, axis=0, ddof=1) / replicates**0.5,
+            )
+            rows.append(
+                (signal, size, q, cross, errors[0], risk, errors[1], q * each, risk / q / each)
+            )
     columns = ["signal", "p", "q", "cross_term", "cross_se", "risk", "risk_se", "bound", "ratio"]
     return pd.DataFrame(rows, columns=columns)
 

@@ -1,0 +1,49 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import stantl
+from stantl.engines import cmdstan
+from tests.helpers import mixed_rows, rows
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@pytest.fixture(autouse=True)
+def engine_for_auto(request, monkeypatch):
+    """Only tests marked cmdstan see CmdStan, since each program takes half a minute to compile."""
+    if not request.node.get_closest_marker("cmdstan"):
+        monkeypatch.delenv("CMDSTAN", raising=False)
+        return
+    try:
+        cmdstan.find()
+    except stantl.StantlError as error:
+        (pytest.fail if os.environ.get("STANTL_REQUIRE_CMDSTAN") else pytest.skip)(str(error))
+
+
+@pytest.fixture(scope="session")
+def source():
+    return stantl.fit_source("y ~ .", rows(1000, [1, -1, 0.5, 0, 2], seed=0))
+
+
+@pytest.fixture(scope="session")
+def target():
+    return rows(40, [1, -1, 0.5, 1.5, 2], seed=1)
+
+
+@pytest.fixture(scope="session")
+def fitted(source, target):
+    return stantl.fit("y ~ .", target, source, seed=1, engine="embedded")
+
+
+@pytest.fixture
+def big():
+    return mixed_rows(600, seed=2)
+
+
+@pytest.fixture
+def small():
+    return mixed_rows(45, seed=3)

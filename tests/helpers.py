@@ -1,0 +1,69 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import stantl
+from stantl.errors import collect_warnings
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+
+
+def rows(n, coef, seed, sigma=1.0, family="gaussian", intercept=0.5):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame(rng.normal(size=(n, len(coef)))).add_prefix("x")
+    eta = intercept + x.to_numpy() @ np.asarray(coef, float)
+    if family == "bernoulli":
+        return x.assign(y=rng.binomial(1, 1 / (1 + np.exp(-eta))))
+    return x.assign(y=rng.poisson(np.exp(eta)) if family == "poisson" else rng.normal(eta, sigma))
+
+
+def mixed_rows(n, seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "x": rng.uniform(1, 5, n),
+            "z": rng.normal(size=n),
+            "g": rng.permutation(np.resize(["a", "b", "c"], n)),
+            "b": rng.random(n) < 0.5,
+        }
+    )
+    effect = data["g"].map({"a": 0.0, "b": 2.0, "c": -3.0})
+    return data.assign(y=1 + data["x"] - data["z"] + effect + data["b"] + rng.normal(size=n))
+
+
+def quick(formula, data, source, **options):
+    """A real Stan fit whose posterior mean has no Monte Carlo error, since τ and σ are fixed."""
+    settings = {"prior": stantl.PCP(tau=0.2), "sigma": 1.0, "engine": "embedded", "seed": 1}
+    return stantl.fit(formula, data, source, **settings | {"chains": 1} | options)
+
+
+def quietly(function, *arguments, **options):
+    """For simulations, where some run among hundreds will warn by chance."""
+    with collect_warnings():
+        return function(*arguments, **options)
+
+
+def predictions(fit, data):
+    return fit.predict(data, interval=None)["estimate"].to_numpy()
+
+
+def assert_same_posterior(one, other, within=0.2):
+    """Means and sds agree to a share of the posterior sd."""
+    a, b = one.summary().set_index("term"), other.summary().set_index("term")
+    for column in ("estimate", "std_error"):
+        gap = (a[column] - b[column]).abs() / a["std_error"]
+        assert gap.max(skipna=False) < within, gap
+
+
+def python(code, *arguments, env=None, **options):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(
+        command, env=os.environ | (env or {}), capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done

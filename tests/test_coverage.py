@@ -1,0 +1,54 @@
+"""Simulated coverage of 95% intervals, with the truth drawn from the model."""
+
+import numpy as np
+import pytest
+
+import stantl
+from tests.helpers import quietly, rows
+
+pytestmark = pytest.mark.slow
+P, N = 10, 40
+
+
+def horseshoe_change(rng):
+    """The default prior, for columns that all rows bear on."""
+    scale = 5 / P * np.abs(rng.standard_cauchy() * rng.standard_cauchy(P)) / np.sqrt(N)
+    return rng.normal(size=P) / np.sqrt(scale**-2 + rng.gamma(2, 1 / 2))
+
+
+def simulate(prior, n1, family, replicates):
+    terms, new = [], []
+    for replicate in range(replicates):
+        rng = np.random.default_rng([replicate, n1])
+        beta = rng.normal(0, 1 if family == "gaussian" else 0.3, P)
+        change = (
+            horseshoe_change(rng)
+            if prior == "horseshoe"
+            else rng.normal(0, rng.exponential(0.2), P)
+        )
+        if family == "poisson":  # keeps the counts within an integer's range
+            change = change.clip(-1.5, 1.5)
+        source = stantl.fit_source("y ~ .", rows(n1, beta, rng, family=family), family=family)
+        data = rows(N + 50, beta + change, rng, family=family)
+        options = {"prior": prior, "family": family, "chains": 1, "warmup": 200, "seed": replicate}
+        fit = quietly(stantl.fit, "y ~ .", data[:N], source, **options)
+        summary, guess, truth = fit.summary(), fit.predict(data[N:]), np.append(0.5, beta + change)
+        terms.append((summary["conf_low"] <= truth) & (truth <= summary["conf_high"]))
+        new.append(data["y"][N:].between(guess["conf_low"], guess["conf_high"]))
+    return np.mean(terms), np.mean(new)
+
+
+@pytest.mark.parametrize("prior", ["horseshoe", "pcp"])
+@pytest.mark.parametrize("n1", [1000, 2 * P + 2])
+def test_gaussian_intervals_cover(prior, n1):
+    terms, new = simulate(prior, n1, "gaussian", 150)
+    print(f"coverage {prior} n1={n1}: terms {terms:.3f}, new rows {new:.3f}")
+    assert 0.93 <= terms <= 0.97
+    assert 0.93 <= new <= 0.97
+
+
+@pytest.mark.parametrize("family", ["bernoulli", "poisson"])
+def test_glm_intervals_cover(family):
+    terms, _ = simulate("horseshoe", 300, family, 150)
+    print(f"coverage {family}: terms {terms:.3f}")
+    assert 0.93 <= terms <= 0.97

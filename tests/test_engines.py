@@ -1,0 +1,169 @@
+"""CmdStan beside the embedded engine; the cache; processes and temporary files."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import stantl
+from stantl import engines
+from stantl.engines import cmdstan
+from stantl.priors import NAMES, resolve_prior
+from tests.helpers import ROOT, assert_same_posterior, python, rows
+
+FIT = """
+import sys, stantl
+from tests.helpers import rows
+fit = stantl.fit("y ~ .", rows(30, [1] * int(sys.argv[3]), 0), None, prior=sys.argv[1], draws=int(sys.argv[2]), seed=1)
+print(fit.glance()["engine"][0], fit.coef["x0"])
+"""
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize(
+    ("family", "prior"),
+    [
+        ("gaussian", "horseshoe"),
+        ("gaussian", "pcp"),
+        ("gaussian", ROOT / "vignettes" / "laplace.stan"),
+        ("bernoulli", "horseshoe"),
+        ("poisson", "pcp"),
+    ],
+)
+def test_engines_agree_on_regression(family, prior, capfd):
+    source = stantl.fit_source("y ~ .", rows(300, [0.5, -0.5, 0], 0, family=family), family=family)
+    data = rows(50, [0.5, -0.5, 0.7], 1, family=family)
+    options = {"prior": prior, "family": family, "seed": 1, "adapt_delta": 0.95, "draws": 2000}
+    auto, embedded = (
+        stantl.fit("y ~ .", data, source, engine=e, **options) for e in ("auto", "embedded")
+    )
+    assert auto.glance()["engine"][0] == "cmdstan"
+    assert_same_posterior(auto, embedded, within=0.1)
+    assert stantl.fit("y ~ .", data, source, **options).summary().equals(auto.summary())
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize("prior", ["horseshoe", "pcp"])
+def test_cmdstan_agrees_with_quadrature_on_means(prior):
+    table = np.random.default_rng(0).normal([4, 0, 0, 0, 0, 0], 1, (3, 6))
+    source = stantl.Source.from_means(np.zeros(6), n=20)
+    sampled = stantl.fit_means(table, source, prior=prior, engine="cmdstan", draws=2000, seed=1)
+    assert_same_posterior(
+        stantl.fit_means(table, source, prior=prior, method="exact"), sampled, within=0.1
+    )
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize("likelihood", ["means", "gaussian", "bernoulli", "poisson"])
+def test_cmdstan_translates_every_program(likelihood, tmp_path):
+    for name in NAMES:
+        path = tmp_path / f"{name}.stan"
+        path.write_text(resolve_prior(name, likelihood).program.code)
+        done = subprocess.run(
+            [cmdstan.find()[0] / "bin" / "stanc", path], capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.cmdstan
+def test_four_processes_share_one_compilation(tmp_path):
+    cache, temporary, log = tmp_path / "my cache", tmp_path / "my temp", tmp_path / "makes"
+    temporary.mkdir()
+    make = tmp_path / "counting-make"
+    make.write_text(f'#!/bin/sh\necho "$@" >> "{log}"\nexec make "$@"\n')
+    make.chmod(0o755)
+    env = os.environ | {"STANTL_CACHE_DIR": str(cache), "TMPDIR": str(temporary), "MAKE": str(make)}
+    command = [sys.executable, "-c", FIT, "pcp", "1000", "2"]
+    runs = [
+        subprocess.Popen(command, env=env, cwd=ROOT, stdout=subprocess.PIPE, text=True)
+        for _ in range(4)
+    ]
+    outputs = {run.communicate()[0] for run in runs}
+    assert [run.returncode for run in runs] == [0] * 4
+    assert len(outputs) == 1
+    assert outputs.pop().startswith("cmdstan")
+    assert len(log.read_text().splitlines()) == len(list(cache.glob("model_*"))) == 1
+    assert not list(temporary.iterdir())
+
+
+@pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
+def test_ctrl_c_leaves_nothing_behind(tmp_path, engine):
+    code = (
+        "import stantl; from tests.helpers import rows\n"
+        f"go = lambda **k: stantl.fit('y ~ .', rows(200, [1] * 300, 0), None, engine={engine!r}, **k)\n"
+        "go(draws=4, warmup=1, chains=1); print(flush=True); go(warmup=10**6)"
+    )
+    env = os.environ | {"TMPDIR": str(tmp_path)}
+    run = subprocess.Popen(
+        [sys.executable, "-c", code],
+        env=env,
+        cwd=ROOT,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        run.stdout.readline()
+        time.sleep(2)
+        children = psutil.Process(run.pid).children(recursive=True)
+        run.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in run.communicate(timeout=120)[1]
+    finally:
+        run.kill()
+    assert not any(child.is_running() for child in children)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_cmdstan_that_is_too_old_is_reported_once(tmp_path, monkeypatch, source, target):
+    import cmdstanpy
+
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "stanc").touch()
+    minor = 26 if cmdstanpy.__version__.startswith("1.") else 36
+    (tmp_path / "makefile").write_text(f"CMDSTAN_VERSION := 2.{minor}.0\n")
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    monkeypatch.setattr(engines, "_reported", set())
+    with pytest.warns(stantl.StantlWarning, match=f"2.{minor} is too old.*embedded"):
+        stantl.fit("y ~ .", target, source, seed=1)
+    assert stantl.fit("y ~ .", target, source, seed=1).glance()["engine"][0] == "embedded"
+    with pytest.raises(stantl.StantlError, match="too old"):
+        stantl.fit("y ~ .", target, source, engine="cmdstan")
+
+
+def test_without_cmdstan_auto_is_silent_and_the_named_engine_refuses(
+    tmp_path, monkeypatch, source, target
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    done = python(FIT, "horseshoe", 1000, 2, cwd=ROOT)
+    assert (done.stdout.split()[0], done.stderr) == ("embedded", "")
+    with pytest.raises(stantl.StantlError, match="install_cmdstan"):
+        stantl.fit("y ~ .", target, source, engine="cmdstan")
+
+
+@pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
+def test_the_bar_counts_every_iteration(engine, source, target, monkeypatch, capfd):
+    from tqdm import tqdm
+
+    bars = []
+    monkeypatch.setattr(
+        "stantl.engines.base.progress_bar",
+        lambda total, *_, **__: bars.append(tqdm(total=total)) or bars[0],
+    )
+    stantl.fit("y ~ .", target, source, engine=engine, progress=True, seed=1)
+    assert bars[0].n == bars[0].total
+    assert capfd.readouterr().out == ""
+
+
+def test_poor_sampling_gives_one_warning_with_a_remedy(source, target):
+    with pytest.warns(
+        stantl.StantlWarning, match=r"diverged.*ESS is \d+.*adapt_delta.*draws"
+    ) as caught:
+        stantl.fit("y ~ .", target, source, draws=30, adapt_delta=0.1, seed=1)
+    assert [warning.filename for warning in caught] == [__file__]

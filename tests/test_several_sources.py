@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import stantl
+from tests.helpers import predictions, quick, quietly, rows
+
+
+def error(data, source, truth):
+    fit = quietly(stantl.fit, "y ~ .", data, source, chains=2, draws=400, seed=1)
+    return fit, np.sum((fit.coef[1:] - truth) ** 2)
+
+
+@pytest.mark.slow
+def test_one_good_source_among_useless_ones():
+    alone, together = [], []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        beta = rng.normal(size=30)
+        coefs = {"junk": rng.normal(size=30), "good": beta, "more junk": rng.normal(size=30)}
+        sources = {
+            name: stantl.fit_source("y ~ .", rows(500, coef, rng)) for name, coef in coefs.items()
+        }
+        data = rows(40, beta, rng)
+        fit, loss = error(data, sources, beta)
+        together.append(loss)
+        alone.append(error(data, sources["good"], beta)[1])
+        weights = fit.weights().set_index("source")
+        assert weights.loc["good", "conf_low"] > 0.7
+        assert weights["conf_high"].drop("good").max() < 0.3
+    print(f"one good source: ratio {np.mean(together) / np.mean(alone):.2f}")
+    assert np.mean(together) < 2 * np.mean(alone)
+
+
+@pytest.mark.slow
+def test_several_good_sources_beat_any_one():
+    losses = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        beta = rng.normal(size=30)
+        sources = [stantl.fit_source("y ~ .", rows(200, beta, rng)) for _ in range(3)]
+        data = rows(40, beta, rng)
+        losses.append([error(data, source, beta)[1] for source in (sources, *sources)])
+    together, *each = np.mean(losses, axis=0)
+    print(f"three good sources: ratio {together / min(each):.2f}")
+    assert together < min(each)
+
+
+def test_weights_equal_the_closed_form():
+    a, b = np.array([1.0, 0, 2]), np.array([0.0, 1, -1])
+    data = rows(20, 0.7 * a + 0.3 * b, 0, intercept=0)
+    sources = [stantl.Source(dict(zip(["x0", "x1", "x2"], c, strict=True))) for c in (a, b)]
+    weights = quick("y ~ . - 1", data, sources, standardize=False, draws=10_000).weights()
+    x = data.drop(columns="y").to_numpy()
+    effect = np.linalg.solve(np.eye(20) + 0.04 * x @ x.T, x @ (a - b))
+    precision = 4 + effect @ x @ (a - b)
+    mean = 0.5 + effect @ (data["y"] - x @ (a + b) / 2) / precision
+    assert list(weights["source"]) == ["source_1", "source_2"]
+    np.testing.assert_allclose(weights["estimate"], [mean, 1 - mean])
+    np.testing.assert_allclose(weights["std_error"], precision**-0.5, rtol=0.03)
+
+
+def test_one_source_in_a_list_is_the_same_fit(source, target, fitted):
+    listed = stantl.fit("y ~ .", target, [source], seed=1, engine="embedded")
+    assert listed.summary().equals(fitted.summary())
+    assert listed.weights()["estimate"].tolist() == [1]
+
+
+def test_sources_may_differ_in_coding_and_terms(big, small):
+    first = stantl.fit_source("y ~ x + z + g + b", big[:300])
+    second, recoded = (
+        stantl.fit_source(f"y ~ x + {g} + b", big[300:]) for g in ("g", "relevel(g, ref='c')")
+    )
+    fit = quick("y ~ .", small, [first, second])
+    np.testing.assert_allclose(
+        predictions(quick("y ~ .", small, [first, recoded]), small),
+        predictions(fit, small),
+        atol=1e-6,
+    )
+    assert fit.summary().set_index("term").loc["z", "source"] == pytest.approx(first.coef["z"])
+    assert set(fit.matches().query("match == 'new term'")["source"]) == {"source_2"}

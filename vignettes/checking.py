@@ -1,0 +1,74 @@
+# %% [markdown]
+# # Checking a fit
+#
+# Three questions follow any fit: can I trust it, did the source help, and what changed? The
+# source here is simulated, so we know the answers: of twelve effects, `x2` and `x7` changed.
+
+# %%
+import numpy as np
+import pandas as pd
+
+import stantl
+
+rng = np.random.default_rng(3)
+beta = rng.normal(size=12)
+change = np.zeros(12)
+change[[2, 7]] = 1.0, -0.8
+
+
+def simulate(n: int, coef: np.ndarray) -> pd.DataFrame:
+    x = pd.DataFrame(rng.normal(size=(n, 12))).add_prefix("x")
+    return x.assign(y=x @ coef + rng.normal(size=n))
+
+
+est = stantl.fit_source("y ~ .", simulate(3000, beta))
+small = simulate(40, beta + change)
+fit = stantl.fit("y ~ .", small, est, seed=1)
+
+# %% [markdown]
+# ## Can I trust it?
+#
+# A fit warns by itself of divergences, an R-hat over 1.01 or a low effective sample size. The
+# figures are in `glance()`.
+
+# %%
+print(fit.glance().drop(columns=["engine", "seconds"]))
+
+# %% [markdown]
+# That covers the sampler. For the model, set the response beside copies simulated from the fit.
+# The black line should stay within the blue ones.
+
+# %%
+fit.plot("ppc")
+
+# %% [markdown]
+# ## Did the source help?
+#
+# `source=None` fits the target alone. `compare` ranks fits by how well they predict a left-out
+# row; a difference of more than twice `se_diff` is worth believing.
+
+# %%
+alone = stantl.fit("y ~ .", small, None, seed=1)
+print(stantl.compare({"transfer": fit, "target only": alone}))
+
+# %% [markdown]
+# Rows with a Pareto k over 0.7 are ones that the fit leans on, and make that ranking less sure.
+
+# %%
+print(fit.loo())
+
+# %% [markdown]
+# ## What changed?
+
+# %%
+fit.plot("delta")
+
+# %% [markdown]
+# The same fit, as coefficients. Two estimates have left the source, and the others keep nearly
+# all of its precision.
+
+# %%
+fit.plot("coef")
+
+# %% [markdown]
+# For anything else, `fit.to_arviz()` hands the draws to ArviZ.
