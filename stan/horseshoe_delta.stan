@@ -31,7 +31,7 @@ transformed parameters {
 model {
   tau_free ~ cauchy(0, 1);
   lambda ~ cauchy(0, 1);
-  slab_raw ~ inv_gamma(2, 2);
+  slab_raw ~ inv_gamma(4, 4);
   // z_j ~ N(0, sigma^2 (unit_j^2 + delta_scale_j^2))
 #include means/stantl_likelihood.stan
 }

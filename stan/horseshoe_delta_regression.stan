@@ -15,8 +15,8 @@ data {
 transformed data {
   real tau_scale = slab > 0 ? fmin(1, 5.0 / p) : 1;  // about five terms change
   // A change seen in a row or two may be an outlier, so its slab is narrow and light-tailed.
-  vector[p] width = slab * fmin(support / 8, 1);
-  vector[p] weight = fmax(fmin(support - 2.2, 1), 0);
+  vector[p] width = slab * fmin(support / 4, 1);
+  vector[p] weight = fmin((support - 1) / 2, 1);
 }
 parameters {
   // delta_raw, and the family's own parameters
@@ -37,7 +37,7 @@ transformed parameters {
 model {
   tau_free ~ cauchy(0, 1);
   lambda ~ cauchy(0, 1);
-  slab_raw ~ inv_gamma(2, 2);
+  slab_raw ~ inv_gamma(4, 4);
   // the densities of delta and sigma, and the likelihood
 #include stantl_likelihood.stan
 }

@@ -63,7 +63,7 @@ def fit_means(
     --------
     >>> est = Source.from_means([0.0, 1.0, 2.0, 3.0], n=100, sigma=1.0)
     >>> fit_means([0.1, 0.9, 2.1, 9.0], est, n=5, method="exact").coef.round(1).tolist()
-    [0.0, 1.0, 2.1, 8.9]
+    [0.0, 1.0, 2.0, 8.9]
     """
     started = time.perf_counter()
     checks.one_of(method, ("stan", "exact"), "method")

@@ -39,7 +39,7 @@ def mixed_rows(n, seed):
 def quick(formula, data, source, **options):
     """A real Stan fit whose posterior mean has no Monte Carlo error, since τ and σ are fixed."""
     settings = {"prior": stantl.PCP(tau=0.2), "sigma": 1.0, "engine": "embedded", "seed": 1}
-    return stantl.fit(formula, data, source, **settings | {"chains": 1} | options)
+    return stantl.fit(formula, data, source, **settings | {"chains": 2} | options)
 
 
 def quietly(function, *arguments, **options):

@@ -13,7 +13,7 @@ P, N = 10, 40
 def horseshoe_change(rng):
     """The default prior, for columns that all rows bear on."""
     scale = 5 / P * np.abs(rng.standard_cauchy() * rng.standard_cauchy(P)) / np.sqrt(N)
-    return rng.normal(size=P) / np.sqrt(scale**-2 + rng.gamma(2, 1 / 2))
+    return rng.normal(size=P) / np.sqrt(scale**-2 + rng.gamma(4, 1 / 4))
 
 
 def simulate(prior, n1, family, replicates):

@@ -51,7 +51,7 @@ def simulated(name, rng):
     normal, cauchy = rng.normal(size=DRAWS), np.abs(rng.standard_cauchy((3, DRAWS)))
     if name == "horseshoe":
         scale = 5 / P * cauchy[0] * cauchy[1] / np.sqrt(N)
-        slab = stats.invgamma.rvs(2, scale=2, size=DRAWS, random_state=rng)
+        slab = stats.invgamma.rvs(4, scale=4, size=DRAWS, random_state=rng)
         return normal * np.sqrt(slab * scale**2 / (slab + scale**2))
     if name == "horseshoe_plus":
         return normal * cauchy.prod(axis=0) / np.sqrt(N)
@@ -65,16 +65,16 @@ def simulated(name, rng):
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "pcp"])
 def test_stan_samples_the_stated_prior(name):
     data = {
-        **{
+
             "n": N,
             "p": P,
             "r": 1,
             "R": np.zeros((1, P)),
             "u": np.zeros(1),
-            "information": np.zeros(P),
-        },
-        **{"unit": np.full(P, N**-0.5), "support": np.full(P, 9.0), "tau_fixed": 0.0, "slab": 1.0},
-        **{"sigma_known": 1, "sigma_median": 1.0, "rss": 0.0, "dof": 0.0},
+            "information": np.zeros(P)
+        ,
+        "unit": np.full(P, N**-0.5), "support": np.full(P, 9.0), "tau_fixed": 0.0, "slab": 1.0,
+        "sigma_known": 1, "sigma_median": 1.0, "rss": 0.0, "dof": 0.0,
     }
     options = Options.checked("embedded", 4, 5000, None, None, 1, False)
     delta = engines.sample(

@@ -23,6 +23,7 @@ class Matched:
     mean: Array
     root: Array
     unknown: Array
+    dropped: Array  # columns that its software dropped as aliased, without saying with what
     sigma: float | None
     absent: Array  # columns of terms that the source lacks
     valued: Array  # columns for which it has a number
@@ -86,12 +87,31 @@ def match_source(
         recoding @ mean,
         recoding @ root,
         np.hstack([recoding @ unknown, unseen.toarray(), open_columns.toarray()]),
+        (abs(recoding) @ aliased > 0) & (abs(recoding) @ ~aliased == 0),
         sigma,
         absent,
         (abs(recoding) @ ~aliased > 0) & ~absent,
         *_column_facts(source, readings, sums, ~(base | aliased), len(design.columns)),
         pairs,
     )
+
+
+def trace_aliasing(matched: Matched, x: Array) -> None:
+    """If a dropped column is a combination of the others in the target too, take that as the cause.
+
+    The source then knows their joint effect, and only how it splits is unknown.
+    """
+    kept = ~(matched.dropped | matched.absent)
+    if not matched.dropped.any() or len(x) < kept.sum() + 3:
+        return
+    norms = np.linalg.norm(x, axis=0)
+    unit = x / np.where(norms > 0, norms, 1)
+    mix, misses, *_ = np.linalg.lstsq(unit[:, kept], unit[:, matched.dropped], rcond=1e-9)
+    # There are no misses if the other columns are themselves aliased, and the mix is then a guess.
+    for column, shares, miss in zip(np.flatnonzero(matched.dropped), mix.T, misses, strict=False):
+        if miss < 1e-14:
+            direction = -np.where(np.abs(shares) > 1e-9, shares, 0) * norms[column] / norms[kept]
+            matched.unknown[kept] += np.outer(direction, matched.unknown[column])
 
 
 def report_omitted(source: Source, matched: Matched, label: str) -> None:

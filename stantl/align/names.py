@@ -7,7 +7,7 @@ it, and keep the reading that needs the fewest guesses.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -59,7 +59,7 @@ class NameReader:
         self, formula: Formula, rows: Rows, names: list[str], source_levels: dict[str, list[str]]
     ) -> None:
         self.rows, self.names, self.source_levels = rows, names, source_levels
-        self.columns = set(rows.data.columns)
+        self.columns, self.spellings = set(rows.data.columns), formula.spellings
         self.keys = {variable.key for variable in formula.variables}
         self.factors = {variable.key for variable in factors_of(formula, rows)}
         self.widths = widths_of(formula, rows)
@@ -153,7 +153,9 @@ class NameReader:
         used = syntax.columns_in(tree)
         contrast = syntax.called(tree) == "C" and self.columns.intersection(used)
         if not (contrast or (used and self.columns.issuperset(used))):
-            return None
+            # Other software leaves constants as names, as in bs(x, knots=knots).
+            same = self.spellings.get(text.replace(" ", ""))
+            return same and replace(same, label=text)
         return syntax.read_variable(text, tree)
 
     def _find_levels(self, key: str) -> frozenset[str]:

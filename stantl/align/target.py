@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.align import levels as level_rules
-from stantl.align.match import Matched, match_source, report_omitted
+from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
 from stantl.align.names import NameReader, Reading, describe, is_intercept
 from stantl.align.recode import Recoder
 from stantl.checks import Array
@@ -86,11 +86,11 @@ def align(
         _check_constants(source, labels[name], found[name], design)
         matched[name] = match_source(source, readings[name], levels[name], design, recoder)
     _check_new_terms(design, sources, matched, new_terms, atoms)
+    x = design.matrix(rows)
     for name, source in sources.items():
         report_omitted(source, matched[name], labels[name])
-    return Target(
-        design, design.matrix(rows), y, design.offset(rows), data.index[rows.complete], matched
-    )
+        trace_aliasing(matched[name], x)
+    return Target(design, x, y, design.offset(rows), data.index[rows.complete], matched)
 
 
 def _check_model(source: Source, label: str, formula: Formula, family: Family) -> None:

@@ -111,6 +111,9 @@ class _Canonical(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         raise InputError("Methods cannot be called in a formula. Write a function and call that.")
 
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        raise InputError("Square brackets cannot pick from a column in a formula.")
+
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
         name = called(node) or ""

@@ -36,6 +36,7 @@ class Formula:
     offsets: tuple[str, ...]
     functions: Functions
     from_dot: frozenset[str]
+    spellings: dict[str, Variable]  # as the caller wrote them, less spaces
 
     @property
     def variables(self) -> list[Variable]:
@@ -97,6 +98,7 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
         tuple(term[0].key[len("offset(") : -1] for term in offsets),
         reader.functions,
         frozenset(dot) - {variable.key for variable in written.values()},
+        {text.replace(" ", ""): variable for text, variable in written.items()},
     )
 
 
@@ -145,14 +147,23 @@ class _Reader(ast.NodeTransformer):
     def __init__(self, columns: list[str]) -> None:
         self.columns = dict.fromkeys(columns)
         self.functions = Functions()
+        self.substituted: dict[str, str] = {}
         frame = outside_frame()[0]
         self.scope = ChainMap(dict(frame.f_locals), frame.f_globals)
 
     def variable(self, label: str) -> Variable:
         """An operand of the formula."""
-        variable = syntax.read_variable(label, self.resolve(label))
+        self.substituted.clear()
+        tree = self.resolve(label)
+        # Names show the values, so that a source with another knot, say, is not taken to match.
+        shown = syntax.TOKEN.sub(self._value_of, label)
+        variable = syntax.read_variable(shown, tree)
         self.find_functions(syntax.parse(variable.key))
         return variable
+
+    def _value_of(self, token: re.Match[str]) -> str:
+        names_argument = re.match(r"\s*(\(|=(?!=))", token.string[token.end() :])
+        return token[0] if names_argument else self.substituted.get(token[0], token[0])
 
     def find_functions(self, tree: ast.expr) -> None:
         """Note the functions that an expression calls."""
@@ -192,7 +203,9 @@ class _Reader(ast.NodeTransformer):
         if not all(isinstance(item, numbers.Real | str) for item in items):
             raise frames.missing_column(name, list(self.columns))
         literals = [syntax.parse(ast.unparse(ast.Constant(np.asarray(i).item()))) for i in items]
-        return ast.List(literals, ast.Load()) if items is value else literals[0]
+        literal = ast.List(literals, ast.Load()) if items is value else literals[0]
+        self.substituted[node.id] = re.sub(r"^-.*", r"(\g<0>)", ast.unparse(literal))
+        return literal
 
     def _find_function(self, name: str) -> None:
         head, *attributes = name.split(".")
