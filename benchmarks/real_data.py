@@ -114,7 +114,8 @@ def report(runs: Table) -> None:
     clean = (runs["divergences"] == 0) & (runs["max_r_hat"] <= 1.01)
     print(f"\n{clean.sum()} of {len(runs)} fits had no divergences and R-hat <= 1.01.")
     print(
-        f"{runs['divergences'].sum()} divergences in all; largest R-hat {runs['max_r_hat'].max():.3f}."
+        f"{runs['divergences'].sum()} divergences in all; "
+        f"largest R-hat {runs['max_r_hat'].max():.3f}."
     )
 
 

@@ -13,7 +13,6 @@ import multiprocessing
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import rivals
-from problems import peak_memory, problem
+from problems import fresh, peak_memory, problem
 from threadpoolctl import threadpool_limits
 
 import stantl
@@ -129,12 +128,6 @@ def measure(
         "divergences": divergences,
         "peak_mb": peak[0],
     }
-
-
-def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def main() -> None:

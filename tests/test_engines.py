@@ -19,7 +19,7 @@ from tests.helpers import ROOT, assert_same_posterior, python, rows
 FIT = """
 import sys, stantl
 from tests.helpers import rows
-fit = stantl.fit("y ~ .", rows(30, [1] * int(sys.argv[3]), 0), None, prior=sys.argv[1], draws=int(sys.argv[2]), seed=1)
+fit = stantl.fit("y ~ .", rows(30, [1, 1], 0), None, prior=sys.argv[1], seed=1)
 print(fit.glance()["engine"][0], fit.coef["x0"])
 """
 
@@ -79,7 +79,7 @@ def test_four_processes_share_one_compilation(tmp_path):
     make.write_text(f'#!/bin/sh\necho "$@" >> "{log}"\nexec make "$@"\n')
     make.chmod(0o755)
     env = os.environ | {"STANTL_CACHE_DIR": str(cache), "TMPDIR": str(temporary), "MAKE": str(make)}
-    command = [sys.executable, "-c", FIT, "pcp", "1000", "2"]
+    command = [sys.executable, "-c", FIT, "pcp"]
     runs = [
         subprocess.Popen(command, env=env, cwd=ROOT, stdout=subprocess.PIPE, text=True)
         for _ in range(4)
@@ -96,7 +96,8 @@ def test_four_processes_share_one_compilation(tmp_path):
 def test_ctrl_c_leaves_nothing_behind(tmp_path, engine):
     code = (
         "import stantl; from tests.helpers import rows\n"
-        f"go = lambda **k: stantl.fit('y ~ .', rows(200, [1] * 300, 0), None, engine={engine!r}, **k)\n"
+        "data = rows(200, [1] * 300, 0)\n"
+        f"go = lambda **k: stantl.fit('y ~ .', data, None, engine={engine!r}, **k)\n"
         "go(draws=4, warmup=1, chains=1); print(flush=True); go(warmup=10**6)"
     )
     env = os.environ | {"TMPDIR": str(tmp_path)}
@@ -141,7 +142,7 @@ def test_without_cmdstan_auto_is_silent_and_the_named_engine_refuses(
     tmp_path, monkeypatch, source, target
 ):
     monkeypatch.setenv("HOME", str(tmp_path))
-    done = python(FIT, "horseshoe", 1000, 2, cwd=ROOT)
+    done = python(FIT, "horseshoe", cwd=ROOT)
     assert (done.stdout.split()[0], done.stderr) == ("embedded", "")
     with pytest.raises(stantl.StantlError, match="install_cmdstan"):
         stantl.fit("y ~ .", target, source, engine="cmdstan")

@@ -65,16 +65,20 @@ def simulated(name, rng):
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "pcp"])
 def test_stan_samples_the_stated_prior(name):
     data = {
-
-            "n": N,
-            "p": P,
-            "r": 1,
-            "R": np.zeros((1, P)),
-            "u": np.zeros(1),
-            "information": np.zeros(P)
-        ,
-        "unit": np.full(P, N**-0.5), "support": np.full(P, 9.0), "tau_fixed": 0.0, "slab": 1.0,
-        "sigma_known": 1, "sigma_median": 1.0, "rss": 0.0, "dof": 0.0,
+        "n": N,
+        "p": P,
+        "r": 1,
+        "R": np.zeros((1, P)),
+        "u": np.zeros(1),
+        "information": np.zeros(P),
+        "unit": np.full(P, N**-0.5),
+        "support": np.full(P, 9.0),
+        "tau_fixed": 0.0,
+        "slab": 1.0,
+        "sigma_known": 1,
+        "sigma_median": 1.0,
+        "rss": 0.0,
+        "dof": 0.0,
     }
     options = Options.checked("embedded", 4, 5000, None, None, 1, False)
     delta = engines.sample(
@@ -133,7 +137,8 @@ def test_a_syntax_error_gives_the_file_and_line(tmp_path, source, target, engine
     [
         ("parameters { real sigma; } model { sigma ~ std_normal(); }", "does not define delta"),
         (
-            "parameters { real sigma; real delta; } model { sigma ~ std_normal(); delta ~ std_normal(); }",
+            "parameters { real sigma; real delta; }"
+            "model { sigma ~ std_normal(); delta ~ std_normal(); }",
             "vector of length p",
         ),
         ("#include nowhere.stan", "cannot find the include 'nowhere.stan'"),

@@ -167,7 +167,8 @@ def test_many_rows_need_no_square_matrix(source):
 
 
 def test_import_is_light():
-    code = "import stantl, sys; print({'arviz', 'matplotlib', 'cmdstanpy', 'stanli', 'sklearn'} & set(sys.modules))"
+    code = "import stantl, sys\n"
+    code += "print({'arviz', 'matplotlib', 'cmdstanpy', 'stanli', 'sklearn'} & set(sys.modules))"
     assert python(code).stdout.strip() == "set()"
 
 

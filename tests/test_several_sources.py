@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import stantl
+from stantl.models.weights import gaussian_stand_in
 from tests.helpers import predictions, quick, quietly, rows
 
 
@@ -45,9 +47,27 @@ def test_several_good_sources_beat_any_one():
     assert together < min(each)
 
 
-def test_weights_equal_the_closed_form():
+@pytest.mark.parametrize("truth", [0.0, 0.3, 0.46])
+def test_the_stand_in_gives_the_mixtures_posterior_mean(truth):
+    centre, root = gaussian_stand_in(
+        np.full(2, 0.5), np.diag([900.0, 0]), np.array([900 * truth, 0])
+    )
+    w = np.linspace(-2, 3, 50_001)
+    prior = stats.norm.pdf(w, 0.5, 0.5) + sum(stats.norm.pdf(w, at, 0.01) for at in (0, 0.5, 1)) / 3
+    mixture = prior * stats.norm.pdf(w, 0.5 + truth, 1 / 30)
+    gaussian = stats.norm.pdf(w, centre[0], abs(root[0, 0])) * stats.norm.pdf(
+        w, 0.5 + truth, 1 / 30
+    )
+    (mean, sd), (expected, spread) = (
+        (np.average(w, weights=d), np.sqrt(np.cov(w, aweights=d, ddof=0)))
+        for d in (gaussian, mixture)
+    )
+    assert (mean, sd) == (pytest.approx(expected), pytest.approx(spread, rel=1e-4))
+
+
+def test_weights_far_from_any_spike_equal_the_closed_form():
     a, b = np.array([1.0, 0, 2]), np.array([0.0, 1, -1])
-    data = rows(20, 0.7 * a + 0.3 * b, 0, intercept=0)
+    data = rows(20, 2.5 * a - 1.5 * b, 0, intercept=0)
     sources = [stantl.Source(dict(zip(["x0", "x1", "x2"], c, strict=True))) for c in (a, b)]
     weights = quick("y ~ . - 1", data, sources, standardize=False, draws=10_000).weights()
     x = data.drop(columns="y").to_numpy()
@@ -55,7 +75,7 @@ def test_weights_equal_the_closed_form():
     precision = 4 + effect @ x @ (a - b)
     mean = 0.5 + effect @ (data["y"] - x @ (a + b) / 2) / precision
     assert list(weights["source"]) == ["source_1", "source_2"]
-    np.testing.assert_allclose(weights["estimate"], [mean, 1 - mean])
+    np.testing.assert_allclose(weights["estimate"], [mean, 1 - mean], atol=1e-4)
     np.testing.assert_allclose(weights["std_error"], precision**-0.5, rtol=0.03)
 
 

@@ -33,7 +33,8 @@ def test_a_fit_loads_in_a_new_process_without_stan(big, small, tmp_path):
     code = (
         "import sys; sys.modules['stanli'] = sys.modules['cmdstanpy'] = None\n"
         "import stantl, pandas; fit = stantl.load('my fit')\n"
-        "print(fit.summary().to_csv(), fit.glance().to_csv(), fit.predict(pandas.read_pickle('new')).to_csv(), sep='')"
+        "for table in (fit.summary(), fit.glance(), fit.predict(pandas.read_pickle('new'))):\n"
+        "    print(table.to_csv(), end='')"
     )
     expected = fit.summary().to_csv() + fit.glance().to_csv() + fit.predict(big).to_csv()
     assert python(code, cwd=tmp_path).stdout.strip() == expected.strip()

@@ -12,7 +12,8 @@ FORMULAS = {
     "spellings": "y ~ x + I(x^2) + log(x) + `my x` + x.dot + g + factor(k) + b + g:x",
     "relevel": "y ~ x + g",
     "aliased": "y ~ x + twice + g",
-    "spline": "y ~ ns(x, knots = c(2, 3), Boundary.knots = c(1, 5)) + bs(x.dot, knots = 0, Boundary.knots = c(-4, 4))",
+    "spline": "y ~ ns(x, knots = c(2, 3), Boundary.knots = c(1, 5))"
+    " + bs(x.dot, knots = 0, Boundary.knots = c(-4, 4))",
 }
 PLAIN = "term,estimate,std.error\n(Intercept),1.5,0.25\ncafé,-0.3,0.05\n"
 
@@ -59,8 +60,10 @@ def test_r_summaries_equal_broom(name):
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
         PLAIN.replace(",", ";").replace(".", ","),
-        "Table 2: Results,,\n\n TERM , Estimate ,Std. Error\n\n(Intercept),1.5,0.25\n,,\ncafé,-0.3,0.05\n",
-        "Variable,Coef.\n(Intercept),1.5***\n,(0.25)\ncafé,–0.3*\n,(0.05)\nObservations,200\nR2,0.3\n",
+        "Table 2: Results,,\n\n TERM , Estimate ,Std. Error\n\n"
+        "(Intercept),1.5,0.25\n,,\ncafé,-0.3,0.05\n",
+        "Variable,Coef.\n(Intercept),1.5***\n,(0.25)\ncafé,–0.3*\n,(0.05)\n"
+        "Observations,200\nR2,0.3\n",
         "Variable,Coefficient (SE)\n(Intercept),1.5 (0.25)\ncafé,-0.3** (0.05)\n* p < 0.05,\n",
     ],
 )

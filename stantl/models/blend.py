@@ -45,10 +45,9 @@ def scaled(belief: Belief, scale: Array, slopes: slice, gaussian: bool) -> Belie
 
 
 class Blend:
-    """β₁ = Σ wₖβ̂ₖ plus the sources' errors, with Gaussian weights that sum to one.
+    """β₁ = Σ wₖβ̂ₖ plus the sources' errors, with weights that sum to one.
 
-    The weights have the mean and covariance of picking one source at random, the more precise
-    ones more often. Being Gaussian, they are just more columns of the root of β₁'s covariance.
+    Under a Gaussian prior the weights are just more columns of the root of β₁'s covariance.
     """
 
     def __init__(self, beliefs: Sequence[Belief], size: int, slopes: slice) -> None:
@@ -78,14 +77,13 @@ class Blend:
         self.unknown = np.zeros((len(self.means), int((~heard).sum())))
         self.unknown[self.slopes] = directions[:, ~heard]
 
-    def prior_weights(self, resolution: float) -> tuple[Array, Array]:
-        """The weights' mean and root. Errors below ``resolution``, a variance, count as equal."""
-        if len(self.beliefs) < 2:
-            return np.ones(len(self.beliefs)), np.empty((len(self.beliefs), 0))
+    def shares(self, resolution: float) -> Array:
+        """Weights by precision alone. Errors below ``resolution``, a variance, count as equal."""
         variances = [np.median(np.sum(b.root[self.slopes] ** 2, axis=1)) for b in self.beliefs]
-        share = 1 / (np.array(variances) + resolution)
-        share /= share.sum()
-        return share, (np.eye(len(share)) - share[:, None]) * np.sqrt(share)
+        precision = 1 / (np.array(variances) + resolution)
+        # The floor leaves room for the least precise source to be the only relevant one.
+        precision += 0.05 * precision.max(initial=0)
+        return precision / precision.sum()
 
     def error_root(self, weight_squares: Array, sigma: float) -> Array:
         """A root of the covariance of Σ wₖ(β̂ₖ − β₁ₖ) over σ², for pilot values of wₖ² and σ."""

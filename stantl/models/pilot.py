@@ -10,6 +10,7 @@ from stantl.errors import InputError
 from stantl.families import Family
 from stantl.models.blend import Blend
 from stantl.models.reduction import Compressed, compress
+from stantl.models.weights import gaussian_stand_in
 
 # The prior sd of a logit or log intercept. Flat would be improper if every outcome were 0.
 INTERCEPT_SD = 5.0
@@ -34,7 +35,7 @@ class Pilot:
 def gaussian_pilot(x: Array, y: Array, intercept: bool, blend: Blend, sigma: float | None) -> Pilot:
     """The pilot of a linear model; ``sigma`` is None unless known."""
     data = compress(x, y, intercept)
-    weights = blend.prior_weights(np.inf if not blend.beliefs else y.var() / len(y) or 1.0)[0]
+    weights = blend.shares(y.var() / len(y) or 1.0)
     for _ in range(10 if len(weights) > 1 else 1):
         pilot = _ridge(data, len(y), blend, weights, sigma)
         weights = pilot.weights
@@ -46,7 +47,7 @@ def glm_pilot(
 ) -> Pilot:
     """The pilot of a logistic or Poisson model, by penalised reweighted least squares."""
     eta = family.link(family.start(y))
-    weights = blend.prior_weights(1.0)[0]
+    weights = blend.shares(1.0)
     for _ in range(10):
         curvature = np.maximum(family.weight(eta), 1e-6)
         working = eta - offset + (y - family.mean(eta)) / curvature
@@ -90,14 +91,18 @@ def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float 
     change = sigma * float(np.exp(posterior @ np.log(ratios)))
 
     variance = sigma**2 + (change * singular) ** 2
-    share, root = blend.prior_weights(sigma**2 / data.count)
-    effect = data.rows @ (means @ root)
-    cov = np.linalg.inv(np.eye(root.shape[1]) + effect.T @ (effect / variance[:, None]))
-    weights = share + root @ cov @ effect.T @ (data.residual(means @ share) / variance)
+    share, apart = blend.shares(sigma**2 / data.count), data.rows @ means
+    # Only differences between sources matter, and what they share would drown those in rounding.
+    apart -= (apart @ share)[:, None]
+    precision = apart.T @ (apart / variance[:, None])
+    score = apart.T @ (data.residual(means @ share) / variance)
+    centre, root = gaussian_stand_in(share, precision, score)
+    cov = np.linalg.inv(np.eye(root.shape[1]) + root.T @ precision @ root)
+    weights = centre + root @ cov @ root.T @ (score - precision @ (centre - share))
     squared = weights**2 + np.diag(root @ cov @ root.T)
     coef = means @ weights
     coef += data.right.T @ (change**2 * singular * data.residual(coef) / variance)
-    return Pilot(data, sigma, median, change, weights, squared, (share, root), coef)
+    return Pilot(data, sigma, median, change, weights, squared, (centre, root), coef)
 
 
 def _sigma_guess(data: Compressed, z: Array, stated: list[float]) -> float:

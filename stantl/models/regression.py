@@ -158,7 +158,7 @@ class Regression:
             draws["delta_scale"] = stan["delta_scale"]
         share, weight_root = self.pilot.prior_weights
         if len(share) > 1:
-            draws["weight"] = share + error[:, : len(share)] @ weight_root.T / unit
+            draws["weight"] = share + error[:, : len(share) - 1] @ weight_root.T / unit
         return draws
 
     def _draw_delta(self, stan: dict[str, Array], rng: np.random.Generator) -> Array:
