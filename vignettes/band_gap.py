@@ -25,7 +25,7 @@ from stantl.paper.competitors import least_squares
 parser = argparse.ArgumentParser()
 parser.add_argument("--source", type=Path)
 parser.add_argument("--target", type=Path)
-parser.add_argument("--rows", type=int, nargs="+", default=[50, 200, 600], help="target sizes")
+parser.add_argument("--rows", type=int, nargs="+", default=[50, 150, 300], help="target sizes")
 parser.add_argument("--draws", type=int, default=1000)
 args = parser.parse_args()
 

@@ -64,8 +64,7 @@ print(fit.loo())
 fit.plot("delta")
 
 # %% [markdown]
-# The same fit, as coefficients. Two estimates have left the source, and the others keep nearly
-# all of its precision.
+# The same fit, as coefficients. Two estimates have left the source, and the others stay near it.
 
 # %%
 fit.plot("coef")
