@@ -15,8 +15,8 @@ from stantl.results.diagnostics import trouble
 from stantl.results.posterior import Sampled
 
 # A term that may or may not have changed has two modes, and a chain crosses between them slowly.
-# While that is cheap, run twice as long and keep every second draw.
-_CHEAP_TERMS = 300
+# While that is cheap, run twice as long and keep every second draw. It also spreads the warm-up.
+_CHEAP_TERMS = 1000
 
 
 class Model(Protocol):
