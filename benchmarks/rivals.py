@@ -128,7 +128,7 @@ def pymc_model(data: Mapping[str, Any], prior: str) -> Any:
         else:
             scale = tau = pm.HalfFlat("tau")
             t = (tau / sigma) ** 2 / data["source_variance"]
-            d = pm.math.sqrt(pm.math.switch(t < 1e-5, t**2 / 2, t - pm.math.log1p(t)))
+            d = pm.math.sqrt(pm.math.switch(t < 1e-5, t**2 / 2, t - pm.math.log(1 + t)))
             pm.Potential("pcp", pm.math.log(t**2 / (1 + t) / d / tau) - data["rate"] * d)
         delta = pm.Deterministic("delta", scale * z)
         pm.Potential("rss", -data["dof"] * pm.math.log(sigma) - data["rss"] / (2 * sigma**2))

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
+from stantl.errors import StantlError
 from stantl.models.means import Means
 
 _SCALE_STEP = 0.25  # of log(τλ)
@@ -94,7 +95,7 @@ class Quadrature:
                 break
             sigma, tau = next_sigma, next_tau
         else:
-            raise FloatingPointError("The quadrature grid did not settle.")
+            raise StantlError("The quadrature grid did not settle. Use method='stan'.")
         return sigma, tau, special.softmax(density)
 
     def _parts(self) -> Iterator[slice]:
