@@ -59,6 +59,7 @@ def test_r_summaries_equal_broom(name):
         PLAIN,
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
+        f"```csv\n{PLAIN}```\n",
         PLAIN.replace(",", ";").replace(".", ","),
         "Table 2: Results,,\n\n TERM , Estimate ,Std. Error\n\n"
         "(Intercept),1.5,0.25\n,,\ncafé,-0.3,0.05\n",
@@ -84,10 +85,17 @@ def test_a_table_however_it_is_saved(tmp_path, text, encoding):
         ("term,estimate,se\nx,1.5,0.2\nx,1.6,0.2\n", "repeats 'x'"),
         ("term,estimate,coef\nx,1.5,0.2\n", "several estimate columns"),
         ("term,estimate,se\nx,1.5,0.2\nz,1.5,\n", "se is missing.*'z'"),
+        ("term,estimate,se\nx,1.5,0.2\nz,,0.1\n", "no estimate for 'z'"),
         ("", "not a coefficient table"),
     ],
 )
 def test_an_ambiguous_table_is_refused(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
+        stantl.as_source(tmp_path / "t.csv")
+
+
+def test_another_code_page_is_refused_rather_than_garbled(tmp_path):
+    (tmp_path / "t.csv").write_bytes(PLAIN.replace("café", "регион").encode("cp1251"))
+    with pytest.raises(ValueError, match="Save it as CSV UTF-8"):
         stantl.as_source(tmp_path / "t.csv")

@@ -43,6 +43,9 @@ def read_text(path: Path, limit: int = checks.MAX_TABLE_BYTES) -> str:
         encodings = ["utf-16"]
     elif 0 in raw[:64]:
         encodings = ["utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"]
+    elif re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]", raw):
+        # Western text has no such runs. As Windows-1252, another code page would garble names.
+        encodings = ["utf-8"]
     else:
         encodings = ["utf-8", "cp1252"]
     for encoding in encodings:
@@ -60,6 +63,7 @@ def grids(path: Path) -> Iterator[Grid]:
     if path.suffix.lower() in (".xls", ".xlsx", ".ods", ".dta", ".rds", ".pkl", ".parquet"):
         raise InputError(f"'{path}' is not a text file. Save it as CSV, or pass it as a DataFrame.")
     text = re.sub(r"\r+\n?", "\n", read_text(path))
+    text = re.sub(r"(?m)^```\w*$", "", text)  # pasted with its Markdown fence
     for separator in "\t;,| ":
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:

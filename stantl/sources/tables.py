@@ -193,6 +193,10 @@ def _numbers(entries: list[_Entry], count: str | None, decimal: str | None, name
         [cells.number(e.estimate, mark, f"{e.where} ({e.term})") for e in entries], terms
     )
     se = pd.Series([cells.number(e.se, mark, f"{e.where} ({e.term})") for e in entries], terms)
+    if (lost := coef.isna() & (se > 0)).any():
+        raise InputError(
+            f"{name} has a standard error but no estimate for {listing(lost.index[lost])}."
+        )
     se[(coef == 0) & se.isna() & se.notna().any()] = 0  # Stata's base and omitted rows
     n = None
     if count and re.fullmatch(
