@@ -101,6 +101,24 @@ def test_a_large_real_change_passes_the_slab(source):
     assert fit.glance()["sigma"][0] < 1.4
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_real_change_in_a_skewed_column_passes_too(seed):
+    def skewed(n, slope):
+        data = rows(n, [0, 1], seed + n)
+        return data.assign(x0=np.exp(data["x0"]), y=data["y"] + slope * np.exp(data["x0"]))
+
+    fit = stantl.fit("y ~ .", skewed(40, 6), stantl.fit_source("y ~ .", skewed(1000, 1)), seed=1)
+    assert fit.coef["x0"] == pytest.approx(6, abs=0.4)
+    assert fit.glance()["sigma"][0] < 1.6
+
+
+def test_one_outlier_among_many_columns_goes_into_sigma():
+    source, data = stantl.Source(np.ones(81), se=0.02), rows(40, np.ones(80), seed=1)
+    data.loc[0, "y"] += 15
+    fit = stantl.fit("y ~ .", data, source, seed=1)
+    assert np.sum((fit.coef[1:] - 1) ** 2) < 0.2
+
+
 def test_one_outlier_in_a_rare_level_is_not_taken_for_a_change():
     big = rows(2000, [1, 1], seed=0).assign(rare=lambda d: d.index % 10 == 0)
     small = rows(60, [1, 1], seed=1).assign(rare=lambda d: d.index == 0)

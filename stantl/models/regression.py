@@ -8,7 +8,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families import Family
-from stantl.models import blend, pilot
+from stantl.models import blend, pilot, support
 from stantl.models.reduction import centred, reduce
 from stantl.priors import Scales
 
@@ -81,7 +81,7 @@ class Regression:
         data, sigma, p = self.pilot.data, self.pilot.sigma, self.x.shape[1]
         common = {"n": len(self.y), "p": p, "information": self.information}
         common["unit"] = np.full(p, 1 / np.sqrt(data.count))
-        common["support"] = _support(self.x - self.x.mean(axis=0) * self.intercept)
+        common["support"] = self._support()
         if not self.gaussian:
             return common | self._glm_data()
         if rotated:
@@ -95,6 +95,14 @@ class Regression:
             "rss": data.rss / sigma**2,
             "dof": float(data.dof),
         }
+
+    def _support(self) -> Array:
+        x = self.x - self.x.mean(axis=0) * self.intercept
+        if not self.gaussian:
+            return support.effective_count(x)
+        source = self.sources.means[self.slopes] @ self.pilot.weights
+        error = (self.y - self.offset - self.x @ source) / self.pilot.sigma
+        return support.rows_showing_change(x, error - np.median(error) * self.intercept)
 
     @property
     def _level_sd(self) -> float:
@@ -179,12 +187,3 @@ class Regression:
             noise = np.mean(stan["sigma"] ** 2) if self.gaussian else 1.0
             kappa = np.clip(1 - self.information * stan["delta"].var(axis=0) / noise, 0, 1)
         return np.append(np.zeros(int(self.intercept)), kappa)
-
-
-def _support(x: Array) -> Array:
-    """How many rows in effect bear on each column: Kish's effective count, with weights x²."""
-    squares = np.square(x, out=x)
-    fourth = np.einsum("ij,ij->j", squares, squares)
-    return np.divide(
-        squares.sum(axis=0) ** 2, fourth, out=np.ones(len(fourth)), where=fourth > 0
-    ).clip(1)

@@ -1,0 +1,35 @@
+"""How many rows stand behind a change in each column, which tells it from an outlier."""
+
+import numpy as np
+
+from stantl.checks import Array
+
+_CONVINCING_T = 3.0
+
+
+def effective_count(x: Array) -> Array:
+    """Kish's effective number of rows in each column, with weights x²."""
+    squares = np.square(x)
+    fourth = np.einsum("ij,ij->j", squares, squares)
+    count = np.divide(squares.sum(axis=0) ** 2, fourth, out=np.ones(len(fourth)), where=fourth > 0)
+    return count.clip(1)
+
+
+def rows_showing_change(x: Array, error: Array) -> Array:
+    """The effective count of each column, or of its products with the source's error if fewer.
+
+    A real change in a skewed or rare column also has one dominant product. So where the slope is
+    convincing without that row, all the rows count.
+    """
+    n, products = len(x), x * error[:, None]
+    top = np.abs(products).argmax(axis=0)
+    x_top, error_top = x[top, np.arange(x.shape[1])], error[top]
+    x_sum, error_sum = x.sum(axis=0) - x_top, error.sum() - error_top
+    squares = np.einsum("ij,ij->j", x, x)
+    # Centred sums of squares and products of the other rows.
+    xx = squares - x_top**2 - x_sum**2 / (n - 1)
+    xe = products.sum(axis=0) - x_top * error_top - x_sum * error_sum / (n - 1)
+    ee = error @ error - error_top**2 - error_sum**2 / (n - 1)
+    convincing = (n - 3) * xe**2 > _CONVINCING_T**2 * np.abs(xx * ee - xe**2)
+    fewest = np.minimum(effective_count(x), effective_count(products))
+    return np.where(convincing & (xx > 1e-9 * squares), n, fewest)
