@@ -107,7 +107,8 @@ def test_a_large_real_change_in_a_skewed_column_passes_too(seed):
         data = rows(n, [0, 1], seed + n)
         return data.assign(x0=np.exp(data["x0"]), y=data["y"] + slope * np.exp(data["x0"]))
 
-    fit = stantl.fit("y ~ .", skewed(40, 6), stantl.fit_source("y ~ .", skewed(1000, 1)), seed=1)
+    source = stantl.fit_source("y ~ .", skewed(1000, 1))
+    fit = stantl.fit("y ~ .", skewed(40, 6), source, adapt_delta=0.99, seed=1)
     assert fit.coef["x0"] == pytest.approx(6, abs=0.4)
     assert fit.glance()["sigma"][0] < 1.6
 

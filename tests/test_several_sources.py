@@ -65,17 +65,25 @@ def test_the_stand_in_gives_the_mixtures_posterior_mean(truth):
     assert (mean, sd) == (pytest.approx(expected), pytest.approx(spread, rel=1e-4))
 
 
-def test_weights_far_from_any_spike_equal_the_closed_form():
+def test_weights_equal_the_closed_form_under_the_stand_in(monkeypatch):
+    stand_ins = []
+
+    def recorded(*arguments):
+        stand_ins.append(gaussian_stand_in(*arguments))
+        return stand_ins[-1]
+
+    monkeypatch.setattr("stantl.models.pilot.gaussian_stand_in", recorded)
     a, b = np.array([1.0, 0, 2]), np.array([0.0, 1, -1])
-    data = rows(20, 2.5 * a - 1.5 * b, 0, intercept=0)
+    data = rows(20, 0.7 * a + 0.3 * b, 0, intercept=0)
     sources = [stantl.Source(dict(zip(["x0", "x1", "x2"], c, strict=True))) for c in (a, b)]
     weights = quick("y ~ . - 1", data, sources, standardize=False, draws=10_000).weights()
     x = data.drop(columns="y").to_numpy()
     effect = np.linalg.solve(np.eye(20) + 0.04 * x @ x.T, x @ (a - b))
-    precision = 4 + effect @ x @ (a - b)
-    mean = 0.5 + effect @ (data["y"] - x @ (a + b) / 2) / precision
+    (centre, _), root = stand_ins[-1]
+    precision = root[0, 0] ** -2 + effect @ x @ (a - b)
+    mean = centre + effect @ (data["y"] - x @ (b + centre * (a - b))) / precision
     assert list(weights["source"]) == ["source_1", "source_2"]
-    np.testing.assert_allclose(weights["estimate"], [mean, 1 - mean], atol=1e-4)
+    np.testing.assert_allclose(weights["estimate"], [mean, 1 - mean])
     np.testing.assert_allclose(weights["std_error"], precision**-0.5, rtol=0.03)
 
 

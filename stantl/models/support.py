@@ -5,6 +5,7 @@ import numpy as np
 from stantl.checks import Array
 
 _CONVINCING_T = 3.0
+_GROSS = 7.5  # median absolute errors, which is five sds
 
 
 def effective_count(x: Array) -> Array:
@@ -19,8 +20,11 @@ def rows_showing_change(x: Array, error: Array) -> Array:
     """The effective count of each column, or of its products with the source's error if fewer.
 
     A real change in a skewed or rare column also has one dominant product. So where the slope is
-    convincing without that row, all the rows count.
+    convincing without that row, all the rows count. Without a gross error, the response
+    plays no part.
     """
+    if np.abs(error).max() <= _GROSS * np.median(np.abs(error)):
+        return effective_count(x)
     n, products = len(x), x * error[:, None]
     top = np.abs(products).argmax(axis=0)
     x_top, error_top = x[top, np.arange(x.shape[1])], error[top]
