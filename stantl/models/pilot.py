@@ -65,7 +65,7 @@ def glm_pilot(
 
 def intercept_prior(y: Array, offset: Array, family: Family) -> float:
     """The prior mean of the linear predictor at a typical row, less its offset."""
-    return float(family.link(family.start(y).mean()) - offset.mean())
+    return float(family.link(np.asarray(family.start(y).mean())) - offset.mean())
 
 
 def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float | None) -> Pilot:

@@ -5,7 +5,7 @@ import numpy as np
 from stantl.checks import Array
 
 _CONVINCING_T = 3.0
-_GROSS = 7.5  # median absolute errors, which is five sds
+_GROSS = 5.0  # sds of the other rows; a median is too noisy a scale for few rows
 
 
 def effective_count(x: Array) -> Array:
@@ -23,7 +23,8 @@ def rows_showing_change(x: Array, error: Array) -> Array:
     convincing without that row, all the rows count. Without a gross error, the response
     plays no part.
     """
-    if np.abs(error).max() <= _GROSS * np.median(np.abs(error)):
+    sizes = np.sort(np.abs(error))
+    if sizes[-1] <= _GROSS * np.sqrt(np.mean(sizes[:-1] ** 2)):
         return effective_count(x)
     n, products = len(x), x * error[:, None]
     top = np.abs(products).argmax(axis=0)
