@@ -145,7 +145,7 @@ class NameReader:
         if bracket := re.fullmatch(r"\[(T\.)?(.+)\]", tail):
             spellings.append((bracket[2], _MARKED))
         if not self.bracketed:
-            spellings += [(tail, _GLUED)] + [(tail[1:], _UNDERSCORED)] * (tail[0] == "_")
+            spellings += [(tail, _GLUED)] + [(tail[1:], _UNDERSCORED)] * (tail[0] in "_=")
         for text, cost in spellings:
             if key in self.widths:
                 if text.isdecimal():

@@ -9,6 +9,7 @@ from stantl.align.labels import LabelReader
 from stantl.align.names import NameReader, Reading, describe
 from stantl.errors import InputError, listing, warn
 from stantl.formula import design as designs
+from stantl.formula import syntax
 from stantl.formula.design import Atom, Design, is_intercept, meaning
 from stantl.formula.evaluate import Rows
 from stantl.formula.terms import Formula
@@ -35,6 +36,9 @@ def understand(
 ) -> Understood:
     """Read every term, or refuse one that could mean two things. ``missing`` ones get no guess."""
     names, details = list(map(str, source.coef.index)), source._details
+    if details.array_columns and not details.labelled:
+        source = _on_formula_columns(source, formula)
+        return understand(source, formula, rows, missing)
     if not details.labelled:
         design = designs.own_design(formula, rows)
         design = design.without_intercept() if formula.hidden_intercept else design
@@ -127,11 +131,32 @@ def _report_guesses(names: list[str], readings: list[Reading | None]) -> None:
         )
 
 
+def _on_formula_columns(source: Source, formula: Formula) -> Source:
+    """The terms of an array's columns x0, x1, ..., named for the formula's columns in order."""
+    trees = (syntax.parse(variable.key) for variable in formula.variables)
+    columns = list(dict.fromkeys(name for tree in trees for name in syntax.columns_in(tree)))
+    if len(columns) != source._details.array_columns:
+        raise InputError(
+            f"The source was fitted on an array of {source._details.array_columns} columns, but "
+            f"the formula uses {len(columns)}: {listing(columns)}. Fit it on a DataFrame."
+        )
+
+    def named(text: str) -> str:
+        pattern = r"(?<![^ (])x(\d+)(?![^ ^_)])"
+        return re.sub(pattern, lambda found: syntax.quote(columns[int(found[1])]), text)
+
+    other = source._copy()
+    other.coef, other._details.labelled = source.coef.rename(named), True
+    return other
+
+
 def _by_position(names: list[str], design: Design) -> list[Reading | None]:
     columns = list(design.columns)
     if marked := [at for at, name in enumerate(names) if is_intercept(name)]:
         columns = columns[design.intercept :]
         columns.insert(marked[0], ())
+    elif len(names) == len(columns) - design.intercept and re.fullmatch(r"x\d", names[0]):
+        columns = columns[design.intercept :]  # a library's model without an intercept
     if len(columns) != len(names):
         raise InputError(
             f"The source has {len(names)} unnamed coefficients, but the formula makes "

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.align.fitted_check import checked_source
 from stantl.entry.load import load
 from stantl.errors import InputError, warn
 from stantl.families import MEANINGS, suits
@@ -48,8 +49,8 @@ def as_source(
     ----------
     obj
         A published table or a software log, as a path, pasted text or DataFrame; a fitted model
-        of statsmodels, scikit-learn or lifelines; a Source or Fit, or the path of a saved one;
-        a Series, dict or array.
+        of statsmodels, scikit-learn, scikit-survival or lifelines; a Source or Fit, or the path
+        of a saved one; a Series, dict or array.
     cov, se, sigma, n, family, response, baseline
         What ``obj`` does not say itself; see `Source`. ``cov`` may be a path or pasted text.
         ``cov`` and ``se`` are those of the coefficients, even if ``obj`` holds ratios.
@@ -135,12 +136,12 @@ def _convert(obj: Any, exponentiated: bool | None) -> Source:
             raise InputError(f"exponentiated=True, but a {type(obj).__name__} holds coefficients.")
         if isinstance(obj, Source | Fit):
             return obj if isinstance(obj, Source) else obj._as_source()
-        return fitted.from_fitted(obj)
+        return checked_source(obj)
     if not (_is_vector(obj) or isinstance(obj, Mapping | list | tuple | np.ndarray)):
         raise InputError(
             f"A {type(obj).__name__} cannot be a source. Give a Source, a Fit, a fitted model of "
-            "statsmodels, scikit-learn or lifelines, a coefficient table, a path, or a Series, "
-            "dict or array."
+            "statsmodels, scikit-learn, scikit-survival or lifelines, a coefficient table, a path, "
+            "or a Series, dict or array."
         )
     source = Source(obj)
     if exponentiated:

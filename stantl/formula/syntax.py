@@ -194,7 +194,7 @@ def read_variable(label: str, tree: ast.expr, any_coding: bool = False) -> Varia
                     pass
                 case "ref" | None, ast.Constant(level):
                     reference = reference or level_text(level)
-                case "levels" | None, ast.List(items) if not columns_in(value):
+                case "levels" | None, ast.List(items) if all(map(_is_literal, items)):
                     order = tuple(level_text(ast.literal_eval(i)) for i in items)  # type: ignore[assignment]
                 case _ if any_coding and _OTHER_CODING.fullmatch(ast.unparse(value)):
                     pass
@@ -205,6 +205,11 @@ def read_variable(label: str, tree: ast.expr, any_coding: bool = False) -> Varia
                     )
         tree = tree.args[0]
     return Variable(label, ast.unparse(tree), as_factor, reference, order)
+
+
+def _is_literal(node: ast.expr) -> bool:
+    """Whether it is one number or text. A list of lists is a contrast matrix, and not levels."""
+    return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)
 
 
 @lru_cache(maxsize=50_000)

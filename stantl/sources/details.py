@@ -1,10 +1,13 @@
 """What some sources know of their design, beyond names and numbers."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from stantl.checks import Array
 from stantl.errors import listing
+from stantl.formula.design import Design
+from stantl.formula.overlap import Fingerprints
 
 CONTRASTS = ("treatment", "sum", "helmert", "poly")
 EVERY_FACTOR = ""
@@ -12,6 +15,9 @@ EVERY_FACTOR = ""
 COULD_BE_RATIOS = "could be ratios"
 LOOKS_LIKE_RATIOS = "looks like ratios"
 COULD_BE_EFFECTS = "could be effect coded"
+HAS_TIME_SCALE = "has the scale of a model of log time"
+# The row that an accelerated-failure-time model has beside its coefficients.
+TIME_SCALE = re.compile(r"(?i)log\(scale\)|scale|(weibull )?shape|/?ln_?(p|sig(ma)?|gam(ma)?)")
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,9 @@ class Details:
     """Each is empty where the source does not say."""
 
     labelled: bool = True  # False: the names are only positions
+    from_model: bool = False  # read from a fitted object, so every term is a coefficient
+    # If the names are expressions of x0, x1, ..., the columns of an array: how many it had.
+    array_columns: int = 0
     levels: dict[str, list[str]] = field(default_factory=dict)
     baseline: dict[str, str] = field(default_factory=dict)
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -44,6 +53,8 @@ class Details:
     model_cov: Array | None = None  # the model-based one, beside a robust one
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    # For a source that is a Fit, by which to know its rows again. This is never saved.
+    fitted_to: tuple[Design, Fingerprints] | None = None
 
     def sentences(self) -> list[str]:
         """What was understood."""

@@ -15,7 +15,7 @@ from stantl.sources import covariance
 from stantl.sources.details import CONTRASTS, Details, Event
 from stantl.storage import document
 
-FORMAT, VERSION = "stantl-source", 2
+FORMAT, VERSION = "stantl-source", 3
 _FIRST_FAMILIES = (None, "gaussian", "bernoulli", "poisson")
 FACTS = ("family", "response", "n", "sigma")
 
@@ -50,10 +50,11 @@ def write(path: str | os.PathLike[str], source: Saved) -> None:
         "model_cov": _triangle(details.model_cov),
     }
     plain = not any(newer.values()) and source.facts["family"] in _FIRST_FAMILIES
+    version = 3 if details.array_columns else 1 if plain else 2
     remarks = {"notes": details.notes, "doubts": details.doubts}
     fields = {
         "format": FORMAT,
-        "version": 1 if plain else VERSION,
+        "version": version,
         **source.facts,
         **{
             name: getattr(details, name)
@@ -62,7 +63,8 @@ def write(path: str | os.PathLike[str], source: Saved) -> None:
         **{name: value for name, value in remarks.items() if value},
         "terms": terms,
         "cov": _triangle(None if source.cov is None else np.asarray(source.cov)),
-        **({} if plain else newer),
+        **(newer if version > 1 else {}),
+        **({"array_columns": details.array_columns} if version > 2 else {}),
         "unknown": None if details.unknown is None else map(_listed, details.unknown.T),
     }
     document.write(path, _lines(fields))
@@ -132,6 +134,8 @@ def read(content: dict[str, Any]) -> Saved:
     )
     if content["version"] > 1:
         _read_second_version(content, details, names)
+    if content["version"] > 2:
+        details.array_columns = checks.whole(content["array_columns"], "array_columns", 0)
     return Saved(coef, cov, column("std_error"), {name: content[name] for name in FACTS}, details)
 
 

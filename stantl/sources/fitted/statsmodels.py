@@ -1,6 +1,7 @@
 """A statsmodels result as a Source."""
 
 import re
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,76 +10,133 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError, listing
 from stantl.families import suits
+from stantl.formula import syntax
 from stantl.moments import Moments, least_squares
 from stantl.sources.details import Details
-from stantl.sources.events import modelling
-from stantl.sources.fitted.specs import note_spec
+from stantl.sources.fitted import specs
+from stantl.sources.fitted.probe import FittedModel, Probe, library_class, linear_predictor
 from stantl.sources.source import Source
 
 if TYPE_CHECKING:
     from statsmodels.base.model import Model, Results
 
+# By the class of the model, or of a GLM's family. The link is checked by predicting.
 _FAMILIES = {
-    **dict.fromkeys(("OLS", "WLS", "GLS", "RLM", "MixedLM", "Gaussian identity"), "gaussian"),
-    **dict.fromkeys(("Logit", "ConditionalLogit", "Binomial logit"), "bernoulli"),
-    **dict.fromkeys(("Poisson", "Poisson log"), "poisson"),
-    **dict.fromkeys(
-        ("NegativeBinomial", "NegativeBinomialP", "NegativeBinomial log"), "negative_binomial"
-    ),
+    **dict.fromkeys(("OLS", "WLS", "GLS", "RLM", "MixedLM", "Gaussian"), "gaussian"),
+    **dict.fromkeys(("Logit", "ConditionalLogit", "Binomial"), "bernoulli"),
+    "Poisson": "poisson",
+    **dict.fromkeys(("NegativeBinomial", "NegativeBinomialP"), "negative_binomial"),
     "PHReg": "cox",
 }
+_PROBED_CELLS = 200_000
 
 
-def read(result: "Results") -> Source:
+def read(result: "Results") -> FittedModel:
     """The regression coefficients and their covariance, without the model's other parameters."""
     if not hasattr(result, "params") or not hasattr(result, "model"):
         raise InputError("This statsmodels model is not fitted. Pass the result of its .fit().")
-    model = result.model
-    kind = library_kind = type(model).__name__
-    if kind in ("GLM", "GEE"):
-        kind = f"{type(model.family).__name__} {type(model.family.link).__name__.lower()}"
-    if kind not in _FAMILIES:
-        raise InputError(
-            f"A statsmodels {kind} result cannot be a source. Use {listing(_FAMILIES, 20)}."
-        )
+    model, (kind, family) = result.model, _kind_and_family(result.model)
     count = getattr(model, "k_fe", len(result.params) - getattr(model, "k_extra", 0))
-    names = list(model.exog_names)[:count]
-    cov, model_cov = _covariances(result, count)
-    response = model.endog_names
-    source = Source(
-        pd.Series(np.asarray(result.params, dtype=float)[:count], names),
-        cov,
-        sigma=None if cov is None else _sigma(result, kind),
-        n=_row_count(result),
-        family=_FAMILIES[kind],
-        response=response if kind != "PHReg" and _has_named_response(model) else None,
-    )
+    coef = pd.Series(np.asarray(result.params, float)[:count], list(model.exog_names)[:count])
+    cov: Array | None
+    if _has_zeroed_terms(result, coef):
+        (cov, sigma), model_cov = _without_penalty(result, count), None
+    else:
+        cov, model_cov = _covariances(result, count)
+        sigma = None if cov is None else _sigma(model, family, getattr(result, "scale", None))
+    named = family != "cox" and _has_named_response(model)
+    response = model.endog_names if named else None
+    source = Source(coef, cov, sigma=sigma, n=_row_count(result), family=family, response=response)
     details = source._details
     details.labelled = _has_named_columns(model)
     details.model_cov = model_cov
-    details.robust = model_cov is not None or (kind == "PHReg" and model.groups is not None)
+    details.robust = model_cov is not None or (family == "cox" and model.groups is not None)
     if model.exog is not None:
-        _note_columns(details, model, always=library_kind in ("MixedLM", "GEE", "PHReg"))
+        _note_columns(details, model, always=_base(model) in ("MixedLM", "GEE", "PHReg"))
         offsets = {name: getattr(model, name, None) for name in ("offset", "exposure")}
         details.offsets = [name for name, values in offsets.items() if np.any(values)]
-    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
-    if spec is not None:
-        note_spec(details, spec)
-    # A text outcome becomes two columns, and statsmodels models the first.
-    labels = [re.fullmatch(r"(.+?)\[(.+)\]", str(name)) for name in np.ravel(response)]
-    if suits(source.family, "bernoulli") and len(labels) == 2 and labels[0] and labels[1]:
-        return modelling(source, labels[0][2], labels[1][2], labels[0][1])
-    return source
+    if (spec := _spec(model)) is not None:
+        specs.note_spec(details, spec)
+    # A GLM is never known by its class alone, since its link may be any.
+    known = type(model) is library_class(model, "statsmodels") and not hasattr(model, "family")
+    probe = partial(_probe, result, coef, family)
+    return FittedModel(source, kind, probe, known, _labels(model, family))
+
+
+def _base(model: "Model") -> str:
+    return library_class(model, "statsmodels").__name__
+
+
+def _spec(model: "Model") -> "specs.Spec | None":
+    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+
+
+def _kind_and_family(model: "Model") -> tuple[str, str]:
+    """What a message calls the model, and stantl's name for its family."""
+    kind, key = type(model).__name__, _base(model)
+    if key in ("GLM", "GEE"):
+        key = library_class(model.family, "statsmodels").__name__
+        kind = f"{key} {type(model.family.link).__name__.lower()} {kind}"
+    if key not in _FAMILIES:
+        raise InputError(
+            f"A statsmodels {kind} result cannot be a source. Use a model or a GLM's family among "
+            f"{listing(_FAMILIES, 20)}."
+        )
+    return f"statsmodels {kind}", _FAMILIES[key]
+
+
+def _labels(model: "Model", family: str) -> tuple[str, ...]:
+    """A text outcome becomes two columns, and statsmodels models the first."""
+    found = [re.fullmatch(r"(.+?)\[(.+)\]", str(name)) for name in np.ravel(model.endog_names)]
+    if suits(family, "bernoulli") and len(found) == 2 and found[0] and found[1]:
+        return found[0][2], found[1][2], found[0][1]
+    return ()
+
+
+def _probe(result: "Results", coef: pd.Series, family: str) -> Probe:
+    """Some of the model's own rows if it has a formula that still runs, or else made-up ones."""
+    spec, frame = _spec(result.model), getattr(result.model.data, "frame", None)
+    if spec is not None and frame is not None:
+        try:
+            return _probe_rows(result, coef, family, spec, pd.DataFrame(frame))
+        except Exception:  # it took variables from outside its data, which are no longer there
+            pass
+    x = np.random.default_rng(0).normal(size=(20, len(coef)))
+    x /= np.where(coef == 0, 1, np.abs(coef)) * np.sqrt(len(coef))
+    return Probe(_linear(result, x, coef, family), x)
+
+
+def _probe_rows(
+    result: "Results", coef: pd.Series, family: str, spec: "specs.Spec", frame: pd.DataFrame
+) -> Probe:
+    size = min(len(frame), max(_PROBED_CELLS // len(coef), 200), 2000)
+    rows = frame.iloc[np.random.default_rng(0).choice(len(frame), size, replace=False)]
+    rows = rows.reset_index(drop=True)
+    # A level that only incomplete rows had is unknown to the model.
+    for key, levels in specs.categories(spec).items():
+        if syntax.unquote(key) in rows:
+            rows = rows[rows[syntax.unquote(key)].isin(levels)]
+    rows = rows.loc[specs.own_columns(spec, rows).index].reset_index(drop=True)
+    x = specs.own_columns(spec, rows)[coef.index].to_numpy(float)
+    return Probe(_linear(result, x, coef, family), x, rows, specs.variables(spec))
+
+
+def _linear(result: "Results", x: Array, coef: pd.Series, family: str) -> Array:
+    """The result's linear predictor for a design matrix."""
+    expected = x @ coef.to_numpy()
+    if type(result.model).__name__ == "ConditionalLogit":  # which cannot predict
+        return expected
+    predicted = result.predict(exog=x, transform=False)
+    values = np.asarray(getattr(predicted, "predicted_values", predicted))  # PHReg's
+    return linear_predictor(values, family, expected)
 
 
 def _covariances(result: "Results", count: int) -> tuple[Array | None, Array | None]:
     """The covariance that the result reports, and the model-based one if that is another."""
-    kind, plain = type(result.model).__name__, getattr(result, "normalized_cov_params", None)
+    kind, plain = _base(result.model), getattr(result, "normalized_cov_params", None)
     if plain is None and kind != "MixedLM":
         return None, None
     cov = np.array(result.cov_params(), dtype=float)[:count, :count]
-    if (trimmed := np.flatnonzero(getattr(result, "trimmed", []))).size:
-        return _with_trimmed(result, cov, trimmed[trimmed < count]), None
     if kind == "GEE":
         return cov, None if result.cov_type == "naive" else np.asarray(result.cov_naive)
     if kind == "RLM":
@@ -89,32 +147,58 @@ def _covariances(result: "Results", count: int) -> tuple[Array | None, Array | N
     return cov, np.asarray(plain)[:count, :count] * result.scale
 
 
-def _with_trimmed(result: "Results", cov: Array, trimmed: Array) -> Array:
-    """An L1 fit has no variance for a term that it set to zero, which is not known to be zero."""
-    if result.model.exog is None:
+def _has_zeroed_terms(result: "Results", coef: pd.Series) -> bool:
+    """Whether a lasso set some terms to zero. It has no variance for them, yet they are unknown."""
+    inner = getattr(result, "_results", result)
+    penalised = type(inner).__name__ == "RegularizedResults" or any(
+        hasattr(inner, name) for name in ("trimmed", "regularized")
+    )
+    return penalised and bool((coef == 0).any())
+
+
+def _without_penalty(result: "Results", count: int) -> tuple[Array, float | None]:
+    """The covariance and σ that the model has at these estimates, without their penalty."""
+    model, params = result.model, np.asarray(result.params, dtype=float)
+    if model.exog is None:
         raise InputError(
             "This L1 fit has no variance for the terms that it set to zero, and its data were "
             "removed. Call as_source before remove_data(), and save that."
         )
-    full = np.linalg.pinv(-result.model.hessian(np.asarray(result.params)))
-    cov[trimmed] = cov[:, trimmed] = 0
-    cov[trimmed, trimmed] = np.diag(full)[trimmed]
-    return cov
+    family, scale = _kind_and_family(model)[1], 1.0
+    if hasattr(model, "wexog") or _base(model) == "MixedLM":
+        x, y = getattr(model, "wexog", model.exog), getattr(model, "wendog", model.endog)
+        residuals, information = y - x @ params[:count], x.T @ x
+        scale = residuals @ residuals / max(len(y) - np.count_nonzero(params), 1)
+    elif _base(model) == "GLM":
+        information = -model.hessian(params, scale=1.0, observed=False)
+        scale = model.estimate_scale(model.predict(params)) if family == "gaussian" else 1.0
+    else:
+        information = -model.hessian(params)
+    sizes = np.sqrt(np.abs(np.diag(information))) + 1e-300
+    sizes = np.outer(sizes, sizes)
+    cov = scale * np.linalg.pinv(information / sizes, 1e-12, hermitian=True) / sizes
+    return cov[:count, :count], _sigma(model, family, scale)
 
 
-def _sigma(result: "Results", kind: str) -> float | None:
-    """The sd of a row, which unequal weights leave undefined."""
-    if kind in ("OLS", "RLM"):
-        return float(result.scale if kind == "RLM" else np.sqrt(result.scale))
-    weights = getattr(result.model, "iweights", None)
-    if kind != "Gaussian identity" or weights is None or np.ptp(weights):
+def _sigma(model: "Model", family: str, scale: float | None) -> float | None:
+    """The sd of a row, given statsmodels' scale. Unequal variances leave it undefined."""
+    if family != "gaussian" or not scale:
         return None
-    return float(np.sqrt(result.scale / np.mean(result.model.var_weights)))
+    if _base(model) in ("OLS", "RLM"):
+        return float(scale if _base(model) == "RLM" else np.sqrt(scale))
+    weights = getattr(model, "var_weights", None)
+    if weights is None or np.ptp(weights):
+        return None
+    return float(np.sqrt(scale / np.mean(weights)))
 
 
 def _row_count(result: "Results") -> int | None:
-    if result.model.endog is not None:
-        return len(result.model.endog)
+    """With frequency weights, the number of rows that they stand for."""
+    model = result.model
+    if count := getattr(model, "wnobs", None):
+        return round(count) or None
+    if model.endog is not None:
+        return len(model.endog)
     return int(getattr(result, "nobs", None) or 0) or None
 
 
@@ -142,7 +226,9 @@ def _note_columns(details: Details, model: "Model", always: bool) -> None:
     x = np.asarray(model.exog, dtype=float)
     ones = np.flatnonzero((x == 1).all(axis=0))[:1]
     order = np.concatenate([ones, np.setdiff1d(np.arange(x.shape[1]), ones)])
-    moments = Moments.of(np.column_stack([x[:, order], np.zeros(len(x))]))
+    counts = np.asarray(getattr(model, "freq_weights", np.ones(len(x))), dtype=float)
+    table = np.column_stack([x[:, order], np.zeros(len(x))])[counts > 0]
+    moments = Moments.of(table, counts[counts > 0] if np.ptp(counts) else None)
     unknown, back = least_squares(moments, intercept=len(ones) > 0).unknown, np.argsort(order)
     if unknown.size:
         details.unknown = unknown[back]

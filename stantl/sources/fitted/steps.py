@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from stantl import checks
 from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Column
+from stantl.sources.fitted.probe import library_class
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
 
 Polynomial = dict[Column, float]
 _FUNCTIONS = (np.log, np.log1p, np.log2, np.log10, np.sqrt)
+_FAR = 2.0**40  # a step so long that no shift rounds its slope away, and any clipping shows
+_CODES = (1, -1, -9, 99, -99, 999, -999, 9999)  # which a step of the user's may take as missing
 
 
 def raw(names: Iterable[str]) -> list[Polynomial]:
@@ -53,49 +57,41 @@ def _times(one: Polynomial, other: Polynomial) -> Polynomial:
 
 
 class Tracer:
-    """Follows columns through steps, and notes the levels that one-hot encoders dropped."""
+    """Follows columns through steps, and notes what it learns of the raw ones on the way."""
 
     def __init__(self) -> None:
-        self.dropped: dict[str, str] = {}
+        self.dropped: dict[str, str] = {}  # the level that a one-hot encoder left out
+        self.categories: dict[str, pd.Series] = {}  # the values that an encoded column can take
+        self.functions: dict[str, tuple[np.ufunc, str]] = {}  # "log(x)" is the log of "x"
+        self.known = True  # every step is of a class that the library defines
 
     def through(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
         """The columns that ``step`` puts out."""
-        kind = step if isinstance(step, str) else type(step).__name__
+        if step is None or isinstance(step, str):  # "passthrough"
+            return columns
+        base = library_class(step, "sklearn", "sksurv")
+        self.known &= type(step) is base
         if hasattr(step, "steps"):
             return reduce(lambda done, item: self.through(item[1], done), step.steps, columns)
         if hasattr(step, "transformers_") or hasattr(step, "transformer_list"):
             return self._side_by_side(step, columns)
-        if hasattr(step, "get_support"):
-            return [columns[at] for at in step.get_support(indices=True)]
-        match kind:
-            case "passthrough" | "NoneType":
-                return columns
-            case "StandardScaler":
-                return _scaled(columns, step.mean_ if step.with_mean else None, step.scale_)
-            case "RobustScaler":
-                return _scaled(columns, step.center_, step.scale_)
-            case "MaxAbsScaler" if not getattr(step, "clip", False):
-                return _scaled(columns, None, step.scale_)
-            case "MinMaxScaler" if not step.clip:
-                return _scaled(columns, -step.min_ / step.scale_, 1 / step.scale_)
-            case "PCA":
-                spread = np.sqrt(step.explained_variance_)[:, None] if step.whiten else 1
-                centred = _scaled(columns, step.mean_, None)
-                return [combined(centred, weights) for weights in step.components_ / spread]
-            # A fit uses complete rows, which an imputer leaves as they are.
-            case "SimpleImputer" if len(step.get_feature_names_out()) == len(columns):
-                if step.missing_values is None or step.missing_values != step.missing_values:
-                    return columns
+        match base.__name__:
             case "PolynomialFeatures":
                 return _powers(columns, step.powers_)
+            case "OneHotEncoder" if hasattr(step, "encoded_columns_"):
+                return self._named_dummies(step, columns)
             case "OneHotEncoder":
                 return self._one_hot(step, columns)
+            case "PCA" if step.whiten and step.explained_variance_ratio_.min() < 1e-24:
+                raise _refusal("PCA, which whitens a component that is only rounding error,")
             case "FunctionTransformer" if step.func is None:
                 return columns
             case "FunctionTransformer" if step.func in _FUNCTIONS:
-                names = (syntax.quote(_bare(column, kind)) for column in columns)
-                return raw(f"{step.func.__name__}({name})" for name in names)
-        raise _refusal(kind)
+                names = [_bare(column, base.__name__) for column in columns]
+                keys = [f"{step.func.__name__}({syntax.quote(name)})" for name in names]
+                self.functions |= {k: (step.func, n) for k, n in zip(keys, names, strict=True)}
+                return raw(keys)
+        return _affine(step, columns)
 
     def _side_by_side(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
         names = pd.Index(getattr(step, "feature_names_in_", range(len(columns))))
@@ -116,6 +112,7 @@ class Tracer:
         found: list[Polynomial] = []
         for at, (column, levels) in enumerate(zip(columns, step.categories_, strict=True)):
             name = _bare(column, "OneHotEncoder")
+            self.categories[name] = pd.Series(levels).dropna()
             rare = getattr(step, "infrequent_categories_", [None] * len(columns))[at]
             rare = [] if rare is None else list(rare)
             dropped = None if step.drop_idx_ is None else step.drop_idx_[at]
@@ -132,16 +129,63 @@ class Tracer:
                     found.append({(Atom(name, str(level)),): 1.0 for level in kept})
         return found
 
+    def _named_dummies(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
+        """scikit-survival's encoder, which drops each factor's first level and keeps numbers."""
+        made = dict(zip(step.feature_names_in_, columns, strict=True))
+        for given, levels in step.categories_.items():
+            name = _bare(made[given], "OneHotEncoder")
+            self.categories[name] = pd.Series(pd.Categorical(levels, levels))
+            self.dropped[name] = syntax.level_text(levels[0])
+            made |= {f"{given}={level}": {(Atom(name, str(level)),): 1.0} for level in levels}
+        return [made[name] for name in step.encoded_columns_]
 
-def _scaled(
-    columns: list[Polynomial], centres: Iterable[float] | None, scales: Iterable[float] | None
-) -> list[Polynomial]:
-    if centres is not None:
-        pairs = zip(columns, centres, strict=True)
-        columns = [combined([column, {(): 1.0}], [1, -centre]) for column, centre in pairs]
-    if scales is not None:
-        columns = [combined([c], [1 / scale]) for c, scale in zip(columns, scales, strict=True)]
-    return columns
+
+def _affine(step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
+    """A step that only shifts, scales, mixes or picks columns, read off from what it does.
+
+    That covers scalers, PCA and selectors, and imputers, which leave complete rows as they are.
+    """
+    kind, count, imputes = type(step).__name__, len(columns), hasattr(step, "missing_values")
+    if imputes and not pd.isna(step.missing_values):
+        raise _refusal(kind)
+    rng = np.random.default_rng(0)
+    trial = rng.normal(size=(30, count)) * 10.0 ** rng.integers(-2, 6, (30, 1))
+    trial = np.vstack([trial, np.outer(_CODES, np.ones(count))])
+    try:
+        constant = _transformed(step, np.zeros((1, count)))[0]
+        slopes = sparse.vstack(
+            [
+                sparse.csr_array((_transformed(step, rows) - constant) / _FAR)
+                for start in range(0, count, 500)
+                for rows in [_FAR * np.eye(min(500, count - start), count, start)]
+            ]
+        ).tocsc()
+        misses = np.abs(_transformed(step, trial) - trial @ slopes - constant)
+    except Exception as error:
+        raise _refusal(kind) from error
+    # A step that bins or looks values up may give the same answer to every number tried here.
+    idle = np.diff(slopes.indptr) == 0
+    allowed = 1e-6 * (np.abs(trial) @ abs(slopes) + np.abs(constant))
+    if not np.all(misses <= allowed) or (idle.any() and not imputes):
+        raise _refusal(kind)
+    found = []
+    for start, end, shift in zip(slopes.indptr, slopes.indptr[1:], constant, strict=False):
+        parts = [columns[at] for at in slopes.indices[start:end]] + [{(): 1.0}] * bool(shift)
+        found.append(combined(parts, [*slopes.data[start:end], *[shift] * bool(shift)]))
+    return found
+
+
+def _transformed(step: "BaseEstimator", values: checks.Array) -> checks.Array:
+    """What a step makes of numbers, given to it in the form that it was fitted on."""
+    if np.asarray(getattr(step, "statistics_", 0)).dtype == object:  # an imputer of text
+        values = values.astype(object)
+    names = getattr(step, "feature_names_in_", None)
+    return dense(step.transform(values if names is None else pd.DataFrame(values, columns=names)))
+
+
+def dense(table: object) -> checks.Array:
+    """A step's output, which may be sparse or a DataFrame, as an array of floats."""
+    return np.asarray(table.toarray() if hasattr(table, "toarray") else table, dtype=float)
 
 
 def _powers(columns: list[Polynomial], powers: checks.Array) -> list[Polynomial]:
