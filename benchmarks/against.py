@@ -37,7 +37,7 @@ def measure(case: str, engine: str, chains: int, seed: int) -> dict[str, float]:
     from problems import peak_memory, problem
 
     import stantl
-    from stantl.results.diagnostics import convergence
+    from stantl.sampling.diagnostics import convergence
 
     warnings.simplefilter("ignore")
     family, size, *rest = case.split(":")

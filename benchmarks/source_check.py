@@ -24,12 +24,23 @@ from stantl.formula.terms import parse_formula
 SIGNS = ("other units", "seems reversed", "look like")
 
 
-def warnings_of(formula: str, data: pd.DataFrame, source: stantl.Source, family: str) -> str:
-    """What the check says. It runs before any sampling, so none is done."""
+def all_warnings(
+    formula: str,
+    data: pd.DataFrame,
+    source: stantl.Source,
+    family: str,
+    signs: tuple[str, ...] = (),
+) -> str:
+    """What a fit says before it samples, or only those warnings that have one of ``signs``."""
     with collect_warnings() as messages:
         parsed = get_family(family).formula(parse_formula(formula, list(data.columns)))
         align(parsed, data, get_family(family), {"source": source}, [])
-    return " ".join(message for message in messages if any(sign in message for sign in SIGNS))
+    return " ".join(m for m in messages if not signs or any(sign in m for sign in signs))
+
+
+def warnings_of(formula: str, data: pd.DataFrame, source: stantl.Source, family: str) -> str:
+    """What the check of the source says."""
+    return all_warnings(formula, data, source, family, SIGNS)
 
 
 def forms(source: stantl.Source) -> dict[str, stantl.Source]:

@@ -26,13 +26,13 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.align.target import align
-from stantl.engines.base import usable_cores
+from stantl.engines.base import Options, usable_cores
 from stantl.entry.fit_regression import Plan
 from stantl.families import FAMILIES
 from stantl.formula.terms import parse_formula
 from stantl.models.linear import Linear
-from stantl.models.regression import Regression
-from stantl.results.diagnostics import convergence
+from stantl.models.regression import Problem, Regression
+from stantl.sampling.diagnostics import convergence
 
 METHODS = ("cmdstan", "embedded", "gibbs", "textbook", "pymc")
 PRIORS = {"horseshoe": stantl.Horseshoe(slab=None), "pcp": stantl.PCP()}
@@ -59,7 +59,11 @@ def with_rival(
             Plan(parse_formula("y ~ .", list(data)), source, PRIORS[prior]),
             FAMILIES["gaussian"],
         )
-        model = Linear(plan.problem(align(plan.formula, data, family, plan.sources, []), family))
+        target = align(plan.formula, data, family, plan.sources, [])
+        recipe = plan.recipe(target, family, Options.checked("auto", 1, 4, None, None, 1, False))
+        scales = recipe.scale, recipe.prior_scale
+        rows = target.x, target.y, target.offset, True
+        model = Linear(Problem(*rows, family, recipe.beliefs, *scales, None))
         return model, model.stan_data(()) | plan.prior.data(model.scales)
 
     compiled = rivals.pymc_model(reduced()[1], prior) if method == "pymc" else None

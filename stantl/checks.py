@@ -1,5 +1,6 @@
 """Checks of arguments, and the documented size limits."""
 
+import datetime
 import math
 import numbers
 from collections.abc import Collection
@@ -62,12 +63,28 @@ def whole(value: object, name: str, least: int = 1) -> int:
 
 def floats(values: Any, name: str) -> Array:
     """``values`` as a float array, with missing values as NaN."""
+    if _holds_times(values):
+        raise InputError(
+            f"{name} must be plain numbers, in the unit of the data. To get days from timedeltas, "
+            "divide them by pd.Timedelta(days=1)."
+        )
     try:
         if hasattr(values, "iloc"):
             return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold only numbers: {error}") from None
+
+
+def _holds_times(values: Any) -> bool:
+    """Whether these are dates or durations, which NumPy would turn into nanoseconds."""
+    items = values[:1000] if isinstance(values, list | tuple) else [values]
+    return any(
+        isinstance(item, datetime.timedelta | datetime.date)
+        or getattr(getattr(item, "dtype", None), "kind", "") in ("m", "M")
+        or str(getattr(item, "dtype", "")).startswith(("Duration", "Date"))  # Polars
+        for item in items
+    )
 
 
 def unique_names(names: Any, what: str) -> None:

@@ -104,6 +104,12 @@ class Prior:
     slab: float
     needs: frozenset[str]
 
+    @property
+    def shipped(self) -> "str | Horseshoe | PCP | None":
+        """What `resolve_prior` takes to find it again; None for a user's file."""
+        is_users = self.program.path.stem == self.name
+        return None if is_users else self.settings or self.name
+
     def data(self, scales: Scales) -> dict[str, float]:
         """The prior's Stan data. A user's file gets the defaults of both built-in priors."""
         pcp = self.settings if isinstance(self.settings, PCP) else PCP()

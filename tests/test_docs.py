@@ -27,7 +27,8 @@ def test_the_python_examples_run(page, source, tmp_path, monkeypatch):
     given = {"stantl": stantl, "pd": pd, "dask_frame": dask.dataframe.from_pandas(big, 2)}
     for code in blocks(page, "python"):
         names = {} if page.stem == "README" else dict(given)
-        quietly(exec, code, names)
+        # The README's example must not warn.
+        exec(code, names) if page.stem == "README" else quietly(exec, code, names)
         assert isinstance(names["est"], stantl.Source)
 
 

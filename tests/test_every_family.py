@@ -61,7 +61,8 @@ def test_first_stages_equal_statsmodels():
     def ours(family):
         data = rows(2000, [0.6, -0.4], 0, family=family)
         right = "x0 + offset(x1 / 2)" if family != "student_t" else "x0 + x1"
-        return data, stantl.fit_source(formula_for(family, right), data, family=family)
+        # The wrong offset makes the binomial counts overdispersed.
+        return data, quietly(stantl.fit_source, formula_for(family, right), data, family=family)
 
     data, source = ours("binomial")
     glm = smf.glm("yes + no ~ x0", data, family=sm.families.Binomial(), offset=data["x1"] / 2).fit()

@@ -6,21 +6,21 @@ from scipy import special
 
 import stantl
 from stantl.engines.base import Run
-from stantl.entry import fit_regression
 from stantl.models import expansion
+from stantl.sampling import regression
 from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, rows
 
 
 @pytest.fixture
 def taken(monkeypatch):
     """Whether each try of the shortcut held."""
-    found, real = [], fit_regression.sample_expansion
+    found, real = [], regression.sample_expansion
 
     def watched(*arguments):
         found.append(bool(result := real(*arguments)))
         return result
 
-    monkeypatch.setattr(fit_regression, "sample_expansion", watched)
+    monkeypatch.setattr(regression, "sample_expansion", watched)
     return found
 
 

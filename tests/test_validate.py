@@ -10,7 +10,9 @@ from sklearn import metrics
 
 import stantl
 from stantl.families import FAMILIES
+from stantl.families.survival import kaplan_meier
 from stantl.results.held_out import held_out
+from stantl.results.inference_data import psis
 from tests.helpers import DATA, formula_for, quick, quietly, rows
 
 OLD, NEW = [0.8, -0.5, 0], [0.8, -0.5, 0.6]
@@ -207,11 +209,101 @@ def test_rows_that_say_too_little_give_a_message(logistic, cox):
     assert table.dropna(subset="time")["estimate"].isna().all()
 
 
-def test_unreliable_weights_give_a_message():
-    data = rows(30, NEW, 1, family="poisson")
-    data.loc[0, ["x0", "y"]] = 4, 300
-    with pytest.warns(stantl.StantlWarning, match="Pareto k.*unreliable"):
-        fit("poisson", data, source_of("poisson")).validate()
+def outlying(family="poisson"):
+    data = rows(30, NEW, 1, family=family)
+    data.loc[0, ["x0", "y"]] = 4.5, 90
+    return data
+
+
+def test_a_few_rows_with_a_high_pareto_k_are_refitted(tmp_path):
+    data, source = outlying(), source_of("poisson")
+    result = fit("poisson", data, source)
+    assert psis(result.to_arviz().log_likelihood["y"].to_numpy().reshape(-1, 30))[1][0] > 0.7
+    refit = fit("poisson", data[1:], source)
+    rates = np.exp(refit.draws()["value"].to_numpy().reshape(-1, 4) @ [1, *data.iloc[0, :3]])
+    table = result.loo(pointwise=True)
+    assert table["pareto_k"][0] == 0
+    assert table["elpd"][0] == pytest.approx(np.log(stats.poisson.pmf(90, rates).mean()), abs=0.5)
+    ours = held_out(result._record, None, None, 0.95).models["transfer"]
+    assert ours.mean[0, 0] == pytest.approx(rates.mean(), rel=0.1)
+    assert result.loo()["high_pareto_k"][0] == 0
+    result.save(tmp_path / "fit.json")
+    pd.testing.assert_frame_equal(stantl.load(tmp_path / "fit.json").validate(), result.validate())
+
+
+def test_unreliable_weights_that_cannot_be_refitted_give_a_message(tmp_path):
+    prior = DATA / "priors" / "common_names.stan"
+    fit("poisson", outlying(), source_of("poisson"), prior=prior).save(tmp_path / "fit.json")
+    many = fit("poisson", outlying(), source_of("poisson"), chains=1, draws=20)
+    for result in (stantl.load(tmp_path / "fit.json"), many):
+        with pytest.warns(stantl.StantlWarning, match="Pareto k.*unreliable"):
+            result.validate()
+
+
+def two_flags(n, seed, blur=0.0):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.integers(0, 2, (n, 2))).add_prefix("x")
+    data["y"] = rng.binomial(1, special.expit(0.6 * data["x0"] + 0.6 * data["x1"] - 1))
+    return data.assign(x2=rng.normal(size=n)) if blur else data
+
+
+@pytest.mark.parametrize("blur", [0, 1e-3])
+@pytest.mark.parametrize("seed", range(3))
+def test_left_out_groups_do_not_sort_rows_by_their_outcome(seed, blur):
+    data = two_flags(300, seed, blur).sort_values("y")
+    coef = pd.Series({"Intercept": -1, "x0": 0.6, "x1": 0.6, "x2": blur})[: len(data.columns)]
+    result = fit("bernoulli", data, stantl.Source(coef, se=0.02))
+    lines = {line.get_label(): line for line in result.plot("calibration").lines}
+    across, up = lines["transfer"].get_data()
+    assert np.abs(across - up).max() < 0.3
+    if not blur:
+        np.testing.assert_allclose(sorted(up), sorted(data.groupby(["x0", "x1"])["y"].mean()))
+    pyplot.close("all")
+
+
+def test_the_left_out_plot_shows_overfitting():
+    data = rows(90, np.zeros(30), 0)
+    result = fit("gaussian", data, None, prior=stantl.PCP(tau=10))
+    slope = np.polyfit(*result.plot("calibration").lines[0].get_data(), 1)[0]
+    assert slope < 0.4  # it is 1 for the rows' own fitted values
+    pyplot.close("all")
+
+
+def test_survival_curves_keep_equal_rows_together():
+    data = rows(240, [1], 1, family="cox").assign(x0=lambda d: d["x0"] > 0.8).sort_values("time")
+    lines = fit("cox", data, None).plot("survival").lines
+    for line, (_, part) in zip(lines[1::2], data.groupby("x0"), strict=True):
+        curve = kaplan_meier(*part[["time", "event"]].to_numpy().T)
+        np.testing.assert_allclose(line.get_data(), curve)
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "cox"])
+def test_an_offset_stays_one_in_the_calibration_slope(family):
+    data = rows(900, [0.2, 1], 2, family=family)
+    source, formula = stantl.Source({"x0": 0.4}, se=0.02), formula_for(family, "x0 + offset(x1)")
+    result = quietly(stantl.fit, formula, data[:80], source, family=family, **SHORT)
+    new = data[80:]
+    if family == "cox":
+        refit = sm.PHReg(new["time"], 0.4 * new[["x0"]], new["event"], offset=new["x1"].to_numpy())
+    else:
+        law = sm.families.Poisson() if family == "poisson" else sm.families.Gaussian()
+        refit = sm.GLM(new["y"], sm.add_constant(0.4 * new["x0"]), law, offset=new["x1"])
+    found = estimates(result.validate(new), "source")["calibration_slope"]
+    assert found == pytest.approx(np.asarray(refit.fit().params)[-1], abs=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 365.25])
+def test_rows_censored_at_the_horizon_survived_it(unit, cox):
+    new = rows(300, NEW, 2, family="cox").query("event == 1")
+    new = new.assign(event=new["time"] <= 0.7, time=new["time"].clip(None, 0.7) * unit / unit)
+    found, risk = (
+        estimates(cox.validate(new, times=0.7)),
+        1 - cox.predict(new, times=0.7)["estimate"],
+    )
+    eta = cox.predict(new, scale="link")["estimate"]
+    assert found["auc"] == pytest.approx(metrics.roc_auc_score(new["event"], eta))
+    assert found["brier"] == pytest.approx(metrics.brier_score_loss(new["event"], risk))
 
 
 def test_bad_calls_name_their_cause(fitted, target):

@@ -16,3 +16,8 @@
   matrix[n, stantl_splines] stantl_cumulative;         // their integrals up to each row's
   vector[stantl_splines] stantl_centre;  // the splines' log shares are sampled about this point,
   matrix[stantl_splines, stantl_splines - 1] stantl_axes;  // along axes that are nearly independent
+  // The first stantl_grouped events are known only to an interval. For those, stantl_rates times
+  // stantl_spans is each spline's integral over it, and stantl_cumulative includes half of that.
+  int<lower=0> stantl_grouped;
+  array[stantl_events] int<lower=1> stantl_event_rows;
+  vector[stantl_events] stantl_spans;

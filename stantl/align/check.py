@@ -73,7 +73,7 @@ class SourceCheck:
         )
 
     def _event(self, matched: Matched, label: str) -> str | None:
-        if not self.family.has_event:
+        if not self.family.outcomes:
             return None
         slope = self._fit(0.0, self.x @ matched.mean)
         if (
@@ -81,6 +81,13 @@ class SourceCheck:
             or self.gain(matched.mean, -matched.mean) < _REVERSED
         ):
             return None
+        if self.family.has_baseline:
+            return (
+                f"The signs of {label} seem reversed: the rows that it puts at higher risk have "
+                f"their events later (its calibration slope is {slope.coef[0]:.2f}, not 1). It may "
+                "be an accelerated-failure-time model, whose coefficients are log time ratios; or "
+                f"{self.design.response!r} may mark the censored rows."
+            )
         return (
             f"The event seems reversed: the rows that {label} puts at higher risk have fewer "
             f"events of {self.design.response!r} (its calibration slope is {slope.coef[0]:.2f}, "

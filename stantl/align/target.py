@@ -9,6 +9,8 @@ import pandas as pd
 
 from stantl.align import event
 from stantl.align import levels as level_rules
+from stantl.align.ancillary import check_hazard_ratios, without_ancillary
+from stantl.align.censoring import report_censoring_flag
 from stantl.align.check import SourceCheck
 from stantl.align.doubts import report_doubts
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
@@ -17,13 +19,15 @@ from stantl.align.names import Reading
 from stantl.align.new_terms import check_new_terms
 from stantl.align.reading import understand
 from stantl.align.recode import Recoder
+from stantl.align.repeats import report_reuse, report_runs
 from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import Family, suits
+from stantl.families.dropped import complete_response
 from stantl.formula import design as designs
 from stantl.formula import frames, syntax
 from stantl.formula.design import Design
-from stantl.formula.terms import Formula, report_dropped
+from stantl.formula.terms import Formula
 from stantl.sources.events import reversed_source
 from stantl.sources.source import Source
 
@@ -63,14 +67,16 @@ def align(
         formula = event.with_stated_event(formula, data, sources.values())
     for name, source in sources.items():
         _check_family(source, labels[name], family)
+        if family.has_baseline:
+            check_hazard_ratios(source, labels[name], data.columns)
+        source = sources[name] = without_ancillary(source, family, data.columns, missing_terms)
         turn = event.is_reversed(source, labels[name], formula, data) if family.has_event else None
         _check_model(source, labels[name], formula, same_outcome=turn is not None)
         if turn:
             sources[name] = reversed_source(source)
             flipped.add(name)
     rows = formula.rows(data, _shared_constants(formula, sources))
-    report_dropped(rows.count, len(data), rows.gaps)
-    y = family.response(formula.response, rows.values(formula.response))
+    y = complete_response(family, formula.response, rows)
     family.check_fittable(formula.response, y)
 
     missing = {name: covered(source, missing_terms) for name, source in sources.items()}
@@ -107,10 +113,15 @@ def align(
     check_missing_terms(sources, matched, missing_terms)
     check_new_terms(design, sources, matched, new_terms, atoms)
     x, offset = design.matrix(rows), design.offset(rows)
+    report_runs(design, rows, y)
     check = SourceCheck(design, x, y, offset, family)
+    reversed_flag = family.has_baseline and report_censoring_flag(
+        formula.response, y, offset, [x @ item.mean for item in matched.values()]
+    )
     for name, source in sources.items():
         item, label = matched[name], labels[name]
         report_omitted(source, item, label)
+        report_reuse(source, label, data, family)
         trace_aliasing(item, x)
         if name in flipped:
             item.pairs = [(a, b, how.replace("matched", "reversed")) for a, b, how in item.pairs]
@@ -119,7 +130,9 @@ def align(
             readings = understand(other, formula, rows, missing[name]).readings
             return match_source(other, readings, levels[name], design, recoder, missing[name])
 
-        if not report_doubts(source, label, understood[name], item, check, rematch):
+        if not (
+            report_doubts(source, label, understood[name], item, check, rematch) or reversed_flag
+        ):
             check.run(item, label, same_response=not _differs(source, formula))
     return Target(design, x, y, offset, data.index[rows.complete], matched)
 

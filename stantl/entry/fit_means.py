@@ -11,7 +11,6 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.engines.base import Options
 from stantl.entry.as_source import as_sources
-from stantl.entry.sampling import sample_posterior
 from stantl.errors import InputError, listing, warn
 from stantl.families import suits
 from stantl.formula.frames import as_frame
@@ -20,6 +19,7 @@ from stantl.models.quadrature import Hyperprior
 from stantl.priors import PCP, Prior, PriorLike, resolve_prior
 from stantl.results.fit import Fit
 from stantl.results.posterior import Exact, Posterior, Record
+from stantl.sampling.run import sample_posterior
 from stantl.sources.source import Source, named_vector
 
 

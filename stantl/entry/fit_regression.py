@@ -13,19 +13,17 @@ from stantl.align.target import Target, align
 from stantl.checks import Array
 from stantl.engines.base import Options
 from stantl.entry.as_source import as_sources
-from stantl.entry.sampling import sample_expansion, sample_posterior
 from stantl.errors import InputError, warn
 from stantl.families import Family, get_family
 from stantl.formula.frames import as_frame
 from stantl.formula.terms import Formula, parse_formula
 from stantl.models.blend import Belief
-from stantl.models.expansion import Expansion, may_expand
-from stantl.models.latent import Latent
-from stantl.models.linear import Linear
-from stantl.models.regression import Problem, Regression
-from stantl.priors import NAMES, Prior, PriorLike, resolve_prior
+from stantl.models.regression import Regression
+from stantl.priors import Prior, PriorLike, resolve_prior
 from stantl.results.fit import Fit
-from stantl.results.posterior import Observed, Record, Sampled
+from stantl.results.posterior import Observed, Record
+from stantl.sampling.draws import Sampled
+from stantl.sampling.regression import Recipe
 
 
 def fit(
@@ -123,10 +121,6 @@ class Plan:
     ) -> None:
         self.formula, self.family = get_family(family).formula(formula), family
         self.prior: Prior = resolve_prior(prior, family)
-        # A user's file is promised its family's own data, so it never takes the shortcut.
-        shipped = self.prior.settings is not None or prior in NAMES
-        shortcut = shipped and not get_family(family).has_sigma
-        self.gaussian_prior = resolve_prior(prior, "gaussian") if shortcut else None
         self.sigma = checks.optional_positive(sigma, "sigma")
         if sigma is not None and not get_family(family).has_sigma:
             raise InputError(f"family={family!r} has no sigma.")
@@ -143,7 +137,8 @@ class Plan:
             self.formula, frame, family, self.sources, self.new_terms, self.missing_terms
         )
         options.check_size(len(target.design.names))
-        model, posterior, engine = self._sample(self.problem(target, family), options)
+        recipe, rows = self.recipe(target, family, options), (target.x, target.y, target.offset)
+        model, posterior, engine = recipe.sample(*rows, target.design.intercept, family)
         observed = _observed(target, model)
         _report_misfit(observed, posterior)
         record = Record(
@@ -159,6 +154,7 @@ class Plan:
             matches=[m for m in target.matches() if m[1] or m[2] in observed.design.names],
             source_sigma=self._source_sigma(target),
             source_partial=any(matched.missing.size for matched in target.sources.values()),
+            recipe=recipe,
         )
         return Fit(record)
 
@@ -170,17 +166,8 @@ class Plan:
         normal = get_family(source.family or "gaussian").conjugate
         return target.sources[name].sigma if normal else None
 
-    def _sample(self, problem: Problem, options: Options) -> tuple[Regression, Sampled, str]:
-        if self.gaussian_prior and may_expand(problem):
-            expansion = Expansion(problem)
-            if found := sample_expansion(expansion, self.gaussian_prior, options):
-                return expansion, *found
-        model = (Linear if problem.family.conjugate else Latent)(problem)
-        data, needed = model.stan_data(self.prior.needs), model.variables(self.prior.needs)
-        return model, *sample_posterior(model, data, self.prior, options, needed)
-
-    def problem(self, target: Target, family: Family) -> Problem:
-        """The target as arrays."""
+    def recipe(self, target: Target, family: Family, options: Options) -> Recipe:
+        """What the sources say, the columns' scales, and the settings."""
         if len(target.y) < 2:
             raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
         matched = list(target.sources.values())
@@ -189,8 +176,7 @@ class Plan:
         )
         beliefs = [Belief(m.mean, m.root, m.unknown, m.sigma, m.absent, m.missing) for m in matched]
         prior_scale = scale if self.standardize else np.ones(len(scale))
-        rows = target.x, target.y, target.offset, target.design.intercept
-        return Problem(*rows, family, beliefs, scale, prior_scale, self.sigma)
+        return Recipe(beliefs, scale, prior_scale, self.sigma, self.prior, options)
 
 
 def _names(terms: Sequence[str] | None) -> list[str]:

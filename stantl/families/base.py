@@ -48,6 +48,8 @@ class Family(ABC):
     measure: ClassVar[str] = "counts"  # what its densities are of; only like ones compare
     call: ClassVar[str | None] = None  # that makes its response of two columns
     metrics: ClassVar[tuple[str, ...]] = ("rmse", "coverage")  # that validate it, with calibration
+    outcomes: ClassVar[tuple[str, ...]] = ()  # what its two kinds of outcome are called, if any
+    whole: ClassVar[bool] = False  # its response is counts
 
     def formula(self, formula: Formula) -> Formula:
         """``formula`` as this family fits it, or an error if its response is another family's."""
@@ -69,8 +71,9 @@ class Family(ABC):
             return np.array(numbers, float)[values.codes]
         if values.ndim != 1:
             raise InputError(f"The response {name!r} must be a single column.")
+        values = rounded(values) if self.whole else values
         if not (valid := self.valid(values)).all():
-            raise self.refusal(name, f"the value {values[~valid][0]:g}")
+            raise self.refusal(name, f"the value {values[~valid][0]:.12g}")
         return values
 
     def refusal(self, name: str, found: str) -> InputError:
@@ -102,6 +105,10 @@ class Family(ABC):
     def constants(self, y: Array) -> Own:
         """What its parameters are relative to. A fit keeps these."""
         return {}
+
+    def with_constants(self, constants: Own) -> "Family":
+        """The family with these `constants` whatever its rows, as a refit needs it."""
+        return self
 
     @abstractmethod
     def start(self, y: Array) -> tuple[Array, Own]:
@@ -212,6 +219,24 @@ class Family(ABC):
                 report_separation(step)
                 return Estimate(moments, solution, eta), own
         raise InputError("The source's fit did not converge. Check it for extreme values.")
+
+
+def rounded(counts: Array) -> Array:
+    """With values that miss a whole number only by rounding, as 0.07 × 100 does, made whole."""
+    size = np.abs(counts).sum(axis=1, keepdims=True) if counts.ndim > 1 else np.abs(counts)
+    slack = np.clip(2e-7 * size, 1e-9, 0.01)  # enough for shares that were stored as float32
+    return np.where(np.abs(counts - counts.round()) <= slack, counts.round() + 0.0, counts)
+
+
+def excess_dispersion(squares: Array, variances: Array, dof: float) -> float | None:
+    """Pearson's dispersion, if it is over 1.5 and four standard errors over 1.
+
+    ``squares`` are the rows' squared Pearson residuals, and ``variances`` the variances of those.
+    """
+    found = squares.sum() / dof if dof >= 5 else 0
+    return (
+        float(found) if found >= 1.5 and (found - 1) * dof >= 4 * variances.sum() ** 0.5 else None
+    )
 
 
 def report_separation(last_step: Array) -> None:

@@ -18,7 +18,8 @@ class Bernoulli(Family):
     folders = ("bernoulli", "glm")
     wanted = "0/1, True/False or yes/no (for other labels, write I(y == 'label') as the response)"
     words = MappingProxyType(YES_NO)
-    has_event = True
+    has_event = whole = True
+    outcomes = ("events", "non-events")
     metrics = ("auc", "brier")
 
     def valid(self, y: Array) -> Array:

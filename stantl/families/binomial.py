@@ -6,7 +6,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Own
+from stantl.families.base import Own, excess_dispersion, rounded
 from stantl.families.bernoulli import Bernoulli
 
 
@@ -24,9 +24,10 @@ class Binomial(Bernoulli):
             return np.column_stack([outcomes, 1 - outcomes])
         if values.shape[1] != 2:
             raise self.refusal(name, f"{values.shape[1]} columns")
+        values = rounded(np.asarray(values))
         if (bad := (values < 0) | (values != np.round(values))).any():
-            raise self.refusal(name, f"the value {values[bad][0]:g}")
-        return np.asarray(values)
+            raise self.refusal(name, f"the value {values[bad][0]:.12g}")
+        return values
 
     def check_fittable(self, name: str, y: Array) -> None:
         if not 0 < y.sum() < 2**31:
@@ -51,6 +52,22 @@ class Binomial(Bernoulli):
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
         return np.asarray(rng.binomial(self.counts(y).astype(int), special.expit(eta)))
+
+    def misfit(self, y: Array, eta: Array, dof: float) -> str | None:
+        # A single trial cannot be overdispersed, and a row that is nearly certain says little.
+        trials, risk = self.counts(y), special.expit(eta)
+        variance = trials * risk * (1 - risk)
+        kept = (trials > 1) & (variance > 0.02)
+        squares = (y[:, 0] - trials * risk)[kept] ** 2 / variance[kept]
+        spread = 2 + (1 - 6 * risk * (1 - risk))[kept] / variance[kept]
+        if (found := excess_dispersion(squares, spread, dof * kept.mean())) is None:
+            return None
+        return (
+            f"The counts are overdispersed: their dispersion is {found:.1f}, where a binomial's is "
+            f"1, so intervals are about {np.sqrt(found):.1f} times too narrow. Add the predictors "
+            "in which the groups differ; or, as a quasi-binomial model would, count each trial for "
+            f"less: cbind(round(successes / {found:.1f}), round(failures / {found:.1f}))."
+        )
 
     def stan_data(self, y: Array, own: Own) -> dict[str, Array | float]:
         trials = self.counts(y).astype(int)

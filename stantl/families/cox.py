@@ -13,7 +13,7 @@ from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import hazard
 from stantl.families.base import MASSES, NODES, Estimate, Family, Own, Predictor, report_separation
-from stantl.families.survival import partial_likelihood
+from stantl.families.survival import partial_likelihood, without_rounding_error
 from stantl.formula.terms import Formula
 from stantl.moments import Moments, Solution, least_squares
 
@@ -30,6 +30,13 @@ class Cox(Family):
     measure = "censored times"
     call = "Surv"
     metrics = ("c_index",)
+    outcomes = ("events", "censored rows")
+
+    def __init__(self, basis: Own | None = None) -> None:
+        self._basis = basis
+
+    def with_constants(self, constants: Own) -> "Cox":
+        return Cox(constants)
 
     def formula(self, formula: Formula) -> Formula:
         if not super().formula(formula).response.startswith("Surv("):
@@ -42,7 +49,7 @@ class Cox(Family):
     def response(self, name: str, values: Array | pd.Categorical) -> Array:
         if values[:, 0].min() < 0:
             raise self.refusal(name, f"the negative time {values[:, 0].min():g}")
-        return np.asarray(values)
+        return np.column_stack([without_rounding_error(values[:, 0]), values[:, 1]])
 
     def check_fittable(self, name: str, y: Array) -> None:
         if not y[:, 1].any():
@@ -54,7 +61,7 @@ class Cox(Family):
         return {"events": y[:, 1].sum()}
 
     def constants(self, y: Array) -> Own:
-        return hazard.basis_for(*y.T)
+        return self._basis or hazard.basis_for(y)
 
     def start(self, y: Array) -> tuple[Array, Own]:
         basis = self.constants(y)
@@ -68,14 +75,33 @@ class Cox(Family):
         return np.exp(np.minimum(eta + own.get("alpha", 0), 300))
 
     def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
-        expected = self._risk(eta, own) * (hazard.cumulative(y[:, 0], own) @ own["baseline"])
+        survived, grouped = hazard.bounds(y, own)
+        before, through = (self._reached(time, eta, own) for time in (survived, y[:, 0]))
+        expected = _consumed(before, through, grouped)
         return y[:, 1] - expected, expected
+
+    def _reached(self, time: Array, eta: Array, own: Own) -> Array:
+        """The cumulative hazard of each row at its own ``time``."""
+        return self._risk(eta, own) * (own["baseline"] @ hazard.cumulative(time, own).T)
+
+    def expected_events(self, y: Array, eta: Array, own: Own, weights: Array) -> Array:
+        """Each row's predicted cumulative hazard up to its exit, which averages to its event.
+
+        ``eta`` and ``weights`` have a row for each draw. ``own`` has the intervals of ``y``.
+        """
+
+        def predicted(time: Array) -> Array:
+            surviving = np.sum(weights * np.exp(-self._reached(time, eta, own)), axis=0)
+            return -np.log(np.clip(surviving, 1e-300, 1))
+
+        survived, grouped = hazard.bounds(y, own)
+        before = predicted(survived)
+        return _consumed(before, predicted(y[:, 0]), grouped) if grouped.any() else before
 
     def refine(self, y: Array, eta: Array, own: Own) -> Own:
         """Steps of EM, in which each event is shared among the splines."""
-        rates, shares = hazard.rates(y[y[:, 1] > 0, 0], own), own["baseline"]
-        risk = self._risk(eta, own)
-        exposure = risk @ hazard.cumulative(y[:, 0], own)
+        rates, shares = hazard.at_events(y[y[:, 1] > 0], own), own["baseline"]
+        exposure = self._risk(eta, own) @ hazard.at_risk(y, own)
         for _ in range(5):
             events = shares * (rates / (rates @ shares)[:, None]).sum(axis=0) + 0.5
             shares = events / (exposure + 0.5 * len(shares) * (exposure @ shares) / len(rates))
@@ -83,17 +109,24 @@ class Cox(Family):
         return {**own, "baseline": shares}
 
     def log_density(self, y: Array, eta: Array, own: Own) -> Array:
-        (time, event), shares, risk = y.T, own["baseline"], self._risk(eta, own)
-        rate = np.where(event > 0, shares @ hazard.rates(time, own).T, 1)
+        """An exact time has a density, and an event in an interval a probability."""
+        event, (survived, grouped) = y[:, 1], hazard.bounds(y, own)
+        rate = np.where(event > 0, own["baseline"] @ hazard.at_events(y, own).T, 1)
         logs = eta + own.get("alpha", 0) + np.log(rate)
-        return event * logs - risk * (shares @ hazard.cumulative(time, own).T)
+        logs[..., grouped] = np.log(-np.expm1(-np.exp(np.clip(logs[..., grouped], -700, 700))))
+        return event * logs - self._reached(survived, eta, own)
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
-        """Times of events, cut off at the last follow-up."""
+        """Times of events, recorded as coarsely as the data's and cut off at the last follow-up."""
         times = hazard.grid(own)
         curves = own["baseline"] @ hazard.cumulative(times, own).T
         needed = rng.standard_exponential(eta.shape) / self._risk(eta, own)
-        return np.array([np.interp(*pair, times) for pair in zip(needed, curves, strict=True)])
+        found = np.array([np.interp(*pair, times) for pair in zip(needed, curves, strict=True)])
+        at = np.searchsorted(own.get("ends", []), found)
+        start, end = (np.append(own.get(name, []), np.inf)[at] for name in ("starts", "ends"))
+        # An event stays just short of the last follow-up, which marks a survivor.
+        end = np.minimum(end, np.nextafter(times[-1], 0))
+        return np.where((start < found) & (found < times[-1]), end, found)
 
     def mean(self, eta: Array) -> Array:
         return np.exp(eta)
@@ -109,32 +142,36 @@ class Cox(Family):
         asked, last = checks.floats(times, "times").ravel(), hazard.grid(own)[-1]
         if not asked.size or not (np.isfinite(asked) & (asked >= 0)).all():
             raise InputError(f"times must be finite numbers of at least zero, not {times!r}.")
-        if asked.max() > last:
+        if asked.max() > last * (1 + 1e-9):
             warn(
                 f"The time {asked.max():g} is past the last follow-up, {last:g}. Beyond that the "
                 "hazard is taken to stay as it was, which the data cannot show."
             )
+        return [(float(time), partial(self.surviving, time, own)) for time in asked]
 
-        def surviving(cumulative: Array, eta: Array) -> Array:
-            return np.exp(-self._risk(eta, own) * (own["baseline"] @ cumulative)[:, None])
-
-        rows = hazard.cumulative(asked, own)
-        return [(float(t), partial(surviving, row)) for t, row in zip(asked, rows, strict=True)]
+    def surviving(self, time: float, own: Own, eta: Array) -> Array:
+        """P(T > time) for each draw (rows) and each row of data (columns)."""
+        return np.exp(-self._reached(np.array([time]), eta, own))
 
     def stan_data(self, y: Array, own: Own) -> dict[str, Array | float]:
-        rates = hazard.rates(y[y[:, 1] > 0, 0], own)
+        events, grouped = np.flatnonzero(y[:, 1]), hazard.bounds(y, own)[1]
+        events = events[np.argsort(~grouped[events], kind="stable")]
+        rates = hazard.at_events(y[events], own)
         return {
             "y": y[:, 1].astype(int),
             "stantl_events": len(rates),
             "stantl_splines": rates.shape[1],
             "stantl_rates": rates / rates.sum(axis=1, keepdims=True),
-            "stantl_cumulative": hazard.cumulative(y[:, 0], own),
+            "stantl_cumulative": hazard.at_risk(y, own),
             "stantl_centre": np.log(own["baseline"]),
             "stantl_axes": hazard.axes(rates, own["baseline"]),
+            "stantl_grouped": int(grouped.sum()),
+            "stantl_event_rows": events + 1,
+            "stantl_spans": rates.sum(axis=1),
         }
 
     def from_stan(self, y: Array, own: Own, draws: dict[str, Array]) -> dict[str, Array]:
-        axes = hazard.axes(hazard.rates(y[y[:, 1] > 0, 0], own), own["baseline"])
+        axes = hazard.axes(hazard.at_events(y[y[:, 1] > 0], own), own["baseline"])
         logs = np.log(own["baseline"]) + draws["baseline"] @ axes.T
         return {"baseline": special.softmax(logs, axis=1)}
 
@@ -172,3 +209,8 @@ class Cox(Family):
                 step /= 2
             coef, (value, score, curvature) = coef + step, found
         raise InputError("The source's fit did not converge. Check it for extreme values.")
+
+
+def _consumed(before: Array, through: Array, grouped: Array) -> Array:
+    """The cumulative hazard at a row's exit: for an event in an interval, its mean over that."""
+    return before + grouped * (1 - 1 / special.exprel(np.clip(through - before, 0, 700)))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, Own
+from stantl.families.base import Family, Own, excess_dispersion
 
 
 class Poisson(Family):
@@ -14,6 +14,7 @@ class Poisson(Family):
     meaning = "log rate ratios"
     folders = ("poisson", "glm")
     wanted = "whole counts from 0 to 2^31 - 1 (for a rate, add offset(log(exposure)))"
+    whole = True
 
     def valid(self, y: Array) -> Array:
         return (y >= 0) & (y < 2**31) & (y == np.round(y))
@@ -63,9 +64,9 @@ class Poisson(Family):
     def misfit(self, y: Array, eta: Array, dof: float) -> str | None:
         # A row's Pearson term has variance 2 + 1/μ. Rows that expect next to nothing are left out.
         kept = eta > -4
-        dof -= np.sum(~kept)
-        found = self.dispersion(y[kept], eta[kept], dof) if dof >= 5 else 0
-        if found < 1.5 or (found - 1) * dof < 4 * np.sqrt(np.sum(2 + np.exp(-eta[kept]))):
+        mean = np.exp(eta[kept])
+        found = excess_dispersion((y[kept] - mean) ** 2 / mean, 2 + 1 / mean, dof - np.sum(~kept))
+        if found is None:
             return None
         return (
             f"The counts are overdispersed: their dispersion is {found:.1f}, where a Poisson's is "

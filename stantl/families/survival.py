@@ -5,6 +5,19 @@ import numpy as np
 from stantl.checks import Array
 
 
+def without_rounding_error(time: Array) -> Array:
+    """Times in which those that differ only by rounding, as 2.3 − 1.3 and 1 do, are equal."""
+    values, group = np.unique(time, return_inverse=True)
+    first = np.diff(values, prepend=-np.inf) > 1e-10 * values
+    return values[first][first.cumsum() - 1][group]
+
+
+def as_recorded(when: float, time: Array) -> float:
+    """The recorded time that differs from ``when`` only by rounding, or else ``when``."""
+    near = time[np.abs(time - when) <= 1e-9 * when]
+    return float(near[0]) if near.size else when
+
+
 def kaplan_meier(time: Array, event: Array) -> tuple[Array, Array]:
     """Zero and each time, with the share that survives beyond it."""
     from scipy import stats  # slow to import
@@ -15,10 +28,11 @@ def kaplan_meier(time: Array, event: Array) -> tuple[Array, Array]:
 
 def surviving_at(when: float, time: Array, event: Array) -> tuple[float, float, int]:
     """Kaplan–Meier's share at one time, Greenwood's variance, and the rows whose fate is known."""
+    when = as_recorded(when, time)
     steps, deaths = np.unique(time[(event > 0) & (time <= when)], return_counts=True)
     at_risk = len(time) - np.searchsorted(np.sort(time), steps)
     share = float(np.prod(1 - deaths / at_risk))
-    known = int(deaths.sum() + np.sum(time > when))
+    known = int(np.sum(np.where(event > 0, True, time >= when)))
     if share and time.max() < when:
         return np.nan, np.nan, known
     return share, share**2 * np.sum(deaths / at_risk / np.maximum(at_risk - deaths, 1)), known

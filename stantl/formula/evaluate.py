@@ -215,9 +215,13 @@ class Rows:
             return np.column_stack(np.broadcast_arrays(self._number(first), self._number(rest[0])))
         if not rest:
             return np.column_stack([self._number(first), np.ones(self.count)])
-        state = self.constants[ast.unparse(node)] = dict(self.constants.get(ast.unparse(node), {}))
-        event = self._evaluate(rest[0])
-        return responses.survival(self._number(first), event, ast.unparse(rest[0]), state)
+        event, key = self._evaluate(rest[0]), ast.unparse(rest[0])
+        if "one_two" not in (state := self.constants.get(ast.unparse(node), {})):
+            # From every row, since the dropped ones may hold all of one code.
+            whole = Rows(self.data, [key], self.functions, {}).values(key) if self.gaps else event
+            one_two = np.ndim(whole) == 1 and responses.is_one_two(whole, key)
+            state = self.constants[ast.unparse(node)] = {"one_two": one_two}
+        return responses.survival(self._number(first), event, key, bool(state["one_two"]))
 
     def _call_own(self, name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
         """Call the caller's function, and check that it treats each row on its own."""

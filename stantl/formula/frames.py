@@ -61,6 +61,7 @@ def as_values(series: pd.Series, name: str) -> Values:
     """Floats for numbers and booleans, else a factor, ordered if its categories were declared."""
     if "dictionary" in str(series.dtype):  # Arrow's categorical
         series = series.astype(object).astype("category")
+    series = _without_stata_codes(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
         if pd.api.types.infer_dtype(series.cat.categories) != "boolean":
             return _factor(series.cat.codes.to_numpy(), series.cat.categories, declared=True)
@@ -72,9 +73,20 @@ def as_values(series: pd.Series, name: str) -> Values:
         return np.full(len(series), np.nan)
     if kind in ("string", "mixed", "mixed-integer") and pd.api.types.is_scalar(series.iloc[0]):
         return _factor(*pd.factorize(series))
-    raise InputError(
-        f"Column {name!r} holds {kind} values. Make it numbers or text, or leave it out."
-    )
+    remedy = "Make it numbers or text, or leave it out."
+    if series.dtype.kind == "m" or kind.startswith("timedelta"):
+        kind, remedy = "timedelta", f"To get days, use data[{name!r}] / pd.Timedelta(days=1)."
+    elif series.dtype.kind == "M" or kind.startswith("date"):
+        remedy += " To get the days between two dates, use (end - start) / pd.Timedelta(days=1)."
+    raise InputError(f"Column {name!r} holds {kind} values. {remedy}")
+
+
+def _without_stata_codes(series: pd.Series) -> pd.Series:
+    """With NaN for Stata's missing values, which ``read_stata(convert_missing=True)`` keeps."""
+    if series.dtype != object or not pd.api.types.infer_dtype(series).startswith("mixed"):
+        return series
+    missing = np.array([type(value).__name__ == "StataMissingValue" for value in series])
+    return series.mask(missing) if missing.any() else series
 
 
 def as_factor(values: Values) -> pd.Categorical:

@@ -39,21 +39,33 @@ def arguments(call: ast.Call) -> list[ast.expr]:
     return found
 
 
-def survival(time: Array, event: frames.Values, name: str, state: dict[str, object]) -> Array:
-    """Times beside 0/1 events. ``state`` keeps R's 1/2 coding, which a few rows may not show."""
-    if isinstance(event, pd.Categorical):
-        words = [level.strip().lower() for level in event.categories]
-        codes = np.array([(frames.YES_NO | {"2": 2}).get(word, np.nan) for word in words])
-        if np.isnan(codes[event.codes]).any():
-            raise _other_codes(name, frames.levels_present(event))
-        event = codes[event.codes]
-    if np.ndim(time) != 1 or np.shape(event) != np.shape(time):
+def event_codes(event: frames.Values, name: str) -> Array:
+    """An event column as numbers, with no/yes as 0/1."""
+    if not isinstance(event, pd.Categorical):
+        return np.asarray(event, dtype=float)
+    words = [level.strip().lower() for level in event.categories]
+    codes = np.array([(frames.YES_NO | {"2": 2}).get(word, np.nan) for word in words])
+    if np.isnan(codes[event.codes]).any():
+        raise _other_codes(name, frames.levels_present(event))
+    return codes[event.codes]
+
+
+def is_one_two(event: frames.Values, name: str) -> bool:
+    """Whether a whole event column has R's coding, with 1 for censored and 2 for an event."""
+    found = frames.levels_present(event)
+    if {"0", "2"} <= (codes := {level.strip() for level in found}):
+        raise _other_codes(name, found)
+    return "2" in codes
+
+
+def survival(time: Array, event: frames.Values, name: str, one_two: bool) -> Array:
+    """Times beside 0/1 events, shaped (rows, 2)."""
+    codes = event_codes(event, name)
+    if np.ndim(time) != 1 or np.shape(codes) != np.shape(time):
         raise InputError("Surv() takes a column of times and a column of events.")
-    event = np.asarray(event, dtype=float)
-    shifted = event - bool(state.setdefault("one_two", bool(event.max(initial=0) == 2)))
-    if not np.isin(shifted, (0, 1)).all():
-        raise _other_codes(name, list(map(syntax.level_text, np.unique(event))))
-    return np.column_stack([time, shifted])
+    if not np.isin(codes - one_two, (0, 1)).all():
+        raise _other_codes(name, list(map(syntax.level_text, np.unique(codes))))
+    return np.column_stack([time, codes - one_two])
 
 
 def _other_codes(name: str, found: list[str]) -> InputError:

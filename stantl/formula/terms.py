@@ -52,7 +52,7 @@ class Formula:
         return Rows(data, keys, self.functions, {**self.constants, **constants})
 
 
-def report_dropped(kept: int, total: int, gaps: list[str]) -> None:
+def report_dropped(kept: int, total: int, gaps: list[str], remark: str = "") -> None:
     """Warn once about rows dropped for missing values; refuse if none is left."""
     where = f" in {listing(gaps)}" if gaps else ""
     if not kept:
@@ -60,7 +60,7 @@ def report_dropped(kept: int, total: int, gaps: list[str]) -> None:
             f"Every row has a missing value{where}." if total else "The data have no rows."
         )
     if kept < total:
-        warn(f"Dropped {total - kept} of {total} rows with missing values{where}.")
+        warn(f"Dropped {total - kept} of {total} rows with missing values{where}. {remark}".strip())
 
 
 def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = ()) -> Formula:

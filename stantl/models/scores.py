@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.survival import kaplan_meier
+from stantl.families.survival import as_recorded, kaplan_meier
 
 Score: TypeAlias = tuple[float, float, float]
 UNKNOWN: Score = (np.nan, np.nan, np.nan)
@@ -77,10 +77,14 @@ def order_of_exit(y: Array) -> Array:
 
 
 def status_at(time: float, y: Array) -> tuple[Array, Array]:
-    """Each row's weight as a case by ``time`` and as a survivor: 1 over P(not yet censored)."""
-    order = order_of_exit(y)
+    """Each row's weight as a case by ``time`` and as a survivor: 1 over P(not yet censored).
+
+    A row that is censored at ``time`` itself was seen to survive it.
+    """
+    time, order = as_recorded(time, y[:, 0]), order_of_exit(y)
     steps, followed = kaplan_meier(order + 1.0, 1 - y[:, 1])
-    cases, survivors = (y[:, 0] <= time) & (y[:, 1] > 0), y[:, 0] > time
+    cases = (y[:, 0] <= time) & (y[:, 1] > 0)
+    survivors = (y[:, 0] >= time) & ~cases
     until = np.minimum(order, order[~survivors].max(initial=-1)) + 1
     chance = np.maximum(followed[np.searchsorted(steps, until, side="right") - 1], 1e-300)
     return cases / chance, survivors / chance

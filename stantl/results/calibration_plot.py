@@ -8,6 +8,7 @@ from stantl.checks import Array
 from stantl.families.survival import surviving_at
 from stantl.models import scores
 from stantl.models.scores import Score
+from stantl.results.groups import by_score
 from stantl.results.held_out import HeldOut
 from stantl.results.plot_style import QUIET, SOURCE, TARGET, add_legend, label_text
 from stantl.results.validate import report_scarcity
@@ -21,6 +22,7 @@ _ROWS_A_GROUP = 30
 def calibration(ax: "Axes", rows: HeldOut, level: float) -> None:
     """A model that is right lies on the diagonal. One without an intercept is not drawn."""
     family, counts = rows.family, rows.family.counts(rows.y)
+    size = int(np.clip(counts.sum() // _ROWS_A_GROUP, 3, 10))
     report_scarcity(rows)
     for name, model in rows.models.items():
         if np.isnan(model.mean).any():
@@ -28,7 +30,7 @@ def calibration(ax: "Axes", rows: HeldOut, level: float) -> None:
         predicted = 1 - model.mean[0] if family.has_baseline else model.mean[0]
         points = [
             (np.average(predicted[group], weights=counts[group]), *_observed(rows, group, level))
-            for group in _groups(predicted, counts)
+            for group in by_score(predicted if model.order is None else model.order, counts, size)
         ]
         across, up, low, high = np.transpose(points)
         colour, marker = (SOURCE, "D") if name == "source" else (TARGET, "o")
@@ -41,14 +43,6 @@ def calibration(ax: "Axes", rows: HeldOut, level: float) -> None:
     ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=f"predicted {what}")
     ax.set_ylabel(f"observed, with {100 * level:g}% interval")
     add_legend(ax)
-
-
-def _groups(predicted: Array, counts: Array) -> list[Array]:
-    """Rows in about equal groups. Equal predictions stay together."""
-    size = int(np.clip(counts.sum() // _ROWS_A_GROUP, 3, 10))
-    cuts = np.quantile(predicted, np.arange(1, size) / size, weights=counts, method="inverted_cdf")
-    labels = np.searchsorted(cuts, predicted)
-    return [np.flatnonzero(labels == label) for label in np.unique(labels[counts > 0])]
 
 
 def _observed(rows: HeldOut, group: Array, level: float) -> Score:

@@ -77,6 +77,8 @@ def _difference(one: Fit, other: Fit) -> str | None:
         return None if same else "they were fitted to different target means"
     if not same and a.design.response != b.design.response:
         return f"their responses differ ({a.design.response!r} and {b.design.response!r})"
+    if len(a.constants.get("ends", ())) != len(b.constants.get("ends", ())) and same:
+        return "only one takes tied times as intervals, so refit the one that an older stantl saved"
     # Equal responses prove equal rows, unless the response takes few values.
     relabelled = list(map(str, a.index)) != list(map(str, b.index))
     if not same or (relabelled and 2 * len(np.unique(y_a)) <= len(y_a)):

@@ -10,12 +10,14 @@ import pandas as pd
 from stantl import checks
 from stantl.errors import InputError
 from stantl.formula.frames import as_frame
+from stantl.formula.overlap import Fingerprints
 from stantl.models.means import Means
 from stantl.results import display, fit_file, inference_data, loo, plots, summaries
 from stantl.results.held_out import Times, held_out
-from stantl.results.posterior import Record, single
+from stantl.results.posterior import Record
 from stantl.results.predict import predict
 from stantl.results.validate import validate
+from stantl.sampling.draws import single
 from stantl.sources.details import Details
 from stantl.sources.source import Source
 
@@ -299,6 +301,7 @@ class Fit:
             constants=design.constants,
             offsets=design.offsets,
             scale=data.scale,
+            fitted_to=(design, Fingerprints.of(data.x, data.y, data.index)),
         )
         return source
 

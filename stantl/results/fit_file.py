@@ -13,20 +13,26 @@ import pandas as pd
 
 from stantl import checks
 from stantl.checks import Array
-from stantl.families import get_family
+from stantl.engines.base import Options
+from stantl.families import get_family, hazard
 from stantl.formula.design import Atom, Design
 from stantl.formula.evaluate import Functions
+from stantl.models.blend import Belief
 from stantl.models.means import Means
 from stantl.models.quadrature import Hyperprior
-from stantl.results.posterior import Exact, Observed, Posterior, Record, Sampled, single
+from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
+from stantl.results.posterior import Exact, Observed, Posterior, Record
+from stantl.sampling.draws import Sampled, single
+from stantl.sampling.regression import Recipe
 from stantl.storage import document
 
-FORMAT, VERSION = "stantl-fit", 2
+FORMAT, VERSION = "stantl-fit", 3
 _FIRST_VARIABLES = {"beta", "delta", "sigma", "tau", "weight", "delta_scale"}
 _FIRST_FAMILIES = ("gaussian", "bernoulli", "poisson")
 _DESIGN = ("formula", "response", "names", "columns", "offsets", "levels", "constants")
 _OBSERVED = ("family", "x", "y", "offset", "scale", "stretch", "mean", "root", "centre")
 _MEANS = ("source", "source_variance", "target", "count", "sigma", "dof")
+_BELIEF = ("mean", "root", "unknown", "sigma", "absent", "missing")
 _SAMPLED = ("variables", "statistics", "shrinkage", "r_hat", "ess")
 _ABOUT = ("prior", "engine", "seed", "seconds", "source_names", "matches", "source")
 
@@ -44,6 +50,8 @@ def save_record(record: Record, path: str | os.PathLike[str]) -> None:
         labels = {"design": _fields(data.design, _DESIGN), "index": _labels(data.index)}
         content["regression"] = labels | _fields(data, _OBSERVED)
         content["regression"] |= {"constants": dict(data.constants)} if data.constants else {}
+    if record.recipe and record.recipe.prior.shipped:  # a file holds no code, so no user's prior
+        content["recipe"] = _recipe(record.recipe)
     if isinstance(posterior, Exact):
         content["exact"] = _fields(posterior, ("chains", "draws"))
     else:
@@ -55,8 +63,45 @@ def _version(record: Record) -> int:
     """The earliest whose reader would see the whole fit."""
     if isinstance(record.data, Means):
         return 1
+    if "ends" in record.data.constants:
+        return 3
     plain = record.posterior.sampled.variables.keys() <= _FIRST_VARIABLES
-    return 1 if plain and record.data.family in _FIRST_FAMILIES else VERSION
+    return 1 if plain and record.data.family in _FIRST_FAMILIES else 2
+
+
+def _recipe(recipe: Recipe) -> dict[str, Any]:
+    settings = asdict(recipe.prior.settings).items() if recipe.prior.settings else ()
+    return {
+        "sources": [_fields(belief, _BELIEF) for belief in recipe.beliefs],
+        "settings": {k: v.item() if isinstance(v, np.generic) else v for k, v in settings},
+        **_fields(recipe, ("scale", "prior_scale", "sigma")),
+        **_fields(recipe.options, ("warmup", "adapt_delta")),
+    }
+
+
+def _read_recipe(part: dict[str, Any], record: Record, data: Observed) -> Recipe:
+    p = len(record.terms) + get_family(data.family).has_baseline
+    beliefs = [
+        Belief(
+            _array(saved["mean"], p),
+            _array(saved["root"], p, -1),
+            _array(saved["unknown"], p, -1),
+            checks.optional_positive(saved["sigma"], "sigma"),
+            _array(saved["absent"], p) > 0,
+            _array(saved["missing"], -1),
+        )
+        for saved in part["sources"]
+    ]
+    checks.one_of(record.prior, NAMES, "prior")
+    kind = {"horseshoe": Horseshoe, "pcp": PCP}.get(record.prior)
+    prior = resolve_prior(kind(**part["settings"]) if kind else record.prior, data.family)
+    chains, draws, _ = record.posterior.sampled.variables["beta"].shape
+    tuning = part["warmup"], part["adapt_delta"]
+    options = Options.checked(record.engine, chains, draws, *tuning, record.seed, False)
+    scales = _array(part["scale"], p), _array(part["prior_scale"], p)
+    return Recipe(
+        beliefs, *scales, checks.optional_positive(part["sigma"], "sigma"), prior, options
+    )
 
 
 def _fields(item: object, names: tuple[str, ...]) -> dict[str, Any]:
@@ -105,7 +150,7 @@ def read_record(content: dict[str, Any], functions: Mapping[str, Callable[..., A
         checks.within_limit(dof, 2**62, "dof")
         data = Means(source, variance, target, count, noise, dof)
     else:
-        data = _read_observed(content["regression"], p, functions)
+        data = _read_observed(content["regression"], p, functions, content["version"])
     posterior: Posterior
     if "exact" in content and isinstance(data, Means) and hyperprior:
         chains, draws = (checks.whole(content["exact"][name], name) for name in ("chains", "draws"))
@@ -117,7 +162,10 @@ def read_record(content: dict[str, Any], functions: Mapping[str, Callable[..., A
     about = str(content["prior"]), str(content["engine"]), seed, float(content["seconds"]), names
     sigma = checks.optional_positive(content.get("source_sigma"), "source_sigma")
     rest = matches, hyperprior, sigma, bool(content.get("source_partial"))
-    return Record(terms, _array(content["source"], p), data, posterior, *about, *rest)
+    record = Record(terms, _array(content["source"], p), data, posterior, *about, *rest)
+    if "recipe" in content and isinstance(data, Observed):
+        record.recipe = _read_recipe(content["recipe"], record, data)
+    return record
 
 
 def _read_hyperprior(part: dict[str, Any]) -> Hyperprior:
@@ -128,7 +176,7 @@ def _read_hyperprior(part: dict[str, Any]) -> Hyperprior:
 
 
 def _read_observed(
-    part: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]]
+    part: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]], version: int
 ) -> Observed:
     saved = part["design"]
     columns = [
@@ -153,9 +201,8 @@ def _read_observed(
     shapes["stretch"] = (p - design.intercept,)
     shapes |= {"centre": shapes["stretch"]} if part.get("centre") else {}
     arrays = {name: _array(part[name], *shape) for name, shape in shapes.items()}
-    constants = {
-        name: _array(part["constants"][name], -1) for name in family.constants(arrays["y"])
-    }
+    names = (*hazard.SPLINES, *hazard.GROUPING * (version > 2)) * family.has_baseline
+    constants = {name: _array(part["constants"][name], -1) for name in names}
     return Observed(design=design, family=family.name, index=index, constants=constants, **arrays)
 
 

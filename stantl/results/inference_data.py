@@ -82,17 +82,12 @@ def to_arviz(record: Record) -> Any:
 
 def psis(log_density: Array) -> tuple[Array, Array]:
     """Each observation's leave-one-out log-density and Pareto k, from draws (rows) of its own."""
-    log_weights, pareto_k = _smoothed(log_density)
+    log_weights, pareto_k = smoothed_weights(log_density)
     return special.logsumexp(log_weights + log_density, axis=0), pareto_k
 
 
-def psis_weights(log_density: Array) -> tuple[Array, Array]:
-    """The weights of the draws (rows) that leave out each observation, and its Pareto k."""
-    log_weights, pareto_k = _smoothed(log_density)
-    return np.exp(log_weights), pareto_k
-
-
-def _smoothed(log_density: Array) -> tuple[Array, Array]:
+def smoothed_weights(log_density: Array) -> tuple[Array, Array]:
+    """The log weights of the draws (rows) that leave out each observation, and its Pareto k."""
     log_weights, pareto_k = -log_density, np.zeros(log_density.shape[1])
     # Weights that hardly vary need no smoothing, and have no tail to fit.
     varies = np.ptp(log_density, axis=0) > 1e-6

@@ -1,9 +1,11 @@
 """Leave-one-out cross-validation of one fit."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import warn
@@ -11,10 +13,13 @@ from stantl.families.base import Own
 from stantl.models.leave_one_out import conditional_residuals
 from stantl.models.means import Means
 from stantl.models.quadrature import Quadrature
-from stantl.results.inference_data import fitted, observations, psis
-from stantl.results.posterior import Exact, Observed, Record, Sampled
+from stantl.results.inference_data import fitted, observations, psis, smoothed_weights
+from stantl.results.posterior import Exact, Observed, Record
+from stantl.results.refit import without_row
+from stantl.sampling.draws import Sampled
 
 HIGH_K = 0.7
+MOST_REFITS = 10
 _BLOCK = 10_000_000  # rows times draws
 # Integrating costs a Cholesky factor a draw, so large fits use fewer draws, but never under 400.
 _OPERATIONS, _LEAST_DRAWS = 2e10, 400
@@ -28,18 +33,51 @@ def pointwise(record: Record) -> pd.DataFrame:
         elpd = (exact.grid if exact else Quadrature(data, record.hyperprior)).leave_one_out()
         return pd.DataFrame({"elpd": elpd, "pareto_k": 0.0}, record.terms)
     family, y = observations(record)
+    elpd, pareto_k = np.empty((2, len(y)))
     if isinstance(data, Means) and integrates(posterior := record.posterior.sampled):
         scales = posterior.flat("delta_scale").reshape(len(posterior.flat("sigma")), -1)
         sd = posterior.flat("sigma")[:, None] * np.hypot(data.unit, scales)
-        densities = (
-            family.log_density(data.z[rows], np.zeros(1), {"sigma": sd[:, rows]})
-            for rows in blocks(len(y), len(sd))
-        )
+        for rows in blocks(len(y), len(sd)):
+            density = family.log_density(data.z[rows], np.zeros(1), {"sigma": sd[:, rows]})
+            elpd[rows], pareto_k[rows] = psis(density)
     else:
-        densities = (family.log_density(y[r], eta, own) for r, eta, own in predictives(record))
-    elpd, pareto_k = np.hstack([psis(block) for block in densities])
+        for part in left_out(record):
+            elpd[part.rows], pareto_k[part.rows] = part.elpd, part.pareto_k
     index = record.terms if isinstance(data, Means) else data.index
     return pd.DataFrame({"elpd": elpd, "pareto_k": pareto_k}, index)
+
+
+@dataclass
+class LeftOut:
+    """For some rows (columns), weighted draws (rows) from the posterior without each of them."""
+
+    rows: slice
+    eta: Array
+    own: Own
+    beta: Array  # the draws of the coefficients, of which ``eta`` may have integrated out all
+    weights: Array
+    elpd: Array
+    pareto_k: Array  # 0 for a row that was refitted
+
+
+def left_out(record: Record) -> Iterator[LeftOut]:
+    """Every row by importance sampling; then, if that failed for only a few, those by refitting."""
+    (family, y), beta = observations(record), record.posterior.sampled.flat("beta")
+    high: list[int] = []
+    for rows, eta, own in _predictives(record):
+        density = family.log_density(y[rows], eta, own)
+        log_weights, pareto_k = smoothed_weights(density)
+        elpd = special.logsumexp(log_weights + density, axis=0)
+        yield LeftOut(rows, eta, own, beta, np.exp(log_weights), elpd, pareto_k)
+        high += (rows.start + np.flatnonzero(pareto_k > HIGH_K)).tolist()
+    if isinstance(data := record.data, Means) or len(high) > MOST_REFITS:
+        return
+    for row in high:
+        if (posterior := without_row(record, data, row)) is not None:
+            rows, beta, own = slice(row, row + 1), posterior.flat("beta"), data.own(posterior)
+            eta = beta @ data.x[rows].T + data.offset[rows]
+            elpd = special.logsumexp(family.log_density(y[rows], eta, own), 0, b=1 / len(eta))
+            yield LeftOut(rows, eta, own, beta, np.full(eta.shape, 1 / len(eta)), elpd, np.zeros(1))
 
 
 def blocks(rows: int, draws: int) -> list[slice]:
@@ -53,7 +91,7 @@ def integrates(posterior: Sampled) -> bool:
     return "delta_scale" in posterior.variables
 
 
-def predictives(record: Record) -> Iterator[tuple[slice, Array, Own]]:
+def _predictives(record: Record) -> Iterator[tuple[slice, Array, Own]]:
     """For each block of rows, draws of the linear predictor and the family's parameters."""
     data, posterior = record.data, record.posterior.sampled
     if isinstance(data, Observed) and integrates(posterior):
@@ -100,5 +138,6 @@ def warn_if_unreliable(
         warn(
             f"Pareto k is over {HIGH_K} for {high.sum()} of {len(high)} observations{label} (the "
             f"largest is {pareto_k.max():.2f}), so {effect}. "
-            "loo(pointwise=True) shows which; refit without each to check."
+            f"loo(pointwise=True) shows which. stantl refits up to {MOST_REFITS} such rows of a "
+            "regression itself, where it can; for more, validate on new rows."
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stantl import checks
 from stantl.errors import InputError, StantlError
+from stantl.families import hazard
 from stantl.models.means import Means
 from stantl.results import row_plots
 from stantl.results.calibration_plot import calibration
@@ -46,6 +47,8 @@ def plot_calibration(
     family, y = observations(record)
     if family.has_baseline and times is None:
         times = float(np.median(y[y[:, 1] > 0, 0]))
+        if hazard.intervals(y)["ends"].size:  # survival is then known only at recorded times
+            times = float(np.quantile(y[y[:, 1] > 0, 0], 0.5, method="higher"))
     if family.has_baseline and checks.floats(times, "times").size > 1:
         raise InputError("A calibration plot shows one time. Draw one for each.")
     rows = held_out(record, new, times, level)

@@ -1,6 +1,5 @@
 """A posterior, held as draws or as a quadrature grid, and the target data that it came from."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -15,7 +14,8 @@ from stantl.families.base import Own
 from stantl.formula.design import Design
 from stantl.models.means import Means
 from stantl.models.quadrature import Hyperprior, Quadrature
-from stantl.results.diagnostics import convergence
+from stantl.sampling.draws import Sampled
+from stantl.sampling.regression import Recipe
 
 
 @dataclass
@@ -47,69 +47,6 @@ class Observed:
         """The family's own parameters at their medians."""
         drawn = self.own(posterior)
         return {name: np.median(drawn[name], axis=0) for name in drawn} | {**self.constants}
-
-
-def single(variables: Mapping[str, Array]) -> list[str]:
-    """The parameters that are one number a draw, in the order in which they are diagnosed."""
-    names = [name for name, draws in variables.items() if draws.ndim == 2 and "scale" not in name]
-    return sorted(names, key=lambda name: (name != "sigma", name != "tau", name))
-
-
-@dataclass
-class Sampled:
-    """Draws by variable, each shaped (chain, draw, ...), in the user's units."""
-
-    variables: dict[str, Array]
-    statistics: dict[str, Array]
-    shrinkage: Array
-    r_hat: Array  # of each term, then of each single parameter
-    ess: Array
-
-    @classmethod
-    def of(
-        cls, flat: dict[str, Array], chains: int, statistics: dict[str, Array], shrinkage: Array
-    ) -> "Sampled":
-        """Split draws into their chains and diagnose them."""
-        variables = {k: v.reshape(chains, -1, *v.shape[1:]) for k, v in flat.items()}
-        scalars = [variables[name][..., None] for name in single(variables)]
-        found = [convergence(draws) for draws in (variables["beta"], *scalars)]
-        return cls(variables, statistics, shrinkage, *np.hstack(found))
-
-    @property
-    def sampled(self) -> "Sampled":
-        """The draws."""
-        return self
-
-    def flat(self, name: str) -> Array:
-        """One variable's draws, a row each."""
-        return self.variables[name].reshape(-1, *self.variables[name].shape[2:])
-
-    @cached_property
-    def moments(self) -> dict[str, Array]:
-        """``estimate``, ``std_error``, ``delta``, ``shrinkage``, ``r_hat`` and ``ess_bulk``."""
-        beta = self.flat("beta")
-        return {
-            "estimate": beta.mean(axis=0),
-            "std_error": beta.std(axis=0, ddof=1),
-            "delta": self.flat("delta").mean(axis=0),
-            "shrinkage": self.shrinkage,
-            "r_hat": self.r_hat[: beta.shape[1]],
-            "ess_bulk": self.ess[: beta.shape[1]],
-        }
-
-    def interval(self, variable: str, level: float) -> Array:
-        """The central interval of each term, as two rows."""
-        return np.quantile(self.flat(variable), [(1 - level) / 2, (1 + level) / 2], axis=0)
-
-    def overall(self) -> dict[str, Any]:
-        """σ's mean, τ's median (its mean may not exist), and the sampler's worst figures."""
-        return {
-            "sigma": self.flat("sigma").mean() if "sigma" in self.variables else np.nan,
-            "tau": np.median(self.flat("tau")) if "tau" in self.variables else np.nan,
-            "divergences": int(np.sum(self.statistics.get("diverging", 0))),
-            "max_r_hat": np.fmax.reduce(self.r_hat),
-            "min_ess_bulk": np.fmin.reduce(self.ess),
-        }
 
 
 @dataclass
@@ -190,3 +127,5 @@ class Record:
     hyperprior: Hyperprior | None = None  # of a means fit that quadrature can do
     source_sigma: float | None = None  # of a single source with normal errors
     source_partial: bool = False  # it has terms that are neither in ``source`` nor taken out
+    recipe: Recipe | None = None  # how to sample it again; not in files of earlier releases
+    refits: dict[int, Sampled | None] = field(default_factory=dict)  # by left-out row; not saved

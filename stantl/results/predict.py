@@ -6,7 +6,8 @@ import pandas as pd
 from stantl.errors import InputError
 from stantl.families import FAMILIES
 from stantl.families.base import Predictor, quantiles
-from stantl.results.posterior import Observed, Sampled
+from stantl.results.posterior import Observed
+from stantl.sampling.draws import Sampled
 
 _BLOCK = 2_000_000  # rows times draws
 

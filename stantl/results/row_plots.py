@@ -7,6 +7,7 @@ import numpy as np
 from stantl.checks import Array
 from stantl.families.survival import kaplan_meier
 from stantl.models.means import Means
+from stantl.results.groups import by_score
 from stantl.results.inference_data import fitted, observations
 from stantl.results.plot_style import SOURCE, TARGET, add_legend, label_text
 from stantl.results.posterior import Record
@@ -31,9 +32,7 @@ def ppc(ax: "Axes", record: Record, _: float) -> None:
     if family.has_event:
         # The distribution of a 0/1 outcome is one number, so show it within bands of risk.
         risk, counts = family.mean(eta).mean(axis=0), family.counts(y)
-        order = np.argsort(risk)
-        bands = np.array_split(order[counts[order] > 0], min(max(len(y) // 10, 2), 10))
-        bands = [band for band in bands if band.size]
+        bands = by_score(risk, counts, int(np.clip(counts.sum() // 10, 2, 10)))
         shares = [
             np.array([values[band].sum() / counts[band].sum() for band in bands])
             for values in (risk * counts, family.observed(y), *copies)
@@ -66,15 +65,16 @@ def survival(ax: "Axes", record: Record, level: float) -> None:
     """Mean fitted survival and Kaplan–Meier's, in the halves with lower and higher risk."""
     family, y = observations(record)
     eta, own = fitted(record, _some_draws(record, 400))
-    times = np.linspace(0, y[:, 0].max(), 60)
+    times = np.union1d(np.linspace(0, y[:, 0].max(), 60), own.get("knots", []))
     predictors = [predictor for _, predictor in family.predictor(times, own)]
-    halves = np.array_split(np.argsort(eta.mean(axis=0), kind="stable"), 2)
-    for rows, colour, name in zip(halves, (TARGET, SOURCE), ("lower", "higher"), strict=True):
+    halves = by_score(eta.mean(axis=0), np.ones(len(y)), 2)
+    names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
+    for rows, colour, name in zip(halves, (TARGET, SOURCE), names, strict=False):
         means = np.column_stack([at(eta[:, rows]).mean(axis=1) for at in predictors])
         low, high = np.quantile(means, [(1 - level) / 2, (1 + level) / 2], axis=0)
         ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
-        ax.plot(times, means.mean(axis=0), color=colour, label=f"{name} risk")
-        label = "Kaplan–Meier" if name == "higher" else ""
+        ax.plot(times, means.mean(axis=0), color=colour, label=name)
+        label = "Kaplan–Meier" if name == names[-1] else ""
         ax.step(*kaplan_meier(*y[rows].T), where="post", color="black", lw=0.8, label=label)
     ax.set(xlabel="time", ylabel=f"survival, with {100 * level:g}% interval", ylim=(0, 1.02))
     add_legend(ax)

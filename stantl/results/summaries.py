@@ -6,7 +6,8 @@ import pandas as pd
 from stantl.families import FAMILIES, check_ratios
 from stantl.models.means import Means
 from stantl.results.borrowed import rows_borrowed
-from stantl.results.posterior import Record, single
+from stantl.results.posterior import Record
+from stantl.sampling.draws import single
 
 _LOGS = [
     "estimate",

@@ -43,7 +43,7 @@ def report_scarcity(rows: HeldOut) -> bool:
         cases, survivors = (
             np.sum(side > 0, dtype=float) for side in scores.status_at(time, rows.y)
         )
-        tallies |= {f"events by time {time:g}": cases, f"rows followed past {time:g}": survivors}
+        tallies |= {f"events by time {time:g}": cases, f"rows followed to {time:g}": survivors}
     if few := [f"{count:.0f} {kind}" for kind, count in tallies.items() if count < FEW]:
         warn(
             f"These rows have only {', and '.join(few)}: too few to validate a model. With under "
@@ -59,7 +59,7 @@ def _scores(
     outcomes = family.observed(y), family.counts(y) - family.observed(y)
 
     def regressed(offset: Array, column: Array, intercept: bool) -> Score:
-        if not varied or (intercept and np.ptp(column) <= 1e-10 * np.abs(column).max()):
+        if not varied:
             return UNKNOWN
         fit = calibrate(y, offset, [column], family, intercept, robust=True)
         dof = n - 1 - intercept if family.has_sigma else np.inf
@@ -69,6 +69,11 @@ def _scores(
         if family.has_baseline:
             return scores.log_ratio(y[:, 1].sum(), mean.sum(), level)
         return regressed(family.link(mean), np.ones(n), False)
+
+    def slope(score: Array) -> Score:
+        # What is left of a constant score, once its offset is taken off, is only rounding.
+        flat = np.ptp(score - rows.offset) <= 1e-10 * np.abs(score).max()
+        return UNKNOWN if flat else regressed(rows.offset, score - rows.offset, True)
 
     def given(values: Array, score: Callable[[Array], Score]) -> Score:
         return score(values) if np.abs(values).max() < 1e50 else UNKNOWN  # and not NaN
@@ -81,7 +86,7 @@ def _scores(
         "brier": lambda: given(expected, lambda p: scores.brier(p, *outcomes, level, counted=True)),
         "c_index": lambda: c_index(model.ranking, y, level),
         "calibration_intercept": lambda: given(expected, intercept),
-        "calibration_slope": lambda: given(model.score, lambda s: regressed(np.zeros(n), s, True)),
+        "calibration_slope": lambda: given(model.score, slope),
     }
     for name in (*family.metrics, "calibration_intercept", "calibration_slope"):
         yield name, np.nan, metrics[name]()

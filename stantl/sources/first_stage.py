@@ -8,9 +8,10 @@ import pandas as pd
 
 from stantl.errors import InputError, warn
 from stantl.families import get_family
+from stantl.families.dropped import complete_response
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
-from stantl.formula.terms import parse_formula, report_dropped
+from stantl.formula.terms import parse_formula
 from stantl.moments import Moments, Solution, least_squares
 from stantl.sources import chunks
 from stantl.sources.details import Details
@@ -49,8 +50,7 @@ def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
     frame = as_frame(data)
     parsed = likelihood.formula(parse_formula(formula, list(frame.columns)))
     rows = parsed.rows(frame, {})
-    report_dropped(rows.count, len(frame), rows.gaps)
-    y = likelihood.response(parsed.response, rows.values(parsed.response))
+    y = complete_response(likelihood, parsed.response, rows)
     likelihood.check_fittable(parsed.response, y)
     design = own_design(parsed, rows)
     if likelihood.conjugate:

@@ -33,6 +33,7 @@ def from_table(given: formats.Table, request: Request) -> Source:
         )
     source = Source(table.coef, se=table.se, n=table.n, sigma=table.sigma, family=family)
     source._details = Details(
+        offsets=table.offsets,
         parts=table.terms.parts,
         references=table.terms.references,
         contrasts={known.EVERY_FACTOR: table.coding} if table.coding in known.CONTRASTS else {},
@@ -46,6 +47,8 @@ def from_table(given: formats.Table, request: Request) -> Source:
 
 def _doubts(table: Table) -> list[str]:
     doubts = [known.COULD_BE_EFFECTS] * (table.coding == "unstated")
+    if any(known.TIME_SCALE.fullmatch(name) for name in table.terms.left_out):
+        doubts.append(known.HAS_TIME_SCALE)
     if table.meaning.could_be_ratios:
         doubts.append(known.COULD_BE_RATIOS)
         if looks_like_ratios(table.terms.names, table.meaning.coef):

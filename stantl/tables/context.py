@@ -10,7 +10,8 @@ _FAMILIES = {
     r"|link function:? *,?(probit|cloglog|inverse|cauchit)|(multinomial|ordered) logi\w+ regression"
     r"|zero-inflated \w+|family ?= ?gamma|survreg\(|polr\(|\w+aftfitter|binomial\(\"?(probit"
     r"|cloglog|log\b)"
-    r"|binomial\(link ?= ?\"?(log\b|identity)|model family: *,?gamma|cumulative logit",
+    r"|binomial\(link ?= ?\"?(log\b|identity)|model family: *,?gamma|cumulative logit"
+    r"|accelerated[- ]failure[- ]time|lifereg procedure|\btime ratios?\b|acceleration factors?",
     "cox": r"coxph\(|coxphfitter|^\W*stcox |cox regression (--|with)|phreg",
     "negative_binomial": r"glm\.nb\(|negative ?binomial ?(\(|regression|family)|^\W*nbreg "
     r"|(model|family|distribution):? *,?(negative ?binomial|negbinomial)",
@@ -37,6 +38,12 @@ _BRACKETS = {
 _IN_BRACKETS = (
     r"\W*(?:[\w,.-]+ ){0,8}?(?:in|between|within) (?:the )?(?:square |round )?(?:paren|bracket)"
 )
+# An offset in R's call, in Stata's command or its table's last row, or in SAS's header.
+_OFFSET = (
+    r"\boffset ?\(\s*([^\s,]+)|\boffset ?= ?([^\s,]+)|^\W*\. .*, .*\b(?:exp|off)\w*\((\w+)\)"
+    r"|^ *(\S+) *\|? +1 +\((?:exposure|offset)\)|offset variable +(\S+)"
+)
+_WHOLE_CALL = r"\b(?:glm(?:\.nb)?|lm|coxph)\(formula|^\. *(?:poisson|nbreg|glm|logit|logistic) "
 _NEW_MODEL = re.compile(
     r"^\s*(Call:|\. \w|<lifelines|.*Regression Results\s*$|.*The \w+ Procedure\s*$)"
 )
@@ -58,6 +65,7 @@ class Context:
     event: tuple[str, str] | None = None
     effect_coded: bool | None = None
     cut_short: bool = False
+    offsets: list[str] | None = None
 
 
 def read_context(before: list[str], inside: list[str], after: list[str]) -> Context:
@@ -110,5 +118,9 @@ def read_context(before: list[str], inside: list[str], after: list[str]) -> Cont
         context.event = event[1], event[2]
     if design := find(r"class level information\s+.*design[\s\S]*?(?:model conv|\Z)"):
         context.effect_coded = bool(re.search(r"\s-1\b", design[0]))
+    if offset := find(_OFFSET):
+        context.offsets = [next(filter(None, offset.groups()))]
+    elif find(_WHOLE_CALL):
+        context.offsets = []
     context.cut_short = bool(find(r"reached .*max\.print|^\W*(with )?\d+ more rows?", near))
     return context

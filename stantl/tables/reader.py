@@ -43,6 +43,7 @@ class Table:
     robust: bool
     coding: str | None  # "sum", "treatment", "unstated" for SAS's, or None for the usual
     unused: list[str]
+    offsets: list[str] | None  # None if the table does not say
 
 
 def read_table(table: formats.Table, request: Request) -> Table:
@@ -90,6 +91,7 @@ def read_table(table: formats.Table, request: Request) -> Table:
         any(column.header.robust for column in model.columns if column.role == "se"),
         _coding(chosen, terms, meaning),
         model.unused,
+        context.offsets,
     )
 
 

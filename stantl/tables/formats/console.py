@@ -124,6 +124,8 @@ def _body(lines: list[Line], start: int, width: int) -> list[tuple[int, Line]]:
         line = lines[at]
         if line.text == "\0" or re.fullmatch(r"(\s*<\w+>)+\s*", line.text):
             continue
+        if line.text.endswith(("1  (exposure)", "1  (offset)")):  # Stata lists it like a term
+            continue
         if is_rule(line.text) or not line.text.strip():
             gap += 1
             if (body and is_rule(line.text)) or gap > 1 + 2 * (not body):

@@ -14,8 +14,8 @@ from stantl.errors import InputError, StantlError, listing, warn
 from stantl.models.expansion import Expansion
 from stantl.models.scales import Scales
 from stantl.priors import Prior
-from stantl.results.diagnostics import trouble
-from stantl.results.posterior import Sampled
+from stantl.sampling.diagnostics import trouble
+from stantl.sampling.draws import Sampled
 
 # A term that may or may not have changed has two modes, and a chain crosses between them slowly.
 # While that is cheap, run twice as long and keep half of the draws. It also spreads the warm-up.

@@ -1,0 +1,1 @@
+"""Running a model on an engine, and turning Stan's output into diagnosed draws."""
