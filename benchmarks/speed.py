@@ -26,12 +26,12 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.align.target import align
+from stantl.api.fit_regression import Plan
 from stantl.engines.base import Options, usable_cores
-from stantl.entry.fit_regression import Plan
 from stantl.families import FAMILIES
 from stantl.formula.terms import parse_formula
-from stantl.models.linear import Linear
-from stantl.models.regression import Problem, Regression
+from stantl.models.regression.linear import Linear
+from stantl.models.regression.model import Problem, Regression
 from stantl.sampling.diagnostics import convergence
 
 METHODS = ("cmdstan", "embedded", "gibbs", "textbook", "pymc")

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.families import FAMILIES
-from stantl.results.held_out import held_out
+from stantl.validation.held_out import held_out
 
 ROWS, MANY = 100, 10_000
 

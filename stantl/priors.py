@@ -10,7 +10,7 @@ from stantl import checks
 from stantl.engines.program import STAN_DIR, Program, load_program
 from stantl.errors import InputError
 from stantl.families import FAMILIES
-from stantl.models.scales import Scales
+from stantl.models.prior_scales import Scales
 
 NAMES = ("horseshoe", "pcp", "horseshoe_plus", "r2d2", "dirichlet_laplace")
 

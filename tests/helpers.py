@@ -8,7 +8,7 @@ import pandas as pd
 
 import stantl
 from stantl.align.target import align
-from stantl.entry.as_source import as_sources
+from stantl.api.as_source import as_sources
 from stantl.errors import collect_warnings
 from stantl.families import get_family
 from stantl.formula.terms import parse_formula

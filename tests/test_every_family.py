@@ -12,8 +12,8 @@ from statsmodels.miscmodels.tmodel import TLinearModel
 import stantl
 from stantl.families import FAMILIES
 from stantl.families.survival import kaplan_meier
+from stantl.plots import terms as plots
 from stantl.priors import NAMES
-from stantl.results import plots
 from tests.helpers import DATA, assert_same_posterior, formula_for, quietly, rows
 
 NEW = ["student_t", "binomial", "negative_binomial", "cox"]

@@ -6,7 +6,7 @@ from scipy import special
 
 import stantl
 from stantl.engines.base import Run
-from stantl.models import expansion
+from stantl.models.regression import quadratic_approximation
 from stantl.sampling import regression
 from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, rows
 
@@ -57,7 +57,7 @@ def test_it_agrees_with_sampling_the_exact_likelihood(family, prior, taken, monk
     data = rows(1000, [0.6, -0.4, 0.25], 1, family=family)
     options = {"family": family, "prior": prior, "chains": 2, "draws": 1500, "seed": 1}
     short = stantl.fit(formula, data, source, **options)
-    monkeypatch.setattr(expansion, "LEAST_ROWS", 10**9)
+    monkeypatch.setattr(quadratic_approximation, "LEAST_ROWS", 10**9)
     long = stantl.fit(formula, data, source, **options)
     assert taken == [True]
     assert_same_posterior(short, long, within=0.12)
@@ -70,7 +70,11 @@ def test_it_agrees_with_sampling_the_exact_likelihood(family, prior, taken, monk
 def test_a_level_without_events_gets_the_exact_likelihood(screened, taken, monkeypatch):
     data = rows(1000, [0.5], 1, family="bernoulli")
     data["rare"] = ((data["y"] == 0) & (data.index < 12)).astype(int)
-    monkeypatch.setattr(expansion, "_PROMISING", expansion._PROMISING if screened else np.inf)
+    monkeypatch.setattr(
+        quadratic_approximation,
+        "_PROMISING",
+        quadratic_approximation._PROMISING if screened else np.inf,
+    )
     options = {"family": "bernoulli", "prior": stantl.PCP(tau=10), "chains": 1, "seed": 1}
     fit = stantl.fit("y ~ .", data, None, **options)
     assert taken == [False]

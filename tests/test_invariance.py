@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import stantl
+from stantl.api.fit_regression import Plan
 from stantl.engines.base import Options
-from stantl.entry.fit_regression import Plan
 from stantl.families import FAMILIES
 from stantl.formula.terms import parse_formula
-from stantl.models.latent import Latent
-from stantl.models.linear import Linear
-from stantl.models.regression import Problem
+from stantl.models.regression.latent import Latent
+from stantl.models.regression.linear import Linear
+from stantl.models.regression.model import Problem
 from tests.cohorts import cohort
 from tests.helpers import aligned, formula_for, quietly
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import stantl
-from stantl.models import quadrature
+from stantl.models.means import quadrature
 from tests.helpers import assert_same_posterior
 
 Source = stantl.Source

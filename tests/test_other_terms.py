@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import stantl
 from stantl.families import FAMILIES
-from stantl.models.absorption import absorption
+from stantl.models.regression.omitted_terms import absorption
 from tests.helpers import assert_same_posterior, formula_for, quick, quietly, rows
 
 SHORT = {"chains": 1, "draws": 500, "warmup": 200, "seed": 1}

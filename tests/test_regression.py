@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import stantl
-from stantl.models.outlook import Outlook
-from stantl.models.reduction import compress, reduce
+from stantl.models.regression.reduction import compress, reduce
+from stantl.models.regression.sampler_tuning import Outlook
 from tests.helpers import assert_same_posterior, predictions, python, quick, quietly, rows
 
 

@@ -7,8 +7,8 @@ from matplotlib import pyplot
 from scipy import stats
 
 import stantl
+from stantl.plots.terms import KINDS
 from stantl.results.inference_data import _arviz
-from stantl.results.plots import KINDS
 from stantl.sampling.diagnostics import convergence
 from tests.helpers import quick, quietly, rows
 

@@ -11,8 +11,8 @@ from sklearn import metrics
 from statsmodels.stats.proportion import proportion_confint
 
 from stantl.families.survival import surviving_at
-from stantl.models import scores
-from stantl.models.concordance import Ranking, auc, c_index
+from stantl.validation import scores
+from stantl.validation.concordance import Ranking, auc, c_index
 
 SEEDS = st.integers(0, 10**6)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import stantl
-from stantl.models.weights import gaussian_stand_in
+from stantl.models.regression.source_weights import gaussian_stand_in
 from tests.helpers import predictions, quick, quietly, rows
 
 
@@ -72,7 +72,7 @@ def test_weights_equal_the_closed_form_under_the_stand_in(monkeypatch):
         stand_ins.append(gaussian_stand_in(*arguments))
         return stand_ins[-1]
 
-    monkeypatch.setattr("stantl.models.pilot.gaussian_stand_in", recorded)
+    monkeypatch.setattr("stantl.models.regression.pilot.gaussian_stand_in", recorded)
     a, b = np.array([1.0, 0, 2]), np.array([0.0, 1, -1])
     data = rows(20, 0.7 * a + 0.3 * b, 0, intercept=0)
     sources = [stantl.Source(dict(zip(["x0", "x1", "x2"], c, strict=True))) for c in (a, b)]

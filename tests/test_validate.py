@@ -11,8 +11,8 @@ from sklearn import metrics
 import stantl
 from stantl.families import FAMILIES
 from stantl.families.survival import kaplan_meier
-from stantl.results.held_out import held_out
 from stantl.results.inference_data import psis
+from stantl.validation.held_out import held_out
 from tests.helpers import DATA, formula_for, quick, quietly, rows
 
 OLD, NEW = [0.8, -0.5, 0], [0.8, -0.5, 0.6]

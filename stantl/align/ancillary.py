@@ -9,7 +9,7 @@ from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.formula.design import is_intercept
 from stantl.sources.details import HAS_TIME_SCALE, TIME_SCALE
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 _UNMISTAKABLE = r"/\w+|(log|ln)[_(]?(alpha|theta|sigma|scale|phi)\)?|\w+ var|\w+ x \w+ cov"
 # These could be predictors too, so they count only last, and in a family that has them.

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from stantl.align.reading import Understood
+from stantl.align.terms.interpret import Understood
 from stantl.errors import InputError, listing, warn
 from stantl.formula.design import UNNAMED, baseline_advice, in_asked_order
 from stantl.formula.syntax import Variable
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 def source_levels(

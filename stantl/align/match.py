@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from stantl.align.names import Reading, describe
 from stantl.align.recode import Combination, Recoder
+from stantl.align.terms.names import Reading, describe
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.formula.design import UNNAMED, Design, meaning
-from stantl.models.conditioning import condition_on_zero
+from stantl.models.regression.conditioning import condition_on_zero
 from stantl.sources import covariance
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 @dataclass

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from stantl.align import wording
 from stantl.align.match import Matched
+from stantl.align.terms import spellings
 from stantl.errors import InputError, listing, nearest
 from stantl.formula.design import is_intercept
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 def covered(source: Source, entries: Iterable[str]) -> set[str]:
@@ -23,8 +23,8 @@ def covered(source: Source, entries: Iterable[str]) -> set[str]:
 
 def _means(entry: str, name: str, parts: Sequence[str]) -> bool:
     """Whether ``name`` is the term, or a level, transform or interaction of the variable."""
-    word = wording.folded(entry)
-    if not word or word in map(wording.folded, (name, *parts)):
+    word = spellings.folded(entry)
+    if not word or word in map(spellings.folded, (name, *parts)):
         return bool(word)
     # R glues a level to its variable. A number after a number is another variable's name.
     spelled = r"[\W_]*".join(map(re.escape, re.findall(r"[^\W_]+", entry)))

@@ -9,7 +9,7 @@ from stantl.checks import Array
 from stantl.errors import InputError, listing, nearest, warn
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Design
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 def check_new_terms(

@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from stantl.align import event
 from stantl.align import levels as level_rules
 from stantl.align.ancillary import check_hazard_ratios, without_ancillary
-from stantl.align.censoring import report_censoring_flag
-from stantl.align.check import SourceCheck
-from stantl.align.doubts import report_doubts
+from stantl.align.checks import event
+from stantl.align.checks.against_rows import SourceCheck
+from stantl.align.checks.ambiguities import report_doubts
+from stantl.align.checks.repeated_rows import report_reuse, report_runs
+from stantl.align.checks.survival import report_censoring_flag
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
 from stantl.align.missing_terms import check_missing_terms, covered
-from stantl.align.names import Reading
 from stantl.align.new_terms import check_new_terms
-from stantl.align.reading import understand
 from stantl.align.recode import Recoder
-from stantl.align.repeats import report_reuse, report_runs
+from stantl.align.terms.interpret import understand
+from stantl.align.terms.names import Reading
 from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import Family, suits
@@ -29,7 +29,7 @@ from stantl.formula import frames, syntax
 from stantl.formula.design import Design
 from stantl.formula.terms import Formula
 from stantl.sources.events import reversed_source
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 @dataclass

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.api.fit_means import fit_means
 from stantl.checks import Array
-from stantl.entry.fit_means import fit_means
 from stantl.errors import InputError
 from stantl.paper import competitors, designs
 from stantl.parallel import run_all
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 # Each table's design and γ.
 TABLES = {

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
-from stantl.entry.fit_means import fit_means
+from stantl.api.fit_means import fit_means
 from stantl.paper import designs
 from stantl.priors import Horseshoe
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 def check_theory(

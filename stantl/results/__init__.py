@@ -1,1 +1,1 @@
-"""What a fit returns: posteriors, tidy tables, plots and files."""
+"""What a fit holds, and the tables and predictions that are made from it."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stantl.families import FAMILIES
-from stantl.models.means import Means
+from stantl.models.means.model import Means
 from stantl.results.posterior import Record
 
 

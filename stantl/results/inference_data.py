@@ -14,7 +14,7 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
 from stantl.families.base import Own
-from stantl.models.means import Means
+from stantl.models.means.model import Means
 from stantl.results.posterior import Record
 
 _LEAST_DRAWS = 30  # for a tail that can be fitted

@@ -12,8 +12,8 @@ from stantl.checks import Array
 from stantl.families import FAMILIES
 from stantl.families.base import Own
 from stantl.formula.design import Design
-from stantl.models.means import Means
-from stantl.models.quadrature import Hyperprior, Quadrature
+from stantl.models.means.model import Means
+from stantl.models.means.quadrature import Hyperprior, Quadrature
 from stantl.sampling.draws import Sampled
 from stantl.sampling.regression import Recipe
 

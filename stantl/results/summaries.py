@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.families import FAMILIES, check_ratios
-from stantl.models.means import Means
+from stantl.models.means.model import Means
 from stantl.results.borrowed import rows_borrowed
 from stantl.results.posterior import Record
 from stantl.sampling.draws import single

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from stantl.checks import Array
 from stantl.engines.base import Options
 from stantl.families import Family
-from stantl.models.blend import Belief
-from stantl.models.expansion import Expansion, may_expand
-from stantl.models.latent import Latent
-from stantl.models.linear import Linear
-from stantl.models.regression import Problem, Regression
+from stantl.models.regression.blend import Belief
+from stantl.models.regression.latent import Latent
+from stantl.models.regression.linear import Linear
+from stantl.models.regression.model import Problem, Regression
+from stantl.models.regression.quadratic_approximation import Expansion, may_expand
 from stantl.priors import Prior, resolve_prior
 from stantl.sampling.draws import Sampled
 from stantl.sampling.run import sample_expansion, sample_posterior

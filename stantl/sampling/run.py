@@ -11,8 +11,8 @@ from stantl.checks import Array
 from stantl.engines.base import Options, Run
 from stantl.engines.program import Program
 from stantl.errors import InputError, StantlError, listing, warn
-from stantl.models.expansion import Expansion
-from stantl.models.scales import Scales
+from stantl.models.prior_scales import Scales
+from stantl.models.regression.quadratic_approximation import Expansion
 from stantl.priors import Prior
 from stantl.sampling.diagnostics import trouble
 from stantl.sampling.draws import Sampled

@@ -9,7 +9,7 @@ from stantl.errors import InputError
 from stantl.families import suits
 from stantl.formula import syntax
 from stantl.sources.details import Event
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 _POSITIVE = r"1(\.0+)?|y|yes|true|cases?|events?|pos(itive)?|present"
 _NEGATIVE = r"0(\.0+)?|no?|false|controls?|non?[-_ ]?(events?|cases?)|neg(ative)?|absent"

@@ -15,7 +15,7 @@ from stantl.formula.terms import parse_formula
 from stantl.moments import Moments, Solution, least_squares
 from stantl.sources import chunks
 from stantl.sources.details import Details
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:

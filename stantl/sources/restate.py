@@ -9,7 +9,7 @@ from stantl import checks
 from stantl.errors import InputError, listing, nearest
 from stantl.formula import syntax
 from stantl.sources.details import CONTRASTS, COULD_BE_EFFECTS, EVERY_FACTOR
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 
 def logarithms(ratios: Source) -> Source:

@@ -1,1 +1,1 @@
-"""What saved files are made of. They are JSON, and reading one runs no code."""
+"""The saved file formats."""

@@ -16,7 +16,7 @@ from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 if TYPE_CHECKING:
     from formulaic import ModelSpec

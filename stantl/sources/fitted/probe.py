@@ -10,7 +10,7 @@ from scipy import special
 from stantl.checks import Array
 from stantl.families import FAMILIES
 from stantl.formula.syntax import Variable
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 # Beyond this a probability is too near 0 or 1 for its log odds to be recovered.
 SATURATED = 15.0

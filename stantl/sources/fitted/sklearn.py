@@ -13,7 +13,7 @@ from stantl.formula.design import INTERCEPT, Atom, Column
 from stantl.formula.syntax import Variable
 from stantl.sources.fitted import steps
 from stantl.sources.fitted.probe import FittedModel, Probe, agree, library_class, linear_predictor
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator

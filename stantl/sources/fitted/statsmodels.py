@@ -15,7 +15,7 @@ from stantl.moments import Moments, least_squares
 from stantl.sources.details import Details
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class, linear_predictor
-from stantl.sources.source import Source
+from stantl.sources.record import Source
 
 if TYPE_CHECKING:
     from statsmodels.base.model import Model, Results

@@ -1,0 +1,1 @@
+"""Signs that a source or a cohort is not what it seems. They warn or refuse."""

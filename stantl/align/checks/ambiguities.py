@@ -1,0 +1,77 @@
+"""What a source left open about its scale or its coding, put to the evidence."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from stantl.align.checks.against_rows import SourceCheck
+from stantl.align.match import Matched, implied_moments
+from stantl.align.terms.interpret import Understood
+from stantl.errors import InputError, collect_warnings, listing, warn
+from stantl.sources import details as known
+from stantl.sources import restate
+from stantl.sources.record import Source
+
+_MOST_FACTORS = 5
+
+
+def report_doubts(
+    source: Source,
+    label: str,
+    understood: Understood,
+    matched: Matched,
+    check: SourceCheck,
+    rematch: Callable[[Source], Matched],
+) -> bool:
+    """Warn if the source may have been misread, and say whether a warning was given."""
+
+    def preferred(restated: Callable[[], Source]) -> bool:
+        with suppress(InputError), collect_warnings():
+            return check.prefers(matched.mean, rematch(restated()).mean)
+        return False
+
+    doubts, messages = source._details.doubts, []
+    open_scale = known.COULD_BE_RATIOS in doubts and not check.family.has_sigma
+    if open_scale and (
+        known.LOOKS_LIKE_RATIOS in doubts or preferred(lambda: restate.logarithms(source))
+    ):
+        messages.append(
+            f"The estimates of {label} were taken as coefficients, but they look like ratios. "
+            "Say which: as_source(..., exponentiated=True) or exponentiated=False."
+        )
+    if known.COULD_BE_EFFECTS in doubts and any(a.level for r in understood.found for a in r.atoms):
+        messages.append(
+            f"The levels of {label} were taken as set against a baseline, but it looks like SAS "
+            "output, where PROC LOGISTIC uses effect coding unless param=ref is given. Say which: "
+            "as_source(..., contrasts='sum') or contrasts='treatment'."
+        )
+    suspects = [
+        key
+        for number, key in enumerate(understood.either_coding)
+        if _not_indicators(source, understood, key)
+        or (
+            number < _MOST_FACTORS
+            and any(
+                preferred(lambda: restate.with_contrasts(source, {key: coding}))  # noqa: B023
+                for coding in ("sum", "helmert")
+            )
+        )
+    ]
+    if suspects:
+        messages.append(
+            f"The terms of {listing(suspects)} in {label} were taken as levels set against a "
+            "baseline, but they look like numbered contrasts. Say which: as_source(..., "
+            "contrasts='sum'), 'helmert' or 'treatment'."
+        )
+    for message in messages:
+        warn(message)
+    return bool(messages)
+
+
+def _not_indicators(source: Source, understood: Understood, key: str) -> bool:
+    """A 0/1 column with mean m has variance m(1 − m), and a contrast has far more."""
+    live = source.coef.notna().to_numpy()
+    mean, sd = implied_moments(source, understood.readings, live)
+    own = [bool(r and [atom.key for atom in r.atoms] == [key]) for r in understood.readings]
+    return bool(np.any((sd**2 > 2 * mean * (1 - mean) + 0.02)[own]))

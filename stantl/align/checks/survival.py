@@ -1,0 +1,54 @@
+"""Whether the event column of a survival response in fact marks the censored rows."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.errors import warn
+from stantl.families import FAMILIES
+from stantl.validation.calibration import calibrate
+
+_NAME = re.compile(r"(?i), (event=)?`?\w*(cnsr|censored|censoring)\w*`?\)$")
+_FEWEST = 10
+
+
+def report_censoring_flag(response: str, y: Array, offset: Array, scores: Sequence[Array]) -> bool:
+    """Warn if the event seems reversed, and say whether it does.
+
+    ``scores`` are the sources' linear predictors. They decide if they clearly rank the times of
+    the supposedly censored rows, and not those of the events. A name such as CNSR, or a heap of
+    events at the end of the study, is enough unless they speak against it.
+    """
+    if not np.ptp(y[:, 1]):
+        return False
+    evidence = " Its events are heaped at the end of follow-up." * _heaped_at_end(y)
+    suspect = bool(evidence or _NAME.search(response))
+    if scores and len(y) >= _FEWEST:
+        given, other = (
+            calibrate(outcome, offset, [np.mean(scores, axis=0)], FAMILIES["cox"], True)
+            for outcome in (y, y * [1, -1] + [0, 1])
+        )
+        (ours,), (theirs,), (our_se,), (their_se,) = given.coef, other.coef, given.se, other.se
+        z = (theirs - ours) / np.hypot(our_se, their_se) if their_se else 0.0
+        suspect = suspect and (z > -1 or ours < 2 * our_se)
+        if z > 1.64 and theirs > 2 * their_se and ours < min(0.5, 1 - 2 * our_se):
+            suspect = True
+            evidence += (
+                f" The source's calibration slope is {ours:.2f} for the rows taken as events, but "
+                f"{theirs:.2f} for the others."
+            )
+    if suspect:
+        warn(
+            f"The event seems reversed: {response!r} may mark the censored rows, as a censoring "
+            f"flag does.{evidence} If so, write Surv(time, flag == 0)."
+        )
+    return bool(suspect)
+
+
+def _heaped_at_end(y: Array) -> bool:
+    """Whether all who reach the last time have an event there, and far more than at any other."""
+    _, counts = np.unique(y[y[:, 1] > 0, 0], return_counts=True)
+    last = y[y[:, 0] == y[:, 0].max(), 1]
+    return bool(last.all() and len(last) >= max(_FEWEST, 5 * counts[:-1].max(initial=0)))

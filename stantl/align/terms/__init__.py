@@ -1,0 +1,1 @@
+"""What a source's term names and a paper's labels mean, in the target's variables."""

@@ -1,0 +1,1 @@
+"""The public functions and classes. They check arguments, and join the other folders' steps."""

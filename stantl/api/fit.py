@@ -1,0 +1,322 @@
+"""The Fit: one object that holds a posterior and answers with tidy tables."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.errors import InputError
+from stantl.formula.frames import as_frame
+from stantl.formula.overlap import Fingerprints
+from stantl.models.means.model import Means
+from stantl.plots import terms as plots
+from stantl.results import display, inference_data, summaries
+from stantl.results.posterior import Record
+from stantl.results.predict import predict
+from stantl.sampling.draws import single
+from stantl.sources.details import Details
+from stantl.sources.record import Source
+from stantl.storage import fit_file
+from stantl.validation import loo
+from stantl.validation.held_out import Times, held_out
+from stantl.validation.metrics import validate
+
+
+class Fit:
+    """The posterior for the target, in the user's units and term names.
+
+    Made by `fit`, `fit_means` and `load`. It can be pickled and copied, and can be the source
+    of a later fit.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def coef(self) -> pd.Series:
+        """The posterior mean of each term."""
+        estimate = self._record.posterior.moments["estimate"]
+        return pd.Series(estimate, self._record.terms.rename("term"), name="estimate", copy=True)
+
+    def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
+        """One row a term.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside each central interval.
+        exponentiate : bool
+            Give odds, rate or hazard ratios; ``delta`` is then a ratio of ratios. As in broom,
+            ``std_error`` stays on the log scale.
+
+        Returns
+        -------
+        DataFrame
+            ``term``; the target's ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``;
+            the ``source``'s estimate; the change ``delta``, ``delta_low`` and ``delta_high``;
+            ``shrinkage``, from 0 (target decides) to 1 (source kept); ``two_stage``, which is
+            source plus delta; ``r_hat`` and ``ess_bulk``. For a term that the source lacks, the
+            source and the change are NaN.
+
+        Examples
+        --------
+        >>> fitted.summary().query("delta_high < -0.3")["term"].tolist()
+        ['z']
+        """
+        level = checks.positive(level, "level", below=1)
+        return summaries.summary(self._record, level, exponentiate)
+
+    def glance(self) -> pd.DataFrame:
+        """One row for the whole fit.
+
+        Returns
+        -------
+        DataFrame
+            ``n`` rows, ``p`` terms (the intercept among them), ``prior``, ``engine``, the mean of
+            ``sigma``, the median of ``tau``, ``divergences``, ``max_r_hat`` and ``min_ess_bulk``
+            over the terms, σ and τ, and the ``seconds`` taken; the median ``slope`` on the source
+            (1 if it is not learned); ``rows_borrowed``, how many more rows a fit without a source
+            would need to be as precise; and the median of the family's own ``phi`` or ``nu``.
+        """
+        return self._glance.copy()
+
+    @cached_property
+    def _glance(self) -> pd.DataFrame:
+        return summaries.glance(self._record)
+
+    def predict(
+        self,
+        new: Any,
+        interval: str | None = "prediction",
+        level: float = 0.95,
+        *,
+        scale: str = "response",
+        times: Times = None,
+    ) -> pd.DataFrame:
+        """Predict new rows. The same row always gets the same answer.
+
+        Parameters
+        ----------
+        new : DataFrame
+            Rows with the formula's predictors. A row with a missing value gets NaN.
+        interval : {"prediction", "confidence", None}
+            For a new observation, for its mean, or none (NaN). For a yes/no, binomial or
+            survival response both are intervals for the probability.
+        level : float
+            The probability inside the interval.
+        scale : {"response", "link"}
+            "link" gives the linear predictor (for "cox", without the baseline).
+        times : float or list of floats
+            For "cox": when to give the probability of surviving.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``conf_low`` and ``conf_high``, on ``new``'s index. With ``times`` each
+            row is repeated, and a ``time`` column comes first.
+
+        Examples
+        --------
+        >>> fitted.predict({"x": [1], "z": [0]}, interval="confidence", level=0.9).round()
+           estimate  conf_low  conf_high
+        0       3.0       3.0        3.0
+        """
+        checks.one_of(interval, ("prediction", "confidence", None), "interval")
+        checks.one_of(scale, ("response", "link"), "scale")
+        level = checks.positive(level, "level", below=1)
+        if isinstance(data := self._record.data, Means):
+            raise InputError("A fit of means has no predictors. Its estimates are in summary().")
+        posterior = self._record.posterior.sampled
+        return predict(
+            data, posterior, as_frame(new, "new"), interval, level, scale == "link", times
+        )
+
+    def draws(self, variable: str = "beta") -> pd.DataFrame:
+        """Posterior draws as a long table: ``chain, draw, term, value``, counted from 0.
+
+        Parameters
+        ----------
+        variable : {"beta", "delta", "sigma", "tau", "weight", "slope", "phi", "nu"}
+            Those that the model has. "weight" is for several sources.
+        """
+        variables = self._record.posterior.sampled.variables
+        offered = [*filter(variables.__contains__, ("beta", "delta", "weight")), *single(variables)]
+        checks.one_of(variable, offered, "variable")
+        values = np.atleast_3d(variables[variable])
+        names = self._record.source_names if variable == "weight" else self._record.terms
+        labels = pd.Index([variable] if variables[variable].ndim == 2 else names).astype(str)
+        chain, draw, term = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
+        return pd.DataFrame(
+            {"chain": chain, "draw": draw, "term": labels[term], "value": values.ravel()}
+        )
+
+    def weights(self, level: float = 0.95) -> pd.DataFrame:
+        """How much each source is used: ``source, estimate, std_error, conf_low, conf_high``.
+
+        The weights sum to one, so a single source has weight 1.
+        """
+        level, names = checks.positive(level, "level", below=1), self._record.source_names
+        draws = (
+            self._record.posterior.sampled.flat("weight")
+            if len(names) > 1
+            else np.ones((2, len(names)))
+        )
+        low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        moments = {"estimate": draws.mean(axis=0), "std_error": draws.std(axis=0, ddof=1)}
+        return pd.DataFrame({"source": names, **moments, "conf_low": low, "conf_high": high})
+
+    def matches(self) -> pd.DataFrame:
+        """Which source term met which target term: ``source, source_term, term, match``.
+
+        ``match`` is "matched", "recoded" (another coding or step), "reversed" (the other event),
+        "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
+        "new level" or "new term".
+        """
+        record = self._record
+        matches = record.matches
+        if isinstance(record.data, Means):
+            matches = [
+                (s, str(t), str(t), "matched") for s in record.source_names for t in record.terms
+            ]
+        return pd.DataFrame(matches, columns=["source", "source_term", "term", "match"])
+
+    @cached_property
+    def _pointwise(self) -> pd.DataFrame:
+        return loo.pointwise(self._record)
+
+    def loo(self, pointwise: bool = False) -> pd.DataFrame:
+        """Leave-one-out cross-validation, without refitting.
+
+        Parameters
+        ----------
+        pointwise : bool
+            Give ``elpd`` and ``pareto_k`` for each observation, on the data's index.
+
+        Returns
+        -------
+        DataFrame
+            One row: ``elpd`` (the summed log-density of left-out rows), its ``se``, ``n``,
+            ``max_pareto_k``, and ``high_pareto_k``, the count over 0.7, which also warns.
+        """
+        if pointwise:
+            return self._pointwise.copy()
+        loo.warn_if_unreliable(self._pointwise["pareto_k"].to_numpy())
+        return pd.DataFrame([loo.total(self._pointwise)])
+
+    def validate(
+        self, new: Any = None, *, times: Times = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Score the source as it was published, and this fit, on rows that neither has seen.
+
+        Parameters
+        ----------
+        new : DataFrame, optional
+            Rows with the response and the predictors. Without it, each of the fit's own rows is
+            left out in turn.
+        times : float or list of floats, optional
+            For "cox": when to give ``auc`` and ``brier``, which are weighted for censoring.
+        level : float
+            Of the metrics' intervals, and of the prediction intervals that ``coverage`` counts.
+
+        Returns
+        -------
+        DataFrame
+            ``model`` ("source" or "transfer"), ``metric``, ``estimate``, ``conf_low``,
+            ``conf_high``, and for "cox" ``time``. The metrics are ``rmse`` and ``coverage``, or
+            ``auc`` and ``brier``, or ``c_index``; then ``calibration_intercept`` (ideally 0) and
+            ``calibration_slope`` (ideally 1). What the source cannot give, for want of an
+            intercept, σ or baseline hazard, is NaN.
+
+        Examples
+        --------
+        >>> fitted.validate().query("metric == 'rmse'").sort_values("estimate")["model"].tolist()
+        ['transfer', 'source']
+        """
+        level = checks.positive(level, "level", below=1)
+        return validate(held_out(self._record, new, times, level), level)
+
+    def to_arviz(self) -> Any:
+        """The fit for ArviZ: an ``InferenceData`` on 0.23, a ``DataTree`` on 1.x.
+
+        It has the groups posterior, sample_stats, observed_data, log_likelihood and
+        posterior_predictive. Term names are the coordinate ``term``, and the response is ``y``.
+        A Cox fit's copies are times of events, censored only at the last follow-up, so compare
+        them with Kaplan–Meier's curve, as ``plot("ppc")`` does, and not with ``y``.
+        """
+        return inference_data.to_arviz(self._record)
+
+    def plot(
+        self,
+        kind: str = "coef",
+        *,
+        level: float = 0.95,
+        ax: Any = None,
+        new: Any = None,
+        times: Times = None,
+    ) -> Any:
+        """Draw the fit, and return the matplotlib axes. The intercept is left out.
+
+        Parameters
+        ----------
+        kind : {"coef", "delta", "shrinkage", "ppc", "calibration", "survival"}
+            Source beside target; what changed; how far each term stays with the source; the
+            response beside copies simulated from the fit; observed against predicted, for the
+            source and the fit; or, for "cox", fitted survival beside Kaplan–Meier's.
+        level : float
+            The probability inside the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        new, times
+            For "calibration", as in `validate`. "cox" takes one time, by default the median
+            time of an event.
+        """
+        checks.one_of(kind, plots.kinds(self._record), "kind")
+        if kind == "calibration":
+            level = checks.positive(level, "level", below=1)
+            return plots.plot_calibration(self._record, new, times, level, ax)
+        if new is not None or times is not None:
+            raise InputError(f"new= and times= are for the calibration plot, not {kind!r}.")
+        return plots.plot(kind, self._record, self.summary(level), level, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file for `stantl.load`, atomically. It holds the draws and the target's rows."""
+        fit_file.save_record(self._record, path)
+
+    def _as_source(self) -> Source:
+        record, data, coef = self._record, self._record.data, self.coef
+        sigma = record.posterior.overall()["sigma"]
+        if isinstance(data, Means):
+            return Source(coef, se=record.posterior.moments["std_error"], sigma=sigma)
+        cov = np.atleast_2d(np.cov(record.posterior.sampled.flat("beta").T))
+        design = data.design
+        source = Source(
+            coef,
+            cov,
+            sigma=sigma if np.isfinite(sigma) else None,
+            family=data.family,
+            response=design.response,
+        )
+        source._details = Details(
+            levels=design.levels,
+            constants=design.constants,
+            offsets=design.offsets,
+            scale=data.scale,
+            fitted_to=(design, Fingerprints.of(data.x, data.y, data.index)),
+        )
+        return source
+
+    def _shown(self) -> tuple[str, pd.DataFrame, pd.DataFrame]:
+        data = self._record.data
+        title = (
+            "normal means" if isinstance(data, Means) else f"{data.design.formula} ({data.family})"
+        )
+        return title, self.glance(), self.summary()
+
+    def __repr__(self) -> str:
+        return display.as_text(*self._shown())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._shown())

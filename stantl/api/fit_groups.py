@@ -1,0 +1,151 @@
+"""fit_groups: one source, many targets."""
+
+import time
+import zlib
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.api.fit_regression import Plan
+from stantl.engines.base import Options
+from stantl.errors import InputError, StantlError, collect_warnings, listing, warn
+from stantl.families import get_family
+from stantl.formula import frames, syntax
+from stantl.formula.evaluate import Rows
+from stantl.formula.terms import parse_formula
+from stantl.parallel import run_all
+
+_COLUMNS = [
+    "term",
+    "estimate",
+    "std_error",
+    "conf_low",
+    "conf_high",
+    "source",
+    "delta",
+    "delta_low",
+    "delta_high",
+    "shrinkage",
+    "two_stage",
+    "r_hat",
+    "ess_bulk",
+    "n",
+    "warning",
+    "error",
+]
+_SAMPLER = {"engine": "auto", "chains": 4, "draws": 1000, "warmup": None, "adapt_delta": None}
+_MODEL = ("prior", "family", "sigma", "standardize", "new_terms", "missing_terms")
+
+
+def fit_groups(
+    formula: str,
+    data: Any,
+    source: Any,
+    *,
+    by: str | Sequence[str],
+    executor: Executor | None = None,
+    level: float = 0.95,
+    seed: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit each group of rows on its own, from the same source.
+
+    Parameters
+    ----------
+    formula, data, source
+        As in `fit`. ``.`` leaves out the grouping columns.
+    by : str or list of str
+        The columns that define the groups. Rows with a missing key form a group too.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where to run the groups. By default, here, one after another.
+    level : float
+        The probability inside the intervals.
+    seed : int, optional
+        A group's result depends only on this and on its own key and rows.
+    progress : bool, optional
+        Show a bar over the groups.
+    **options
+        The other arguments of `fit`.
+
+    Returns
+    -------
+    DataFrame
+        The grouping columns, those of `Fit.summary`, then ``n``, ``warning`` and ``error``.
+        A group that fails has one row, with its error, and the others are kept.
+
+    Examples
+    --------
+    >>> data = small.assign(site=["north", "south"] * 30)
+    >>> table = fit_groups("y ~ .", data, est, by="site", seed=1)
+    >>> table.query("term == 'x'")[["site", "n"]].values.tolist()
+    [['north', 30], ['south', 30]]
+    """
+    frame = frames.as_frame(data)
+    keys = list(by) if isinstance(by, list | tuple) else [by]
+    for key in keys:
+        if key not in frame.columns:
+            raise frames.missing_column(str(key), list(frame.columns))
+        if key in _COLUMNS:
+            raise InputError(
+                f"Rename the grouping column {key!r}: the result has a column of that name."
+            )
+    if not keys or frame.empty:
+        raise InputError("There are no groups: by= names no column, or the data have no rows.")
+    for name in options:
+        checks.one_of(name, [*_MODEL, *_SAMPLER], "option")
+    level = checks.positive(level, "level", below=1)
+    sampler = {name: options.pop(name, default) for name, default in _SAMPLER.items()}
+    settings = Options.checked(**sampler, seed=seed, progress=False)
+    plan = Plan(
+        parse_formula(formula, list(frame.columns), tuple(map(str, keys))), source, **options
+    )
+
+    if get_family(plan.family).call:  # a group may be too small to show how events are coded
+        whole = Rows(frame, [plan.formula.response], plan.formula.functions, {})
+        whole.values(plan.formula.response)
+        plan.formula = replace(plan.formula, constants=whole.constants)
+
+    groups = list(frame.groupby(keys, dropna=False, observed=True))
+    tasks = [
+        (plan, rows, replace(settings, seed=_seed(settings.seed, key)), level)
+        for key, rows in groups
+    ]
+    tables, failed, warned = [], [], []
+    for (key, rows), result in zip(
+        groups, run_all(_fit_one, tasks, executor, progress, "Groups"), strict=True
+    ):
+        label = ", ".join(map(str, key))
+        if isinstance(result, Exception):
+            message = str(result) if isinstance(result, StantlError) else repr(result)
+            result = pd.DataFrame({"n": [len(rows)], "error": [message]})
+            failed.append(label)
+        elif result["warning"].notna().any():
+            warned.append(label)
+        labels = rows[keys].iloc[[0] * len(result)].reset_index(drop=True)
+        tables.append(labels.join(result))
+    notes = [f"{len(failed)} failed ({listing(failed)}; see the column 'error')"] * bool(failed)
+    notes += [f"{len(warned)} gave warnings ({listing(warned)}; see the column 'warning')"] * bool(
+        warned
+    )
+    if notes:
+        warn(f"Of {len(groups)} groups, {' and '.join(notes)}.")
+    table = pd.concat(tables, ignore_index=True).reindex(columns=[*keys, *_COLUMNS])
+    return table.astype({"warning": object, "error": object})
+
+
+def _seed(seed: int, key: tuple[Any, ...]) -> int:
+    label = zlib.crc32("\0".join(map(syntax.level_text, key)).encode())
+    return int(np.random.SeedSequence([seed, label]).generate_state(1)[0]) % 2**31
+
+
+def _fit_one(plan: Plan, rows: pd.DataFrame, options: Options, level: float) -> pd.DataFrame:
+    with collect_warnings() as messages:
+        result = plan.fit(rows, options, time.perf_counter())
+    table = result.summary(level).assign(n=result.glance()["n"][0])
+    return table.assign(warning=pd.Series(" ".join(messages) or np.nan, table.index, object))

@@ -1,1 +1,0 @@
-"""The public functions that tie the layers together. Nothing below imports them."""

@@ -1,0 +1,1 @@
+"""The normal-means problem."""

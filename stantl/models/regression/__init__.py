@@ -1,0 +1,1 @@
+"""Regression: the prior that sources give, and the data that Stan gets."""

@@ -1,0 +1,149 @@
+"""Restating a source that fitted other terms, as a belief about the target's model.
+
+All is on scaled columns. docs/model.md has the mathematics.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from stantl.checks import Array
+from stantl.families import Family
+from stantl.families.base import Own
+from stantl.models.regression.blend import Belief
+from stantl.models.regression.omitted_terms import Absorption, absorption
+from stantl.models.regression.pilot import Pilot
+
+# The sd of a correction for attenuation, as a share of that correction.
+_DOUBT = 0.5
+
+
+@dataclass
+class Rows:
+    """The target. ``x`` has no column of ones, and is centred if the model has one."""
+
+    x: Array
+    y: Array
+    offset: Array
+    family: Family
+    slopes: slice
+
+    def absorption(self, old: Array, new: Array) -> Absorption:
+        """What the ``old`` terms take from the ``new``."""
+        return absorption(self.x, self.family.counts(self.y), old[self.slopes], new[self.slopes])
+
+    def attenuation(self, coef: Array, variance: float, own: Own | None = None) -> float:
+        """The family's κ, for rows with these slopes."""
+        eta = self.x @ coef + self.offset - self.offset.mean()
+        eta = np.clip(eta, -20, 20) + self.family.level(self.y)
+        own = own or self.family.start(self.y)[1]
+        for _ in range(20 * (not self.family.has_sigma)):
+            score, weights = self.family.working(self.y, eta, own)
+            eta += np.clip(score.sum() / (weights.sum() + 0.04), -1, 1)
+        return max(self.family.attenuation(self.y, eta, own, min(variance, 25)), 0.25)
+
+    def padded(self, columns: Array) -> Array:
+        """With a row of zeros for the intercept, if there is one."""
+        return np.pad(columns, ((self.slopes.start, 0), (0, 0)))
+
+
+def _stretched(belief: Belief, factor: float, rows: Rows, *errors: Array) -> Belief:
+    """With its slopes times ``factor``, the doubt of that, and further errors."""
+    factors = np.ones(len(belief.mean))
+    factors[rows.slopes] = factor
+    doubt = _DOUBT * (factors - 1) * belief.mean
+    root = np.column_stack([belief.root * factors[:, None], doubt, *map(rows.padded, errors)])
+    return replace(belief, mean=belief.mean * factors, root=root)
+
+
+def without_missing(belief: Belief, rows: Rows) -> Belief:
+    """Allow for source terms that the target lacks, when no covariance says where they go.
+
+    A coefficient's z times the typical se per sd is about the sd of what it alone adds to eta.
+    As much again is taken to be shared with the kept terms, in an unknown direction.
+    """
+    kept = ~belief.absent[rows.slopes]
+    if not belief.missing.size or not kept.any():
+        return belief
+    counts = rows.family.counts(rows.y)
+    sd = np.sqrt(counts @ rows.x**2 / counts.sum())
+    sd, coef = np.where(sd > 0, sd, 0.5), belief.mean[rows.slopes]
+    errors = (np.linalg.norm(belief.root[rows.slopes], axis=1) * sd)[kept]
+    typical = np.mean((coef * sd)[kept] ** 2)  # stands in for a term without a standard error
+    effects = (belief.missing * np.median(errors)) ** 2
+    variance = float(np.where(np.isfinite(effects), effects, typical).sum())
+    spread = np.diag(np.sqrt(variance / kept.sum()) / sd)[:, kept]
+    belief = _stretched(belief, rows.attenuation(coef, variance), rows, spread)
+    return replace(belief, sigma=belief.sigma and float(np.sqrt(belief.sigma**2 + variance)))
+
+
+def with_others_terms(beliefs: Sequence[Belief], new: Array, rows: Rows) -> list[Belief]:
+    """A source knows nothing along the terms that only other sources have."""
+    voices = np.sum([~belief.absent for belief in beliefs], axis=0)
+    others = np.sum([belief.mean for belief in beliefs], axis=0) / np.maximum(voices, 1)
+    found = []
+    for belief in beliefs:
+        lacking = belief.absent & ~new
+        lacking[: rows.slopes.start] = False
+        if lacking.any():
+            taken = rows.absorption(~belief.absent, lacking)
+            squares = np.outer(others[lacking], others[lacking])
+            kappa = rows.attenuation(belief.mean[rows.slopes], taken.variance(squares))
+            belief = _stretched(belief, 1 / kappa, rows, taken.error_root(squares))
+            belief.unknown = np.hstack([belief.unknown, rows.padded(taken.directions)])
+        found.append(belief)
+    return found
+
+
+@dataclass
+class NewTerms:
+    """β₁ = factor θ + root η on the slopes, with η ~ N(0, σ²I). ``shift`` estimates root η."""
+
+    factor: float
+    root: Array
+    shift: Array
+
+
+def new_terms(
+    taken: Absorption, pilot: Pilot, centre: Array, error: Array, factor: float, rows: Rows
+) -> NewTerms:
+    """The prior of the terms that no source has, given a pilot fit and the sources' ``error``.
+
+    γ ~ N(0, σ²t²I), where t√q is half-Cauchy for q terms. t is fixed at the root mean square of a
+    log-normal that fits its posterior, so doubt about t means less shrinkage. That posterior is
+    under the pilot's likelihood, with a ridge on δ that is averaged over too.
+    """
+    data, sigma, count = pilot.data, pilot.sigma, taken.directions.shape[1]
+    design, z = data.rows, data.residual(factor * centre) / sigma
+    effects, reach = design @ taken.directions, design @ error
+    blur = design @ taken.error_root(np.eye(count))
+    fixed, unit = np.eye(len(z)) + reach @ reach.T, blur @ blur.T
+    logs, change_logs = np.linspace(-4, 6, 21), np.linspace(-5, 6, 23)
+    scales = np.exp(logs) / np.sqrt(count)
+    changes = np.exp(change_logs) / (np.sqrt(data.singular @ data.singular / data.count) or 1.0)
+
+    def evidence(scale: float) -> Array:
+        factor = np.linalg.cholesky(fixed + scale**2 * (effects @ effects.T + unit))
+        whitened = np.linalg.solve(factor, np.column_stack([z, np.diag(data.singular)]))
+        values, axes = np.linalg.eigh(whitened[:, 1:] @ whitened[:, 1:].T)
+        inflation = 1 + np.outer(changes**2, np.maximum(values, 0))
+        misfit = np.sum((whitened[:, 0] @ axes) ** 2 / inflation + np.log(inflation), axis=1)
+        return -misfit / 2 - np.log(np.diag(factor)).sum()
+
+    priors = np.add.outer(np.logaddexp(logs, -logs), np.logaddexp(change_logs, -change_logs))
+    mass = special.softmax(np.array([evidence(scale) for scale in scales]) - priors)
+    centred = logs - mass.sum(axis=1) @ logs
+    scale = np.exp(mass.sum(axis=1) @ (np.log(scales) + centred**2))
+    change = np.exp(mass.sum(axis=0) @ np.log(changes))
+
+    noise = fixed + scale**2 * unit + np.diag((change * data.singular) ** 2)
+    weighted = np.linalg.solve(noise, effects)
+    cov = np.linalg.inv(effects.T @ weighted + np.eye(count) / scale**2)
+    gamma = cov @ weighted.T @ z
+    squares = np.outer(gamma, gamma) + cov
+    kappa = rows.attenuation(factor * centre, sigma**2 * taken.variance(squares), pilot.own)
+    doubt = _DOUBT * (1 / kappa - 1) * centre / sigma
+    root = np.column_stack([scale * taken.directions, taken.error_root(squares), doubt])
+    return NewTerms(1 / kappa, root, sigma * taken.directions @ gamma)

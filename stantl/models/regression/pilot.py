@@ -1,0 +1,140 @@
+"""A quick ridge fit of the change. It sets the scales that the full model is stated in."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.families.base import Family, Own
+from stantl.models.regression.blend import Blend
+from stantl.models.regression.reduction import Compressed, compress
+from stantl.models.regression.source_weights import gaussian_stand_in
+
+# With fewer residual degrees of freedom, the target alone says little of σ.
+_FEW = 5
+
+
+@dataclass
+class Pilot:
+    """Rough values. ``data`` is the likelihood, or its Gaussian approximation near them."""
+
+    data: Compressed
+    sigma: float
+    sigma_median: float
+    change: float  # the sd of δ
+    weights: Array  # of the sources
+    weight_squares: Array
+    prior_weights: tuple[Array, Array]
+    coef: Array
+    own: Own = field(default_factory=dict)
+
+
+def linear_pilot(x: Array, y: Array, intercept: bool, blend: Blend, sigma: float | None) -> Pilot:
+    """The pilot of a linear model; ``sigma`` is None unless known."""
+    data = compress(x, y, intercept)
+    weights = blend.shares(y.var() / len(y) or 1.0)
+    for _ in range(10 if len(weights) > 1 else 1):
+        pilot = _ridge(data, len(y), blend, weights, sigma)
+        weights = pilot.weights
+    return pilot
+
+
+def latent_pilot(
+    x: Array,
+    y: Array,
+    offset: Array,
+    intercept: bool,
+    blend: Blend,
+    family: Family,
+    sigma: float | None,
+) -> Pilot:
+    """The pilot of any other family, by penalised reweighted least squares."""
+    (eta, own), n = family.start(y), int(family.counts(y).sum())
+    weights, unit = blend.shares(float(own.get("sigma", 1)) ** 2), 1.0
+    for _ in range(30 if own else 10):
+        score, curvature = family.working(y, eta, own)
+        curvature = np.maximum(curvature, 1e-6)
+        data = compress(x, eta - offset + score / curvature, intercept, curvature)
+        pilot = _ridge(data, n, blend, weights, sigma if family.has_sigma else 1.0)
+        if intercept:
+            prior, sd = level_prior(y, offset, family), level_prior_sd(family)
+            data.y_mean += (prior - data.y_mean) / (1 + data.count * sd**2)
+        step = offset + data.y_mean + (x - data.x_mean) @ pilot.coef - eta
+        eta = eta + (step if family.has_sigma else step / max(1, np.abs(step).max() / 5))
+        scale = {"sigma": np.array(pilot.sigma)} if family.has_sigma else {}
+        pilot.own = own = {**family.refine(y, eta, own), **scale}
+        if curvature @ step**2 < 0.05 * pilot.sigma**2 and abs(pilot.sigma / unit - 1) < 0.02:
+            break
+        weights, unit = pilot.weights, pilot.sigma
+    return pilot
+
+
+def level_prior(y: Array, offset: Array, family: Family) -> float:
+    """The prior mean of the linear predictor at a typical row, less its offset."""
+    return family.level(y) - float(np.average(offset, weights=family.counts(y)))
+
+
+def level_prior_sd(family: Family) -> float:
+    """Its sd over σ. On a logit or log scale, flat would be improper if every outcome were 0."""
+    return 1e6 if family.has_sigma else 5.0
+
+
+def source_error(data: Compressed, coef: Array) -> float:
+    """The root mean square of what a source's slopes leave unexplained."""
+    z = data.residual(coef)
+    return float(np.sqrt((z @ z + data.rss) / (len(z) + data.dof)))
+
+
+def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float | None) -> Pilot:
+    """Average over δ ~ N(0, σ²t²I) on a grid of t, then update the sources' weights."""
+    means, singular = blend.means[blend.slopes], data.singular
+    z = data.residual(means @ weights)
+    # log(the change's share of a row's sd, over σ), which gets a half-Cauchy prior.
+    grid = np.linspace(-6, 16, 89)
+    ratios = np.exp(grid) / (np.sqrt(singular @ singular / n) or 1.0)
+    inflation = 1 + np.outer(ratios, singular) ** 2
+    squares = np.sum(z**2 / inflation, axis=1) + data.rss
+    log_posterior = -0.5 * np.log(inflation).sum(axis=1) - np.logaddexp(grid, -grid)
+    if known:
+        sigma = median = known
+        posterior = special.softmax(log_posterior - 0.5 * squares / known**2)
+    else:
+        stated = [belief.sigma for belief in blend.beliefs if belief.sigma]
+        guess = _sigma_guess(data, means @ weights, stated)
+        count, squares = len(z) + data.dof + 2, squares + 2 * guess**2
+        posterior = special.softmax(log_posterior - 0.5 * count * np.log(squares))
+        sigma = float(np.exp(posterior @ np.log(squares / count) / 2))
+        median = guess if stated and data.dof < _FEW else sigma
+    change = sigma * float(np.exp(posterior @ np.log(ratios)))
+
+    variance = sigma**2 + (change * singular) ** 2
+    share, apart = blend.shares(sigma**2 / data.count), data.rows @ means
+    # Only differences between sources matter, and what they share would drown those in rounding.
+    apart -= (apart @ share)[:, None]
+    precision = apart.T @ (apart / variance[:, None])
+    score = apart.T @ (data.residual(means @ share) / variance)
+    centre, root = gaussian_stand_in(share, precision, score)
+    cov = np.linalg.inv(np.eye(root.shape[1]) + root.T @ precision @ root)
+    weights = centre + root @ cov @ root.T @ (score - precision @ (centre - share))
+    squared = weights**2 + np.diag(root @ cov @ root.T)
+    coef = means @ weights
+    coef += data.right.T @ (change**2 * singular * data.residual(coef) / variance)
+    return Pilot(data, sigma, median, change, weights, squared, (centre, root), coef)
+
+
+def _sigma_guess(data: Compressed, coef: Array, stated: list[float]) -> float:
+    """Least squares' σ; with too few rows, the smaller of the source's σ and its error here."""
+    total = source_error(data, 0 * coef)
+    if data.dof >= _FEW:
+        guess = np.sqrt(data.rss / data.dof)
+    else:
+        error = source_error(data, coef)
+        guess = min([error, *stated]) if error > 1e-12 * total else min(stated, default=0.0)
+    if guess <= 1e-12 * total:
+        raise InputError(
+            "The terms fit the response exactly, so its noise cannot be estimated. Is the response "
+            "constant or among the predictors, or are rows repeated? If not, pass sigma=."
+        )
+    return float(guess)

@@ -1,0 +1,1 @@
+"""A fit's pictures. matplotlib is imported only when one is drawn."""

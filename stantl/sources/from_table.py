@@ -1,0 +1,68 @@
+"""A published table, and a covariance that comes as one, as a Source."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stantl.errors import listing, warn
+from stantl.families import suits
+from stantl.sources import details as known
+from stantl.sources.details import Details, Event
+from stantl.sources.record import Source
+from stantl.sources.tables import formats
+from stantl.sources.tables.effect_scale import looks_like_ratios
+from stantl.sources.tables.matrix import read_matrix
+from stantl.sources.tables.reader import Request, Table, notes, read_table
+
+
+def from_table(given: formats.Table, request: Request) -> Source:
+    """Read a coefficient table."""
+    table, where = read_table(given, request), formats.describe(given)
+    family = table.family
+    if request.family and not suits(family, request.family):
+        warn(
+            f"{where} seems to come from a {family!r} model, whose coefficients are on another "
+            f"scale than those of family={request.family!r}."
+        )
+        family = None
+    if table.se is None and table.unused and request.needs_se:
+        warn(
+            f"{where}: the column {listing(table.unused)} was not understood. If it holds standard "
+            "errors, head it 'se'; if an interval's ends, 'lower' and 'upper'."
+        )
+    source = Source(table.coef, se=table.se, n=table.n, sigma=table.sigma, family=family)
+    source._details = Details(
+        offsets=table.offsets,
+        parts=table.terms.parts,
+        references=table.terms.references,
+        contrasts={known.EVERY_FACTOR: table.coding} if table.coding in known.CONTRASTS else {},
+        event=Event(table.event[1], column=table.event[0]) if table.event else None,
+        robust=table.robust,
+        notes=notes(table),
+        doubts=_doubts(table),
+    )
+    return source
+
+
+def _doubts(table: Table) -> list[str]:
+    doubts = [known.COULD_BE_EFFECTS] * (table.coding == "unstated")
+    if any(known.TIME_SCALE.fullmatch(name) for name in table.terms.left_out):
+        doubts.append(known.HAS_TIME_SCALE)
+    if table.meaning.could_be_ratios:
+        doubts.append(known.COULD_BE_RATIOS)
+        if looks_like_ratios(table.terms.names, table.meaning.coef):
+            doubts.append(known.LOOKS_LIKE_RATIOS)
+    return doubts
+
+
+def covariance_of(cov: Any, decimal: str | None, source: Source) -> Any:
+    """``cov=`` as `Source` takes it. A file, or a DataFrame with a column of names, is read."""
+    if hasattr(cov, "to_pandas"):
+        cov = cov.to_pandas()
+    untidy = isinstance(cov, pd.DataFrame) and (
+        cov.shape[0] != cov.shape[1] and not all(map(pd.api.types.is_numeric_dtype, cov.dtypes))
+    )
+    if isinstance(cov, Path | str) or untidy:
+        return read_matrix(cov, decimal, list(map(str, source.coef.index)))
+    return cov

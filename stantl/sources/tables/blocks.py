@@ -1,0 +1,214 @@
+"""Finding the tables in a grid: where each header is, and which rows belong to it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from stantl.formula.design import is_intercept
+from stantl.sources.tables import cells, headers
+from stantl.sources.tables.grid import Grid
+
+Row = list[str]
+_WIDEST = 20_000
+
+
+@dataclass
+class Block:
+    """A table. Each column has its header's texts, from the top down."""
+
+    titles: list[list[str]]
+    rows: list[Row]
+    lines: list[int]
+    start: int  # the header's line
+    problem: str = ""  # with a row whose cells cannot be put under the header
+    turned: bool = False  # it was printed with a term in each column
+
+
+def blocks(grid: Grid) -> list[Block]:
+    """The tables under headers that name an estimate; failing that, those of other layouts."""
+    kept = [at for at, row in enumerate(grid.rows) if any(map(str.strip, row))]
+    grid = replace(grid, rows=[grid.rows[at] for at in kept], lines=[grid.lines[at] for at in kept])
+    if not kept or max(map(len, grid.rows)) > _WIDEST:
+        return []
+    return list(_headed(grid)) or list(_with_brackets(grid)) or list(_turned(grid))
+
+
+def has_values(row: Row) -> bool:
+    """Whether a row holds numbers, other than those that a header may."""
+    return any(
+        cells.is_reference(cell)
+        or (cells.shape(cell) and not (headers.names_model(cell) or _is_quantile(cell, row)))
+        for cell in reversed(row)
+    )
+
+
+def _is_quantile(cell: str, row: Row) -> bool:
+    return cell.strip() in ("0.025", "0.975") and {"0.025", "0.975"} <= set(map(str.strip, row))
+
+
+def _names_estimate(cell: str) -> bool:
+    if re.fullmatch(r"[^(\[]*=.*", cell):  # a statement, such as SAS's "BETA=0"
+        return False
+    header = headers.read(cell)
+    return header.estimates or "mean" in header.mentions or headers.names_model(cell)
+
+
+def _is_header(grid: Grid, at: int) -> bool:
+    row = grid.rows[at]
+    if has_values(row) or any(map(is_intercept, map(str.strip, row))):
+        return False
+    if 2 * sum(cell.endswith(":") for cell in row) >= min(
+        sum(map(bool, row)), 4
+    ):  # facts about the fit, each after its name
+        return False
+    below = [r for r in grid.rows[at + 1 : at + 12] if has_values(r)]
+    shift = _shift(row, below)
+    return any(
+        _names_estimate(cell) and any(k < len(r) and cells.shape(r[k]) for r in below)
+        for k, cell in enumerate(row, shift)
+    )
+
+
+def _shift(header: Row, body: list[Row]) -> int:
+    """R's write.table gives the row names no header."""
+    unnamed = header[0].strip() and not headers.label_kind(header[0])
+    longer = body and len(body[0]) == len(header) + 1 and not cells.shape(body[0][0])
+    return int(bool(unnamed and longer))
+
+
+def _headed(grid: Grid) -> Iterator[Block]:
+    rows = grid.rows
+    spans: list[tuple[int, int, int]] = []
+    at = 0
+    while at < len(rows):
+        if _is_header(grid, at):
+            first, last = at, at
+            while at - first < 2 and first and _is_upper_header(rows[first - 1], rows[at]):
+                first -= 1
+            while last - at < 3 and last + 1 < len(rows) and _is_lower_header(rows[last + 1]):
+                last += 1
+            # A header that is printed again, as on a new page, starts nothing new.
+            again = spans and rows[at] == rows[spans[-1][1]]
+            if not again or _repeats_terms(rows[spans[-1][2] + 1 : at], rows[last + 1 : last + 4]):
+                spans.append((first, at, last))
+            at = last
+        at += 1
+    for (first, main, last), following in zip_longest(spans, spans[1:]):
+        body = range(last + 1, following[0] if following else len(rows))
+        body_rows = [at for at in body if rows[at] not in rows[first : last + 1]]
+        yield _block(grid, rows[first : last + 1], body_rows, grid.lines[main])
+
+
+def _repeats_terms(before: list[Row], after: list[Row]) -> bool:
+    def label(row: Row) -> tuple[str, ...]:
+        return tuple(cell.strip() for cell in row[:3] if cell.strip() and not cells.shape(cell))
+
+    return bool({label(r) for r in before} & {label(r) for r in after if has_values(r)})
+
+
+def _is_upper_header(row: Row, main: Row) -> bool:
+    beyond = [cell for cell in row[1:] if cell.strip()]
+    fits = len(row) <= len(main) + 1 and len(row) > len(main) / 2
+    fact = row[0].strip().endswith(":")
+    return bool(beyond) and fits and not fact and not has_values(row)
+
+
+def _is_lower_header(row: Row) -> bool:
+    beyond = [cell for cell in row[1:] if not cells.is_missing(cell)]
+    if not beyond or has_values(row):
+        # pandas prints the name of its index on a row of its own.
+        return not beyond and headers.label_kind(row[0]) in ("term", "variable")
+    labelled = row[0].strip() and not headers.label_kind(row[0]) and row[0].strip()[0] not in "(["
+    return not labelled or any(headers.read(cell).estimates for cell in beyond)
+
+
+def _block(grid: Grid, header: list[Row], body: list[int], start: int) -> Block:
+    rows = [grid.rows[at] for at in body]
+    valued = [row for row in rows[:12] if has_values(row)]
+    header = [[""] * _shift(row, valued) + row for row in header]
+    width = max(map(len, header), default=0) or max(map(len, rows))
+    header = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in header]
+    # A title over several columns is written above the first of them.
+    for depth, row in enumerate(header[:-1]):
+        for k in range(2, width):
+            spans_on = not any(upper[k] and upper[k] != upper[k - 1] for upper in header[:depth])
+            if (
+                not row[k]
+                and spans_on
+                and all(any(r[j] for r in header[depth + 1 :]) for j in (k - 1, k))
+            ):
+                row[k] = row[k - 1]
+    return Block(
+        [[row[k] for row in header if row[k]] for k in range(width)],
+        [row[:width] + [""] * (width - len(row)) for row in rows],
+        [grid.lines[at] for at in body],
+        start,
+        _misfit(grid, body, width),
+    )
+
+
+def _misfit(grid: Grid, body: list[int], width: int) -> str:
+    for at in body if grid.ragged else ():
+        row, where = grid.rows[at], f"row {grid.lines[at] + 1}"
+        if any(map(cells.shape, row[width:])):
+            return (
+                f"{where} has more cells than the header. A comma inside a name or a number needs "
+                "quotes around it."
+            )
+        if grid.spaced and len(row) < width and sum(bool(cells.shape(c)) for c in row[1:]) > 1:
+            return f"{where} has fewer cells than the header. Put tabs or commas between them."
+    return ""
+
+
+def _with_brackets(grid: Grid) -> Iterator[Block]:
+    """Columns headed by an outcome or by nothing, which hold estimates with brackets."""
+    rows = grid.rows
+
+    def bracketed(cell: str, alone: bool) -> bool:
+        parts = cells.shape(cell)
+        return bool(parts and (parts.single or parts.pair) and bool(parts.head) != alone)
+
+    starts = [
+        at
+        for at, (row, below) in enumerate(zip(rows, [*rows[1:], [""]], strict=True))
+        if row[0].strip()
+        and has_values(row[1:])
+        and (
+            (not below[0].strip() and any(bracketed(cell, True) for cell in below[1:]))
+            or (is_intercept(row[0].strip()) and any(bracketed(cell, False) for cell in row[1:]))
+        )
+    ]
+    if starts:
+        first = starts[0]
+        while first and rows[first - 1][0].strip() and has_values(rows[first - 1][1:]):
+            first -= 1
+        header = [row for row in rows[max(first - 3, 0) : first] if any(row[1:])]
+        block = _block(grid, header, list(range(first, len(rows))), grid.lines[max(first - 1, 0)])
+        for k, titles in enumerate(block.titles[1:], 1):
+            if any(bracketed(row[k], alone) for row in block.rows[:200] for alone in (True, False)):
+                titles.append("value")
+        yield block
+
+
+def _turned(grid: Grid) -> Iterator[Block]:
+    """A term in each column, and in each row a model or a quantity."""
+    first = next((at for at, row in enumerate(grid.rows) if has_values(row)), 0)
+    body = [row for row in grid.rows[first:] if has_values(row)]
+    if not first or len(body) > 1000:
+        return
+    names = [""] * _shift(grid.rows[first - 1], body) + grid.rows[first - 1]
+    labelled = not cells.shape(body[0][0]) or headers.label_kind(names[0]) == "model"
+    labelled = labelled or not names[0].strip()
+    quantities = labelled and any(headers.read(row[0]).estimates for row in body)
+    # Rows of data look the same, so there must be some sign that these are coefficients.
+    sign = quantities or any(is_intercept(name.strip()) for name in names)
+    sign = sign or headers.label_kind(names[0]) == "model" or (len(body) == 1 and len(names) > 1)
+    numeric = all(cells.shape(c) or cells.is_missing(c) for row in body for c in row[labelled:])
+    described = any(headers.label_kind(name) == "term" for name in names[labelled:])
+    if sign and numeric and not described and all(len(row) == len(names) for row in body):
+        titles = [[row[0].strip()] * labelled + ["value"] * (not quantities) for row in body]
+        columns = list(zip(names, *body, strict=True))[labelled:]
+        rows = [[re.sub("^ +", "", cell) for cell in column] for column in columns]
+        lines = [grid.lines[first]] * len(rows)
+        yield Block([["term"], *titles], rows, lines, grid.lines[first - 1], turned=True)

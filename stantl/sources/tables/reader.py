@@ -1,0 +1,180 @@
+"""A coefficient table, read through all three steps."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stantl.errors import InputError, listing, warn
+from stantl.families import suits
+from stantl.sources.tables import cells, formats, headers
+from stantl.sources.tables.captions import Context
+from stantl.sources.tables.columns import Model
+from stantl.sources.tables.effect_scale import Hints, Meaning, interpret
+from stantl.sources.tables.quantities import quantities
+from stantl.sources.tables.rows import Terms, read_terms
+from stantl.sources.tables.select_model import Candidate, candidates, choose
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller says of a table."""
+
+    model: object = None
+    exponentiated: bool | None = None
+    decimal: str | None = None
+    family: str | None = None
+    needs_se: bool = True
+
+
+@dataclass
+class Table:
+    """What a coefficient table says."""
+
+    coef: pd.Series
+    se: pd.Series | None
+    terms: Terms
+    meaning: Meaning
+    family: str | None
+    n: int | None
+    sigma: float | None
+    event: tuple[str, str] | None  # the response, and the label that is modelled
+    robust: bool
+    coding: str | None  # "sum", "treatment", "unstated" for SAS's, or None for the usual
+    unused: list[str]
+    offsets: list[str] | None  # None if the table does not say
+
+
+def read_table(table: formats.Table, request: Request) -> Table:
+    """Read terms, estimates and standard errors."""
+    where = formats.describe(table)
+    if not (found := candidates(formats.documents(table))):
+        raise InputError(
+            f"{where} is not a coefficient table: no header row names a column of estimates, with "
+            "names and numbers under it. Head its columns term, estimate and std_error. For rows "
+            "of data, use fit_source."
+        )
+    chosen = choose(found, request.model, where)
+    model, context = chosen.model, chosen.context
+    _refuse_unfit(model, context, request, where)
+    ratio = model.column("ratio")
+    family = (
+        context.family or (ratio and not model.column("estimate") and ratio.header.family) or None
+    )
+    posterior = any(re.match(r"(?i)mean|median|est\.error", c.title) for c in model.columns)
+    terms = read_terms(model, where, "negative_binomial" in (family, request.family) or posterior)
+    if not terms.rows:
+        raise InputError(f"{where} has no coefficients under its header.")
+    model = model.rows(terms.rows)
+    n = _count(terms, model) or context.n or (context.dof and context.dof + len(terms.rows))
+    hints = _hints(model, context, request)
+    if _is_linear(request.family or family) and n and n > len(terms.rows):
+        hints.dof = n - len(terms.rows)
+    numbers = quantities(model, terms.names, request.decimal, where)
+    if not numbers.numbers.keys() & {"estimate", "ratio"}:
+        raise InputError(f"{where} has no coefficients under its header.")
+    meaning = interpret(numbers, hints, where)
+    if meaning.ratios and _is_linear(request.family, family):
+        raise InputError(f"{where} holds ratios, which a linear model does not have.")
+    if len(found) > 1:
+        meaning.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
+    return Table(
+        pd.Series(meaning.coef, terms.names),
+        None if meaning.se is None or not request.needs_se else pd.Series(meaning.se, terms.names),
+        terms,
+        meaning,
+        family,
+        n,
+        context.sigma,
+        context.event,
+        any(column.header.robust for column in model.columns if column.role == "se"),
+        _coding(chosen, terms, meaning),
+        model.unused,
+        context.offsets,
+    )
+
+
+def _is_linear(*families: str | None) -> bool:
+    return any(family and suits(family, "gaussian") for family in families)
+
+
+def _refuse_unfit(model: Model, context: Context, request: Request, where: str) -> None:
+    if model.problem:
+        raise InputError(f"{where}: {model.problem}")
+    if context.cut_short:
+        raise InputError(f"{where} is a print that leaves out rows. Print or export them all.")
+    if context.unsupported:
+        problem = (
+            f"{where} seems to come from a model ({context.unsupported.strip()!r}) whose "
+            "coefficients are on another scale than those of any family here."
+        )
+        if request.family is None:
+            raise InputError(f"{problem} If it does not, say its family with family=.")
+        warn(problem)
+
+
+def _hints(model: Model, context: Context, request: Request) -> Hints:
+    main, se = model.column("estimate", "ratio"), model.column("se")
+    assert main is not None
+    hints = Hints(request.exponentiated, level=context.level, needs_se=request.needs_se)
+    mentions = main.header.mentions
+    if main.role == "ratio" or (context.se_of_ratio and context.ratios):
+        hints.ratios = True
+    elif "coefficient" in mentions or _is_linear(request.family, context.family):
+        hints.ratios = False
+    elif context.ratios and not any(cell.startswith(("-", "−", "–")) for cell in main.cells):
+        # A caption counts only where the numbers cannot tell.
+        hints.ratios = True if not model.column("z", "wald", "statistic", "ratio") else None
+    hints.se_of_ratio = context.se_of_ratio
+    if se and re.fullmatch(r"std[._]error|.*(log|ln|coef|beta|\bb\b|β).*", se.title.lower()):
+        hints.se_of_ratio = False
+    bracket = re.search(r"[(\[/±](.*)", main.title)
+    stated = headers.read(bracket[1]).mentions if bracket else frozenset()
+    kinds = [
+        kind
+        for kind in ("se", "z", "p")
+        if kind in stated or (kind, "statistic") == ("z", next(iter(stated), ""))
+    ]
+    hints.bracket = kinds[0] if kinds else context.bracket
+    return hints
+
+
+def _count(terms: Terms, model: Model) -> int | None:
+    """From a row of the footer, or from a column that is the same in every row."""
+    column = model.column("n")
+    shown = {cell for cell in column.cells if cell} if column else set()
+    text = terms.count or (shown.pop() if len(shown) == 1 and len(terms.rows) > 0 else "")
+    if re.fullmatch(r"\d{1,15}([.,]0+)?|\d{1,3}([., ]\d{3}){1,4}", text):
+        grouped = re.fullmatch(r"\d{1,3}([., ]\d{3})+", text)
+        return int(re.sub(r"\D", "", text) if grouped else re.split("[.,]", text)[0]) or None
+    return None
+
+
+def _coding(chosen: Candidate, terms: Terms, meaning: Meaning) -> str | None:
+    """SAS's PROC LOGISTIC codes a class by effects unless told otherwise, and may not say."""
+    stated = chosen.context.effect_coded
+    coef = dict(zip(terms.names, meaning.coef, strict=True))
+    for table in chosen.ratios:
+        for label, cell in zip(table.labels, table.columns[0].cells, strict=True):
+            versus, parts = re.fullmatch(r"(.+?) +vs\.? +(.+)", label.level), cells.shape(cell)
+            if versus and parts and parts.head and label.name + versus[1] in coef:
+                terms.references += [(label.name, versus[2])]
+                ratio = np.exp(min(coef[label.name + versus[1]], 700))
+                stated = stated or not 0.99 * parts.head.low <= ratio <= 1.01 * parts.head.high
+    terms.references = list(dict.fromkeys(terms.references))
+    if stated is not None:
+        return "sum" if stated else "treatment"
+    titles = " ".join(column.title for column in chosen.model.columns)
+    sas = re.search(r"(?i)wald ?chi", titles) and not chosen.model.column("ratio", "interval")
+    return "unstated" if sas and terms.parts and not terms.references else None
+
+
+def notes(table: Table) -> list[str]:
+    """What was understood, in sentences."""
+    found, terms = list(table.meaning.notes), table.terms
+    if terms.left_out:
+        found.append(f"Rows left out: {listing(terms.left_out)}.")
+    if table.unused:
+        found.append(f"Columns not used: {listing(table.unused)}.")
+    return found

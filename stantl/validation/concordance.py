@@ -1,0 +1,101 @@
+"""How well scores rank outcomes: the AUC and Harrell's c."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.validation.scores import UNKNOWN, Score, order_of_exit, share
+
+_BLOCK = 2_000_000  # pairs
+_DIGITS = 10  # beyond these, equal rows differ only by rounding
+
+
+@dataclass
+class Ranking:
+    """A score for each row, from the same coefficients or from those that leave the row out.
+
+    In the second case ``moves`` has each row's coefficients less the whole fit's. Two rows are then
+    compared under both of their moves, as if the pair were left out. Comparing their own scores
+    would be biased: leaving out an event lowers the score of every row like it.
+    """
+
+    score: Array
+    x: Array | None = None
+    moves: Array | None = None
+
+    def wins(self) -> Iterator[tuple[slice, Array]]:
+        """For blocks of rows against all rows: 1 for the higher score, and a half for a tie."""
+        size = _BLOCK // len(self.score) + 1
+        for start in range(0, len(self.score), size):
+            rows = slice(start, start + size)
+            gaps = self.score[rows, None] - self.score
+            if self.x is not None and self.moves is not None:
+                gaps += self.x[rows] @ self.moves.T - self.moves[rows] @ self.x.T
+            yield rows, (np.sign(gaps.round(_DIGITS)) + 1) / 2
+
+    def ranks(self) -> Array:
+        """Of the scores, from 0."""
+        return np.unique(self.score.round(_DIGITS), return_inverse=True)[1]
+
+    def beaten(self, weights: Array) -> Array:
+        """For each row, the weight of those that it outscores."""
+        if self.moves is not None:
+            return np.concatenate([wins @ weights for _, wins in self.wins()])
+        tied = np.bincount(ranks := self.ranks(), weights)
+        return (tied.cumsum() - tied / 2)[ranks]
+
+
+def auc(ranking: Ranking, cases: Array, controls: Array, level: float, counted: bool) -> Score:
+    """The chance that a case outscores a control, with DeLong's variance.
+
+    A row has weights as a case and as a control. If ``counted``, they are numbers of trials.
+    """
+    if not (cases.any() and controls.any()):
+        return UNKNOWN
+    variance, sizes = 0.0, []
+    for own, others in ((controls, cases), (cases, controls)):
+        beaten = ranking.beaten(others) / others.sum()
+        estimate = own @ beaten / own.sum()
+        sizes.append(own.sum() if counted else float(np.count_nonzero(own)))
+        squares = (own if counted else own**2) @ (beaten - estimate) ** 2
+        variance += squares / own.sum() ** 2 * sizes[-1] / max(sizes[-1] - 1, 1)
+    return share(estimate, variance, min(sizes), level)
+
+
+def c_index(ranking: Ranking, y: Array, level: float) -> Score:
+    """The share of comparable pairs in which the higher score has its event first."""
+    order, events, found = order_of_exit(y), y[:, 1] > 0, np.zeros((2, len(y)))
+    if ranking.moves is None:
+        found += _later_and_lower(order, ranking.ranks(), np.ones(len(y), bool)) * events
+        found += _later_and_lower(-order, -ranking.ranks(), events)
+    else:
+        for rows, wins in ranking.wins():
+            first = events[rows, None] & (order[rows, None] < order)
+            for total, counts in zip(found, (wins * first, first), strict=True):
+                total[rows] += counts.sum(axis=1)
+                total += counts.sum(axis=0)
+    right, pairs = found
+    if not pairs.any():
+        return UNKNOWN
+    estimate = right.sum() / pairs.sum()
+    variance = np.sum((right - estimate * pairs) ** 2) / (pairs.sum() / 2) ** 2
+    return share(estimate, variance, int(events.sum()), level)
+
+
+def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
+    """For each row, the later rows ``among`` some: those with a lower score (ties half), and all.
+
+    Two ranks first differ in one bit, so a pass for each bit meets every pair once.
+    """
+    order, score = (np.unique(values, return_inverse=True)[1] for values in (order, score))
+    found, width = np.zeros((2, len(order))), score.max() + 1
+    for bit in range(int(order.max()).bit_length()):
+        late, start = (order >> bit) % 2 == 1, (order >> (bit + 1)) * width
+        pool, start, own = np.sort((start + score)[late & among]), start[~late], score[~late]
+        first, below, within, last = np.searchsorted(
+            pool, [start, start + own, start + own + 1, start + width]
+        )
+        found[:, ~late] += [(below + within) / 2 - first, last - first]
+    return found
