@@ -34,10 +34,10 @@ CASES = [
 
 def measure(case: str, engine: str, chains: int, seed: int) -> dict[str, float]:
     """One whole fit() call, by whichever stantl comes first on the path."""
+    import arviz
     from problems import peak_memory, problem
 
     import stantl
-    from stantl.sampling.diagnostics import convergence
 
     warnings.simplefilter("ignore")
     family, size, *rest = case.split(":")
@@ -55,7 +55,8 @@ def measure(case: str, engine: str, chains: int, seed: int) -> dict[str, float]:
         fit, seconds = timed()
     seconds = min([seconds, *(timed()[1] for _ in range(int(1.5 / seconds)))])
     glance, delta = fit.glance().iloc[0], fit.draws("delta")["value"].to_numpy()
-    ess = min(glance["min_ess_bulk"], convergence(delta.reshape(chains, -1, p + 1))[1].min())
+    changes = delta.reshape(chains, -1, len(fit.coef)).transpose(2, 0, 1)
+    ess = min(glance["min_ess_bulk"], *(float(arviz.ess(draws)) for draws in changes))
     figures = {"ess_per_second": ess / seconds, "ess": ess, "seconds": seconds, "peak_mb": peak[0]}
     return figures | {"divergences": int(glance["divergences"])}
 

@@ -8,6 +8,7 @@ its covariance.
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import special
 
 import stantl
 from stantl.align.target import align
+from stantl.api.source import record_of
 from stantl.errors import collect_warnings
 from stantl.families import get_family
 from stantl.formula.terms import parse_formula
@@ -34,7 +36,7 @@ def all_warnings(
     """What a fit says before it samples, or only those warnings that have one of ``signs``."""
     with collect_warnings() as messages:
         parsed = get_family(family).formula(parse_formula(formula, list(data.columns)))
-        align(parsed, data, get_family(family), {"source": source}, [])
+        align(parsed, data, get_family(family), {"source": record_of(source)}, [])
     return " ".join(m for m in messages if not signs or any(sign in m for sign in signs))
 
 
@@ -45,9 +47,9 @@ def warnings_of(formula: str, data: pd.DataFrame, source: stantl.Source, family:
 
 def forms(source: stantl.Source) -> dict[str, stantl.Source]:
     """A source, and its printed table."""
-    table = source._copy()
-    table.cov, table._details.scale, table._details.unknown = None, None, None
-    table.sigma = None
+    table = stantl.Source(source.coef, se=source.se, n=source.n, family=source.family)
+    known = record_of(source).details
+    record_of(table).details = replace(known, scale=None, unknown=None)
     return {"whole": source, "table": table}
 
 

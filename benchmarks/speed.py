@@ -25,13 +25,13 @@ from problems import fresh, peak_memory, problem
 from threadpoolctl import threadpool_limits
 
 import stantl
-from stantl.align.target import align
+from stantl.api.fit import result_of
 from stantl.api.fit_regression import Plan
-from stantl.engines.base import Options, usable_cores
-from stantl.families import FAMILIES
+from stantl.engines.base import usable_cores
 from stantl.formula.terms import parse_formula
 from stantl.models.regression.linear import Linear
-from stantl.models.regression.model import Problem, Regression
+from stantl.models.regression.model import Regression
+from stantl.models.regression.setup import set_up
 from stantl.sampling.diagnostics import convergence
 
 METHODS = ("cmdstan", "embedded", "gibbs", "textbook", "pymc")
@@ -46,7 +46,7 @@ def with_stantl(
     started = time.perf_counter()
     fit = stantl.fit("y ~ .", data, source, **options)
     seconds = time.perf_counter() - started
-    return fit._record.posterior.sampled.variables, fit.glance()["divergences"][0], seconds
+    return result_of(fit).posterior.sampled.variables, fit.glance()["divergences"][0], seconds
 
 
 def with_rival(
@@ -55,15 +55,9 @@ def with_rival(
     """The same for a sampler that borrows stantl's reduction and recovery."""
 
     def reduced() -> tuple[Regression, dict[str, Any]]:
-        plan, family = (
-            Plan(parse_formula("y ~ .", list(data)), source, PRIORS[prior]),
-            FAMILIES["gaussian"],
-        )
-        target = align(plan.formula, data, family, plan.sources, [])
-        recipe = plan.recipe(target, family, Options.checked("auto", 1, 4, None, None, 1, False))
-        scales = recipe.scale, recipe.prior_scale
-        rows = target.x, target.y, target.offset, True
-        model = Linear(Problem(*rows, family, recipe.beliefs, *scales, None))
+        plan = Plan(parse_formula("y ~ .", list(data)), source, PRIORS[prior])
+        target = plan.target(data)
+        model = Linear(set_up(target.rows, plan.specification(target)))
         return model, model.stan_data(()) | plan.prior.data(model.scales)
 
     compiled = rivals.pymc_model(reduced()[1], prior) if method == "pymc" else None

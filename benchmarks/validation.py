@@ -14,6 +14,7 @@ from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
 import stantl
+from stantl.api.fit import result_of
 from stantl.families import FAMILIES
 from stantl.validation.held_out import held_out
 
@@ -40,7 +41,7 @@ def one_run(family: str, run: int) -> pd.DataFrame:
     for kind, new in (("left out", None), ("new", rows(ROWS))):
         table = fit.validate(new, times=times).assign(rows=kind, truth=truth)
         if family == "bernoulli" and new is None:
-            pooled = held_out(fit._record, None, None, 0.95).models["transfer"].mean[0]
+            pooled = held_out(result_of(fit), None, None, 0.95).models["transfer"].expected
             plain = table.query("metric == 'auc' and model == 'transfer'")
             tables.append(plain.assign(rows="pooled", estimate=roc_auc_score(data["y"], pooled)))
         tables.append(table)

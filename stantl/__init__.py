@@ -6,12 +6,12 @@ from stantl.api.fit import Fit
 from stantl.api.fit_groups import fit_groups
 from stantl.api.fit_means import fit_means
 from stantl.api.fit_regression import fit
+from stantl.api.fit_source import fit_source
 from stantl.api.last_layer import last_layer_source
 from stantl.api.load import load
+from stantl.api.source import Source
 from stantl.errors import StantlError, StantlWarning
 from stantl.priors import PCP, Horseshoe
-from stantl.sources.first_stage import fit_source
-from stantl.sources.record import Source
 
 __version__ = "0.1.0"
 __all__ = [

@@ -32,7 +32,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 def outside_frame() -> tuple[FrameType, int]:
     """The nearest calling frame outside this package, and how far up it is."""
-    frame, depth = sys._getframe(1), 1
+    frame, depth = sys._getframe(1), 1  # noqa: SLF001
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "stantl":
         frame, depth = frame.f_back, depth + 1
     return frame, depth

@@ -101,8 +101,8 @@ def least_squares(moments: Moments, intercept: bool) -> Solution:
     if intercept:
         means = moments.mean[1:-1]
         coef = np.append(moments.mean[-1] - means @ coef, coef)
-        own = np.eye(len(coef), 1) / np.sqrt(moments.count)
-        root = np.hstack([own, np.vstack([-means @ root, root])])
+        of_mean = np.eye(len(coef), 1) / np.sqrt(moments.count)
+        root = np.hstack([of_mean, np.vstack([-means @ root, root])])
         shift = -means @ null
         shift[np.abs(shift) <= 1e-9 * (np.abs(means) @ np.abs(null))] = 0
         null = np.vstack([shift, null])

@@ -24,6 +24,7 @@ from hypothesis import strategies as st
 
 import stantl
 from stantl.align.target import align
+from stantl.api.as_source import as_sources
 from stantl.engines.program import load_program
 from stantl.families import get_family
 from stantl.formula.terms import parse_formula

@@ -12,6 +12,7 @@ from stantl.api.as_source import as_sources
 from stantl.errors import collect_warnings
 from stantl.families import get_family
 from stantl.formula.terms import parse_formula
+from stantl.validation.psis import smoothed_weights
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
@@ -70,7 +71,11 @@ def aligned(formula, data, source, family="gaussian"):
 
 def source_predictions(formula, data, source, family="gaussian"):
     target = aligned(formula, data, source, family)
-    return target.x @ target.sources["source"].mean
+    return target.rows.x @ target.sources["source"].belief.mean
+
+
+def pareto_k(log_density):
+    return smoothed_weights(log_density)[1]
 
 
 def quietly(function, *arguments, **options):

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from stantl.align.terms.interpret import Understood
 from stantl.errors import InputError, listing, warn
-from stantl.formula.design import UNNAMED, baseline_advice, in_asked_order
+from stantl.formula.design import UNNAMED, in_asked_order, reference_advice
 from stantl.formula.syntax import Variable
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
 def source_levels(
-    variable: Variable, present: list[str], understood: Understood, source: Source
+    variable: Variable, present: list[str], understood: Understood, source: SourceRecord
 ) -> list[str] | None:
     """The levels that one source had, baseline first. None if it lacks the factor."""
-    key, readings, details = variable.key, understood.found, source._details
+    key, readings, details = variable.key, understood.found, source.details
     if key in understood.orders:
         return sorted(understood.orders[key], key=lambda level: level != variable.reference)
     atoms = [a for r in readings if "b" not in r.marks for a in r.atoms if a.key == key]
@@ -25,19 +25,21 @@ def source_levels(
         return sorted(details.levels[key], key=lambda level: level in coded)
     if not named:
         return ["0", "1"] if atoms and set(present) <= {"0", "1"} else None
-    revealed = [level for r in readings for k, level in r.baselines if k == key]
-    baseline = (
-        details.baseline.get(key) or understood.references.get(key) or next(iter(revealed), None)
+    revealed = [level for r in readings for k, level in r.references if k == key]
+    reference = (
+        details.stated_references.get(key)
+        or understood.references.get(key)
+        or next(iter(revealed), None)
     )
-    if key in (*details.baseline, *understood.references) and baseline in coded:
-        raise InputError(f"{baseline!r} cannot be the baseline of {key!r}: it has a coefficient.")
+    if key in (*details.stated_references, *understood.references) and reference in coded:
+        raise InputError(f"{reference!r} cannot be the baseline of {key!r}: it has a coefficient.")
     if (
-        baseline is not None
-        and key not in details.baseline
+        reference is not None
+        and key not in details.stated_references
         and (details.parts or details.references or any(" " in str(n) for n in source.coef.index))
     ):
-        _refuse_other_spellings(key, [baseline, *named], present)
-    if baseline is None:
+        _refuse_other_spellings(key, [reference, *named], present)
+    if reference is None:
         candidates = [v for v in named if v not in coded] or [v for v in present if v not in coded]
         _refuse_near_misses(key, candidates, named)
         if variable.reference in candidates:
@@ -46,17 +48,19 @@ def source_levels(
             raise InputError(
                 f"The source has no coefficient for the levels {listing(candidates)} of {key!r} "
                 f"(it has {listing(named)}). If it spells some otherwise, use as_source's rename=. "
-                "One may be its baseline; if so, " + baseline_advice(key, candidates[0])
+                "One may be its baseline; if so, " + reference_advice(key, candidates[0])
             )
         if not candidates and _names_every_level(key, understood, source, bool(main)):
             return list(dict.fromkeys([*in_asked_order(variable, present), *named]))
-        baseline = candidates[0] if candidates else UNNAMED
-    return list(dict.fromkeys([baseline, *named]))
+        reference = candidates[0] if candidates else UNNAMED
+    return list(dict.fromkeys([reference, *named]))
 
 
-def _names_every_level(key: str, understood: Understood, source: Source, has_main: bool) -> bool:
+def _names_every_level(
+    key: str, understood: Understood, source: SourceRecord, has_main: bool
+) -> bool:
     """Whether no level was dropped, or else the one that was has no target rows."""
-    readings, details = understood.found, source._details
+    readings, details = understood.found, source.details
     shown = {coding for r in readings for factor, coding in r.codings if factor == key}
     if source.family == "cox":  # a baseline hazard would be aliased with them
         return False
@@ -64,7 +68,7 @@ def _names_every_level(key: str, understood: Understood, source: Source, has_mai
         return False
     if not has_main or not any(not r.atoms for r in readings):
         # A table of ratios has no intercept either, but has dropped a level.
-        return not has_main or bool(shown) or source._has_sigma or source.cov is not None
+        return not has_main or bool(shown) or source.is_linear or source.cov is not None
     # Beside an intercept, least squares would have found all the levels aliased.
     return bool(shown) and (source.se is None or details.unknown is not None)
 
@@ -77,7 +81,7 @@ def _refuse_other_spellings(key: str, printed: list[str], present: list[str]) ->
             f"The source has the levels {listing(theirs)} of {key!r}, and the data have "
             f"{listing(ours)} instead. If they are the same, say so: as_source(table, "
             f"rename={{{theirs[0]!r}: {ours[0]!r}}}). If not, and {printed[0]!r} is the source's "
-            "baseline, " + baseline_advice(key, printed[0])
+            "baseline, " + reference_advice(key, printed[0])
         )
 
 

@@ -11,33 +11,32 @@ from stantl.align.recode import Combination, Recoder
 from stantl.align.terms.names import Reading, describe
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
-from stantl.formula.design import UNNAMED, Design, meaning
+from stantl.formula.design import UNNAMED, Design, canonical_form
+from stantl.models.regression.belief import Belief
 from stantl.models.regression.conditioning import condition_on_zero
 from stantl.sources import covariance
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
 @dataclass
 class Matched:
-    """β₁ ~ N(mean, root rootᵀ) on the design's columns, but anything along ``unknown``."""
+    """A source on the design's columns: its belief, and what it shows of its own columns.
 
-    mean: Array
-    root: Array
-    unknown: Array
-    dropped: Array  # columns that its software dropped as aliased, without saying with what
-    sigma: float | None
-    absent: Array  # columns of terms that the source lacks
-    missing: Array  # estimate over se, for terms declared missing that could not be taken out
-    valued: Array  # columns for which it has a number
-    scale: Array  # the scales that it states for its columns; else NaN
-    column_mean: Array  # the means and sds that its covariance implies; else NaN
+    Every array has one entry for each column of the design, and NaN where the source is silent.
+    """
+
+    belief: Belief
+    dropped: Array  # its software dropped the column as aliased, without saying with what
+    valued: Array  # it has a number for the column
+    scale: Array  # the scale that it states for the column
+    column_mean: Array  # the mean and sd that its covariance implies
     column_sd: Array
-    column_se: Array  # and its standard errors for them
+    column_se: Array  # its standard error
     pairs: list[tuple[str | None, int | None, str]]  # source term, column, and how they met
 
 
 def match_source(
-    source: Source,
+    source: SourceRecord,
     readings: Sequence[Reading | None],
     levels: dict[str, list[str] | None],
     design: Design,
@@ -62,66 +61,83 @@ def match_source(
     base |= _redundant(recoding, aliased)
     aliased &= ~base
 
-    mean, root = np.nan_to_num(coef), _root(source)
-    unknown = sparse.eye_array(len(coef), format="csc")[:, np.flatnonzero(aliased)].toarray()
-    if source._details.unknown is not None:
-        unknown = np.hstack([unknown, source._details.unknown])
-    sigma = source.sigma
-    missing, details = unmet & np.isin(names, [*declared]), source._details
-    blind = details.robust and details.model_cov is None and not mean[unmet & ~missing].any()
-    left_in = missing & (mean != 0) & (source.cov is None or blind)
-    with np.errstate(divide="ignore"):
-        strengths = np.abs(mean[left_in]) / np.linalg.norm(root[left_in], axis=1)
-    if source.cov is not None and unmet.any() and not left_in.any():
-        mean, root, unknown, chi2, count, rank = _without(source, mean, root, unknown, unmet)
-        if source.n and source.n > rank and (sigma or source._has_sigma):
-            # What the omitted terms explained becomes noise.
-            growth = np.sqrt((source.n - rank + chi2) / (source.n - rank + count))
-            root, sigma = root * growth, sigma and sigma * growth
+    missing = unmet & np.isin(names, [*declared])
+    belief = _on_met_terms(source, aliased, unmet, missing)
 
     unseen = _as_matrix(_unseen_cells(design, levels, recoder), len(design.columns))
     reached = abs(recoding).sum(axis=1) > 0
-    known_keys = {atom.key for r in readings if r for atom in meaning(r.atoms)}
-    has_variables = np.array([all(a.key in known_keys for a in meaning(c)) for c in design.columns])
+    known_keys = {atom.key for r in readings if r for atom in canonical_form(r.atoms)}
+    has_variables = np.array(
+        [all(a.key in known_keys for a in canonical_form(c)) for c in design.columns]
+    )
     absent = ~(has_variables & (reached | (abs(unseen).sum(axis=1) > 0)))
-    if design.intercept and not _has_level(readings, levels):
+    if design.intercept and not _has_intercept(readings, levels):
         absent[0] = True
-    pairs: list[tuple[str | None, int | None, str]] = []
-    for name, found, is_base, is_aliased in zip(names, sums, base, aliased, strict=True):
-        found = None if is_base else found
-        how = (
-            "aliased"
-            if is_aliased
-            else "matched"
-            if [*(found or {}).values()] == [1]
-            else "recoded"
-        )
-        pairs += [(name, index, how) for index in found or ()]
-        if not found:
-            left = "missing" if name in declared else "omitted"
-            pairs.append((name, None, "baseline" if is_base else "aliased" if is_aliased else left))
+    pairs = _pairs(names, sums, base, aliased, declared)
     pairs += [
         (None, int(j), "new term" if absent[j] else "new level") for j in np.flatnonzero(~reached)
     ]
+    unknown = np.hstack([recoding @ belief.unknown, unseen.toarray()])
     return Matched(
-        recoding @ mean,
-        recoding @ root,
-        np.hstack([recoding @ unknown, unseen.toarray()]),
+        Belief(
+            recoding @ belief.mean,
+            recoding @ belief.root,
+            unknown,
+            belief.sigma,
+            absent,
+            belief.missing,
+        ),
         (abs(recoding) @ aliased > 0) & (abs(recoding) @ ~aliased == 0),
-        sigma,
-        absent,
-        strengths,
         (abs(recoding) @ ~aliased > 0) & ~absent,
         *_column_facts(source, readings, sums, ~(base | aliased), len(design.columns)),
         pairs,
     )
 
 
+def _on_met_terms(source: SourceRecord, aliased: Array, unmet: Array, missing: Array) -> Belief:
+    """The source's belief about its own terms, with the ``unmet`` taken out if it can say how."""
+    details, sigma = source.details, source.sigma
+    mean, root = np.nan_to_num(source.coef.to_numpy()), _root(source)
+    unknown = sparse.eye_array(len(mean), format="csc")[:, np.flatnonzero(aliased)].toarray()
+    if details.unknown is not None:
+        unknown = np.hstack([unknown, details.unknown])
+    blind = details.robust and details.model_cov is None and not mean[unmet & ~missing].any()
+    left_in = missing & (mean != 0) & (source.cov is None or blind)
+    with np.errstate(divide="ignore"):
+        strengths = np.abs(mean[left_in]) / np.linalg.norm(root[left_in], axis=1)
+    if source.cov is not None and unmet.any() and not left_in.any():
+        mean, root, unknown, chi2, count, rank = _without(source, mean, root, unknown, unmet)
+        if source.n and source.n > rank and (sigma or source.is_linear):
+            # What the omitted terms explained becomes noise.
+            growth = np.sqrt((source.n - rank + chi2) / (source.n - rank + count))
+            root, sigma = root * growth, sigma and sigma * growth
+    return Belief(mean, root, unknown, sigma, np.zeros(len(mean), bool), strengths)
+
+
+def _pairs(
+    names: list[str],
+    sums: Sequence[Combination | None],
+    base: Array,
+    aliased: Array,
+    declared: Collection[str],
+) -> list[tuple[str | None, int | None, str]]:
+    """Each source term, the design's columns that it met, and the word that `Fit.matches` gives."""
+    pairs: list[tuple[str | None, int | None, str]] = []
+    for name, found, is_base, is_aliased in zip(names, sums, base, aliased, strict=True):
+        if found and not is_base:
+            how = "matched" if [*found.values()] == [1] else "recoded"
+            pairs += [(name, index, "aliased" if is_aliased else how) for index in found]
+        else:
+            left = "missing" if name in declared else "omitted"
+            pairs.append((name, None, "baseline" if is_base else "aliased" if is_aliased else left))
+    return pairs
+
+
 def _without(
-    source: Source, mean: Array, root: Array, unknown: Array, unmet: Array
+    source: SourceRecord, mean: Array, root: Array, unknown: Array, unmet: Array
 ) -> tuple[Array, Array, Array, float, int, int]:
     """As `condition_on_zero`, and the rank before. Only a model-based covariance gives that map."""
-    details = source._details
+    details = source.details
     if not details.robust:
         return *condition_on_zero(mean, root, unknown, unmet), root.shape[1]
     if details.model_cov is None:
@@ -152,7 +168,7 @@ def _redundant(recoding: sparse.csr_array, aliased: Array) -> Array:
     return found
 
 
-def _has_level(readings: Sequence[Reading | None], levels: dict[str, list[str] | None]) -> bool:
+def _has_intercept(readings: Sequence[Reading | None], levels: dict[str, list[str] | None]) -> bool:
     """Whether the source has an intercept, or terms that add up to one."""
     plain = {r.atoms for r in readings if r and not r.expansion}
     keys = {frozenset(a.key for a in atoms) for atoms in plain if all(a.level for a in atoms)}
@@ -169,7 +185,7 @@ def trace_aliasing(matched: Matched, x: Array) -> None:
 
     The source then knows their joint effect, and only how it splits is unknown.
     """
-    kept = ~(matched.dropped | matched.absent)
+    kept = ~(matched.dropped | matched.belief.absent)
     if not matched.dropped.any() or len(x) < kept.sum() + 3:
         return
     norms = np.linalg.norm(x, axis=0)
@@ -179,10 +195,10 @@ def trace_aliasing(matched: Matched, x: Array) -> None:
     for column, shares, miss in zip(np.flatnonzero(matched.dropped), mix.T, misses, strict=False):
         if miss < 1e-14:
             direction = -np.where(np.abs(shares) > 1e-9, shares, 0) * norms[column] / norms[kept]
-            matched.unknown[kept] += np.outer(direction, matched.unknown[column])
+            matched.belief.unknown[kept] += np.outer(direction, matched.belief.unknown[column])
 
 
-def report_omitted(source: Source, matched: Matched, label: str) -> None:
+def report_omitted(source: SourceRecord, matched: Matched, label: str) -> None:
     """Warn of the source's terms that the formula leaves out, or refuse if it must not."""
     omitted = [name for name, _, how in matched.pairs if how == "omitted"]
     values = dict(zip(map(str, source.coef.index), source.coef, strict=True))
@@ -190,7 +206,7 @@ def report_omitted(source: Source, matched: Matched, label: str) -> None:
         warn(
             f"The formula leaves out {listing(omitted)} of {label}. Its other coefficients were "
             "adjusted to what they would be without those terms"
-            + ("." if source._details.robust else ", taking its covariance as model-based.")
+            + ("." if source.details.robust else ", taking its covariance as model-based.")
             + " To do so without this warning, list them in missing_terms=."
         )
     elif omitted := [name for name in omitted if values[str(name)] != 0]:
@@ -204,14 +220,14 @@ def report_omitted(source: Source, matched: Matched, label: str) -> None:
 def _refuse_repeats(names: list[str], readings: Sequence[Reading | None]) -> None:
     first: dict[object, str] = {}
     for name, reading in zip(names, readings, strict=True):
-        if reading and (other := first.setdefault(meaning(reading.atoms), name)) != name:
+        if reading and (other := first.setdefault(canonical_form(reading.atoms), name)) != name:
             raise InputError(
                 f"The source's terms {other!r} and {name!r} both mean "
                 f"{describe(reading.atoms) or 'the intercept'}. Keep one."
             )
 
 
-def _root(source: Source) -> Array:
+def _root(source: SourceRecord) -> Array:
     if source.cov is not None:
         return covariance.square_root(source.cov.to_numpy())
     se = np.zeros(len(source.coef)) if source.se is None else source.se.to_numpy()
@@ -236,7 +252,7 @@ def _unseen_cells(
         if known is not None
     }
     cells = {
-        meaning((*column[:at], atom._replace(level=level), *column[at + 1 :]))
+        canonical_form((*column[:at], atom._replace(level=level), *column[at + 1 :]))
         for column in design.columns
         for at, atom in enumerate(column)
         for level in (unseen.get(atom.key, ()) if atom.level else ())
@@ -245,14 +261,14 @@ def _unseen_cells(
 
 
 def _column_facts(
-    source: Source,
+    source: SourceRecord,
     readings: Sequence[Reading | None],
     sums: Sequence[Combination | None],
     live: Array,
     size: int,
 ) -> tuple[Array, Array, Array, Array]:
     """The stated scale, the implied mean and sd, and the se, of the columns that met one term."""
-    facts, details = np.full((4, len(sums)), np.nan), source._details
+    facts, details = np.full((4, len(sums)), np.nan), source.details
     if details.scale is not None:
         facts[0] = details.scale
     facts[1:3] = implied_moments(source, readings, live)
@@ -266,9 +282,9 @@ def _column_facts(
     return mapped[0], mapped[1], mapped[2], mapped[3]
 
 
-def implied_moments(source: Source, readings: Sequence[Reading | None], live: Array) -> Array:
+def implied_moments(source: SourceRecord, readings: Sequence[Reading | None], live: Array) -> Array:
     """The means and sds of the source's own columns, if its covariance gives them; else NaN."""
-    found, details = np.full((2, len(readings)), np.nan), source._details
+    found, details = np.full((2, len(readings)), np.nan), source.details
     intercept = [i for i, r in enumerate(readings) if r and not r.atoms and live[i]]
     cov = details.model_cov if details.robust else source.cov
     if cov is not None and details.unknown is None and intercept and live.sum() > 1:

@@ -7,12 +7,12 @@ from stantl.align.match import Matched
 from stantl.align.terms import spellings
 from stantl.errors import InputError, listing, nearest
 from stantl.formula.design import is_intercept
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
-def covered(source: Source, entries: Iterable[str]) -> set[str]:
+def covered(source: SourceRecord, entries: Iterable[str]) -> set[str]:
     """The terms that ``missing_terms`` may mean. Those that the formula has are not missing."""
-    parts = source._details.parts
+    parts = source.details.parts
     return {
         name
         for name in map(str, source.coef.index)
@@ -32,7 +32,7 @@ def _means(entry: str, name: str, parts: Sequence[str]) -> bool:
 
 
 def check_missing_terms(
-    sources: Mapping[str, Source], matched: Mapping[str, Matched], entries: Sequence[str]
+    sources: Mapping[str, SourceRecord], matched: Mapping[str, Matched], entries: Sequence[str]
 ) -> None:
     """Every entry must be a term of some source, and not of the formula."""
     for entry in entries if sources else ():

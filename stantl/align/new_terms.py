@@ -9,12 +9,12 @@ from stantl.checks import Array
 from stantl.errors import InputError, listing, nearest, warn
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Design
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
 def check_new_terms(
     design: Design,
-    sources: Mapping[str, Source],
+    sources: Mapping[str, SourceRecord],
     matched: Mapping[str, Matched],
     new_terms: Sequence[str],
     source_atoms: set[Atom],
@@ -28,7 +28,7 @@ def check_new_terms(
         declared |= covered
     if not matched:
         return
-    absent = np.logical_and.reduce([item.absent for item in matched.values()])
+    absent = np.logical_and.reduce([item.belief.absent for item in matched.values()])
     if design.intercept:  # its shift is free, so a source need not report it
         absent[0] = declared[0] = False
     if (needless := declared & ~absent).any():

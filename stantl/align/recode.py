@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from stantl.formula.design import UNNAMED, Atom, Column, Design, meaning
-from stantl.formula.evaluate import Rows
+from stantl.formula.design import UNNAMED, Atom, Column, Design, canonical_form
+from stantl.formula.evaluate import CompleteCases
 
 Combination = dict[int, float]
 
@@ -13,12 +13,12 @@ Combination = dict[int, float]
 class Recoder:
     """Bridges codings by one identity: a factor's indicators sum to one."""
 
-    def __init__(self, design: Design, rows: Rows) -> None:
+    def __init__(self, design: Design, cases: CompleteCases) -> None:
         self.levels = design.levels
-        self.place = {meaning(column): index for index, column in enumerate(design.columns)}
+        self.place = {canonical_form(column): index for index, column in enumerate(design.columns)}
         self.shapes = {frozenset(atom.key for atom in column) for column in self.place}
         numeric = {a.key for column in design.columns for a in column if not (a.level or a.part)}
-        self.binary = {key for key in numeric if np.isin(rows.numbers(key), (0, 1)).all()}
+        self.binary = {key for key in numeric if np.isin(cases.numbers(key), (0, 1)).all()}
 
     def express_sum(self, summands: list[tuple[float, Column]]) -> Combination | None:
         """As `express`, for a weighted sum of columns."""
@@ -33,7 +33,7 @@ class Recoder:
 
     def express(self, column: Column, done: frozenset[str] = frozenset()) -> Combination | None:
         """The design's columns, with signs, that add up to ``column``; None if none do."""
-        column = meaning(column)
+        column = canonical_form(column)
         if column in self.place:
             return {self.place[column]: 1.0}
         for key, parts in self._identities(column, done):

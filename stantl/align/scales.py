@@ -6,18 +6,17 @@ import numpy as np
 
 from stantl.align.match import Matched
 from stantl.checks import Array
-from stantl.formula.design import Design
 from stantl.moments import two_valued
+from stantl.rows import Rows
 
 
-def column_scales(
-    design: Design, x: Array, counts: Array, sources: Sequence[Matched], by_information: bool
-) -> Array:
-    """A source's sd where one is known (the target's is noisy or zero), else the target's.
+def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
+    """Each column's sd in the sources, where that is known, or else in the target.
 
-    A column with two values gets their distance, however rare one of them is.
-    ``by_information`` is for sources that have no intercept from which their sds would follow.
+    The target's few rows give a noisy sd, or none. A column with two values gets their distance,
+    however rare one of them is.
     """
+    design, x, counts = rows.design, rows.x, rows.counts
     low, high = x.min(axis=0), x.max(axis=0)
     varies = high > low
     pair = varies & ((x == low) | (x == high)).all(axis=0)
@@ -39,13 +38,17 @@ def column_scales(
         spread = np.where(
             zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 1.0, spread
         )
-        if by_information:
+        if rows.family.reported.start:  # no source has an intercept from which sds would follow
             spread = np.where(pair | zero_one, np.nan, _from_information(source, sd))
         found.append(np.where(np.isfinite(source.scale), source.scale, spread))
-    own = np.where(zero_one, 1.0, np.where(pair, high - low, np.where(sd > 0, sd, np.abs(high))))
-    logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(own))
-    voices = np.isfinite(logs).sum(axis=0)
-    scale = np.where(voices > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(voices, 1)), own)
+    in_target = np.where(
+        zero_one, 1.0, np.where(pair, high - low, np.where(sd > 0, sd, np.abs(high)))
+    )
+    logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(in_target))
+    stating = np.isfinite(logs).sum(axis=0)
+    scale = np.where(
+        stating > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(stating, 1)), in_target
+    )
     indicator = [all(atom.level for atom in column) for column in design.columns]
     return np.where(indicator, 1.0, scale)
 
@@ -55,11 +58,11 @@ def _from_information(source: Matched, sd: Array) -> Array:
 
     They are used only where they exceed the target's: a few rows miss a skewed column's tail.
     """
-    variances = np.sum(source.root**2, axis=1)
-    known = source.valued & (variances > 0) & (sd > 0) & ~source.unknown.any(axis=1)
+    variances = np.sum(source.belief.root**2, axis=1)
+    known = source.valued & (variances > 0) & (sd > 0) & ~source.belief.unknown.any(axis=1)
     found = np.full(len(sd), np.nan)
     if known.sum() > 1:
-        root = source.root[known] / np.sqrt(variances[known, None])
+        root = source.belief.root[known] / np.sqrt(variances[known, None])
         implied = np.sqrt(np.diag(np.linalg.pinv(root @ root.T, hermitian=True)) / variances[known])
         ratios = implied / sd[known]
         found[known] = sd[known] * np.clip(ratios / np.median(ratios), 1, 5)

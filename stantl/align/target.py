@@ -1,4 +1,4 @@
-"""The target's design, coded as its sources were, with each source restated on it."""
+"""The target's rows, coded as its sources were, with each source restated on their columns."""
 
 import ast
 from collections.abc import Mapping, Sequence
@@ -7,137 +7,201 @@ from typing import Any
 
 import pandas as pd
 
-from stantl.align import levels as level_rules
-from stantl.align.ancillary import check_hazard_ratios, without_ancillary
+from stantl.align.ancillary import without_ancillary
 from stantl.align.checks import event
 from stantl.align.checks.against_rows import SourceCheck
-from stantl.align.checks.ambiguities import report_doubts
+from stantl.align.checks.ambiguities import report_ambiguities
 from stantl.align.checks.repeated_rows import report_reuse, report_runs
-from stantl.align.checks.survival import report_censoring_flag
+from stantl.align.checks.survival import check_hazard_ratios, report_censoring_flag
+from stantl.align.levels import common_levels, source_levels
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
 from stantl.align.missing_terms import check_missing_terms, covered
 from stantl.align.new_terms import check_new_terms
 from stantl.align.recode import Recoder
-from stantl.align.terms.interpret import understand
-from stantl.align.terms.names import Reading
-from stantl.checks import Array
+from stantl.align.terms.interpret import Understood, understand
 from stantl.errors import InputError, warn
 from stantl.families import Family, suits
 from stantl.families.dropped import complete_response
 from stantl.formula import design as designs
 from stantl.formula import frames, syntax
-from stantl.formula.design import Design
+from stantl.formula.design import Atom, Design
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
+from stantl.rows import Rows
 from stantl.sources.events import reversed_source
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
 @dataclass
 class Target:
-    """The target's rows as arrays, and what each source says of their coefficients."""
+    """The target's rows, and what each source says of their coefficients."""
 
-    design: Design
-    x: Array
-    y: Array
-    offset: Array
-    index: pd.Index
+    rows: Rows
     sources: dict[str, Matched]
 
     def matches(self) -> list[tuple[str, str | None, str | None, str]]:
-        """Which source term met which column, and how."""
+        """The rows of `Fit.matches`: the source's name, its term, the column, and how they met."""
+        names = self.rows.design.names
+        shown = set(names[self.rows.family.reported])
         return [
-            (label, name, None if column is None else self.design.names[column], how)
-            for label, matched in self.sources.items()
-            for name, column, how in matched.pairs
+            (source, term, None if column is None else names[column], how)
+            for source, matched in self.sources.items()
+            for term, column, how in matched.pairs
+            if term or (column is not None and names[column] in shown)
         ]
+
+
+@dataclass
+class _Given:
+    """A source that suits the family and models the target's event."""
+
+    record: SourceRecord
+    label: str  # what a message calls it
+    reversed: bool  # its signs were changed
+    missing: set[str]  # its terms that the caller declared missing
+
+
+@dataclass
+class _Interpreted:
+    """A source whose term names have been read in the light of the target's data."""
+
+    given: _Given
+    terms: Understood
+    levels: dict[str, list[str] | None]  # that it had of each of the formula's factors
+
+    def match(self, design: Design, recoder: Recoder) -> Matched:
+        """Its coefficients on the design's columns."""
+        _check_constants(self.given.record, self.given.label, self.terms, design)
+        record, missing = self.given.record, self.given.missing
+        matched = match_source(record, self.terms.readings, self.levels, design, recoder, missing)
+        if self.given.reversed:
+            matched.pairs = [(a, b, c.replace("matched", "reversed")) for a, b, c in matched.pairs]
+        return matched
 
 
 def align(
     formula: Formula,
     data: pd.DataFrame,
     family: Family,
-    sources: Mapping[str, Source],
+    sources: Mapping[str, SourceRecord],
     new_terms: Sequence[str],
     missing_terms: Sequence[str] = (),
 ) -> Target:
     """Build the target's design and match every source to it, or say what cannot be matched."""
-    labels = {k: "the source" if len(sources) == 1 else f"the source {k!r}" for k in sources}
-    flipped, sources = set(), dict(sources)
-    if family.has_event:
+    if family.outcome == "binary":
         formula = event.with_stated_event(formula, data, sources.values())
-    for name, source in sources.items():
-        _check_family(source, labels[name], family)
-        if family.has_baseline:
-            check_hazard_ratios(source, labels[name], data.columns)
-        source = sources[name] = without_ancillary(source, family, data.columns, missing_terms)
-        turn = event.is_reversed(source, labels[name], formula, data) if family.has_event else None
-        _check_model(source, labels[name], formula, same_outcome=turn is not None)
-        if turn:
-            sources[name] = reversed_source(source)
-            flipped.add(name)
-    rows = formula.rows(data, _shared_constants(formula, sources))
-    y = complete_response(family, formula.response, rows)
+    given = _admitted(sources, formula, data, family, missing_terms)
+    records = {name: source.record for name, source in given.items()}
+    cases = formula.cases(data, _shared_constants(formula, records))
+    y = complete_response(family, formula.response, cases)
     family.check_fittable(formula.response, y)
+    interpreted = _interpreted(given, formula, cases)
+    design = _common_design(formula, cases, list(interpreted.values()))
+    recoder = Recoder(design, cases)
+    matched = {name: source.match(design, recoder) for name, source in interpreted.items()}
+    check_missing_terms(records, matched, missing_terms)
+    check_new_terms(
+        design, records, matched, new_terms, _atoms(*(s.terms for s in interpreted.values()))
+    )
+    target = Target(Rows.of(design, family, cases, y), matched)
+    _report(target, interpreted, formula, cases, recoder)
+    return target
 
-    missing = {name: covered(source, missing_terms) for name, source in sources.items()}
-    understood = {name: understand(s, formula, rows, missing[name]) for name, s in sources.items()}
-    found = {name: item.found for name, item in understood.items()}
-    atoms = {atom for items in found.values() for reading in items for atom in reading.atoms}
-    factors = designs.factors_of(formula, rows)
-    vouched = {a.key for a in atoms if bool(a.level) == (a.key in {v.key for v in factors})}
-    designs.check_variables(formula, rows, trusted=vouched)
-    present = {v: frames.levels_present(rows.factor(v.key)) for v in factors}
-    levels = {
-        name: {
-            v.key: level_rules.source_levels(v, present[v], understood[name], s) for v in factors
-        }
-        for name, s in sources.items()
+
+def _admitted(
+    sources: Mapping[str, SourceRecord],
+    formula: Formula,
+    data: pd.DataFrame,
+    family: Family,
+    missing_terms: Sequence[str],
+) -> dict[str, _Given]:
+    """Each source's coefficients for this family and event, or an error if it has none."""
+    found = {}
+    for name, source in sources.items():
+        label = "the source" if len(sources) == 1 else f"the source {name!r}"
+        _check_family(source, label, family)
+        if family.outcome == "survival":
+            check_hazard_ratios(source, label, data.columns)
+        source = without_ancillary(source, family, data.columns, missing_terms)
+        turn = (
+            event.is_reversed(source, label, formula, data) if family.outcome == "binary" else None
+        )
+        _check_model(source, label, formula, same_outcome=turn is not None)
+        source = reversed_source(source) if turn else source
+        found[name] = _Given(source, label, bool(turn), covered(source, missing_terms))
+    return found
+
+
+def _atoms(*sources: Understood) -> set[Atom]:
+    return {atom for source in sources for reading in source.found for atom in reading.atoms}
+
+
+def _interpreted(
+    given: Mapping[str, _Given], formula: Formula, cases: CompleteCases
+) -> dict[str, _Interpreted]:
+    """What each source's terms mean, and which levels it had of each factor."""
+    terms = {name: understand(s.record, formula, cases, s.missing) for name, s in given.items()}
+    factors = designs.factors_of(formula, cases)
+    keys = {variable.key for variable in factors}
+    vouched = {a.key for a in _atoms(*terms.values()) if bool(a.level) == (a.key in keys)}
+    designs.check_variables(formula, cases, trusted=vouched)
+    present = {v: frames.levels_present(cases.factor(v.key)) for v in factors}
+    return {
+        name: _Interpreted(
+            source,
+            terms[name],
+            {v.key: source_levels(v, present[v], terms[name], source.record) for v in factors},
+        )
+        for name, source in given.items()
     }
-    common = {
-        v.key: level_rules.common_levels(v, present[v], [of[v.key] for of in levels.values()])
+
+
+def _common_design(formula: Formula, cases: CompleteCases, sources: list[_Interpreted]) -> Design:
+    """The formula's columns, with every level that the target or a source has."""
+    factors = designs.factors_of(formula, cases)
+    levels = {
+        v.key: common_levels(
+            v, frames.levels_present(cases.factor(v.key)), [s.levels[v.key] for s in sources]
+        )
         for v in factors
     }
-    widths = designs.widths_of(formula, rows)
-    design = designs.build_design(
-        formula, factors, common, widths, rows.constants, designs.booleans_of(formula, rows)
-    )
+    widths, booleans = designs.widths_of(formula, cases), designs.booleans_of(formula, cases)
+    design = designs.build_design(formula, factors, levels, widths, cases.constants, booleans)
     if len(design.columns) == design.intercept:
         raise InputError(f"The formula {formula.text!r} has no terms but the intercept.")
+    return design
 
-    recoder, matched = Recoder(design, rows), {}
-    for name, source in sources.items():
-        _check_constants(source, labels[name], found[name], design)
-        matched[name] = match_source(
-            source, understood[name].readings, levels[name], design, recoder, missing[name]
-        )
-    check_missing_terms(sources, matched, missing_terms)
-    check_new_terms(design, sources, matched, new_terms, atoms)
-    x, offset = design.matrix(rows), design.offset(rows)
-    report_runs(design, rows, y)
-    check = SourceCheck(design, x, y, offset, family)
-    reversed_flag = family.has_baseline and report_censoring_flag(
-        formula.response, y, offset, [x @ item.mean for item in matched.values()]
-    )
-    for name, source in sources.items():
-        item, label = matched[name], labels[name]
-        report_omitted(source, item, label)
-        report_reuse(source, label, data, family)
-        trace_aliasing(item, x)
-        if name in flipped:
-            item.pairs = [(a, b, how.replace("matched", "reversed")) for a, b, how in item.pairs]
 
-        def rematch(other: Source, name: str = name) -> Matched:
-            readings = understand(other, formula, rows, missing[name]).readings
-            return match_source(other, readings, levels[name], design, recoder, missing[name])
+def _report(
+    target: Target,
+    sources: Mapping[str, _Interpreted],
+    formula: Formula,
+    cases: CompleteCases,
+    recoder: Recoder,
+) -> None:
+    """Try the rows, and each source on them. Of faults that explain each other, warn of one."""
+    rows, check = target.rows, SourceCheck(target.rows)
+    report_runs(rows.design, cases, rows.y)
+    scores = [rows.x @ matched.belief.mean for matched in target.sources.values()]
+    explained = rows.family.outcome == "survival" and report_censoring_flag(rows, scores)
+    for name, source in sources.items():
+        record, label, matched = source.given.record, source.given.label, target.sources[name]
+        report_omitted(record, matched, label)
+        report_reuse(record, label, cases.data, rows.family)
+        trace_aliasing(matched, rows.x)
+
+        def rematch(other: SourceRecord, source: _Interpreted = source) -> Matched:
+            missing = source.given.missing
+            readings = understand(other, formula, cases, missing).readings
+            return match_source(other, readings, source.levels, rows.design, recoder, missing)
 
         if not (
-            report_doubts(source, label, understood[name], item, check, rematch) or reversed_flag
+            report_ambiguities(record, label, source.terms, matched, check, rematch) or explained
         ):
-            check.run(item, label, same_response=not _differs(source, formula))
-    return Target(design, x, y, offset, data.index[rows.complete], matched)
+            check.run(matched, label, same_response=not _differs(record, formula))
 
 
-def _check_family(source: Source, label: str, family: Family) -> None:
+def _check_family(source: SourceRecord, label: str, family: Family) -> None:
     if not suits(source.family, family.name):
         raise InputError(
             f"This fit has family={family.name!r}, but {label} has family={source.family!r}. "
@@ -145,18 +209,18 @@ def _check_family(source: Source, label: str, family: Family) -> None:
         )
 
 
-def _check_model(source: Source, label: str, formula: Formula, same_outcome: bool) -> None:
+def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcome: bool) -> None:
     if _differs(source, formula) and not same_outcome:
         warn(
             f"The response is {formula.response!r} here but {source.response!r} in {label}. "
             "Transfer makes sense only if they are the same quantity in the same units."
         )
-    offsets = source._details.offsets
+    offsets = source.details.offsets
     if offsets is not None and bool(offsets) != bool(formula.offsets):
         warn(f"The formula has {'no' if offsets else 'an'} offset, unlike {label}.")
 
 
-def _differs(source: Source, formula: Formula) -> bool:
+def _differs(source: SourceRecord, formula: Formula) -> bool:
     if source.response is None:
         return False
     # Counts and single rows of one outcome cannot be spelled alike.
@@ -171,13 +235,15 @@ def _spellings(response: str) -> set[str]:
         return {syntax.quote(response)}
 
 
-def _shared_constants(formula: Formula, sources: Mapping[str, Source]) -> dict[str, dict[str, Any]]:
+def _shared_constants(
+    formula: Formula, sources: Mapping[str, SourceRecord]
+) -> dict[str, dict[str, Any]]:
     keys = [formula.response, *formula.offsets, *(variable.key for variable in formula.variables)]
     used = {call for key in keys for call in syntax.stateful_calls(key)}
     constants: dict[str, dict[str, Any]] = {}
     for source in sources.values():
-        for call in used & source._details.constants.keys():
-            if constants.setdefault(call, state := source._details.constants[call]) != state:
+        for call in used & source.details.constants.keys():
+            if constants.setdefault(call, state := source.details.constants[call]) != state:
                 raise InputError(
                     f"The sources computed {call!r} with different constants, so its coefficients "
                     "do not compare. Fit them with the constants stated in the formula."
@@ -185,11 +251,11 @@ def _shared_constants(formula: Formula, sources: Mapping[str, Source]) -> dict[s
     return constants
 
 
-def _check_constants(source: Source, label: str, readings: list[Reading], design: Design) -> None:
+def _check_constants(source: SourceRecord, label: str, terms: Understood, design: Design) -> None:
     """A term such as scale(x) means nothing without the constants that the source used."""
-    for key in {atom.key for reading in readings for atom in reading.atoms}:
+    for key in {atom.key for atom in _atoms(terms)}:
         for call in design.constants.keys() & syntax.stateful_calls(key):
-            if call not in source._details.constants:
+            if call not in source.details.constants:
                 raise InputError(
                     f"{call!r} needs the constants that {label} computed it with, and it does not "
                     "hold them. State them in both formula and term name, as in "

@@ -11,14 +11,15 @@ import pandas as pd
 
 from stantl import checks
 from stantl.align.checks.fitted_object import checked_source
-from stantl.api.fit import Fit
+from stantl.api.fit import Fit, result_of
 from stantl.api.load import load
+from stantl.api.source import Source, record_of, source_of
 from stantl.errors import InputError, warn
-from stantl.families import MEANINGS, suits
+from stantl.families import FAMILIES, suits
 from stantl.formula.frames import as_frame
 from stantl.sources import events, fitted, from_table, restate
 from stantl.sources.details import COULD_BE_RATIOS
-from stantl.sources.record import Source, baseline_levels
+from stantl.sources.record import SourceRecord, checked_record, reference_levels
 from stantl.sources.tables.formats import Table
 from stantl.sources.tables.reader import Request
 from stantl.storage.document import is_saved
@@ -79,7 +80,7 @@ def as_source(
     {'Age (years)': 0.039, 'Smoker': 0.742}
     """
     checks.one_of(decimal, (None, ".", ","), "decimal")
-    checks.one_of(family, (None, *MEANINGS), "family")
+    checks.one_of(family, (None, *FAMILIES), "family")
     if not isinstance(exponentiated, bool | np.bool_ | None):
         raise InputError(f"exponentiated must be True, False or None, not {exponentiated!r}.")
     obj = _located(obj)
@@ -105,7 +106,7 @@ def as_source(
             "The source has no covariance or standard errors, so it is taken as exact, and "
             "intervals leave out its error. If you have them, pass as_source(..., se=...)."
         )
-    return source
+    return obj if isinstance(obj, Source) and record_of(obj) is source else source_of(source)
 
 
 def _located(obj: Any) -> Any:
@@ -130,12 +131,12 @@ def _as_table(obj: Any) -> Table | None:
     return as_frame(obj) if hasattr(obj, "to_pandas") and not _is_vector(obj) else None
 
 
-def _convert(obj: Any, exponentiated: bool | None) -> Source:
+def _convert(obj: Any, exponentiated: bool | None) -> SourceRecord:
     if isinstance(obj, Source | Fit) or fitted.library_of(obj):
         if exponentiated:
             raise InputError(f"exponentiated=True, but a {type(obj).__name__} holds coefficients.")
         if isinstance(obj, Source | Fit):
-            return obj if isinstance(obj, Source) else obj._as_source()
+            return record_of(obj) if isinstance(obj, Source) else result_of(obj).as_source()
         return checked_source(obj)
     if not (_is_vector(obj) or isinstance(obj, Mapping | list | tuple | np.ndarray)):
         raise InputError(
@@ -143,21 +144,23 @@ def _convert(obj: Any, exponentiated: bool | None) -> Source:
             "statsmodels, scikit-learn, scikit-survival or lifelines, a coefficient table, a path, "
             "or a Series, dict or array."
         )
-    source = Source(obj)
+    source = checked_record(obj)
     if exponentiated:
         return restate.logarithms(source)
     if exponentiated is None and source.coef.min() > 0:
-        source._details.doubts = [COULD_BE_RATIOS]
+        source.details.doubts = [COULD_BE_RATIOS]
     return source
 
 
 def _completed(
-    base: Source, cov: Any, se: Any, baseline: Mapping[str, Any] | None, facts: dict[str, Any]
-) -> Source:
+    base: SourceRecord, cov: Any, se: Any, baseline: Mapping[str, Any] | None, facts: dict[str, Any]
+) -> SourceRecord:
     """``base`` with what the caller adds to it."""
     if all(value is None for value in (cov, se, baseline, *facts.values())):
         return base
-    details = replace(base._details, baseline=base._details.baseline | baseline_levels(baseline))
+    details = replace(
+        base.details, stated_references=base.details.stated_references | reference_levels(baseline)
+    )
     if se is None and cov is None:
         cov, se = base.cov, base.se
     else:
@@ -169,13 +172,13 @@ def _completed(
         if se is None and base.cov is None:
             se = base.se  # a table's standard errors are a check on its covariance
     known = {name: getattr(base, name) if v is None else v for name, v in facts.items()}
-    source = Source(base.coef, cov, se=se, **known)
-    details.labelled |= source._details.labelled and base.coef.index.dtype.kind == "i"
-    source._details = details
+    source = checked_record(base.coef, cov, se=se, **known)
+    details.labelled |= source.details.labelled and base.coef.index.dtype.kind == "i"
+    source.details = details
     return source
 
 
-def as_sources(source: Any) -> dict[str, Source]:
+def as_sources(source: Any) -> dict[str, SourceRecord]:
     """The argument ``source=`` as named sources: none, one or several."""
     if source is None:
         return {}
@@ -186,8 +189,8 @@ def as_sources(source: Any) -> dict[str, Source]:
         if not any(_is_number(value) for value in items.values()):
             checks.within_limit(len(items), 100, "Sources")
             prefix = "" if isinstance(source, Mapping) else "source_"
-            return {f"{prefix}{name}": as_source(value) for name, value in items.items()}
-    return {"source": as_source(source)}
+            return {f"{prefix}{name}": record_of(as_source(value)) for name, value in items.items()}
+    return {"source": record_of(as_source(source))}
 
 
 def _is_number(value: Any) -> bool:

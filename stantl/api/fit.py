@@ -2,27 +2,24 @@
 
 import os
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from stantl import checks
 from stantl.errors import InputError
 from stantl.formula.frames import as_frame
-from stantl.formula.overlap import Fingerprints
-from stantl.models.means.model import Means
-from stantl.plots import terms as plots
+from stantl.plots import kinds
+from stantl.plots.calibration import calibration
 from stantl.results import display, inference_data, summaries
-from stantl.results.posterior import Record
+from stantl.results.base import Result
 from stantl.results.predict import predict
-from stantl.sampling.draws import single
-from stantl.sources.details import Details
-from stantl.sources.record import Source
+from stantl.results.regression import RegressionResult
 from stantl.storage import fit_file
 from stantl.validation import loo
-from stantl.validation.held_out import Times, held_out
-from stantl.validation.metrics import validate
+from stantl.validation.held_out import held_out
+from stantl.validation.metrics import metrics_table
+from stantl.validation.predictions import Times
 
 
 class Fit:
@@ -32,14 +29,14 @@ class Fit:
     of a later fit.
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, result: Result) -> None:
+        self._result = result
 
     @property
     def coef(self) -> pd.Series:
         """The posterior mean of each term."""
-        estimate = self._record.posterior.moments["estimate"]
-        return pd.Series(estimate, self._record.terms.rename("term"), name="estimate", copy=True)
+        estimate = self._result.posterior.moments["estimate"]
+        return pd.Series(estimate, self._result.terms.rename("term"), name="estimate", copy=True)
 
     def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
         """One row a term.
@@ -67,7 +64,7 @@ class Fit:
         ['z']
         """
         level = checks.positive(level, "level", below=1)
-        return summaries.summary(self._record, level, exponentiate)
+        return summaries.summary(self._result, level, exponentiate)
 
     def glance(self) -> pd.DataFrame:
         """One row for the whole fit.
@@ -85,7 +82,7 @@ class Fit:
 
     @cached_property
     def _glance(self) -> pd.DataFrame:
-        return summaries.glance(self._record)
+        return summaries.glance(self._result)
 
     def predict(
         self,
@@ -127,12 +124,8 @@ class Fit:
         checks.one_of(interval, ("prediction", "confidence", None), "interval")
         checks.one_of(scale, ("response", "link"), "scale")
         level = checks.positive(level, "level", below=1)
-        if isinstance(data := self._record.data, Means):
-            raise InputError("A fit of means has no predictors. Its estimates are in summary().")
-        posterior = self._record.posterior.sampled
-        return predict(
-            data, posterior, as_frame(new, "new"), interval, level, scale == "link", times
-        )
+        result = self._regression("has no predictors. Its estimates are in summary().")
+        return predict(result, as_frame(new, "new"), interval, level, scale == "link", times)
 
     def draws(self, variable: str = "beta") -> pd.DataFrame:
         """Posterior draws as a long table: ``chain, draw, term, value``, counted from 0.
@@ -142,31 +135,14 @@ class Fit:
         variable : {"beta", "delta", "sigma", "tau", "weight", "slope", "phi", "nu"}
             Those that the model has. "weight" is for several sources.
         """
-        variables = self._record.posterior.sampled.variables
-        offered = [*filter(variables.__contains__, ("beta", "delta", "weight")), *single(variables)]
-        checks.one_of(variable, offered, "variable")
-        values = np.atleast_3d(variables[variable])
-        names = self._record.source_names if variable == "weight" else self._record.terms
-        labels = pd.Index([variable] if variables[variable].ndim == 2 else names).astype(str)
-        chain, draw, term = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
-        return pd.DataFrame(
-            {"chain": chain, "draw": draw, "term": labels[term], "value": values.ravel()}
-        )
+        return summaries.draws(self._result, variable)
 
     def weights(self, level: float = 0.95) -> pd.DataFrame:
         """How much each source is used: ``source, estimate, std_error, conf_low, conf_high``.
 
         The weights sum to one, so a single source has weight 1.
         """
-        level, names = checks.positive(level, "level", below=1), self._record.source_names
-        draws = (
-            self._record.posterior.sampled.flat("weight")
-            if len(names) > 1
-            else np.ones((2, len(names)))
-        )
-        low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        moments = {"estimate": draws.mean(axis=0), "std_error": draws.std(axis=0, ddof=1)}
-        return pd.DataFrame({"source": names, **moments, "conf_low": low, "conf_high": high})
+        return summaries.weights(self._result, checks.positive(level, "level", below=1))
 
     def matches(self) -> pd.DataFrame:
         """Which source term met which target term: ``source, source_term, term, match``.
@@ -175,20 +151,18 @@ class Fit:
         "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
         "new level" or "new term".
         """
-        record = self._record
-        matches = record.matches
-        if isinstance(record.data, Means):
-            matches = [
-                (s, str(t), str(t), "matched") for s in record.source_names for t in record.terms
-            ]
-        return pd.DataFrame(matches, columns=["source", "source_term", "term", "match"])
+        columns = ["source", "source_term", "term", "match"]
+        return pd.DataFrame(self._result.matches(), columns=columns)
 
     @cached_property
     def _pointwise(self) -> pd.DataFrame:
-        return loo.pointwise(self._record)
+        return loo.pointwise(self._result)
 
     def loo(self, pointwise: bool = False) -> pd.DataFrame:
-        """Leave-one-out cross-validation, without refitting.
+        """Leave-one-out cross-validation, by importance sampling.
+
+        If that is unreliable for at most 10 rows of a regression (their Pareto k is over 0.7),
+        the model is sampled again without each of them, and their ``pareto_k`` is given as 0.
 
         Parameters
         ----------
@@ -236,7 +210,8 @@ class Fit:
         ['transfer', 'source']
         """
         level = checks.positive(level, "level", below=1)
-        return validate(held_out(self._record, new, times, level), level)
+        result = self._regression("predicts nothing to validate. loo() scores it.")
+        return metrics_table(held_out(result, new, times, level))
 
     def to_arviz(self) -> Any:
         """The fit for ArviZ: an ``InferenceData`` on 0.23, a ``DataTree`` on 1.x.
@@ -246,7 +221,7 @@ class Fit:
         A Cox fit's copies are times of events, censored only at the last follow-up, so compare
         them with Kaplan–Meier's curve, as ``plot("ppc")`` does, and not with ``y``.
         """
-        return inference_data.to_arviz(self._record)
+        return inference_data.to_arviz(self._result)
 
     def plot(
         self,
@@ -273,50 +248,31 @@ class Fit:
             For "calibration", as in `validate`. "cox" takes one time, by default the median
             time of an event.
         """
-        checks.one_of(kind, plots.kinds(self._record), "kind")
+        checks.one_of(kind, kinds.kinds(self._result), "kind")
+        level = checks.positive(level, "level", below=1)
         if kind == "calibration":
-            level = checks.positive(level, "level", below=1)
-            return plots.plot_calibration(self._record, new, times, level, ax)
+            return calibration(self._regression("has no calibration."), new, times, level, ax)
         if new is not None or times is not None:
             raise InputError(f"new= and times= are for the calibration plot, not {kind!r}.")
-        return plots.plot(kind, self._record, self.summary(level), level, ax)
+        return kinds.plot(kind, self._result, level, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file for `stantl.load`, atomically. It holds the draws and the target's rows."""
-        fit_file.save_record(self._record, path)
+        fit_file.write(self._result, path)
 
-    def _as_source(self) -> Source:
-        record, data, coef = self._record, self._record.data, self.coef
-        sigma = record.posterior.overall()["sigma"]
-        if isinstance(data, Means):
-            return Source(coef, se=record.posterior.moments["std_error"], sigma=sigma)
-        cov = np.atleast_2d(np.cov(record.posterior.sampled.flat("beta").T))
-        design = data.design
-        source = Source(
-            coef,
-            cov,
-            sigma=sigma if np.isfinite(sigma) else None,
-            family=data.family,
-            response=design.response,
-        )
-        source._details = Details(
-            levels=design.levels,
-            constants=design.constants,
-            offsets=design.offsets,
-            scale=data.scale,
-            fitted_to=(design, Fingerprints.of(data.x, data.y, data.index)),
-        )
-        return source
-
-    def _shown(self) -> tuple[str, pd.DataFrame, pd.DataFrame]:
-        data = self._record.data
-        title = (
-            "normal means" if isinstance(data, Means) else f"{data.design.formula} ({data.family})"
-        )
-        return title, self.glance(), self.summary()
+    def _regression(self, otherwise: str) -> RegressionResult:
+        """The result, for a method that only a regression has."""
+        if self._result.kind != "regression":
+            raise InputError(f"A fit of means {otherwise}")
+        return cast(RegressionResult, self._result)
 
     def __repr__(self) -> str:
-        return display.as_text(*self._shown())
+        return display.as_text(self._result.title, self.glance(), self.summary())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._shown())
+        return display.as_html(self._result.title, self.glance(), self.summary())
+
+
+def result_of(fit: Fit) -> Result:
+    """The result behind a Fit."""
+    return fit._result

@@ -16,7 +16,7 @@ from stantl.engines.base import Options
 from stantl.errors import InputError, StantlError, collect_warnings, listing, warn
 from stantl.families import get_family
 from stantl.formula import frames, syntax
-from stantl.formula.evaluate import Rows
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import parse_formula
 from stantl.parallel import run_all
 
@@ -107,7 +107,7 @@ def fit_groups(
     )
 
     if get_family(plan.family).call:  # a group may be too small to show how events are coded
-        whole = Rows(frame, [plan.formula.response], plan.formula.functions, {})
+        whole = CompleteCases(frame, [plan.formula.response], plan.formula.functions, {})
         whole.values(plan.formula.response)
         plan.formula = replace(plan.formula, constants=whole.constants)
 

@@ -18,9 +18,11 @@ from stantl.formula.frames import as_frame
 from stantl.models.means.model import Means
 from stantl.models.means.quadrature import Hyperprior
 from stantl.priors import PCP, Prior, PriorLike, resolve_prior
-from stantl.results.posterior import Exact, Posterior, Record
+from stantl.results.means import MeansResult
+from stantl.sampling.draws import Sampled
+from stantl.sampling.exact import Exact
 from stantl.sampling.run import sample_posterior
-from stantl.sources.record import Source, named_vector
+from stantl.sources.record import SourceRecord, named_vector
 
 
 def fit_means(
@@ -62,7 +64,7 @@ def fit_means(
 
     Examples
     --------
-    >>> est = Source.from_means([0.0, 1.0, 2.0, 3.0], n=100, sigma=1.0)
+    >>> est = stantl.Source.from_means([0.0, 1.0, 2.0, 3.0], n=100, sigma=1.0)
     >>> fit_means([0.1, 0.9, 2.1, 9.0], est, n=5, method="exact").coef.round(1).tolist()
     [0.0, 1.0, 2.0, 8.9]
     """
@@ -75,7 +77,7 @@ def fit_means(
         raise InputError("fit_means takes one source.")
     terms, model = _problem(target, next(iter(sources.values()), None), n, sigma)
     hyperprior = _hyperprior(chosen, model)
-    posterior: Posterior
+    posterior: Sampled | Exact
     if method == "stan":
         options.check_size(len(terms), "Use method='exact', or ask for fewer draws.")
         needed = ["delta" if "delta" in chosen.needs else "delta_scale", "sigma"]
@@ -93,7 +95,7 @@ def fit_means(
         _ = posterior.moments
     seconds = time.perf_counter() - started
     about = chosen.name, engine, options.seed, seconds, list(sources)
-    return Fit(Record(terms, model.source, model, posterior, *about, [], hyperprior))
+    return Fit(MeansResult(terms, model.source, posterior, *about, model, hyperprior))
 
 
 def _hyperprior(prior: Prior, model: Means) -> Hyperprior | None:
@@ -106,7 +108,7 @@ def _hyperprior(prior: Prior, model: Means) -> Hyperprior | None:
 
 
 def _problem(
-    target: Any, source: Source | None, n: int | None, sigma: float | None
+    target: Any, source: SourceRecord | None, n: int | None, sigma: float | None
 ) -> tuple[pd.Index, Means]:
     """The names of the means, and the problem as arrays."""
     means, labelled, count, rss = _read_target(target, n)
@@ -172,9 +174,9 @@ def _read_target(target: Any, n: int | None) -> tuple[pd.Series, bool, Array, fl
     return means, labelled, count, rss
 
 
-def _match(names: pd.Index, labelled: bool, source: Source) -> Array:
+def _match(names: pd.Index, labelled: bool, source: SourceRecord) -> Array:
     """Where each target mean is in the source."""
-    if labelled and source._details.labelled:
+    if labelled and source.details.labelled:
         if ((order := source.coef.index.get_indexer(names)) < 0).any():
             raise InputError(
                 f"The source has no mean named {listing(names[order < 0][:100])}; it has "
@@ -189,7 +191,7 @@ def _match(names: pd.Index, labelled: bool, source: Source) -> Array:
     return np.arange(len(names))
 
 
-def _source_variance(source: Source, sigma: float) -> Array:
+def _source_variance(source: SourceRecord, sigma: float) -> Array:
     """Each source mean's variance, over σ²."""
     if not suits(source.family, "gaussian"):
         raise InputError(f"fit_means is Gaussian, but the source has family={source.family!r}.")

@@ -15,13 +15,14 @@ from stantl.api.fit import Fit
 from stantl.checks import Array
 from stantl.engines.base import Options
 from stantl.errors import InputError, warn
-from stantl.families import Family, get_family
+from stantl.families import get_family
 from stantl.formula.frames import as_frame
 from stantl.formula.terms import Formula, parse_formula
-from stantl.models.regression.blend import Belief
-from stantl.models.regression.model import Regression
+from stantl.models.regression.loo_residuals import ScaledPrior
+from stantl.models.regression.setup import Setup, Specification
 from stantl.priors import Prior, PriorLike, resolve_prior
-from stantl.results.posterior import Observed, Record
+from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
 from stantl.sampling.draws import Sampled
 from stantl.sampling.regression import Recipe
 
@@ -131,101 +132,86 @@ class Plan:
         self.sources = as_sources(source)
 
     def fit(self, frame: pd.DataFrame, options: Options, started: float) -> Fit:
-        """Align, reduce, sample and recover."""
-        family = get_family(self.family)
-        target = align(
-            self.formula, frame, family, self.sources, self.new_terms, self.missing_terms
-        )
-        options.check_size(len(target.design.names))
-        recipe, rows = self.recipe(target, family, options), (target.x, target.y, target.offset)
-        model, posterior, engine = recipe.sample(*rows, target.design.intercept, family)
-        observed = _observed(target, model)
-        _report_misfit(observed, posterior)
-        record = Record(
-            terms=pd.Index(observed.design.names),
-            source=_source_column(target, model, posterior)[family.has_baseline :],
-            data=observed,
+        """Align the sources with these rows, sample, and gather the result."""
+        target = self.target(frame)
+        rows, shown = target.rows, target.rows.family.reported
+        options.check_size(len(rows.design.names))
+        recipe = Recipe(self.specification(target), self.prior, options)
+        setup, posterior, engine = recipe.sample(rows)
+        _report_misfit(rows, posterior)
+        result = RegressionResult(
+            terms=pd.Index(rows.design.names[shown]),
+            source=_source_column(target, setup, posterior)[shown],
             posterior=posterior,
             prior=self.prior.name,
             engine=engine,
             seed=options.seed,
             seconds=time.perf_counter() - started,
             source_names=list(self.sources),
-            matches=[m for m in target.matches() if m[1] or m[2] in observed.design.names],
+            rows=rows,
+            constants=rows.family.constants(rows.y),
+            scaled=ScaledPrior.of(setup),
+            pairs=target.matches(),
             source_sigma=self._source_sigma(target),
-            source_partial=any(matched.missing.size for matched in target.sources.values()),
+            source_partial=any(m.belief.missing.size for m in target.sources.values()),
             recipe=recipe,
         )
-        return Fit(record)
+        return Fit(result)
+
+    def target(self, frame: pd.DataFrame) -> Target:
+        """The complete rows as arrays, with each source matched to their columns."""
+        family, declared = get_family(self.family), (self.new_terms, self.missing_terms)
+        target = align(self.formula, frame, family, self.sources, *declared)
+        if len(target.rows) < 2:
+            raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
+        return target
+
+    def specification(self, target: Target) -> Specification:
+        """What the sources say, and the scales of the columns."""
+        matched = list(target.sources.values())
+        scale = column_scales(target.rows, matched)
+        prior_scale = scale if self.standardize else np.ones(len(scale))
+        return Specification([m.belief for m in matched], scale, prior_scale, self.sigma)
 
     def _source_sigma(self, target: Target) -> float | None:
         """The sd of a single source's errors, if they are normal."""
-        if len(self.sources) != 1 or not get_family(self.family).has_sigma:
+        if len(self.sources) != 1 or not target.rows.family.has_sigma:
             return None
         ((name, source),) = self.sources.items()
         normal = get_family(source.family or "gaussian").conjugate
-        return target.sources[name].sigma if normal else None
-
-    def recipe(self, target: Target, family: Family, options: Options) -> Recipe:
-        """What the sources say, the columns' scales, and the settings."""
-        if len(target.y) < 2:
-            raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
-        matched = list(target.sources.values())
-        scale = column_scales(
-            target.design, target.x, family.counts(target.y), matched, family.has_baseline
-        )
-        beliefs = [Belief(m.mean, m.root, m.unknown, m.sigma, m.absent, m.missing) for m in matched]
-        prior_scale = scale if self.standardize else np.ones(len(scale))
-        return Recipe(beliefs, scale, prior_scale, self.sigma, self.prior, options)
+        return target.sources[name].belief.sigma if normal else None
 
 
 def _names(terms: Sequence[str] | None) -> list[str]:
     return [terms] if isinstance(terms, str) else list(map(str, () if terms is None else terms))
 
 
-def _observed(target: Target, model: Regression) -> Observed:
-    """What a fit keeps of its rows. An intercept that belongs to a baseline hazard is no term."""
-    family, terms = model.family, slice(int(model.family.has_baseline), None)
-    return Observed(
-        target.design.without_intercept() if family.has_baseline else target.design,
-        family.name,
-        target.x[:, terms],
-        target.y,
-        target.offset,
-        target.index,
-        model.scale[terms],
-        model.stretch,
-        model.mean[terms],
-        model.root[terms],
-        family.constants(target.y),
-        model.centre,
-    )
-
-
-def _report_misfit(data: Observed, posterior: Sampled) -> None:
-    family, beta = get_family(data.family), posterior.flat("beta")
-    if family.conjugate or family.parameters:
+def _report_misfit(rows: Rows, posterior: Sampled) -> None:
+    """Warn if a family whose variance its mean fixes does not suit the rows."""
+    family, beta = rows.family, posterior.flat("beta")
+    if family.variables:
         return
-    eta = data.x @ beta.mean(axis=0) + data.offset
-    variances = np.einsum("ij,ij->i", data.x @ np.atleast_2d(np.cov(beta.T)), data.x)
-    used = float(family.working(data.y, eta, {})[1] @ variances)
-    if message := family.misfit(data.y, eta, len(eta) - used):
+    eta = rows.x @ beta.mean(axis=0) + rows.offset
+    variances = np.einsum("ij,ij->i", rows.x @ np.atleast_2d(np.cov(beta.T)), rows.x)
+    used = float(family.working(rows.y, eta, {})[1] @ variances)
+    if message := family.misfit(rows.y, eta, len(eta) - used):
         warn(message)
 
 
-def _source_column(target: Target, model: Regression, posterior: Sampled) -> Array:
+def _source_column(target: Target, setup: Setup, posterior: Sampled) -> Array:
     """The source's estimates; for several, their weighted sum; for none, zero."""
-    matched = list(target.sources.values())
+    matched, scale = list(target.sources.values()), setup.spec.scale
     if not matched:
-        return np.zeros(len(model.scale))
-    values = matched[0].mean
+        return np.zeros(len(scale))
+    means = np.array([m.belief.mean for m in matched])
+    values = means[0]
     if len(matched) > 1:
-        values = model.sources.means @ posterior.flat("weight").mean(axis=0) / model.scale
-        has = ~np.array([m.absent for m in matched])
+        values = setup.blend.means @ posterior.flat("weight").mean(axis=0) / scale
+        has = ~np.array([m.belief.absent for m in matched])
         # A term that only one source has is shown as that source gave it.
-        values = np.where(has.sum(axis=0) == 1, np.sum(has * [m.mean for m in matched], 0), values)
+        values = np.where(has.sum(axis=0) == 1, np.sum(has * means, axis=0), values)
     valued = np.array([m.valued for m in matched])
     known = valued.sum(axis=0) > 0
-    if model.intercept:  # nothing stands in for a source's missing intercept
+    if target.rows.intercept:  # nothing stands in for a source's missing intercept
         known[0] = valued[:, 0].all()
     return np.where(known, values, np.nan)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.api.source import Source, source_of
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula.design import INTERCEPT
-from stantl.sources.record import Source
+from stantl.sources.record import checked_record
 
 
 def last_layer_source(
@@ -66,9 +67,9 @@ def last_layer_source(
     full = to_raw @ cov @ to_raw.T
     full[0, 0] += sigma**2 / len(train)
     coef = pd.Series(np.append(intercept, w), [INTERCEPT, *names])
-    source = Source(coef, full, sigma=sigma, n=len(train), family="gaussian")
-    source._details.scale = np.full(len(coef), np.sqrt(np.mean(np.diag(gram)) / len(train)))
-    return source
+    source = checked_record(coef, full, sigma=sigma, n=len(train), family="gaussian")
+    source.details.scale = np.full(len(coef), np.sqrt(np.mean(np.diag(gram)) / len(train)))
+    return source_of(source)
 
 
 def _finite(values: Any, name: str) -> Array:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from stantl.api.fit import Fit
+from stantl.api.source import Source, source_of
 from stantl.errors import InputError
-from stantl.sources.record import Source
 from stantl.storage import document, fit_file, source_file
 
 
@@ -36,8 +36,8 @@ def load(
     )
     try:
         if content["format"] == source_file.FORMAT:
-            return Source._from_saved(source_file.read(content))
-        return Fit(fit_file.read_record(content, functions or {}))
+            return source_of(source_file.read(content))
+        return Fit(fit_file.read(content, functions or {}))
     except KeyError as error:
         raise InputError(f"'{path}' is damaged: it has no field {error}.") from None
     except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:

@@ -1,9 +1,9 @@
-"""What a family answers for itself."""
+"""The base class of families: all that the rest of stantl needs to know of a likelihood."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ from stantl.formula import responses
 from stantl.formula.terms import Formula
 from stantl.moments import Moments, Solution, least_squares
 
-# A family's own parameters by name: single values, or draws with one in each row.
-Own: TypeAlias = Mapping[str, Array]
+# A family's parameters beside the coefficients, such as σ or φ, and its constants, by name. Each
+# is a single value, or has a row for each draw.
+Parameters: TypeAlias = Mapping[str, Array]
 Predictor: TypeAlias = Callable[[Array], Array]
 # Gauss–Hermite quadrature over a standard normal.
 NODES, MASSES = np.polynomial.hermite_e.hermegauss(31)
@@ -33,23 +34,28 @@ class Estimate:
 
 
 class Family(ABC):
-    """A likelihood. ``eta`` is the linear predictor, with a column for each row of ``y``."""
+    """A likelihood, with its link and what its response must be.
+
+    In every method ``y`` is the response, shaped (rows,) or (rows, 2), and ``eta`` is the linear
+    predictor with its offset, shaped (rows,) or (draws, rows). A new family must set the first
+    four attributes and define the abstract methods; the rest have defaults.
+    """
 
     name: ClassVar[str]
-    meaning: ClassVar[str]  # of its coefficients; a source suits any family with the same
-    folders: ClassVar[tuple[str, ...]]  # where in stan/ its includes are
-    wanted: ClassVar[str]  # what its response must be
+    effects: ClassVar[str]  # what its coefficients are; a source suits any family with the same
+    folders: ClassVar[tuple[str, ...]]  # where in stan/ its includes are sought, in order
+    wanted: ClassVar[str]  # what its response must be, for an error message
+    # Decides how it is validated and drawn, and which checks a cohort gets.
+    outcome: ClassVar[Literal["number", "binary", "survival"]] = "number"
+    outcome_names: ClassVar[tuple[str, ...]] = ()  # of its two kinds of row, if it has those
+    call: ClassVar[str | None] = None  # the function that makes its response of two columns
     words: ClassVar[Mapping[str, int]] = {}  # text that its response may hold
-    parameters: ClassVar[Mapping[str, str]] = {}  # its own, but σ: our names and Stan's
+    whole: ClassVar[bool] = False  # its response is whole numbers
+    measure: ClassVar[str] = "counts"  # what its densities are of; only like ones compare
+    parameters: ClassVar[Mapping[str, str]] = {}  # those other than σ: our names and Stan's
     has_sigma: ClassVar[bool] = False  # the link is the identity, and σ has the response's units
     conjugate: ClassVar[bool] = False  # the source's error integrates out
-    has_event: ClassVar[bool] = False  # it models one of two labels
-    has_baseline: ClassVar[bool] = False  # a curve over time takes the intercept's place
-    measure: ClassVar[str] = "counts"  # what its densities are of; only like ones compare
-    call: ClassVar[str | None] = None  # that makes its response of two columns
-    metrics: ClassVar[tuple[str, ...]] = ("rmse", "coverage")  # that validate it, with calibration
-    outcomes: ClassVar[tuple[str, ...]] = ()  # what its two kinds of outcome are called, if any
-    whole: ClassVar[bool] = False  # its response is counts
+    reported: ClassVar[slice] = slice(None)  # the design's columns that users see as terms
 
     def formula(self, formula: Formula) -> Formula:
         """``formula`` as this family fits it, or an error if its response is another family's."""
@@ -91,7 +97,7 @@ class Family(ABC):
         return
 
     def observed(self, y: Array) -> Array:
-        """The one value of each row that `simulate` copies."""
+        """The column of the response that `simulate` copies, such as the successes or the time."""
         return y if y.ndim == 1 else y[:, 0]
 
     def counts(self, y: Array) -> Array:
@@ -99,89 +105,108 @@ class Family(ABC):
         return np.ones(len(y))
 
     def tallies(self, y: Array) -> dict[str, float]:
-        """The kinds of outcome of which a validation needs enough, and how many there are."""
+        """The counts that limit what the rows can show, by name, such as {"events": 12}."""
         return {"rows": len(y)}
 
-    def constants(self, y: Array) -> Own:
-        """What its parameters are relative to. A fit keeps these."""
+    def constants(self, y: Array) -> Parameters:
+        """Values that the rows fix and the parameters refer to, such as knots. A fit keeps them."""
         return {}
 
-    def with_constants(self, constants: Own) -> "Family":
+    def check_constants(self, constants: Parameters) -> None:
+        """Raise KeyError or ValueError if a saved fit's `constants` cannot be this family's."""
+        return
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of a posterior's variables, beside the coefficients, that it needs."""
+        return [*["sigma"] * self.has_sigma, *self.parameters]
+
+    def report(self, draws: dict[str, Array]) -> dict[str, Array]:
+        """A posterior's draws as users see them, from those of all the design's columns."""
+        return draws
+
+    def with_constants(self, constants: Parameters) -> "Family":
         """The family with these `constants` whatever its rows, as a refit needs it."""
         return self
 
     @abstractmethod
-    def start(self, y: Array) -> tuple[Array, Own]:
+    def start(self, y: Array) -> tuple[Array, Parameters]:
         """A finite linear predictor near ``y``, and rough values of the family's parameters."""
 
     @abstractmethod
-    def level(self, y: Array) -> float:
-        """A linear predictor that would suit a typical row."""
+    def typical_eta(self, y: Array) -> float:
+        """The linear predictor of a model with only an intercept, roughly, and always finite."""
 
     @abstractmethod
-    def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
-        """The log-likelihood's slope in eta and a positive curvature, both times σ²."""
+    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
+        """Each row's score ∂ℓ/∂eta and its positive weight, about −∂²ℓ/∂eta², both times σ²."""
 
-    def refine(self, y: Array, eta: Array, own: Own) -> Own:
+    def refine(self, y: Array, eta: Array, params: Parameters) -> Parameters:
         """Better values of the family's parameters, given eta."""
-        return own
+        return params
 
     @abstractmethod
-    def log_density(self, y: Array, eta: Array, own: Own) -> Array:
-        """Of each row."""
+    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
+        """Each row's log-likelihood, with its constants, shaped as ``eta``."""
 
     def log_kernel(self, y: Array, eta: Array) -> Array:
         """Each draw's log-likelihood up to a constant, if eta is all that it depends on."""
         return self.log_density(y, eta, {}).sum(axis=-1)
 
     @abstractmethod
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
-        """New values for the rows of ``y``."""
+    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+        """Random responses for the rows of ``y``, shaped as ``eta``."""
 
     @abstractmethod
     def mean(self, eta: Array) -> Array:
-        """What is predicted."""
+        """The inverse link: the mean or probability that `Fit.predict` reports."""
 
     @abstractmethod
     def link(self, mean: Array) -> Array:
         """The inverse of `mean`."""
 
-    def shares_below(self, y: Array, eta: Array, own: Own) -> Array:
+    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
         """P(Y < y) and P(Y ≤ y), along a new first axis. The metric "coverage" needs it."""
         raise NotImplementedError
 
-    def predictor(self, times: object, own: Own) -> list[tuple[float | None, Predictor]]:
+    def predictor(self, times: object, params: Parameters) -> list[tuple[float | None, Predictor]]:
         """For each time that is asked for, the function from eta to what is predicted."""
         if times is not None:
             raise InputError(f"times= is for survival fits, and this one is {self.name!r}.")
         return [(None, self.mean)]
 
-    def prediction_interval(self, means: Array, own: Own, tails: list[float]) -> Array:
+    def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
         """A new observation's quantiles, a row for each tail. By default, those of its mean."""
         return quantiles(means, tails)
 
-    def from_stan(self, y: Array, own: Own, draws: dict[str, Array]) -> dict[str, Array]:
+    def from_stan(self, y: Array, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
         """The family's ``parameters``, from their draws in Stan's coordinates."""
         return draws
 
-    def stan_data(self, y: Array, own: Own) -> dict[str, Array | float]:
-        """The response and the family's constants, for its Stan includes."""
+    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
+        """The Stan data that its includes declare, beyond those that all families get."""
         return {"y": y.astype(int)}
 
-    def derivatives(self, y: Array, x: Array, eta: Array, own: Own) -> tuple[float, Array, Array]:
-        """The log-likelihood, and its slope and curvature in the coefficients of ``x``."""
-        score, weights = self.working(y, eta, own)
-        return float(self.log_density(y, eta, own).sum()), x.T @ score, x.T @ (x * weights[:, None])
+    def derivatives(
+        self, y: Array, x: Array, eta: Array, params: Parameters
+    ) -> tuple[float, Array, Array]:
+        """The log-likelihood, with its gradient (p,) and information (p, p) for ``x``."""
+        score, weights = self.working(y, eta, params)
+        return (
+            float(self.log_density(y, eta, params).sum()),
+            x.T @ score,
+            x.T @ (x * weights[:, None]),
+        )
 
-    def information(self, y: Array, x: Array, eta: Array, own: Own) -> Array:
-        """What the rows say of the coefficients of ``x``, times σ²."""
-        return self.derivatives(y, x, eta, own)[2]
+    def information(self, y: Array, x: Array, eta: Array, params: Parameters) -> Array:
+        """The Fisher information XᵀWX about the coefficients of ``x``, times σ²."""
+        return self.derivatives(y, x, eta, params)[2]
 
     def dispersion(self, y: Array, eta: Array, dof: float) -> float:
-        """How many times the variance that the family allows the rows show, if they can."""
+        """Pearson's χ² over ``dof``, for a family whose variance its mean fixes; else 1."""
         return 1.0
 
-    def attenuation(self, y: Array, eta: Array, own: Own, variance: float) -> float:
+    def attenuation(self, y: Array, eta: Array, params: Parameters, variance: float) -> float:
         """The factor by which slopes shrink if eta has unseen noise of this variance."""
         return 1.0
 
@@ -190,7 +215,7 @@ class Family(ABC):
         return None
 
     def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
-        """Fit a source's rows."""
+        """The maximum-likelihood fit of a source's rows."""
         return self.reweighted(x, y, offset, intercept, self.refine)[0]
 
     def reweighted(
@@ -199,25 +224,25 @@ class Family(ABC):
         y: Array,
         offset: Array,
         intercept: bool,
-        refine: Callable[[Array, Array, Own], Own],
-    ) -> tuple[Estimate, Own]:
+        refine: Callable[[Array, Array, Parameters], Parameters],
+    ) -> tuple[Estimate, Parameters]:
         """Iteratively reweighted least squares, halving a step that lowers the likelihood."""
-        (eta, own), best = self.start(y), -np.inf
+        (eta, params), best = self.start(y), -np.inf
         for _ in range(500):
-            score, weights = self.working(y, eta, own)
+            score, weights = self.working(y, eta, params)
             weights = np.maximum(weights, 1e-14)
             moments = Moments.of(np.column_stack([x, eta - offset + score / weights]), weights)
             solution = least_squares(moments, intercept)
             step, least = offset + x @ solution.coef - eta, best - 1e-9 * abs(best)
             with np.errstate(over="ignore", invalid="ignore"):
-                while step.any() and not self.log_density(y, eta + step, own).sum() >= least:
+                while step.any() and not self.log_density(y, eta + step, params).sum() >= least:
                     step /= 2
             eta = eta + step
-            own = refine(y, eta, own)
-            best, step = self.log_density(y, eta, own).sum(), step / own.get("sigma", 1)
+            params = refine(y, eta, params)
+            best, step = self.log_density(y, eta, params).sum(), step / params.get("sigma", 1)
             if weights @ step**2 < 1e-10:
                 report_separation(step)
-                return Estimate(moments, solution, eta), own
+                return Estimate(moments, solution, eta), params
         raise InputError("The source's fit did not converge. Check it for extreme values.")
 
 
@@ -240,7 +265,7 @@ def excess_dispersion(squares: Array, variances: Array, dof: float) -> float | N
 
 
 def report_separation(last_step: Array) -> None:
-    """At a finite maximum the last step is tiny in every row; under separation it stays near 1."""
+    """Warn of separation, under which the last step in eta stays near 1 in some row."""
     if np.abs(last_step).max() > 0.1:
         warn(
             "Some terms separate the source's outcomes perfectly, so their coefficients have no "
@@ -249,12 +274,12 @@ def report_separation(last_step: Array) -> None:
 
 
 def quantiles(draws: Array, tails: list[float]) -> Array:
-    """Of each column. The draws are overwritten."""
+    """The quantiles of each column, shaped (tails, columns). The draws are overwritten."""
     return np.quantile(draws, tails, axis=0, method="hazen", overwrite_input=True)
 
 
-def peak(slope: Callable[[float], float], low: float, high: float) -> Array:
-    """Where between two positive bounds a function peaks, given its slope."""
+def maximiser(slope: Callable[[float], float], low: float, high: float) -> Array:
+    """The x in [low, high] that maximises a unimodal function, given its derivative ``slope``."""
     from scipy import optimize  # slow to import
 
     if slope(high) >= 0 or slope(low) <= 0:

@@ -6,7 +6,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Own, excess_dispersion, rounded
+from stantl.families.base import Parameters, excess_dispersion, rounded
 from stantl.families.bernoulli import Bernoulli
 
 
@@ -36,21 +36,21 @@ class Binomial(Bernoulli):
     def counts(self, y: Array) -> Array:
         return y.sum(axis=1)
 
-    def start(self, y: Array) -> tuple[Array, Own]:
+    def start(self, y: Array) -> tuple[Array, Parameters]:
         return np.log((y[:, 0] + 0.5) / (y[:, 1] + 0.5)), {}
 
-    def level(self, y: Array) -> float:
-        return super().level(y[:, 0].sum(keepdims=True) / y.sum())
+    def typical_eta(self, y: Array) -> float:
+        return super().typical_eta(y[:, 0].sum(keepdims=True) / y.sum())
 
-    def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
+    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
         expected = self.counts(y) * special.expit(eta)
         return y[:, 0] - expected, expected * special.expit(-eta)
 
-    def log_density(self, y: Array, eta: Array, own: Own) -> Array:
+    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         ways = special.gammaln(self.counts(y) + 1) - special.gammaln(y + 1).sum(axis=1)
         return ways + y[:, 0] * eta - self.counts(y) * np.logaddexp(0, eta)
 
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
+    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.binomial(self.counts(y).astype(int), special.expit(eta)))
 
     def misfit(self, y: Array, eta: Array, dof: float) -> str | None:
@@ -69,7 +69,7 @@ class Binomial(Bernoulli):
             f"less: cbind(round(successes / {found:.1f}), round(failures / {found:.1f}))."
         )
 
-    def stan_data(self, y: Array, own: Own) -> dict[str, Array | float]:
+    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
         trials = self.counts(y).astype(int)
         return {
             "n": int(trials.sum()),
@@ -77,3 +77,6 @@ class Binomial(Bernoulli):
             "stantl_rows": len(y),
             "stantl_trials": trials,
         }
+
+
+FAMILY = Binomial()

@@ -12,7 +12,15 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import hazard
-from stantl.families.base import MASSES, NODES, Estimate, Family, Own, Predictor, report_separation
+from stantl.families.base import (
+    MASSES,
+    NODES,
+    Estimate,
+    Family,
+    Parameters,
+    Predictor,
+    report_separation,
+)
 from stantl.families.survival import partial_likelihood, without_rounding_error
 from stantl.formula.terms import Formula
 from stantl.moments import Moments, Solution, least_squares
@@ -22,20 +30,20 @@ class Cox(Family):
     """h(t) = exp(alpha + eta) Σ gₖMₖ(t). ``y`` has the time, and 1 for an event or else 0."""
 
     name = "cox"
-    meaning = "log hazard ratios"
+    effects = "log hazard ratios"
     folders = ("cox", "glm")
     wanted = "Surv(time, event), with times of at least zero"
     parameters = MappingProxyType({"baseline": "stantl_hazard"})
-    has_baseline = True
+    outcome = "survival"
     measure = "censored times"
     call = "Surv"
-    metrics = ("c_index",)
-    outcomes = ("events", "censored rows")
+    reported = slice(1, None)  # the intercept, alpha, belongs to the baseline hazard
+    outcome_names = ("events", "censored rows")
 
-    def __init__(self, basis: Own | None = None) -> None:
+    def __init__(self, basis: Parameters | None = None) -> None:
         self._basis = basis
 
-    def with_constants(self, constants: Own) -> "Cox":
+    def with_constants(self, constants: Parameters) -> "Cox":
         return Cox(constants)
 
     def formula(self, formula: Formula) -> Formula:
@@ -60,70 +68,83 @@ class Cox(Family):
     def tallies(self, y: Array) -> dict[str, float]:
         return {"events": y[:, 1].sum()}
 
-    def constants(self, y: Array) -> Own:
+    def constants(self, y: Array) -> Parameters:
         return self._basis or hazard.basis_for(y)
 
-    def start(self, y: Array) -> tuple[Array, Own]:
+    def check_constants(self, constants: Parameters) -> None:
+        for name in (*hazard.SPLINES, *hazard.GROUPING * ("ends" in constants)):
+            if not len(constants[name]):
+                raise ValueError(f"its baseline hazard has no {name}.")
+
+    @property
+    def variables(self) -> list[str]:
+        return ["alpha", *self.parameters]
+
+    def report(self, draws: dict[str, Array]) -> dict[str, Array]:
+        slopes = {name: draws[name][:, 1:] for name in ("beta", "delta")}
+        return draws | slopes | {"alpha": draws["beta"][:, 0]}
+
+    def start(self, y: Array) -> tuple[Array, Parameters]:
         basis = self.constants(y)
         shares = np.full(len(basis["exposure"]), 1 / len(basis["exposure"]))
-        return np.full(len(y), self.level(y)), {**basis, "baseline": shares}
+        return np.full(len(y), self.typical_eta(y)), {**basis, "baseline": shares}
 
-    def level(self, y: Array) -> float:
+    def typical_eta(self, y: Array) -> float:
         return float(np.log(y[:, 1].mean()))  # the mean cumulative baseline hazard is 1
 
-    def _risk(self, eta: Array, own: Own) -> Array:
-        return np.exp(np.minimum(eta + own.get("alpha", 0), 300))
+    def _risk(self, eta: Array, params: Parameters) -> Array:
+        return np.exp(np.minimum(eta + params.get("alpha", 0), 300))
 
-    def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
-        survived, grouped = hazard.bounds(y, own)
-        before, through = (self._reached(time, eta, own) for time in (survived, y[:, 0]))
+    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
+        survived, grouped = hazard.bounds(y, params)
+        before, through = (self._reached(time, eta, params) for time in (survived, y[:, 0]))
         expected = _consumed(before, through, grouped)
         return y[:, 1] - expected, expected
 
-    def _reached(self, time: Array, eta: Array, own: Own) -> Array:
+    def _reached(self, time: Array, eta: Array, params: Parameters) -> Array:
         """The cumulative hazard of each row at its own ``time``."""
-        return self._risk(eta, own) * (own["baseline"] @ hazard.cumulative(time, own).T)
+        return self._risk(eta, params) * (params["baseline"] @ hazard.cumulative(time, params).T)
 
-    def expected_events(self, y: Array, eta: Array, own: Own, weights: Array) -> Array:
+    def expected_events(self, y: Array, eta: Array, params: Parameters, weights: Array) -> Array:
         """Each row's predicted cumulative hazard up to its exit, which averages to its event.
 
         ``eta`` and ``weights`` have a row for each draw. ``own`` has the intervals of ``y``.
         """
 
         def predicted(time: Array) -> Array:
-            surviving = np.sum(weights * np.exp(-self._reached(time, eta, own)), axis=0)
+            surviving = np.sum(weights * np.exp(-self._reached(time, eta, params)), axis=0)
             return -np.log(np.clip(surviving, 1e-300, 1))
 
-        survived, grouped = hazard.bounds(y, own)
+        survived, grouped = hazard.bounds(y, params)
         before = predicted(survived)
         return _consumed(before, predicted(y[:, 0]), grouped) if grouped.any() else before
 
-    def refine(self, y: Array, eta: Array, own: Own) -> Own:
+    def refine(self, y: Array, eta: Array, params: Parameters) -> Parameters:
         """Steps of EM, in which each event is shared among the splines."""
-        rates, shares = hazard.at_events(y[y[:, 1] > 0], own), own["baseline"]
-        exposure = self._risk(eta, own) @ hazard.at_risk(y, own)
+        rates, shares = hazard.at_events(y[y[:, 1] > 0], params), params["baseline"]
+        exposure = self._risk(eta, params) @ hazard.at_risk(y, params)
         for _ in range(5):
             events = shares * (rates / (rates @ shares)[:, None]).sum(axis=0) + 0.5
             shares = events / (exposure + 0.5 * len(shares) * (exposure @ shares) / len(rates))
             shares /= shares.sum()
-        return {**own, "baseline": shares}
+        return {**params, "baseline": shares}
 
-    def log_density(self, y: Array, eta: Array, own: Own) -> Array:
+    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         """An exact time has a density, and an event in an interval a probability."""
-        event, (survived, grouped) = y[:, 1], hazard.bounds(y, own)
-        rate = np.where(event > 0, own["baseline"] @ hazard.at_events(y, own).T, 1)
-        logs = eta + own.get("alpha", 0) + np.log(rate)
+        event, (survived, grouped) = y[:, 1], hazard.bounds(y, params)
+        rate = np.where(event > 0, params["baseline"] @ hazard.at_events(y, params).T, 1)
+        logs = eta + params.get("alpha", 0) + np.log(rate)
         logs[..., grouped] = np.log(-np.expm1(-np.exp(np.clip(logs[..., grouped], -700, 700))))
-        return event * logs - self._reached(survived, eta, own)
+        return event * logs - self._reached(survived, eta, params)
 
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
+    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         """Times of events, recorded as coarsely as the data's and cut off at the last follow-up."""
-        times = hazard.grid(own)
-        curves = own["baseline"] @ hazard.cumulative(times, own).T
-        needed = rng.standard_exponential(eta.shape) / self._risk(eta, own)
+        times = hazard.grid(params)
+        curves = params["baseline"] @ hazard.cumulative(times, params).T
+        needed = rng.standard_exponential(eta.shape) / self._risk(eta, params)
         found = np.array([np.interp(*pair, times) for pair in zip(needed, curves, strict=True)])
-        at = np.searchsorted(own.get("ends", []), found)
-        start, end = (np.append(own.get(name, []), np.inf)[at] for name in ("starts", "ends"))
+        at = np.searchsorted(params.get("ends", []), found)
+        start, end = (np.append(params.get(name, []), np.inf)[at] for name in ("starts", "ends"))
         # An event stays just short of the last follow-up, which marks a survivor.
         end = np.minimum(end, np.nextafter(times[-1], 0))
         return np.where((start < found) & (found < times[-1]), end, found)
@@ -134,12 +155,12 @@ class Cox(Family):
     def link(self, mean: Array) -> Array:
         return np.log(mean)
 
-    def predictor(self, times: object, own: Own) -> list[tuple[float | None, Predictor]]:
+    def predictor(self, times: object, params: Parameters) -> list[tuple[float | None, Predictor]]:
         if times is None:
             raise InputError(
                 "A survival fit predicts at given times: pass times=[...], or scale='link'."
             )
-        asked, last = checks.floats(times, "times").ravel(), hazard.grid(own)[-1]
+        asked, last = checks.floats(times, "times").ravel(), hazard.grid(params)[-1]
         if not asked.size or not (np.isfinite(asked) & (asked >= 0)).all():
             raise InputError(f"times must be finite numbers of at least zero, not {times!r}.")
         if asked.max() > last * (1 + 1e-9):
@@ -147,40 +168,42 @@ class Cox(Family):
                 f"The time {asked.max():g} is past the last follow-up, {last:g}. Beyond that the "
                 "hazard is taken to stay as it was, which the data cannot show."
             )
-        return [(float(time), partial(self.surviving, time, own)) for time in asked]
+        return [(float(time), partial(self.surviving, time, params)) for time in asked]
 
-    def surviving(self, time: float, own: Own, eta: Array) -> Array:
+    def surviving(self, time: float, params: Parameters, eta: Array) -> Array:
         """P(T > time) for each draw (rows) and each row of data (columns)."""
-        return np.exp(-self._reached(np.array([time]), eta, own))
+        return np.exp(-self._reached(np.array([time]), eta, params))
 
-    def stan_data(self, y: Array, own: Own) -> dict[str, Array | float]:
-        events, grouped = np.flatnonzero(y[:, 1]), hazard.bounds(y, own)[1]
+    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
+        events, grouped = np.flatnonzero(y[:, 1]), hazard.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
-        rates = hazard.at_events(y[events], own)
+        rates = hazard.at_events(y[events], params)
         return {
             "y": y[:, 1].astype(int),
             "stantl_events": len(rates),
             "stantl_splines": rates.shape[1],
             "stantl_rates": rates / rates.sum(axis=1, keepdims=True),
-            "stantl_cumulative": hazard.at_risk(y, own),
-            "stantl_centre": np.log(own["baseline"]),
-            "stantl_axes": hazard.axes(rates, own["baseline"]),
+            "stantl_cumulative": hazard.at_risk(y, params),
+            "stantl_centre": np.log(params["baseline"]),
+            "stantl_axes": hazard.axes(rates, params["baseline"]),
             "stantl_grouped": int(grouped.sum()),
             "stantl_event_rows": events + 1,
             "stantl_spans": rates.sum(axis=1),
         }
 
-    def from_stan(self, y: Array, own: Own, draws: dict[str, Array]) -> dict[str, Array]:
-        axes = hazard.axes(hazard.at_events(y[y[:, 1] > 0], own), own["baseline"])
-        logs = np.log(own["baseline"]) + draws["baseline"] @ axes.T
+    def from_stan(self, y: Array, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
+        axes = hazard.axes(hazard.at_events(y[y[:, 1] > 0], params), params["baseline"])
+        logs = np.log(params["baseline"]) + draws["baseline"] @ axes.T
         return {"baseline": special.softmax(logs, axis=1)}
 
-    def derivatives(self, y: Array, x: Array, eta: Array, own: Own) -> tuple[float, Array, Array]:
+    def derivatives(
+        self, y: Array, x: Array, eta: Array, params: Parameters
+    ) -> tuple[float, Array, Array]:
         return partial_likelihood(y, x, eta)
 
-    def attenuation(self, y: Array, eta: Array, own: Own, variance: float) -> float:
+    def attenuation(self, y: Array, eta: Array, params: Parameters, variance: float) -> float:
         """The frail leave first, so a hazard ratio among survivors fades. This is its mean."""
-        reached = np.minimum(self.working(y, eta, own)[1][y[:, 1] > 0], 20)
+        reached = np.minimum(self.working(y, eta, params)[1][y[:, 1] > 0], 20)
         frailty = np.exp(np.sqrt(variance) * NODES)
         surviving = MASSES * np.exp(-np.outer(reached, frailty))
         total, first, second = (surviving @ frailty**power for power in range(3))
@@ -214,3 +237,6 @@ class Cox(Family):
 def _consumed(before: Array, through: Array, grouped: Array) -> Array:
     """The cumulative hazard at a row's exit: for an event in an interval, its mean over that."""
     return before + grouped * (1 - 1 / special.exprel(np.clip(through - before, 0, 700)))
+
+
+FAMILY = Cox()

@@ -8,20 +8,20 @@ from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families.base import Family
 from stantl.formula import responses, syntax
-from stantl.formula.evaluate import Rows
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import report_dropped
 
 _LEAST_Z = 2.6  # so that gaps which are unrelated to the outcome get the remark once in 100
 
 
-def complete_response(family: Family, name: str, rows: Rows) -> Array:
+def complete_response(family: Family, name: str, cases: CompleteCases) -> Array:
     """The response ``name`` on the complete rows, with a warning of any that were dropped."""
-    if not rows.count:
-        report_dropped(0, len(rows.data), rows.gaps)
-    y = family.response(name, rows.values(name))
-    if rows.count < len(rows.data):
-        remark = _remark(family, name, rows, y) if family.outcomes else ""
-        report_dropped(rows.count, len(rows.data), rows.gaps, remark)
+    if not cases.count:
+        report_dropped(0, len(cases.data), cases.gaps)
+    y = family.response(name, cases.values(name))
+    if cases.count < len(cases.data):
+        remark = _remark(family, name, cases, y) if family.outcome_names else ""
+        report_dropped(cases.count, len(cases.data), cases.gaps, remark)
     return y
 
 
@@ -31,27 +31,29 @@ def _tally(family: Family, y: Array) -> Array:
     return np.array([events, family.counts(y).sum() - events])
 
 
-def _tally_of_all(family: Family, name: str, rows: Rows) -> Array:
+def _tally_of_all(family: Family, name: str, cases: CompleteCases) -> Array:
     """The same over every row whose outcome is known, even if its time or a predictor is not."""
     if isinstance(call := syntax.parse(name), ast.Call) and syntax.called(call) == "Surv":
         key = ast.unparse(responses.arguments(call)[-1])
-        codes = responses.event_codes(Rows(rows.data, [key], rows.functions, {}).values(key), key)
-        codes = codes - rows.constants[name]["one_two"]
+        codes = responses.event_codes(
+            CompleteCases(cases.data, [key], cases.functions, {}).values(key), key
+        )
+        codes = codes - cases.constants[name]["one_two"]
         return np.array([np.sum(codes == 1), np.sum(codes == 0)])
-    known = Rows(rows.data, [name], rows.functions, rows.constants)
+    known = CompleteCases(cases.data, [name], cases.functions, cases.constants)
     return _tally(family, family.response(name, known.values(name)))
 
 
-def _remark(family: Family, name: str, rows: Rows, y: Array) -> str:
-    if name.startswith("Surv(") and name not in rows.constants:  # it has no column of events
+def _remark(family: Family, name: str, cases: CompleteCases, y: Array) -> str:
+    if name.startswith("Surv(") and name not in cases.constants:  # it has no column of events
         return ""
     kept = _tally(family, y)
     try:
-        total = _tally_of_all(family, name, rows)
+        total = _tally_of_all(family, name, cases)
     except InputError:  # the dropped rows have codes of their own
         total = kept
     effect = "so the rows that are left are not typical, and risks from them are biased."
-    for at, outcome in enumerate(family.outcomes):
+    for at, outcome in enumerate(family.outcome_names):
         if total[at] and not kept[at]:
             return f"They include all {total[at]:.0f} {outcome}, {effect}"
         if not kept[at]:
@@ -59,5 +61,5 @@ def _remark(family: Family, name: str, rows: Rows, y: Array) -> str:
     shares, pooled = 1 - kept / total, 1 - kept.sum() / total.sum()
     if np.ptp(shares) <= _LEAST_Z * np.sqrt(pooled * (1 - pooled) * np.sum(1 / total)):
         return ""
-    most, least = (f"{shares[k]:.0%} of the {family.outcomes[k]}" for k in np.argsort(-shares))
+    most, least = (f"{shares[k]:.0%} of the {family.outcome_names[k]}" for k in np.argsort(-shares))
     return f"They include {most} but {least}, {effect}"

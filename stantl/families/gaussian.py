@@ -4,33 +4,35 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, Own, quantiles
+from stantl.families.base import Family, Parameters, quantiles
 
 
 class Gaussian(Family):
     """y ~ N(eta, σ²)."""
 
     name = "gaussian"
-    meaning = "differences in the mean"
+    effects = "differences in the mean"
     folders = ("gaussian",)
     wanted = "numbers (for yes/no, pass family='bernoulli')"
     has_sigma = conjugate = True
     measure = "numbers"
 
-    def start(self, y: Array) -> tuple[Array, Own]:
+    def start(self, y: Array) -> tuple[Array, Parameters]:
         return y, {"sigma": np.array(1.0)}
 
-    def level(self, y: Array) -> float:
+    def typical_eta(self, y: Array) -> float:
         return float(y.mean())
 
-    def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
+    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
         return y - eta, np.ones(len(y))
 
-    def log_density(self, y: Array, eta: Array, own: Own) -> Array:
-        return -0.5 * ((y - eta) / own["sigma"]) ** 2 - np.log(own["sigma"] * np.sqrt(2 * np.pi))
+    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
+        return -0.5 * ((y - eta) / params["sigma"]) ** 2 - np.log(
+            params["sigma"] * np.sqrt(2 * np.pi)
+        )
 
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
-        return rng.normal(eta, own["sigma"])
+    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+        return rng.normal(eta, params["sigma"])
 
     def mean(self, eta: Array) -> Array:
         return eta
@@ -38,16 +40,19 @@ class Gaussian(Family):
     def link(self, mean: Array) -> Array:
         return mean
 
-    def shares_below(self, y: Array, eta: Array, own: Own) -> Array:
-        return np.array(2 * [special.ndtr((y - eta) / own["sigma"])])
+    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
+        return np.array(2 * [special.ndtr((y - eta) / params["sigma"])])
 
-    def noise(self, shares: Array, own: Own) -> Array:
+    def noise(self, shares: Array, params: Parameters) -> Array:
         """The quantiles of the error."""
-        return own["sigma"] * special.ndtri(shares)
+        return params["sigma"] * special.ndtri(shares)
 
-    def prediction_interval(self, means: Array, own: Own, tails: list[float]) -> Array:
+    def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
         # The same stratified noise for every row, so a row's interval depends on no other row.
         # Its order is fixed, since no library's random stream is promised to last.
         order = np.argsort(np.arange(len(means)) * (np.sqrt(5) - 1) / 2 % 1)
-        means += self.noise((order[:, None] + 0.5) / len(means), own)
+        means += self.noise((order[:, None] + 0.5) / len(means), params)
         return quantiles(means, tails)
+
+
+FAMILY = Gaussian()

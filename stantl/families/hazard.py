@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families.base import Own
+from stantl.families.base import Parameters
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
@@ -28,7 +28,7 @@ _MOST_PIECES = 15
 _LEAST_HEAP = 0.005  # of the rows; a smaller heap of tied events moves no curve visibly
 
 
-def basis_for(y: Array) -> Own:
+def basis_for(y: Array) -> Parameters:
     """The constants of a basis. The splines' inner knots are the first event, and quantiles."""
     time, event = y.T
     times = time[(event > 0) & (time > 0)]
@@ -69,7 +69,7 @@ def intervals(y: Array) -> dict[str, Array]:
     return {"starts": starts[grouped], "ends": times[grouped]}
 
 
-def bounds(y: Array, basis: Own) -> tuple[Array, Array]:
+def bounds(y: Array, basis: Parameters) -> tuple[Array, Array]:
     """Until when each row is known to have survived, and whether its event fell in an interval.
 
     A row censored inside an interval counts up to its start, since an event after that would
@@ -82,7 +82,7 @@ def bounds(y: Array, basis: Own) -> tuple[Array, Array]:
     return np.where(inside, start, time), inside & event
 
 
-def at_risk(y: Array, basis: Own) -> Array:
+def at_risk(y: Array, basis: Parameters) -> Array:
     """Each curve's (columns) integral over each row's time at risk, with half of an interval."""
     survived, grouped = bounds(y, basis)
     found = cumulative(survived, basis)
@@ -90,7 +90,7 @@ def at_risk(y: Array, basis: Own) -> Array:
     return found
 
 
-def at_events(y: Array, basis: Own) -> Array:
+def at_events(y: Array, basis: Parameters) -> Array:
     """Each curve (columns) at each row's event, or its integral over the event's interval."""
     (survived, grouped), found = bounds(y, basis), rates(y[:, 0], basis)
     spans = cumulative(y[grouped, 0], basis) - cumulative(survived[grouped], basis)
@@ -98,7 +98,7 @@ def at_events(y: Array, basis: Own) -> Array:
     return found
 
 
-def _splines(basis: Own) -> "BSpline":
+def _splines(basis: Parameters) -> "BSpline":
     from scipy.interpolate import BSpline  # slow to import
 
     degree = 0 if _has_pieces(basis) else 3
@@ -106,27 +106,27 @@ def _splines(basis: Own) -> "BSpline":
     return BSpline(knots, np.eye(len(knots) - degree - 1), degree)
 
 
-def _has_pieces(basis: Own) -> bool:
+def _has_pieces(basis: Parameters) -> bool:
     return "shape" in basis and bool(basis["shape"][0])
 
 
-def _clock(time: Array, basis: Own) -> Array:
+def _clock(time: Array, basis: Parameters) -> Array:
     """The scale on which the curves are polynomials."""
     return time / basis["pace"] if _has_pieces(basis) else np.log1p(time / basis["pace"])
 
 
-def _scaled(curves: Array, at_zero: Array, basis: Own) -> Array:
+def _scaled(curves: Array, at_zero: Array, basis: Parameters) -> Array:
     has_mass = "shape" in basis and basis["shape"][1]
     return (np.column_stack([at_zero, curves]) if has_mass else curves) / basis["exposure"]
 
 
-def rates(time: Array, basis: Own) -> Array:
+def rates(time: Array, basis: Parameters) -> Array:
     """Each curve (columns) at times within the follow-up."""
     slowing = basis["pace"] + time * (not _has_pieces(basis))
     return _scaled(_splines(basis)(_clock(time, basis)) / slowing[:, None], 0 * time, basis)
 
 
-def cumulative(time: Array, basis: Own) -> Array:
+def cumulative(time: Array, basis: Parameters) -> Array:
     """Their integrals. Past the follow-up, each goes on at its mean rate since the last knot."""
     integral, (before, last) = _splines(basis).antiderivative(), basis["knots"][-2:]
     values = integral(_clock(np.append(np.clip(time, 0, last), [before, last]), basis))
@@ -147,7 +147,7 @@ def axes(at_events: Array, shares: Array) -> Array:
     return np.insert(turn * np.sqrt(sizes) @ turn.T, largest, 0, axis=0)
 
 
-def grid(basis: Own) -> Array:
+def grid(basis: Parameters) -> Array:
     """Times that are close where the hazard can turn quickly, up to the last follow-up."""
     knots = basis["knots"]
     return np.interp(np.linspace(0, len(knots) - 1, 301), np.arange(len(knots)), knots)

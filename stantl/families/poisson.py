@@ -4,14 +4,14 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, Own, excess_dispersion
+from stantl.families.base import Family, Parameters, excess_dispersion
 
 
 class Poisson(Family):
     """y ~ Poisson(exp(eta))."""
 
     name = "poisson"
-    meaning = "log rate ratios"
+    effects = "log rate ratios"
     folders = ("poisson", "glm")
     wanted = "whole counts from 0 to 2^31 - 1 (for a rate, add offset(log(exposure)))"
     whole = True
@@ -22,22 +22,22 @@ class Poisson(Family):
     def tallies(self, y: Array) -> dict[str, float]:
         return {"rows": len(y), "events": y.sum()}
 
-    def start(self, y: Array) -> tuple[Array, Own]:
+    def start(self, y: Array) -> tuple[Array, Parameters]:
         return np.log(y + 0.5), {}
 
-    def level(self, y: Array) -> float:
+    def typical_eta(self, y: Array) -> float:
         return float(np.log((y + 0.5).mean()))
 
-    def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
+    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
         return y - np.exp(eta), np.exp(eta)
 
-    def log_density(self, y: Array, eta: Array, own: Own) -> Array:
+    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         return y * eta - np.exp(eta) - special.gammaln(y + 1)
 
     def log_kernel(self, y: Array, eta: Array) -> Array:
         return eta @ y - np.exp(eta).sum(axis=-1)
 
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
+    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.poisson(np.exp(np.minimum(eta, 40))))
 
     def mean(self, eta: Array) -> Array:
@@ -46,11 +46,11 @@ class Poisson(Family):
     def link(self, mean: Array) -> Array:
         return np.log(np.maximum(mean, 1e-300))
 
-    def shares_below(self, y: Array, eta: Array, own: Own) -> Array:
+    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
         through = special.pdtr(y, np.exp(eta))
-        return np.array([through - np.exp(self.log_density(y, eta, own)), through])
+        return np.array([through - np.exp(self.log_density(y, eta, params)), through])
 
-    def prediction_interval(self, means: Array, own: Own, tails: list[float]) -> Array:
+    def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
         def ends(rates: Array) -> Array:
             # RandomState, because NumPy has frozen its stream.
             counts = np.random.RandomState(0).poisson(np.minimum(rates, 1e18))
@@ -72,3 +72,6 @@ class Poisson(Family):
             f"The counts are overdispersed: their dispersion is {found:.1f}, where a Poisson's is "
             "1, so intervals will be too narrow. Use family='negative_binomial'."
         )
+
+
+FAMILY = Poisson()

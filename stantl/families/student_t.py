@@ -8,7 +8,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Estimate, Own, peak
+from stantl.families.base import Estimate, Parameters, maximiser
 from stantl.families.gaussian import Gaussian
 from stantl.moments import Moments, least_squares
 
@@ -21,47 +21,52 @@ class StudentT(Gaussian):
     parameters = MappingProxyType({"nu": "stantl_nu"})
     conjugate = False
 
-    def start(self, y: Array) -> tuple[Array, Own]:
+    def start(self, y: Array) -> tuple[Array, Parameters]:
         spread = 1.5 * np.median(np.abs(y - np.median(y))) or y.std() or 1.0
-        return np.full(len(y), self.level(y)), {"sigma": np.array(spread), "nu": np.array(4.0)}
+        return np.full(len(y), self.typical_eta(y)), {
+            "sigma": np.array(spread),
+            "nu": np.array(4.0),
+        }
 
-    def level(self, y: Array) -> float:
+    def typical_eta(self, y: Array) -> float:
         return float(np.median(y))
 
-    def working(self, y: Array, eta: Array, own: Own) -> tuple[Array, Array]:
+    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
         """EM's weights, which unlike the curvature are positive."""
-        weights = (own["nu"] + 1) / (own["nu"] + ((y - eta) / own["sigma"]) ** 2)
+        weights = (params["nu"] + 1) / (params["nu"] + ((y - eta) / params["sigma"]) ** 2)
         return weights * (y - eta), weights
 
-    def log_density(self, y: Array, eta: Array, own: Own) -> Array:
-        nu, sigma = own["nu"], own["sigma"]
+    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
+        nu, sigma = params["nu"], params["sigma"]
         constant = special.betaln(nu / 2, 0.5) + np.log(np.sqrt(nu) * sigma)
         return -(nu + 1) / 2 * np.log1p(((y - eta) / sigma) ** 2 / nu) - constant
 
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, own: Own) -> Array:
-        return eta + own["sigma"] * rng.standard_t(own["nu"], eta.shape)
+    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+        return eta + params["sigma"] * rng.standard_t(params["nu"], eta.shape)
 
-    def shares_below(self, y: Array, eta: Array, own: Own) -> Array:
-        return np.array(2 * [special.stdtr(own["nu"], (y - eta) / own["sigma"])])
+    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
+        return np.array(2 * [special.stdtr(params["nu"], (y - eta) / params["sigma"])])
 
-    def information(self, y: Array, x: Array, eta: Array, own: Own) -> Array:
-        return x.T @ x * (own["nu"] + 1) / (own["nu"] + 3)
+    def information(self, y: Array, x: Array, eta: Array, params: Parameters) -> Array:
+        return x.T @ x * (params["nu"] + 1) / (params["nu"] + 3)
 
-    def noise(self, shares: Array, own: Own) -> Array:
-        return own["sigma"] * special.stdtrit(own["nu"], shares)
+    def noise(self, shares: Array, params: Parameters) -> Array:
+        return params["sigma"] * special.stdtrit(params["nu"], shares)
 
-    def stan_data(self, y: Array, own: Own) -> dict[str, Array | float]:
-        return {"y": y / own["sigma"]}
+    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
+        return {"y": y / params["sigma"]}
 
     def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
         """Maximum likelihood by EM, with the covariance from the expected information."""
-        fit, own = self.reweighted(x, y, offset, intercept, self._best_tails)
+        fit, params = self.reweighted(x, y, offset, intercept, self._best_tails)
         plain = Moments.of(np.column_stack([x, y]))
-        root = least_squares(plain, intercept).root * np.sqrt((own["nu"] + 3) / (own["nu"] + 1))
-        return Estimate(plain, replace(fit.solution, root=root), fit.eta, float(own["sigma"]))
+        root = least_squares(plain, intercept).root * np.sqrt(
+            (params["nu"] + 3) / (params["nu"] + 1)
+        )
+        return Estimate(plain, replace(fit.solution, root=root), fit.eta, float(params["sigma"]))
 
-    def _best_tails(self, y: Array, eta: Array, own: Own) -> Own:
-        score, weights = self.working(y, eta, own)
+    def _best_tails(self, y: Array, eta: Array, params: Parameters) -> Parameters:
+        score, weights = self.working(y, eta, params)
         sigma = np.sqrt(score @ (y - eta) / weights.sum())
         if sigma <= 1e-10 * np.ptp(y):
             raise InputError(
@@ -74,4 +79,7 @@ class StudentT(Gaussian):
             each = (squares - 1) / (nu + squares) - np.log1p(squares / nu)
             return float(special.digamma((nu + 1) / 2) - special.digamma(nu / 2) + each.mean())
 
-        return {"sigma": sigma, "nu": peak(slope, 1, 1000)}
+        return {"sigma": sigma, "nu": maximiser(slope, 1, 1000)}
+
+
+FAMILY = StudentT()

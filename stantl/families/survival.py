@@ -44,14 +44,14 @@ def partial_likelihood(y: Array, x: Array, eta: Array) -> tuple[float, Array, Ar
     (time, event), x, eta = y[order].T, x[order], eta[order] - eta.max()
     risk, events = np.exp(np.maximum(eta, -600)), np.flatnonzero(event)
     _, first, group = np.unique(time, return_index=True, return_inverse=True)
-    own = group[events]
+    tie = group[events]
     # The k-th of d tied events finds k/d of them gone.
-    gone = (np.arange(len(own)) - np.searchsorted(own, own)) / np.bincount(own)[own]
+    gone = (np.arange(len(tie)) - np.searchsorted(tie, tie)) / np.bincount(tie)[tie]
     table = risk[:, None] * np.column_stack([np.ones(len(x)), x])
-    at_risk = np.cumsum(table[::-1], axis=0)[::-1][first[own]]
-    sums = at_risk - gone[:, None] * np.add.reduceat(table * event[:, None], first)[own]
+    at_risk = np.cumsum(table[::-1], axis=0)[::-1][first[tie]]
+    sums = at_risk - gone[:, None] * np.add.reduceat(table * event[:, None], first)[tie]
     total, means = sums[:, 0], sums[:, 1:] / sums[:, :1]
-    hazard = np.cumsum(np.bincount(own, 1 / total, len(first)))[group]
-    expected = risk * (hazard - event * np.bincount(own, gone / total, len(first))[group])
+    hazard = np.cumsum(np.bincount(tie, 1 / total, len(first)))[group]
+    expected = risk * (hazard - event * np.bincount(tie, gone / total, len(first))[group])
     value = float(eta[events].sum() - np.log(total).sum())
     return value, x.T @ (event - expected), x.T @ (x * expected[:, None]) - means.T @ means

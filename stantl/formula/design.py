@@ -11,7 +11,7 @@ import pandas as pd
 from stantl.checks import Array, unique_names
 from stantl.errors import InputError, listing
 from stantl.formula import coding, frames, syntax
-from stantl.formula.evaluate import Functions, Rows
+from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula
 
@@ -35,7 +35,7 @@ class Atom(NamedTuple):
 Column = tuple[Atom, ...]
 
 
-def meaning(atoms: Iterable[Atom]) -> Column:
+def canonical_form(atoms: Iterable[Atom]) -> Column:
     """A product of atoms in the one form that all its spellings share."""
     flat: list[Atom] = []
     for atom in atoms:
@@ -61,37 +61,39 @@ class Design:
         """Whether the first column is the intercept."""
         return self.columns[:1] == [()]
 
-    def without_intercept(self) -> "Design":
-        """The same columns, less the first."""
-        return replace(self, names=self.names[1:], columns=self.columns[1:])
+    def only(self, columns: slice) -> "Design":
+        """The design of some of the columns."""
+        return replace(self, names=self.names[columns], columns=self.columns[columns])
 
-    def rows(self, data: pd.DataFrame, with_response: bool = False) -> Rows:
+    def cases(self, data: pd.DataFrame, with_response: bool = False) -> CompleteCases:
         """The complete rows of new data, whose levels must all be known."""
         keys = [*(atom.key for column in self.columns for atom in column), *self.levels]
         keys += [self.response] * with_response
-        rows = Rows(data, dict.fromkeys(keys + self.offsets), self.functions, self.constants)
-        for key, known in self.levels.items() if rows.count else ():
-            if unseen := sorted(set(frames.levels_present(rows.factor(key))) - set(known)):
-                advice = f" If that is the source's baseline, {baseline_advice(key, unseen[0])}"
+        cases = CompleteCases(
+            data, dict.fromkeys(keys + self.offsets), self.functions, self.constants
+        )
+        for key, known in self.levels.items() if cases.count else ():
+            if unseen := sorted(set(frames.levels_present(cases.factor(key))) - set(known)):
+                advice = f" If that is the source's baseline, {reference_advice(key, unseen[0])}"
                 raise InputError(
                     f"{key!r} has the level {listing(unseen)}, which neither the source nor the "
                     "target had, so nothing is known of its effect. Leave those rows out."
                     + (advice if UNNAMED in known else "")
                 )
-        return rows
+        return cases
 
-    def matrix(self, rows: Rows, part: slice = slice(None)) -> Array:
+    def matrix(self, cases: CompleteCases, part: slice = slice(None)) -> Array:
         """The design matrix of ``rows``, or of a part of them."""
-        matrix = np.ones((len(range(rows.count)[part]), len(self.columns)), order="F")
+        matrix = np.ones((len(range(cases.count)[part]), len(self.columns)), order="F")
         for index, column in enumerate(self.columns):
             for atom in column:
                 if atom.level:
-                    factor = rows.factor(atom.key)
+                    factor = cases.factor(atom.key)
                     known = atom.level in factor.categories
                     code = factor.categories.get_loc(atom.level) if known else -1
                     matrix[:, index] *= factor.codes[part] == code
                 else:
-                    values = rows.numbers(atom.key)[part]
+                    values = cases.numbers(atom.key)[part]
                     if atom.part not in (range(1, values.shape[1] + 1) if values.ndim > 1 else [0]):
                         raise InputError(
                             f"{atom.key!r} does not give the columns that were fitted."
@@ -99,44 +101,44 @@ class Design:
                     matrix[:, index] *= values[:, atom.part - 1] if atom.part else values
         return matrix
 
-    def offset(self, rows: Rows) -> Array:
+    def offset(self, cases: CompleteCases) -> Array:
         """The sum of the offsets."""
-        total = np.zeros(rows.count)
+        total = np.zeros(cases.count)
         for key in self.offsets:
-            if (values := rows.numbers(key)).size != rows.count:
+            if (values := cases.numbers(key)).size != cases.count:
                 raise InputError(f"The offset {key!r} must be a single column.")
-            total += values.reshape(rows.count)
+            total += values.reshape(cases.count)
         return total
 
 
-def baseline_advice(key: str, level: str) -> str:
+def reference_advice(key: str, level: str) -> str:
     """How to name a source's baseline level."""
     return f"name it: as_source(table, baseline={{{syntax.unquote(key)!r}: {level!r}}})."
 
 
-def factors_of(formula: Formula, rows: Rows) -> list[Variable]:
+def factors_of(formula: Formula, cases: CompleteCases) -> list[Variable]:
     """The formula's variables that are factors.
 
     So is a boolean, as in R, where a term needs both of its levels. Elsewhere 0/1 is the same.
     """
     variables = formula.variables
     factors = {
-        v for v in variables if v.as_factor or isinstance(rows.values(v.key), pd.Categorical)
+        v for v in variables if v.as_factor or isinstance(cases.values(v.key), pd.Categorical)
     }
-    if booleans := booleans_of(formula, rows):
+    if booleans := booleans_of(formula, cases):
         coded = coding.blocks(formula.terms, factors | booleans, dict.fromkeys(variables, 1))
         factors |= booleans & {v for block in coded for v, reduced in block if not reduced}
     return [variable for variable in variables if variable in factors]
 
 
-def booleans_of(formula: Formula, rows: Rows) -> set[Variable]:
+def booleans_of(formula: Formula, cases: CompleteCases) -> set[Variable]:
     """The formula's variables that are true or false, and not declared to be factors."""
-    return {v for v in formula.variables if not v.as_factor and rows.is_boolean(v.key)}
+    return {v for v in formula.variables if not v.as_factor and cases.is_boolean(v.key)}
 
 
-def widths_of(formula: Formula, rows: Rows) -> dict[str, int]:
+def widths_of(formula: Formula, cases: CompleteCases) -> dict[str, int]:
     """The number of columns of each variable that is a matrix."""
-    values = {variable.key: rows.values(variable.key) for variable in formula.variables}
+    values = {variable.key: cases.values(variable.key) for variable in formula.variables}
     return {key: value.shape[1] for key, value in values.items() if value.ndim == 2}
 
 
@@ -151,16 +153,16 @@ def in_asked_order(variable: Variable, levels: list[str]) -> list[str]:
     return sorted(levels, key=lambda level: level != variable.reference)
 
 
-def check_variables(formula: Formula, rows: Rows, trusted: Iterable[str] = ()) -> None:
+def check_variables(formula: Formula, cases: CompleteCases, trusted: Iterable[str] = ()) -> None:
     """Refuse columns that are not what they seem, unless a source vouches for them."""
     trusted = set(trusted)
     for variable in formula.variables:
-        values = rows.values(variable.key)
+        values = cases.values(variable.key)
         if variable.as_factor or variable.key in trusted:
             continue
         if isinstance(values, pd.Categorical):
             levels = frames.levels_present(values)
-            frames.check_factor(variable.key, levels, rows.count, values.ordered)
+            frames.check_factor(variable.key, levels, cases.count, values.ordered)
         elif variable.key in formula.from_dot:
             frames.check_not_identifier(variable.key, values)
 
@@ -209,13 +211,13 @@ def build_design(
     )
 
 
-def own_design(formula: Formula, rows: Rows) -> Design:
+def own_design(formula: Formula, cases: CompleteCases) -> Design:
     """The design that the rows themselves suggest, with no source to follow."""
-    check_variables(formula, rows)
-    factors = factors_of(formula, rows)
-    levels = {v.key: in_asked_order(v, frames.levels_present(rows.factor(v.key))) for v in factors}
-    widths, booleans = widths_of(formula, rows), booleans_of(formula, rows)
-    return build_design(formula, factors, levels, widths, rows.constants, booleans)
+    check_variables(formula, cases)
+    factors = factors_of(formula, cases)
+    levels = {v.key: in_asked_order(v, frames.levels_present(cases.factor(v.key))) for v in factors}
+    widths, booleans = widths_of(formula, cases), booleans_of(formula, cases)
+    return build_design(formula, factors, levels, widths, cases.constants, booleans)
 
 
 def _shown(label: str) -> str:

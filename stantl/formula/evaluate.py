@@ -58,7 +58,7 @@ def _pickles(function: object) -> bool:
     return True
 
 
-class Rows:
+class CompleteCases:
     """The complete rows of a table, and the values of expressions on them.
 
     ``constants`` maps each stateful call to its constants. A call that is not there learns
@@ -218,7 +218,11 @@ class Rows:
         event, key = self._evaluate(rest[0]), ast.unparse(rest[0])
         if "one_two" not in (state := self.constants.get(ast.unparse(node), {})):
             # From every row, since the dropped ones may hold all of one code.
-            whole = Rows(self.data, [key], self.functions, {}).values(key) if self.gaps else event
+            whole = (
+                CompleteCases(self.data, [key], self.functions, {}).values(key)
+                if self.gaps
+                else event
+            )
             one_two = np.ndim(whole) == 1 and responses.is_one_two(whole, key)
             state = self.constants[ast.unparse(node)] = {"one_two": one_two}
         return responses.survival(self._number(first), event, key, bool(state["one_two"]))

@@ -19,7 +19,7 @@ import pandas as pd
 from stantl.checks import MAX_FORMULA_CHARACTERS, MAX_NESTING, MAX_TERMS, within_limit
 from stantl.errors import InputError, clipped, listing, outside_frame, warn
 from stantl.formula import frames, responses, syntax
-from stantl.formula.evaluate import CONSTANTS, Functions, Rows
+from stantl.formula.evaluate import CONSTANTS, CompleteCases, Functions
 from stantl.formula.syntax import Variable
 from stantl.formula.transforms import ELEMENTWISE, STATEFUL
 
@@ -46,10 +46,10 @@ class Formula:
         """Each predictor, once."""
         return list(dict.fromkeys(variable for term in self.terms for variable in term))
 
-    def rows(self, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> Rows:
+    def cases(self, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> CompleteCases:
         """The rows of ``data`` that are complete in the columns this formula uses."""
         keys = [self.response, *self.offsets, *(variable.key for variable in self.variables)]
-        return Rows(data, keys, self.functions, {**self.constants, **constants})
+        return CompleteCases(data, keys, self.functions, {**self.constants, **constants})
 
 
 def report_dropped(kept: int, total: int, gaps: list[str], remark: str = "") -> None:

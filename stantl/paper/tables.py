@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.api.fit import result_of
 from stantl.api.fit_means import fit_means
+from stantl.api.source import Source
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.paper import competitors, designs
 from stantl.parallel import run_all
-from stantl.sources.record import Source
 
 # Each table's design and γ.
 TABLES = {
@@ -120,7 +121,7 @@ def _sparse_estimates(sample: designs.Sample, gamma: float) -> dict[tuple[str, s
         estimates[stage, "MLE"] = first + z
         estimates[stage, "JS"] = first + competitors.james_stein(z, 1 / n1 + 1 / n2)
         # summary()'s two_stage, without the cost of its intervals.
-        estimates[stage, "HS"] = first + fit._record.posterior.moments["delta"]
+        estimates[stage, "HS"] = first + result_of(fit).posterior.moments["delta"]
     estimates["pooled", "Trans-Lasso"] = competitors.trans_lasso(
         sample.source, sample.target, n1, n2
     )

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.api.fit import result_of
 from stantl.api.fit_means import fit_means
+from stantl.api.source import Source
 from stantl.paper import designs
 from stantl.priors import Horseshoe
-from stantl.sources.record import Source
 
 
 def check_theory(
@@ -60,6 +61,6 @@ def _one_run(sample: designs.Sample, tau: float) -> tuple[float, float]:
     for means in (sample.source, sample.source - 2 * error):
         source = Source.from_means(means, n=sample.n1, sigma=1)
         fit = fit_means(sample.target, source, n=1, prior=Horseshoe(tau=tau), method="exact")
-        changes.append(fit._record.posterior.moments["delta"])
+        changes.append(result_of(fit).posterior.moments["delta"])
     risk = np.sum((sample.source + changes[0] - sample.target_truth) ** 2)
     return error @ (changes[0] - changes[1]) / 2, risk

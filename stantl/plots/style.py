@@ -2,10 +2,23 @@
 
 from typing import TYPE_CHECKING
 
+from stantl.errors import StantlError
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TARGET, SOURCE, QUIET = "#0072B2", "#D55E00", "#A8B3BC"
+
+
+def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
+    """The caller's axes, or those of a new figure of ``size`` inches."""
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise StantlError("Plots need matplotlib: pip install matplotlib.") from None
+    ax = ax or pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
 
 
 def label_text(text: str) -> str:

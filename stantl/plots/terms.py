@@ -1,77 +1,26 @@
-"""A fit's pictures: those of its terms, and the way to those of its rows."""
+"""Pictures of a fit's terms: their coefficients, their change and their shrinkage."""
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from stantl import checks
-from stantl.errors import InputError, StantlError
-from stantl.families import hazard
-from stantl.models.means.model import Means
-from stantl.plots import rows as row_plots
-from stantl.plots.calibration import calibration
-from stantl.plots.style import QUIET, SOURCE, TARGET, add_legend, label_text
-from stantl.results.inference_data import observations
-from stantl.results.posterior import Record
-from stantl.validation.held_out import Times, held_out
+from stantl.plots.style import QUIET, SOURCE, TARGET, add_legend, axes, label_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = ("coef", "delta", "shrinkage", "ppc")
+KINDS = ("coef", "delta", "shrinkage")
 _MOST_NAMED = 40  # more terms than this do not get a row each
-_OF_ROWS = {"ppc": row_plots.ppc, "survival": row_plots.survival}
 
 
-def kinds(record: Record) -> list[str]:
-    """The pictures that suit a fit."""
-    regression, timed = not isinstance(record.data, Means), observations(record)[0].has_baseline
-    return [*KINDS, *["calibration"] * regression, *["survival"] * timed]
-
-
-def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
-    try:
-        from matplotlib import pyplot
-    except ImportError:
-        raise StantlError("Plots need matplotlib: pip install matplotlib.") from None
-    ax = ax or pyplot.subplots(figsize=size, layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def plot_calibration(
-    record: Record, new: object, times: Times, level: float, ax: "Axes | None"
-) -> "Axes":
-    """For survival, at one time: by default, the median time of the fit's events."""
-    family, y = observations(record)
-    if family.has_baseline and times is None:
-        times = float(np.median(y[y[:, 1] > 0, 0]))
-        if hazard.intervals(y)["ends"].size:  # survival is then known only at recorded times
-            times = float(np.quantile(y[y[:, 1] > 0, 0], 0.5, method="higher"))
-    if family.has_baseline and checks.floats(times, "times").size > 1:
-        raise InputError("A calibration plot shows one time. Draw one for each.")
-    rows = held_out(record, new, times, level)
-    calibration(ax := _axes(ax, (5, 5)), rows, level)
-    return ax
-
-
-def plot(
-    kind: str, record: Record, summary: pd.DataFrame, level: float, ax: "Axes | None"
-) -> "Axes":
-    """Draw on ``ax``, or on a new figure of a suitable size."""
-    # The intercept is in other units, and would set the axis.
-    has_intercept = not isinstance(record.data, Means) and record.data.design.intercept
-    table = summary.iloc[int(has_intercept) :].reset_index(drop=True)
+def plot(kind: str, summary: pd.DataFrame, conf_level: float, ax: "Axes | None") -> "Axes":
+    """Draw some rows of `Fit.summary` on ``ax``, or on a new figure of a suitable size."""
+    table = summary.reset_index(drop=True)
     table["term"] = [label_text(term) for term in table["term"]]
-    named = len(table) <= _MOST_NAMED and kind not in _OF_ROWS
-    ax = _axes(ax, (7, 1.4 + 0.25 * max(len(table), 4)) if named else (7, 4.5))
-    if kind in _OF_ROWS:
-        _OF_ROWS[kind](ax, record, level)
-        return ax
-    {"coef": _coef, "delta": _delta, "shrinkage": _shrinkage}[kind](
-        ax, table, named, f"{100 * level:g}% interval"
-    )
+    named = len(table) <= _MOST_NAMED
+    ax = axes(ax, (7, 1.4 + 0.25 * max(len(table), 4)) if named else (7, 4.5))
+    draw = {"coef": _coef, "delta": _delta, "shrinkage": _shrinkage}[kind]
+    draw(ax, table, named, f"{100 * conf_level:g}% interval")
     if named:
         ax.set_yticks(table.index, table["term"])
         ax.set_ylim(len(table) - 0.4, -0.6)

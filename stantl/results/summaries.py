@@ -1,12 +1,11 @@
-"""A fit's two standing tables: one row a term, and one row for the whole."""
+"""A fit's tidy tables of its posterior."""
 
 import numpy as np
 import pandas as pd
 
-from stantl.families import FAMILIES, check_ratios
-from stantl.models.means.model import Means
-from stantl.results.borrowed import rows_borrowed
-from stantl.results.posterior import Record
+from stantl import checks
+from stantl.families import check_ratios
+from stantl.results.base import Result
 from stantl.sampling.draws import single
 
 _LOGS = [
@@ -21,47 +20,59 @@ _LOGS = [
 ]
 
 
-def summary(record: Record, level: float, exponentiate: bool) -> pd.DataFrame:
+def summary(result: Result, conf_level: float, exponentiate: bool) -> pd.DataFrame:
     """See `Fit.summary`."""
-    moments, lacking = record.posterior.moments, np.isnan(record.source)
-    low, high = record.posterior.interval("beta", level)
-    change = np.vstack([moments["delta"], record.posterior.interval("delta", level)])
+    moments, lacking = result.posterior.moments, np.isnan(result.source)
+    low, high = result.posterior.interval("beta", conf_level)
+    change = np.vstack([moments["delta"], result.posterior.interval("delta", conf_level)])
     change[:, lacking] = np.nan
     columns = {
-        "term": record.terms.astype(str),
+        "term": result.terms.astype(str),
         "estimate": moments["estimate"],
         "std_error": moments["std_error"],
         "conf_low": low,
         "conf_high": high,
-        "source": record.source,
+        "source": result.source,
         "delta": change[0],
         "delta_low": change[1],
         "delta_high": change[2],
         "shrinkage": np.where(lacking, 0.0, moments["shrinkage"]),
-        "two_stage": record.source + change[0],
+        "two_stage": result.source + change[0],
         "r_hat": moments["r_hat"],
         "ess_bulk": moments["ess_bulk"],
     }
-    table, data = pd.DataFrame(columns), record.data
+    table = pd.DataFrame(columns)
     if exponentiate:
-        model = ("gaussian", "") if isinstance(data, Means) else (data.family, data.design.response)
-        check_ratios(*model)
+        check_ratios(result.family.name, result.response)
         table[_LOGS] = np.exp(table[_LOGS])
     return table
 
 
-def glance(record: Record) -> pd.DataFrame:
+def glance(result: Result) -> pd.DataFrame:
     """See `Fit.glance`."""
-    data = record.data
-    n = int(data.count.max()) if isinstance(data, Means) else len(data.y)
-    facts = {"n": n, "p": len(record.terms), "prior": record.prior, "engine": record.engine}
-    facts |= record.posterior.overall() | {"seconds": record.seconds}
-    facts |= {"slope": np.nan, "rows_borrowed": rows_borrowed(record)}
-    if not isinstance(data, Means):
-        posterior = record.posterior.sampled
-        if record.source_names:
-            learned = "slope" in posterior.variables
-            facts["slope"] = np.median(posterior.flat("slope")) if learned else 1.0
-        own = FAMILIES[data.family].parameters.keys() & single(posterior.variables)
-        facts |= {name: np.median(posterior.flat(name)) for name in own}
-    return pd.DataFrame([facts])
+    facts = {"n": result.n, "p": len(result.terms), "prior": result.prior, "engine": result.engine}
+    facts |= result.posterior.overall() | {"seconds": result.seconds}
+    return pd.DataFrame([facts | result.transfer_facts()])
+
+
+def draws(result: Result, variable: str) -> pd.DataFrame:
+    """See `Fit.draws`."""
+    variables = result.posterior.sampled.variables
+    offered = [*filter(variables.__contains__, ("beta", "delta", "weight")), *single(variables)]
+    checks.one_of(variable, offered, "variable")
+    values = np.atleast_3d(variables[variable])
+    names = result.source_names if variable == "weight" else result.terms
+    labels = pd.Index([variable] if variables[variable].ndim == 2 else names).astype(str)
+    chain, draw, term = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
+    return pd.DataFrame(
+        {"chain": chain, "draw": draw, "term": labels[term], "value": values.ravel()}
+    )
+
+
+def weights(result: Result, conf_level: float) -> pd.DataFrame:
+    """See `Fit.weights`."""
+    names = result.source_names
+    values = result.posterior.sampled.flat("weight") if len(names) > 1 else np.ones((2, len(names)))
+    low, high = np.quantile(values, [(1 - conf_level) / 2, (1 + conf_level) / 2], axis=0)
+    moments = {"estimate": values.mean(axis=0), "std_error": values.std(axis=0, ddof=1)}
+    return pd.DataFrame({"source": names, **moments, "conf_low": low, "conf_high": high})

@@ -59,9 +59,11 @@ class Sampled:
             "ess_bulk": self.ess[: beta.shape[1]],
         }
 
-    def interval(self, variable: str, level: float) -> Array:
+    def interval(self, variable: str, conf_level: float) -> Array:
         """The central interval of each term, as two rows."""
-        return np.quantile(self.flat(variable), [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return np.quantile(
+            self.flat(variable), [(1 - conf_level) / 2, (1 + conf_level) / 2], axis=0
+        )
 
     def overall(self) -> dict[str, Any]:
         """σ's mean, τ's median (its mean may not exist), and the sampler's worst figures."""

@@ -12,7 +12,7 @@ from stantl.engines.base import Options, Run
 from stantl.engines.program import Program
 from stantl.errors import InputError, StantlError, listing, warn
 from stantl.models.prior_scales import Scales
-from stantl.models.regression.quadratic_approximation import Expansion
+from stantl.models.regression.quadratic_approximation import Quadratic
 from stantl.priors import Prior
 from stantl.sampling.diagnostics import trouble
 from stantl.sampling.draws import Sampled
@@ -47,8 +47,8 @@ def sample_posterior(
     return _diagnosed(model, run, _recovered(model, run, prior, options), options), run.engine
 
 
-def sample_expansion(
-    model: Expansion, prior: Prior, options: Options
+def sample_quadratic(
+    model: Quadratic, prior: Prior, options: Options
 ) -> tuple[Sampled, str] | None:
     """The same by the shortcut, given the prior's Gaussian program; None if that does not hold."""
     if not model.is_promising():

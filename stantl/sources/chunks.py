@@ -15,7 +15,7 @@ from stantl.families import FAMILIES
 from stantl.formula import design as designs
 from stantl.formula import frames
 from stantl.formula.design import UNNAMED, Column, Design
-from stantl.formula.evaluate import Rows
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula, parse_formula, report_dropped
 from stantl.moments import Moments
@@ -29,12 +29,12 @@ def is_chunked(data: Any) -> bool:
     )
 
 
-def blocks(design: Design, rows: Rows, y: Array) -> Iterator[Moments]:
+def blocks(design: Design, cases: CompleteCases, y: Array) -> Iterator[Moments]:
     """Summaries of the design and the response, a bounded block of rows at a time."""
-    y, size = y - design.offset(rows), max(20_000, 2 * len(design.columns))
-    for start in range(0, rows.count, size):
+    y, size = y - design.offset(cases), max(20_000, 2 * len(design.columns))
+    for start in range(0, cases.count, size):
         part = slice(start, start + size)
-        yield Moments.of(np.column_stack([design.matrix(rows, part), y[part]]))
+        yield Moments.of(np.column_stack([design.matrix(cases, part), y[part]]))
 
 
 @dataclass
@@ -106,30 +106,30 @@ class _Summariser:
 
     def __call__(self, chunk: Any) -> _Piece:
         formula = self.formula
-        rows = formula.rows(frames.as_frame(chunk), {})
-        piece = _Piece(len(chunk), rows.gaps)
-        if not rows.count:
+        cases = formula.cases(frames.as_frame(chunk), {})
+        piece = _Piece(len(chunk), cases.gaps)
+        if not cases.count:
             return piece
-        y = FAMILIES["gaussian"].response(formula.response, rows.values(formula.response))
-        booleans = designs.booleans_of(formula, rows)
-        for variable in designs.factors_of(formula, rows):
-            values = rows.factor(variable.key)
+        y = FAMILIES["gaussian"].response(formula.response, cases.values(formula.response))
+        booleans = designs.booleans_of(formula, cases)
+        for variable in designs.factors_of(formula, cases):
+            values = cases.factor(variable.key)
             present = set(frames.levels_present(values))
             piece.factors[variable] = _Factor(
                 present, list(values.categories), values.ordered, variable in booleans
             )
-        piece.check_factors(rows.count, above=frames.MAX_UNDECLARED_LEVELS)
-        designs.check_variables(formula, rows, trusted=[v.key for v in piece.factors])
-        piece.widths = designs.widths_of(formula, rows)
+        piece.check_factors(cases.count, above=frames.MAX_UNDECLARED_LEVELS)
+        designs.check_variables(formula, cases, trusted=[v.key for v in piece.factors])
+        piece.widths = designs.widths_of(formula, cases)
         levels = {v.key: [UNNAMED, *sorted(f.present)] for v, f in piece.factors.items()}
         design = designs.build_design(formula, list(piece.factors), levels, piece.widths, {}, ())
         piece.columns, piece.moments = (
             design.columns,
-            reduce(Moments.merge, blocks(design, rows, y)),
+            reduce(Moments.merge, blocks(design, cases, y)),
         )
-        if rows.learned:
+        if cases.learned:
             raise InputError(
-                f"{listing(rows.learned)} needs all the rows at once to find its constants. With "
+                f"{listing(cases.learned)} needs all the rows at once to find its constants. With "
                 "chunks, state them: scale(x, center=40, scale=10), or knots and bounds."
             )
         return piece

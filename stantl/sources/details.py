@@ -39,7 +39,7 @@ class Details:
     # If the names are expressions of x0, x1, ..., the columns of an array: how many it had.
     array_columns: int = 0
     levels: dict[str, list[str]] = field(default_factory=dict)
-    baseline: dict[str, str] = field(default_factory=dict)
+    stated_references: dict[str, str] = field(default_factory=dict)  # the caller's baseline=
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)
     offsets: list[str] | None = None
     scale: Array | None = None  # of each term's column; NaN where it was constant
@@ -59,9 +59,9 @@ class Details:
     def sentences(self) -> list[str]:
         """What was understood."""
         found = list(self.notes)
-        baselines = [*self.references, *self.baseline.items()]
-        if baselines:
-            shown = (f"{variable}: {level}" if variable else level for variable, level in baselines)
+        printed = [*self.references, *self.stated_references.items()]
+        if printed:
+            shown = (f"{variable}: {level}" if variable else level for variable, level in printed)
             found.append(f"Baselines: {listing(shown, 20)}.")
         if self.contrasts:
             shown = (f"{v} for {k}" if k else v for k, v in self.contrasts.items())

@@ -9,14 +9,14 @@ from stantl.errors import listing, warn
 from stantl.families import suits
 from stantl.sources import details as known
 from stantl.sources.details import Details, Event
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord, checked_record
 from stantl.sources.tables import formats
 from stantl.sources.tables.effect_scale import looks_like_ratios
 from stantl.sources.tables.matrix import read_matrix
 from stantl.sources.tables.reader import Request, Table, notes, read_table
 
 
-def from_table(given: formats.Table, request: Request) -> Source:
+def from_table(given: formats.Table, request: Request) -> SourceRecord:
     """Read a coefficient table."""
     table, where = read_table(given, request), formats.describe(given)
     family = table.family
@@ -31,8 +31,8 @@ def from_table(given: formats.Table, request: Request) -> Source:
             f"{where}: the column {listing(table.unused)} was not understood. If it holds standard "
             "errors, head it 'se'; if an interval's ends, 'lower' and 'upper'."
         )
-    source = Source(table.coef, se=table.se, n=table.n, sigma=table.sigma, family=family)
-    source._details = Details(
+    source = checked_record(table.coef, se=table.se, n=table.n, sigma=table.sigma, family=family)
+    source.details = Details(
         offsets=table.offsets,
         parts=table.terms.parts,
         references=table.terms.references,
@@ -49,14 +49,14 @@ def _doubts(table: Table) -> list[str]:
     doubts = [known.COULD_BE_EFFECTS] * (table.coding == "unstated")
     if any(known.TIME_SCALE.fullmatch(name) for name in table.terms.left_out):
         doubts.append(known.HAS_TIME_SCALE)
-    if table.meaning.could_be_ratios:
+    if table.effects.could_be_ratios:
         doubts.append(known.COULD_BE_RATIOS)
-        if looks_like_ratios(table.terms.names, table.meaning.coef):
+        if looks_like_ratios(table.terms.names, table.effects.coef):
             doubts.append(known.LOOKS_LIKE_RATIOS)
     return doubts
 
 
-def covariance_of(cov: Any, decimal: str | None, source: Source) -> Any:
+def covariance_of(cov: Any, decimal: str | None, source: SourceRecord) -> Any:
     """``cov=`` as `Source` takes it. A file, or a DataFrame with a column of names, is read."""
     if hasattr(cov, "to_pandas"):
         cov = cov.to_pandas()

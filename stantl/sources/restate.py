@@ -9,30 +9,30 @@ from stantl import checks
 from stantl.errors import InputError, listing, nearest
 from stantl.formula import syntax
 from stantl.sources.details import CONTRASTS, COULD_BE_EFFECTS, EVERY_FACTOR
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
-def logarithms(ratios: Source) -> Source:
+def logarithms(ratios: SourceRecord) -> SourceRecord:
     """The coefficients of bare ratios."""
     if (bad := ratios.coef <= 0).any():
         raise InputError(
             f"exponentiated=True, but {listing(ratios.coef.index[bad])} is not positive, as a "
             "ratio is."
         )
-    source = ratios._copy()
+    source = ratios.copy()
     source.coef = np.log(ratios.coef)
-    source._details.notes = ["Estimates: ratios, of which the logarithms are taken."]
+    source.details.notes = ["Estimates: ratios, of which the logarithms are taken."]
     return source
 
 
-def renamed(source: Source, rename: Mapping[str, str] | None) -> Source:
+def renamed(source: SourceRecord, rename: Mapping[str, str] | None) -> SourceRecord:
     """With new names for whole terms, or for the variables and levels that a table printed."""
     if rename is None:
         return source
     if not isinstance(rename, Mapping):
         raise InputError("rename must be a dict such as {'Tumour size (mm)': 'size'}.")
     new = {str(old).strip(): syntax.level_text(name).strip() for old, name in rename.items()}
-    details, terms = source._details, list(map(str, source.coef.index))
+    details, terms = source.details, list(map(str, source.coef.index))
     words = [*terms, *(w for pair in [*details.parts.values(), *details.references] for w in pair)]
     if lacking := [old for old in new if old not in set(words) - {""}]:
         raise InputError(
@@ -49,27 +49,27 @@ def renamed(source: Source, rename: Mapping[str, str] | None) -> Source:
         dtype=object,
     )
     checks.unique_names(names, "After rename, the source")
-    other = source._copy()
+    other = source.copy()
     other.coef = source.coef.set_axis(names)
     other.se = None if source.se is None else source.se.set_axis(names)
     other.cov = None if source.cov is None else source.cov.set_axis(names).set_axis(names, axis=1)
-    other._details.labelled |= set(terms) <= set(new)
-    other._details.parts = {"".join(pair): pair for pair in parts.values()}
-    other._details.references = list(map(both, details.references))
+    other.details.labelled |= set(terms) <= set(new)
+    other.details.parts = {"".join(pair): pair for pair in parts.values()}
+    other.details.references = list(map(both, details.references))
     return other
 
 
-def with_contrasts(source: Source, contrasts: str | Mapping[str, str] | None) -> Source:
+def with_contrasts(source: SourceRecord, contrasts: str | Mapping[str, str] | None) -> SourceRecord:
     """With the coding of its factors."""
     if contrasts is None:
         return source
-    other = source._copy()
+    other = source.copy()
     if isinstance(contrasts, Mapping):
         named = {syntax.quote(str(factor)): coding for factor, coding in contrasts.items()}
-        other._details.contrasts = source._details.contrasts | named
+        other.details.contrasts = source.details.contrasts | named
     else:
-        other._details.contrasts = {EVERY_FACTOR: contrasts}
-    for coding in other._details.contrasts.values():
+        other.details.contrasts = {EVERY_FACTOR: contrasts}
+    for coding in other.details.contrasts.values():
         checks.one_of(coding, CONTRASTS, "contrasts")
-    other._details.doubts = [d for d in source._details.doubts if d != COULD_BE_EFFECTS]
+    other.details.doubts = [d for d in source.details.doubts if d != COULD_BE_EFFECTS]
     return other

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from stantl import checks
 from stantl.errors import InputError
 from stantl.text import read_text
@@ -95,3 +97,13 @@ def levels(content: Any) -> dict[str, list[str]]:
 def constants(content: Any) -> dict[str, dict[str, Any]]:
     """Transform constants from a file."""
     return {call: dict(state.items()) for call, state in content.items()}
+
+
+def fields(item: object, names: tuple[str, ...]) -> dict[str, Any]:
+    """Some attributes of an object, by name."""
+    return {name: getattr(item, name) for name in names}
+
+
+def labels(index: pd.Index) -> list[int | str]:
+    """A pandas index for JSON: whole numbers as they are, and any other label as text."""
+    return [label if type(label) is int else str(label) for label in index.tolist()]

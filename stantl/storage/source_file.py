@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,15 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.sources import covariance
 from stantl.sources.details import CONTRASTS, Details, Event
+from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import document
 
 FORMAT, VERSION = "stantl-source", 3
 _FIRST_FAMILIES = (None, "gaussian", "bernoulli", "poisson")
-FACTS = ("family", "response", "n", "sigma")
+_FACTS = ("family", "response", "n", "sigma")
 
 
-@dataclass
-class Saved:
-    """What a file holds."""
-
-    coef: pd.Series
-    cov: pd.DataFrame | Array | None
-    se: pd.Series | Array | None
-    facts: dict[str, Any]
-    details: Details
-
-
-def write(path: str | os.PathLike[str], source: Saved) -> None:
+def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     """Write the earliest version that holds ``source``."""
     details = source.details
     columns = {"estimate": source.coef, "std_error": source.se, "scale": details.scale}
@@ -49,17 +39,16 @@ def write(path: str | os.PathLike[str], source: Saved) -> None:
         "robust": details.robust,
         "model_cov": _triangle(details.model_cov),
     }
-    plain = not any(newer.values()) and source.facts["family"] in _FIRST_FAMILIES
+    plain = not any(newer.values()) and source.family in _FIRST_FAMILIES
     version = 3 if details.array_columns else 1 if plain else 2
     remarks = {"notes": details.notes, "doubts": details.doubts}
     fields = {
         "format": FORMAT,
         "version": version,
-        **source.facts,
-        **{
-            name: getattr(details, name)
-            for name in ("labelled", "levels", "baseline", "constants", "offsets")
-        },
+        **{name: getattr(source, name) for name in _FACTS},
+        **document.fields(details, ("labelled", "levels")),
+        "baseline": details.stated_references,
+        **document.fields(details, ("constants", "offsets")),
         **{name: value for name, value in remarks.items() if value},
         "terms": terms,
         "cov": _triangle(None if source.cov is None else np.asarray(source.cov)),
@@ -103,7 +92,7 @@ def _lines(fields: dict[str, Any]) -> Iterator[str]:
     yield "\n}\n"
 
 
-def read(content: dict[str, Any]) -> Saved:
+def read(content: dict[str, Any]) -> SourceRecord:
     """A file's content, of any version."""
     terms = content["terms"]
 
@@ -124,7 +113,7 @@ def read(content: dict[str, Any]) -> Saved:
     details = Details(
         labelled=bool(content["labelled"]),
         levels=document.levels(content["levels"]),
-        baseline={key: str(level) for key, level in content["baseline"].items()},
+        stated_references={key: str(level) for key, level in content["baseline"].items()},
         constants=document.constants(content["constants"]),
         offsets=None if content["offsets"] is None else document.texts(content["offsets"]),
         scale=column("scale"),
@@ -136,7 +125,8 @@ def read(content: dict[str, Any]) -> Saved:
         _read_second_version(content, details, names)
     if content["version"] > 2:
         details.array_columns = checks.whole(content["array_columns"], "array_columns", 0)
-    return Saved(coef, cov, column("std_error"), {name: content[name] for name in FACTS}, details)
+    facts = {name: content[name] for name in _FACTS}
+    return replace(checked_record(coef, cov, se=column("std_error"), **facts), details=details)
 
 
 def _read_second_version(content: dict[str, Any], details: Details, names: list[str]) -> None:

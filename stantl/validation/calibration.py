@@ -31,7 +31,8 @@ def calibrate(
 ) -> Calibration:
     """Regress ``y`` on a few columns by maximum likelihood, with σ profiled out.
 
-    If ``robust``, a standard error is the larger of the model's and the sandwich's (HC3).
+    If ``robust``, a standard error is the larger of the model's and the sandwich's (HC3). That
+    needs a likelihood that is a sum over rows, which Cox's partial likelihood is not.
     """
     x = np.array([*columns, *[np.ones(len(y))] * intercept]).reshape(-1, len(y)).T
     x[:, : len(columns)] -= x[:, : len(columns)].mean(axis=0) * intercept
@@ -40,13 +41,16 @@ def calibrate(
     linear = family.has_sigma
     family = FAMILIES["gaussian"] if linear else family
     ridge = (1e-9 if linear else _RIDGE) * np.eye(x.shape[1])
-    offset, own = offset + (family.level(y) - offset.mean()) * intercept, family.start(y)[1]
+    offset, params = (
+        offset + (family.typical_eta(y) - offset.mean()) * intercept,
+        family.start(y)[1],
+    )
 
     def predictor(coef: Array) -> Array:
         return offset + x @ coef if linear else np.clip(offset + x @ coef, -100, 100)
 
     def penalised(coef: Array) -> tuple[float, Array, Array]:
-        value, score, curvature = family.derivatives(y, x, predictor(coef), own)
+        value, score, curvature = family.derivatives(y, x, predictor(coef), params)
         return value - float(coef @ ridge @ coef) / 2, score - ridge @ coef, curvature + ridge
 
     coef = np.zeros(x.shape[1])
@@ -57,7 +61,7 @@ def calibrate(
             coef += step
             break
         coef += next((s for k in range(40) if penalised(coef + (s := step / 2**k))[0] > before), 0)
-        own = family.refine(y, predictor(coef), own)
+        params = family.refine(y, predictor(coef), params)
     eta, dof = predictor(coef), max(len(y) - x.shape[1], 1)
     if linear:
         squares = float(np.sum((y - eta) ** 2))
@@ -66,8 +70,8 @@ def calibrate(
         value, dispersion = penalised(coef)[0], max(family.dispersion(y, eta, dof), 1)
     cov = np.linalg.pinv(curvature)
     se = np.sqrt(dispersion * np.diag(cov))
-    if robust and not family.has_baseline:
-        (scores, weights), pulls = family.working(y, eta, own), x @ cov
+    if robust:
+        (scores, weights), pulls = family.working(y, eta, params), x @ cov
         left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)
         se = np.maximum(se, np.linalg.norm(pulls * (scores / left)[:, None], axis=0))
     return Calibration((coef / sizes)[:count], (se / sizes)[:count], float(value), dispersion)

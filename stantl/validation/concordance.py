@@ -47,7 +47,7 @@ class Ranking:
         return (tied.cumsum() - tied / 2)[ranks]
 
 
-def auc(ranking: Ranking, cases: Array, controls: Array, level: float, counted: bool) -> Score:
+def auc(ranking: Ranking, cases: Array, controls: Array, conf_level: float, counted: bool) -> Score:
     """The chance that a case outscores a control, with DeLong's variance.
 
     A row has weights as a case and as a control. If ``counted``, they are numbers of trials.
@@ -55,16 +55,16 @@ def auc(ranking: Ranking, cases: Array, controls: Array, level: float, counted: 
     if not (cases.any() and controls.any()):
         return UNKNOWN
     variance, sizes = 0.0, []
-    for own, others in ((controls, cases), (cases, controls)):
+    for side, others in ((controls, cases), (cases, controls)):
         beaten = ranking.beaten(others) / others.sum()
-        estimate = own @ beaten / own.sum()
-        sizes.append(own.sum() if counted else float(np.count_nonzero(own)))
-        squares = (own if counted else own**2) @ (beaten - estimate) ** 2
-        variance += squares / own.sum() ** 2 * sizes[-1] / max(sizes[-1] - 1, 1)
-    return share(estimate, variance, min(sizes), level)
+        estimate = side @ beaten / side.sum()
+        sizes.append(side.sum() if counted else float(np.count_nonzero(side)))
+        squares = (side if counted else side**2) @ (beaten - estimate) ** 2
+        variance += squares / side.sum() ** 2 * sizes[-1] / max(sizes[-1] - 1, 1)
+    return share(estimate, variance, min(sizes), conf_level)
 
 
-def c_index(ranking: Ranking, y: Array, level: float) -> Score:
+def c_index(ranking: Ranking, y: Array, conf_level: float) -> Score:
     """The share of comparable pairs in which the higher score has its event first."""
     order, events, found = order_of_exit(y), y[:, 1] > 0, np.zeros((2, len(y)))
     if ranking.moves is None:
@@ -81,7 +81,7 @@ def c_index(ranking: Ranking, y: Array, level: float) -> Score:
         return UNKNOWN
     estimate = right.sum() / pairs.sum()
     variance = np.sum((right - estimate * pairs) ** 2) / (pairs.sum() / 2) ** 2
-    return share(estimate, variance, int(events.sum()), level)
+    return share(estimate, variance, int(events.sum()), conf_level)
 
 
 def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
@@ -93,9 +93,9 @@ def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
     found, width = np.zeros((2, len(order))), score.max() + 1
     for bit in range(int(order.max()).bit_length()):
         late, start = (order >> bit) % 2 == 1, (order >> (bit + 1)) * width
-        pool, start, own = np.sort((start + score)[late & among]), start[~late], score[~late]
+        pool, start, side = np.sort((start + score)[late & among]), start[~late], score[~late]
         first, below, within, last = np.searchsorted(
-            pool, [start, start + own, start + own + 1, start + width]
+            pool, [start, start + side, start + side + 1, start + width]
         )
         found[:, ~late] += [(below + within) / 2 - first, last - first]
     return found

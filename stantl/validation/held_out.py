@@ -1,6 +1,6 @@
 """What the source and the fit predict for rows that they have not seen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,189 +8,107 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import FAMILIES, Family, hazard
-from stantl.families.base import Own
-from stantl.families.cox import Cox
+from stantl.families import FAMILIES
 from stantl.families.dropped import complete_response
 from stantl.formula.frames import as_frame
 from stantl.formula.overlap import Fingerprints, rows_in_common
-from stantl.models.means.model import Means
-from stantl.results.posterior import Observed, Record
-from stantl.results.predict import predict
-from stantl.sampling.draws import Sampled
+from stantl.results.base import Predictive, blocks
+from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
 from stantl.validation import loo
 from stantl.validation.concordance import Ranking
+from stantl.validation.outcomes import BinaryValidation, Validation
+from stantl.validation.predictions import Predictions, Times
+from stantl.validation.survival import SurvivalValidation
 
-Times = float | Sequence[float] | None
+VALIDATIONS = {"number": Validation, "binary": BinaryValidation, "survival": SurvivalValidation}
 _MANY_ROWS_A_TERM = 100  # beyond this, a row hardly moves its own score
 
 
 @dataclass
-class Predictions:
-    """One model's, with a column for each row. What the model cannot give is NaN."""
-
-    score: Array  # the linear predictor, up to a constant
-    mean: Array  # what `predict` gives; for survival, a row for each time
-    covered: Array  # 1 if the prediction interval holds the response
-    hazard: Array  # for survival, cumulative up to the row's own time
-    left_out: Ranking | None = None
-    order: Array | None = None  # by which to group rows, if ``mean`` would leak their outcomes
-
-    @property
-    def ranking(self) -> Ranking:
-        """What the AUC and the c-index compare."""
-        return self.left_out or Ranking(self.score)
-
-
-@dataclass
 class HeldOut:
-    """Responses, and each model's predictions of them."""
+    """Rows with their way of being scored, and the predictions of "source" and "transfer"."""
 
-    family: Family
-    response: str
-    y: Array
-    offset: Array
-    times: list[float]
+    validation: Validation
     models: dict[str, Predictions]
 
 
-def held_out(record: Record, new: object, times: Times, level: float) -> HeldOut:
+def held_out(result: RegressionResult, new: object, times: Times, conf_level: float) -> HeldOut:
     """For ``new`` rows, or with None for each of the fit's own rows, left out in turn."""
-    if isinstance(data := record.data, Means):
-        raise InputError("A fit of means predicts nothing to validate. loo() scores it.")
-    family, posterior = FAMILIES[data.family], record.posterior.sampled
-    timeless = family.has_baseline and times is None
-    predictors = [] if timeless else family.predictor(times, data.own(posterior))
-    asked = [time for time, _ in predictors if time is not None]
-    if new is None:
-        x, y, offset = data.x, data.y, data.offset
-    else:
-        frame, design = as_frame(new, "new"), data.design
-        rows = design.rows(frame, with_response=True)
-        y = complete_response(family, design.response, rows)
-        x, offset = design.matrix(rows), design.offset(rows)
-        fitted = Fingerprints.of(data.x, data.y, data.index)
-        if count := rows_in_common(fitted, Fingerprints.of(x, y, frame.index[rows.complete])):
-            warn(
-                f"About {count} of these {len(y)} are rows that were fitted, so they count twice "
-                "and flatter the fit. Give only other rows as new=, or leave it out."
-            )
-    if len(y) < 3:
-        raise InputError(f"Validation needs at least 3 complete rows, and there are {len(y)}.")
-    if new is None:
-        ours = _left_out(record, data, asked, level)
-    elif family.has_baseline:
-        ours = _of_new_times(data, posterior, x, y, offset, asked)
-    else:
-        ours = _of_new_rows(data, posterior, frame[rows.complete], y, level)
-    models = {"source": _published(record, data, x, y, offset, ours, level), "transfer": ours}
-    if not record.source_names:
-        del models["source"]
-    return HeldOut(family, data.design.response, y, offset, asked, models)
+    kind, frame = VALIDATIONS[result.family.outcome], None if new is None else as_frame(new, "new")
+    asked = kind.checked_times(result, times)
+    rows, frame = (result.rows, None) if frame is None else _new_rows(result.rows, frame)
+    if len(rows) < 3:
+        raise InputError(f"Validation needs at least 3 complete rows, and there are {len(rows)}.")
+    validation = kind(rows, asked, conf_level)
+    models = {"source": _published(result, validation)} if result.source_names else {}
+    ours = _left_out(result, validation) if frame is None else validation.of_new_rows(result, frame)
+    return HeldOut(validation, models | {"transfer": ours})
 
 
-def _holds(shares: Array, level: float) -> Array:
-    """Whether y is in its central interval, given P(Y < y) and P(Y ≤ y) as two rows."""
-    return ((shares[1] >= (1 - level) / 2) & (shares[0] < (1 + level) / 2)).astype(float)
+def _new_rows(fitted: Rows, frame: pd.DataFrame) -> tuple[Rows, pd.DataFrame]:
+    """The complete rows of a user's table, as arrays and as a table. Warns of fitted ones."""
+    design, family = fitted.design, fitted.family
+    cases = design.cases(frame, with_response=True)
+    rows = Rows.of(design, family, cases, complete_response(family, design.response, cases))
+    if count := rows_in_common(*(Fingerprints.of(r.x, r.y, r.index) for r in (fitted, rows))):
+        warn(
+            f"About {count} of these {len(rows)} are rows that were fitted, so they count twice "
+            "and flatter the fit. Give only other rows as new=, or leave it out."
+        )
+    return rows, frame[cases.complete]
 
 
-def _published(
-    record: Record,
-    data: Observed,
-    x: Array,
-    y: Array,
-    offset: Array,
-    like: Predictions,
-    level: float,
-) -> Predictions:
-    family, unknown = FAMILIES[data.family], np.full(len(y), np.nan)
-    eta = x @ np.nan_to_num(record.source) + offset
-    no_intercept = family.has_baseline or (data.design.intercept and np.isnan(record.source[0]))
-    if no_intercept or record.source_partial:
-        return Predictions(eta, np.full_like(like.mean, np.nan), unknown, unknown)
-    own, covered = {"sigma": np.array(record.source_sigma)} if record.source_sigma else {}, unknown
-    law = FAMILIES["gaussian"] if own else family
-    if "coverage" in family.metrics and (own or not (family.has_sigma or family.parameters)):
-        covered = _holds(law.shares_below(y, eta, own), level)
-    return Predictions(eta, family.mean(eta)[None], covered, unknown)
+def _published(result: RegressionResult, validation: Validation) -> Predictions:
+    """The source's point estimates. Without its intercept or some terms, it can only rank rows."""
+    rows = validation.rows
+    eta = rows.term_columns @ np.nan_to_num(result.source) + rows.offset
+    has_intercept = result.reports_intercept and not np.isnan(result.source[0])
+    if result.source_partial or (rows.intercept and not has_intercept):
+        return Predictions.of_score(eta, validation.times)
+    if result.source_sigma:
+        sigma = {"sigma": np.array(result.source_sigma)}
+        return validation.of_source(eta, FAMILIES["gaussian"], sigma)
+    return validation.of_source(eta, rows.family, None if rows.family.variables else {})
 
 
-def _of_new_rows(
-    data: Observed, posterior: Sampled, frame: pd.DataFrame, y: Array, level: float
-) -> Predictions:
-    """Exactly what `predict` gives."""
-    family, unknown = FAMILIES[data.family], np.full(len(y), np.nan)
-    interval = "prediction" if "coverage" in family.metrics else None
-    mean, low, high = predict(data, posterior, frame, interval, level, False, None).T.to_numpy()
-    covered = ((low <= y) & (y <= high)).astype(float) if interval else unknown
-    return Predictions(family.link(mean), mean[None], covered, unknown)
+def _left_out(result: RegressionResult, validation: Validation) -> Predictions:
+    """Each row's predictions as if it had not been fitted.
 
-
-def _of_new_times(
-    data: Observed, posterior: Sampled, x: Array, y: Array, offset: Array, times: list[float]
-) -> Predictions:
-    beta, own = posterior.flat("beta"), data.own(posterior)
-    own, parts = {**own, **hazard.intervals(y)}, []
-    for rows in loo.blocks(len(y), len(beta)):
-        eta = beta @ x[rows].T + offset[rows]
-        parts.append(_survival(y[rows], eta, own, np.array(1 / len(beta)), times))
-    found = np.hstack(parts)
-    return Predictions(x @ beta.mean(axis=0) + offset, found[1:], np.nan * offset, found[0])
-
-
-def _survival(y: Array, eta: Array, own: Own, weights: Array, times: list[float]) -> Array:
-    """The cumulative hazard at each row's own time, then survival at each time that is asked."""
-    asked = [np.sum(weights * Cox().surviving(time, own, eta), axis=0) for time in times]
-    return np.array([Cox().expected_events(y, eta, own, weights), *asked])
-
-
-def _left_out(record: Record, data: Observed, times: list[float], level: float) -> Predictions:
-    """Each row's predictions from the draws, reweighted as if it had not been fitted.
-
-    Leaving out a high outcome lowers the level of all predictions, and a low one raises it. That
-    would bias the calibration slope, so ``score`` holds the level still.
+    Leaving out a high outcome lowers all predictions, and a low one raises them. That would bias
+    the calibration slope, so ``score`` holds the linear predictor at the mean row still.
     """
-    family, drift = FAMILIES[data.family], _drift(data, record.posterior.sampled)
-    beta, ranked = record.posterior.sampled.flat("beta"), {"auc", "c_index"} & {*family.metrics}
-    coefs = np.empty(data.x.shape if ranked else 0)
-    found = np.full((4 + (len(times) if family.has_baseline else 1), len(data.y)), np.nan)
-    (pareto_k, score, covered, hazards), means = found[:4], found[4:]
-    for part in loo.left_out(record):
-        rows, eta, weights = part.rows, part.eta, part.weights
-        pareto_k[rows], y, steady = part.pareto_k, data.y[rows], eta - drift(rows, part.beta)
-        if family.has_baseline:
-            score[rows] = np.sum(weights * steady, axis=0)
-            found[3:, rows] = _survival(y, eta, part.own, weights, times)
-        else:
-            score[rows] = family.link(np.sum(weights * family.mean(steady), axis=0))
-            means[:, rows] = np.sum(weights * family.mean(eta), axis=0)
-        if "coverage" in family.metrics:
-            below = np.sum(weights * family.shares_below(y, eta, part.own), axis=1)
-            covered[rows] = _holds(below, level)
-        if ranked:
-            coefs[rows] = weights.T @ part.beta
+    x, drift, pareto_k = result.rows.term_columns, _drift(result), np.empty(result.n)
+    found = Predictions.of_score(np.empty(result.n), validation.times)
+    coefs = np.empty(x.shape if validation.ranks else 0)
+    for part in loo.left_out(result):
+        pareto_k[part.draws.rows] = part.pareto_k
+        validation.fill_left_out(found, part, part.draws.eta - drift(part.draws))
+        if validation.ranks:
+            coefs[part.draws.rows] = part.weights.T @ part.draws.beta
     loo.warn_if_unreliable(pareto_k, effect="the weights are unreliable, and may flatter the fit")
-    ours = Predictions(score, means, covered, hazards, order=_order(data, beta, score))
-    if ranked:
-        own_scores = np.sum(data.x * coefs, axis=1) + data.offset
-        ours.left_out = Ranking(own_scores, data.x, coefs - beta.mean(axis=0))
-    return ours
+    found.order = _order(result, found.score)
+    if validation.ranks:
+        moves = coefs - result.posterior.moments["estimate"]
+        found.left_out = Ranking(np.sum(x * coefs, axis=1) + result.rows.offset, x, moves)
+    return found
 
 
-def _order(data: Observed, beta: Array, score: Array) -> Array:
+def _order(result: RegressionResult, score: Array) -> Array:
     """A score by which rows can be grouped without sorting them by their own outcomes.
 
     Among rows with nearly the same predictors, left-out scores differ only by the row's outcome.
     The whole fit's score keeps those together, but flatters a row that has none like it. So each
     row takes the whole fit's score, plus the mean change from leaving out the rows like it.
     """
-    whole, (n, p) = data.x @ beta.mean(axis=0) + data.offset, data.x.shape
+    x, beta, whole = result.rows.term_columns, result.posterior.flat("beta"), result.mean_eta()
+    n, p = x.shape
     if n > _MANY_ROWS_A_TERM * p:
         return whole
-    centred = data.x - data.x.mean(axis=0)
+    centred = x - x.mean(axis=0)
     pulls = centred @ np.atleast_2d(np.cov(beta.T))
     variances, found = np.sum(pulls * centred, axis=1), whole.copy()
-    for rows in loo.blocks(n, n):
+    for rows in blocks(n, n):
         # The posterior variance of the difference between two rows' linear predictors.
         apart = variances[rows, None] + variances - 2 * pulls[rows] @ centred.T
         alike = apart <= variances.mean() / 4 + 1e-300
@@ -198,15 +116,14 @@ def _order(data: Observed, beta: Array, score: Array) -> Array:
     return found
 
 
-def _drift(data: Observed, posterior: Sampled) -> Callable[[slice, Array], Array]:
-    """For some rows and draws of β, how far the linear predictor at the mean row has moved."""
-    family, centre = FAMILIES[data.family], posterior.moments["estimate"]
-    if not (data.design.intercept or family.has_baseline):
-        return lambda rows, beta: np.zeros(1)
-    if loo.integrates(posterior):  # the level is the mean of the other rows
-        z = data.y - data.offset
-        return lambda rows, beta: (z.mean() - z[rows]) / (len(z) - 1)
-    eta = data.x @ centre + data.offset
-    weights = family.working(data.y, eta, data.typical(posterior))[1] + 1e-300
-    mean_row = np.average(data.x, axis=0, weights=weights)
-    return lambda rows, beta: ((beta - centre) @ mean_row)[:, None]
+def _drift(result: RegressionResult) -> Callable[[Predictive], Array]:
+    """For some rows' draws, how far the linear predictor at the mean row is from its own mean."""
+    rows, centre = result.rows, result.posterior.moments["estimate"]
+    if not rows.intercept:
+        return lambda draws: np.zeros(1)
+    if result.integrates:  # the predictor at the mean row is then the other rows' mean response
+        z = rows.y - rows.offset
+        return lambda draws: (z.mean() - z[draws.rows]) / (len(z) - 1)
+    weights = rows.family.working(rows.y, result.mean_eta(), result.typical_params())[1] + 1e-300
+    mean_row = np.average(rows.term_columns, axis=0, weights=weights)
+    return lambda draws: ((draws.beta - centre) @ mean_row)[:, None]

@@ -12,26 +12,26 @@ Score: TypeAlias = tuple[float, float, float]
 UNKNOWN: Score = (np.nan, np.nan, np.nan)
 
 
-def wald(estimate: float, se: float, level: float, dof: float = np.inf) -> Score:
+def wald(estimate: float, se: float, conf_level: float, dof: float = np.inf) -> Score:
     """Student's interval, or the normal one."""
-    reach = se * special.stdtrit(dof, (1 + level) / 2)
+    reach = se * special.stdtrit(dof, (1 + conf_level) / 2)
     return estimate, estimate - reach, estimate + reach
 
 
-def share(estimate: float, variance: float, count: float, level: float) -> Score:
+def share(estimate: float, variance: float, count: float, conf_level: float) -> Score:
     """Wilson's interval for a mean within 0 and 1, at the sample size that gives it this variance.
 
     ``count`` stands in for that size where the rows show no variance.
     """
     estimate = float(np.clip(estimate, 0, 1))
     size = estimate * (1 - estimate) / variance if variance > 1e-20 and 0 < estimate < 1 else count
-    added = special.ndtri((1 + level) / 2) ** 2
+    added = special.ndtri((1 + conf_level) / 2) ** 2
     centre = (size * estimate + added / 2) / (size + added)
     reach = np.sqrt(added * (size * estimate * (1 - estimate) + added / 4)) / (size + added)
     return estimate, min(max(centre - reach, 0), estimate), max(min(centre + reach, 1), estimate)
 
 
-def rmse(errors: Array, level: float) -> Score:
+def rmse(errors: Array, conf_level: float) -> Score:
     """The sum of squares is taken as a gamma variable, with no less spread than normal errors give.
 
     As in Fay and Feuer (1997), the upper end allows for one more row, since a small sample tends
@@ -44,7 +44,9 @@ def rmse(errors: Array, level: float) -> Score:
     totals = squares.sum() + unseen
     variance = n * max(squares.var(ddof=1), 2 * squares.mean() ** 2)
     scales = (variance + unseen**2) / totals
-    ends = scales * special.gammaincinv(totals / scales, np.array([1 - level, 1 + level]) / 2)
+    ends = scales * special.gammaincinv(
+        totals / scales, np.array([1 - conf_level, 1 + conf_level]) / 2
+    )
     estimate, (low, high) = float(np.sqrt(squares.mean())), np.sqrt(ends / n)
     return estimate, min(low, estimate), high
 
@@ -56,7 +58,7 @@ def _next_record(values: Array) -> float:
     return float(np.exp(top[-1] + np.sum(top - top[0]) / max(len(top) - 1, 1)))
 
 
-def brier(risk: Array, cases: Array, controls: Array, level: float, counted: bool) -> Score:
+def brier(risk: Array, cases: Array, controls: Array, conf_level: float, counted: bool) -> Score:
     """The mean squared error of a probability.
 
     A row has weights as a case and as a control. If ``counted``, they are numbers of trials.
@@ -68,7 +70,7 @@ def brier(risk: Array, cases: Array, controls: Array, level: float, counted: boo
         squares = np.sum(weights * (losses - mean) ** 2)
     else:
         squares = np.sum((np.sum(weights * losses, axis=0) - mean) ** 2)
-    return share(mean, squares / count / (count - 1), count, level)
+    return share(mean, squares / count / (count - 1), count, conf_level)
 
 
 def order_of_exit(y: Array) -> Array:
@@ -90,8 +92,8 @@ def status_at(time: float, y: Array) -> tuple[Array, Array]:
     return cases / chance, survivors / chance
 
 
-def log_ratio(observed: float, expected: float, level: float) -> Score:
+def log_ratio(observed: float, expected: float, conf_level: float) -> Score:
     """The log of a count of events over its expectation, with Poisson's error."""
     if not observed or not expected:
         return UNKNOWN
-    return wald(np.log(observed / expected), observed**-0.5, level)
+    return wald(np.log(observed / expected), observed**-0.5, conf_level)

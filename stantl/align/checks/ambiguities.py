@@ -11,28 +11,28 @@ from stantl.align.terms.interpret import Understood
 from stantl.errors import InputError, collect_warnings, listing, warn
 from stantl.sources import details as known
 from stantl.sources import restate
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 _MOST_FACTORS = 5
 
 
-def report_doubts(
-    source: Source,
+def report_ambiguities(
+    source: SourceRecord,
     label: str,
     understood: Understood,
     matched: Matched,
     check: SourceCheck,
-    rematch: Callable[[Source], Matched],
+    rematch: Callable[[SourceRecord], Matched],
 ) -> bool:
     """Warn if the source may have been misread, and say whether a warning was given."""
 
-    def preferred(restated: Callable[[], Source]) -> bool:
+    def preferred(restated: Callable[[], SourceRecord]) -> bool:
         with suppress(InputError), collect_warnings():
-            return check.prefers(matched.mean, rematch(restated()).mean)
+            return check.prefers(matched.belief.mean, rematch(restated()).belief.mean)
         return False
 
-    doubts, messages = source._details.doubts, []
-    open_scale = known.COULD_BE_RATIOS in doubts and not check.family.has_sigma
+    doubts, messages = source.details.doubts, []
+    open_scale = known.COULD_BE_RATIOS in doubts and not check.rows.family.has_sigma
     if open_scale and (
         known.LOOKS_LIKE_RATIOS in doubts or preferred(lambda: restate.logarithms(source))
     ):
@@ -69,9 +69,9 @@ def report_doubts(
     return bool(messages)
 
 
-def _not_indicators(source: Source, understood: Understood, key: str) -> bool:
+def _not_indicators(source: SourceRecord, understood: Understood, key: str) -> bool:
     """A 0/1 column with mean m has variance m(1 − m), and a contrast has far more."""
     live = source.coef.notna().to_numpy()
     mean, sd = implied_moments(source, understood.readings, live)
-    own = [bool(r and [atom.key for atom in r.atoms] == [key]) for r in understood.readings]
-    return bool(np.any((sd**2 > 2 * mean * (1 - mean) + 0.02)[own]))
+    of_factor = [bool(r and [atom.key for atom in r.atoms] == [key]) for r in understood.readings]
+    return bool(np.any((sd**2 > 2 * mean * (1 - mean) + 0.02)[of_factor]))

@@ -13,7 +13,7 @@ from stantl.formula import frames, syntax
 from stantl.formula.terms import Formula
 from stantl.sources.details import Event
 from stantl.sources.events import polarity
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 _SYNONYMS = r"dead|died|death|deceased", r"alive|survived|survival|survivor|living"
 
@@ -25,7 +25,9 @@ class _Labels:
     other: list[str]
 
 
-def with_stated_event(formula: Formula, data: pd.DataFrame, sources: Iterable[Source]) -> Formula:
+def with_stated_event(
+    formula: Formula, data: pd.DataFrame, sources: Iterable[SourceRecord]
+) -> Formula:
     """A response of two words, such as alive and dead, is the one that ``event=`` names."""
     column = syntax.unquote(formula.response)
     if column not in data.columns:
@@ -36,7 +38,7 @@ def with_stated_event(formula: Formula, data: pd.DataFrame, sources: Iterable[So
     ):
         return formula
     for source in sources:
-        if (event := source._details.event) and event.stated and event.label in levels:
+        if (event := source.details.event) and event.stated and event.label in levels:
             return replace(formula, response=f"{formula.response} == {event.label!r}")
     return formula
 
@@ -64,9 +66,11 @@ def _target_labels(formula: Formula, data: pd.DataFrame) -> _Labels:
     return _Labels(syntax.unquote(formula.response), ["1"], ["0"])
 
 
-def is_reversed(source: Source, label: str, formula: Formula, data: pd.DataFrame) -> bool | None:
+def is_reversed(
+    source: SourceRecord, label: str, formula: Formula, data: pd.DataFrame
+) -> bool | None:
     """Whether the labels say that the signs must be changed. None if they do not say."""
-    target, event = _target_labels(formula, data), source._details.event
+    target, event = _target_labels(formula, data), source.details.event
     if event is None:
         compared = _comparison(source.response or "")
         if not (compared and compared[0] == target.column and len(compared[1]) == 1):

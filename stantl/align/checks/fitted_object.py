@@ -10,14 +10,14 @@ from stantl.align.terms.interpret import understand
 from stantl.checks import Array
 from stantl.errors import InputError, collect_warnings, listing, warn
 from stantl.formula.design import Design
-from stantl.formula.evaluate import Functions, Rows
+from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.frames import as_frame
 from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula
 from stantl.sources import fitted
 from stantl.sources.events import modelling
 from stantl.sources.fitted.probe import FittedModel, Probe, agree
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 _WAY_OUT = (
     "Refit it on plain columns that you compute beforehand, or pass its coefficients as a Series "
@@ -25,15 +25,15 @@ _WAY_OUT = (
 )
 
 
-def checked_source(obj: object) -> Source:
+def checked_source(obj: object) -> SourceRecord:
     """The source in a fitted model, or an error if it would not predict as that model does."""
     # The libraries warn of made-up rows, which are not the user's concern.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         model = fitted.read(obj)
         _check(model)
-    model.source._details.from_model = True
-    if not model.source._details.labelled:
+    model.source.details.from_model = True
+    if not model.source.details.labelled:
         warn(
             "The source was fitted on an array without column names, so its coefficients are "
             "taken in the order of the formula's columns. Check that in Fit.matches()."
@@ -74,36 +74,36 @@ def _check(model: FittedModel) -> None:
     )
 
 
-def _as_a_fit_computes(source: Source, probe: Probe) -> Array:
+def _as_a_fit_computes(source: SourceRecord, probe: Probe) -> Array:
     """The terms' values, shaped (rows, terms), from their names as a fit will read those.
 
     A term that stantl cannot compute keeps the object's own values. It matches nothing in a fit
     until the user renames it.
     """
-    columns, constants = probe.columns.copy(), source._details.constants
+    columns, constants = probe.columns.copy(), source.details.constants
     if probe.rows is None:
         return columns
     data = as_frame(probe.rows)
     terms = [(v,) for v in dict.fromkeys(probe.variables) if _computable(v, data, source)]
     formula = Formula("", "", ((), *terms), (), Functions(), frozenset(), {})
-    rows = Rows(data, [variable.key for variable in formula.variables], {}, constants)
+    cases = CompleteCases(data, [variable.key for variable in formula.variables], {}, constants)
     readings = []
     with suppress(InputError), collect_warnings():  # a fit reports names that are in doubt
-        readings = understand(source, formula, rows, ()).readings
+        readings = understand(source, formula, cases, ()).readings
     for at, reading in enumerate(readings):
         if reading and {a.key for a in reading.atoms} <= {v.key for v in formula.variables}:
             weights, products = zip(*reading.summands, strict=True)
             design = Design("", "", [], list(products), [], {}, constants, Functions())
             with suppress(InputError):
-                columns[rows.complete, at] = design.matrix(rows) @ weights
+                columns[cases.complete, at] = design.matrix(cases) @ weights
     return columns
 
 
-def _computable(variable: Variable, data: pd.DataFrame, source: Source) -> bool:
+def _computable(variable: Variable, data: pd.DataFrame, source: SourceRecord) -> bool:
     """Whether it needs only these columns, built-in functions and the source's constants."""
     try:
-        rows = Rows(data, [variable.key], {}, source._details.constants)
-        rows.values(variable.key)
+        cases = CompleteCases(data, [variable.key], {}, source.details.constants)
+        cases.values(variable.key)
     except InputError:
         return False
-    return not rows.learned
+    return not cases.learned

@@ -7,27 +7,27 @@ from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.formula.design import Design
-from stantl.formula.evaluate import Rows
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.overlap import Fingerprints, rows_in_common
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 _LEAST_RUNS = 8
 _LEAST_SHARE = 0.25  # of the rows, that repeat the one before beyond what chance gives
 _FEW_LEVELS = 7  # of a variable that may be sorted in any order of its levels
 
 
-def report_reuse(source: Source, label: str, data: pd.DataFrame, family: Family) -> None:
+def report_reuse(source: SourceRecord, label: str, data: pd.DataFrame, family: Family) -> None:
     """Warn if the source is a Fit that has seen some of these rows."""
-    if source._details.fitted_to is None:
+    if source.details.fitted_to is None:
         return
-    design, seen = source._details.fitted_to
+    design, seen = source.details.fitted_to
     try:
-        rows = design.rows(data, with_response=True)
-        y = family.response(design.response, rows.values(design.response)) if rows.count else None
+        cases = design.cases(data, with_response=True)
+        y = family.response(design.response, cases.values(design.response)) if cases.count else None
     except InputError:  # these data lack some of its columns or levels
         return
     if y is not None:
-        given = Fingerprints.of(design.matrix(rows), y, data.index[rows.complete])
+        given = Fingerprints.of(design.matrix(cases), y, data.index[cases.complete])
         if count := rows_in_common(seen, given):
             warn(
                 f"About {count} of these rows were already fitted in {label}, so they count twice: "
@@ -36,15 +36,15 @@ def report_reuse(source: Source, label: str, data: pd.DataFrame, family: Family)
             )
 
 
-def report_runs(design: Design, rows: Rows, y: Array) -> None:
+def report_runs(design: Design, cases: CompleteCases, y: Array) -> None:
     """Warn if many neighbouring rows have the same predictors, and sorting does not explain it."""
     keys = dict.fromkeys(atom.key for column in design.columns for atom in column)
-    values = map(rows.values, keys)
+    values = map(cases.values, keys)
     columns = np.column_stack([v.codes if isinstance(v, pd.Categorical) else v for v in values])
     repeats = (columns[1:] == columns[:-1]).all(axis=1)
     if repeats.sum() < _LEAST_SHARE * len(y):
         return
-    block = _sorted_blocks([*columns.T, *y.reshape(len(y), -1).T, *_other_factors(rows)])
+    block = _sorted_blocks([*columns.T, *y.reshape(len(y), -1).T, *_other_factors(cases)])
     repeats &= block[1:] == block[:-1]
     # Shuffled within its block, a row would follow one like it this often.
     cells, sizes = np.unique(np.column_stack([block, columns]), axis=0, return_counts=True)
@@ -60,9 +60,9 @@ def report_runs(design: Design, rows: Rows, y: Array) -> None:
         )
 
 
-def _other_factors(rows: Rows) -> list[Array]:
+def _other_factors(cases: CompleteCases) -> list[Array]:
     """The data's columns that have few values. A patient's number would explain any runs away."""
-    table = rows.data[rows.complete]
+    table = cases.data[cases.complete]
     codes = (pd.factorize(table.iloc[:, at].astype(str))[0] for at in range(table.shape[1]))
     return [column for column in codes if column.max() < _FEW_LEVELS]
 

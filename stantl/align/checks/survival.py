@@ -1,33 +1,37 @@
-"""Whether the event column of a survival response in fact marks the censored rows."""
+"""The checks of a Cox fit: a censoring flag as its event, or a source of time ratios."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from stantl.checks import Array
-from stantl.errors import warn
-from stantl.families import FAMILIES
+from stantl.errors import InputError, warn
+from stantl.formula.design import is_intercept
+from stantl.rows import Rows
+from stantl.sources.details import HAS_TIME_SCALE, TIME_SCALE
+from stantl.sources.record import SourceRecord
 from stantl.validation.calibration import calibrate
 
 _NAME = re.compile(r"(?i), (event=)?`?\w*(cnsr|censored|censoring)\w*`?\)$")
 _FEWEST = 10
 
 
-def report_censoring_flag(response: str, y: Array, offset: Array, scores: Sequence[Array]) -> bool:
+def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
     """Warn if the event seems reversed, and say whether it does.
 
     ``scores`` are the sources' linear predictors. They decide if they clearly rank the times of
     the supposedly censored rows, and not those of the events. A name such as CNSR, or a heap of
     events at the end of the study, is enough unless they speak against it.
     """
+    y, response = rows.y, rows.design.response
     if not np.ptp(y[:, 1]):
         return False
     evidence = " Its events are heaped at the end of follow-up." * _heaped_at_end(y)
     suspect = bool(evidence or _NAME.search(response))
     if scores and len(y) >= _FEWEST:
         given, other = (
-            calibrate(outcome, offset, [np.mean(scores, axis=0)], FAMILIES["cox"], True)
+            calibrate(outcome, rows.offset, [np.mean(scores, axis=0)], rows.family, True)
             for outcome in (y, y * [1, -1] + [0, 1])
         )
         (ours,), (theirs,), (our_se,), (their_se,) = given.coef, other.coef, given.se, other.se
@@ -52,3 +56,20 @@ def _heaped_at_end(y: Array) -> bool:
     _, counts = np.unique(y[y[:, 1] > 0, 0], return_counts=True)
     last = y[y[:, 0] == y[:, 0].max(), 1]
     return bool(last.all() and len(last) >= max(_FEWEST, 5 * counts[:-1].max(initial=0)))
+
+
+def check_hazard_ratios(source: SourceRecord, label: str, columns: Collection[str]) -> None:
+    """Refuse an accelerated-failure-time model as the source of a Cox fit, or warn of its signs."""
+    if source.family is not None:
+        return
+    names = [name for name in map(str, source.coef.index) if name not in columns]
+    cause = (
+        "an accelerated-failure-time model. Its coefficients are then log time ratios, with the "
+        "opposite sign and another size than log hazard ratios. For a Weibull model, those are "
+        "-coefficient / scale. If it does hold log hazard ratios, say so with "
+        "as_source(..., family='cox')."
+    )
+    if HAS_TIME_SCALE in source.details.doubts or any(map(TIME_SCALE.fullmatch, names)):
+        raise InputError(f"With its row for a scale or shape, {label} seems to be {cause}")
+    if any(map(is_intercept, names)):
+        warn(f"A Cox model has no intercept, but {label} has one, so it may be {cause}")

@@ -29,7 +29,7 @@ def unit_factors(
     with np.errstate(all="ignore"):
         by_moments = _by_moments(x.mean(axis=0), sd, matched.column_mean, source_sd)
         by_precision = _by_precision(x, matched)
-        by_share = _by_share(x, matched.mean, response_sd)
+        by_share = _by_share(x, matched.belief.mean, response_sd)
     factors = np.where(np.isfinite(source_sd), by_moments, by_precision)
     factors = np.where(np.isfinite(factors) | np.isfinite(source_sd), factors, by_share)
     return {int(j): float(factors[j]) for j in np.flatnonzero(usable & np.isfinite(factors))}

@@ -145,7 +145,7 @@ def _order(
     asked = next((v.order for v in formula.variables if v.key == key and v.order), ())
     order = list(details.levels.get(key) or asked)
     if not order:
-        values, order = labels.rows.factor(key), labels.levels(key)
+        values, order = labels.cases.factor(key), labels.levels(key)
         order = (
             order
             if key not in labels.names.factors or len(order) == size

@@ -10,10 +10,10 @@ from stantl.align.terms.paper_labels import LabelReader
 from stantl.errors import InputError, listing, warn
 from stantl.formula import design as designs
 from stantl.formula import syntax
-from stantl.formula.design import Atom, Design, is_intercept, meaning
-from stantl.formula.evaluate import Rows
+from stantl.formula.design import Atom, Design, canonical_form, is_intercept
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 
 @dataclass
@@ -32,21 +32,21 @@ class Understood:
 
 
 def understand(
-    source: Source, formula: Formula, rows: Rows, missing: Collection[str]
+    source: SourceRecord, formula: Formula, cases: CompleteCases, missing: Collection[str]
 ) -> Understood:
     """Read every term, or refuse one that could mean two things. ``missing`` ones get no guess."""
-    names, details = list(map(str, source.coef.index)), source._details
+    names, details = list(map(str, source.coef.index)), source.details
     if details.array_columns and not details.labelled:
         source = _on_formula_columns(source, formula)
-        return understand(source, formula, rows, missing)
+        return understand(source, formula, cases, missing)
     if not details.labelled:
-        design = designs.own_design(formula, rows)
-        design = design.without_intercept() if formula.hidden_intercept else design
+        design = designs.own_design(formula, cases)
+        design = design.only(slice(int(formula.hidden_intercept), None))
         return Understood(_by_position(names, design), {}, {}, [])
-    reader = NameReader(formula, rows, names, details)
-    labels = LabelReader(formula, rows, reader)
+    reader = NameReader(formula, cases, names, details)
+    labels = LabelReader(formula, cases, reader)
     exact = reader.read_all()
-    taken = {meaning(reading.atoms) for reading in exact if reading and not reading.cost}
+    taken = {canonical_form(reading.atoms) for reading in exact if reading and not reading.cost}
     readings = []
     for name, reading in zip(names, exact, strict=True):
         if not (reading and not reading.cost) and name not in missing:
@@ -55,36 +55,38 @@ def understand(
             reading = _from_parts(name, *details.parts[name], reading, labels)
         elif reading and not reading.cost:
             polished = labels.polished(reading)
-            reading = reading if meaning(polished.atoms) in taken else polished
+            reading = reading if canonical_form(polished.atoms) in taken else polished
         elif not (reading and reading.codings) and (loose := labels.read(name)):
-            reading = reading if meaning(loose.atoms) in taken else loose
+            reading = reading if canonical_form(loose.atoms) in taken else loose
         readings.append(None if name in missing and reading and reading.cost else reading)
-    _refuse_several_baselines(readings)
+    _refuse_several_references(readings)
     readings, orders, either = contrasts.decode(names, readings, details, formula, labels)
     _report_guesses(names, readings)
     return Understood(readings, _references(details.references, labels), orders, either)
 
 
 def _from_parts(
-    name: str, heading: str, own: str, exact: Reading | None, labels: LabelReader
+    name: str, heading: str, own_label: str, exact: Reading | None, labels: LabelReader
 ) -> Reading | None:
     """A row under a heading is a level of it, or else a variable in a section."""
     key = labels.variable(heading)
-    if key and (level := labels.level(key, own)):
+    if key and (level := labels.level(key, own_label)):
         return level
-    if key and not labels.levels(key) and (measured := labels.read(f"{heading} ({own})")):
+    if key and not labels.levels(key) and (measured := labels.read(f"{heading} ({own_label})")):
         return measured
     if exact and not exact.cost:
         return labels.polished(exact)
-    alone = labels.read(own)
+    alone = labels.read(own_label)
     # Under one factor's heading, another factor's level is a coincidence.
-    if alone and not (name != own and alone.atoms[0].level and not labels.names_variable(own)):
+    if alone and not (
+        name != own_label and alone.atoms[0].level and not labels.names_variable(own_label)
+    ):
         return alone
-    if name == own:
+    if name == own_label:
         return exact
     if key in labels.names.factors:
-        return Reading((Atom(str(key), own),))
-    return labels.read(f"{heading} {own}") if key is None else None
+        return Reading((Atom(str(key), own_label),))
+    return labels.read(f"{heading} {own_label}") if key is None else None
 
 
 def _refuse_numbered(name: str, labels: LabelReader) -> None:
@@ -98,9 +100,9 @@ def _refuse_numbered(name: str, labels: LabelReader) -> None:
         )
 
 
-def _refuse_several_baselines(readings: list[Reading | None]) -> None:
+def _refuse_several_references(readings: list[Reading | None]) -> None:
     first: dict[str, str] = {}
-    for key, level in (pair for reading in readings if reading for pair in reading.baselines):
+    for key, level in (pair for reading in readings if reading for pair in reading.references):
         if first.setdefault(key, level) != level:
             raise InputError(
                 f"The source sets levels of {key!r} against both {first[key]!r} and {level!r}. "
@@ -131,13 +133,13 @@ def _report_guesses(names: list[str], readings: list[Reading | None]) -> None:
         )
 
 
-def _on_formula_columns(source: Source, formula: Formula) -> Source:
+def _on_formula_columns(source: SourceRecord, formula: Formula) -> SourceRecord:
     """The terms of an array's columns x0, x1, ..., named for the formula's columns in order."""
     trees = (syntax.parse(variable.key) for variable in formula.variables)
     columns = list(dict.fromkeys(name for tree in trees for name in syntax.columns_in(tree)))
-    if len(columns) != source._details.array_columns:
+    if len(columns) != source.details.array_columns:
         raise InputError(
-            f"The source was fitted on an array of {source._details.array_columns} columns, but "
+            f"The source was fitted on an array of {source.details.array_columns} columns, but "
             f"the formula uses {len(columns)}: {listing(columns)}. Fit it on a DataFrame."
         )
 
@@ -145,8 +147,8 @@ def _on_formula_columns(source: Source, formula: Formula) -> Source:
         pattern = r"(?<![^ (])x(\d+)(?![^ ^_)])"
         return re.sub(pattern, lambda found: syntax.quote(columns[int(found[1])]), text)
 
-    other = source._copy()
-    other.coef, other._details.labelled = source.coef.rename(named), True
+    other = source.copy()
+    other.coef, other.details.labelled = source.coef.rename(named), True
     return other
 
 

@@ -15,8 +15,8 @@ import pandas as pd
 
 from stantl.errors import InputError
 from stantl.formula import frames, syntax
-from stantl.formula.design import Atom, Column, factors_of, is_intercept, meaning, widths_of
-from stantl.formula.evaluate import Rows
+from stantl.formula.design import Atom, Column, canonical_form, factors_of, is_intercept, widths_of
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula
 from stantl.sources.details import Details
@@ -34,7 +34,7 @@ class Reading:
 
     atoms: Column
     cost: int = 0
-    baselines: tuple[tuple[str, str], ...] = ()  # the reference levels that the name reveals
+    references: tuple[tuple[str, str], ...] = ()  # the reference levels that the name reveals
     marks: str = ""  # Stata's: b for a base level, o for an omitted term
     doubtful: bool = False  # has a guessed level that is unlike the known ones
     codings: tuple[tuple[str, str], ...] = ()  # the factors whose contrasts the name shows
@@ -51,7 +51,7 @@ class Reading:
         return Reading(
             self.atoms + other.atoms,
             self.cost + other.cost + cost,
-            self.baselines + other.baselines,
+            self.references + other.references,
             self.marks + other.marks,
             self.doubtful or other.doubtful,
             self.codings + other.codings,
@@ -62,13 +62,15 @@ class Reading:
 class NameReader:
     """Reads names in the light of the target's formula and data, and the source's own levels."""
 
-    def __init__(self, formula: Formula, rows: Rows, names: list[str], details: Details) -> None:
+    def __init__(
+        self, formula: Formula, cases: CompleteCases, names: list[str], details: Details
+    ) -> None:
         source_levels = details.levels
-        self.rows, self.names, self.source_levels = rows, names, source_levels
-        self.columns, self.spellings = set(rows.data.columns), formula.spellings
+        self.cases, self.names, self.source_levels = cases, names, source_levels
+        self.columns, self.spellings = set(cases.data.columns), formula.spellings
         self.keys = {variable.key for variable in formula.variables}
-        self.factors = {variable.key for variable in factors_of(formula, rows)}
-        self.widths = widths_of(formula, rows)
+        self.factors = {variable.key for variable in factors_of(formula, cases)}
+        self.widths = widths_of(formula, cases)
         # poly(x, 2, coefs=...) supplies the constants that a table's poly(x, 2) lacks.
         bare = {re.sub(r", coefs=\[\[.*?\]\]", "", v.key): v for v in formula.variables}
         self.supplied = {k: v for k, v in bare.items() if k not in (*self.keys, *details.constants)}
@@ -99,7 +101,7 @@ class NameReader:
             return {(): Reading(())}
         found = self._readings(name) if len(name) < 1000 else []
         least = min((reading.cost for reading in found), default=0)
-        return {meaning(r.atoms): r for r in found if r.cost == least}
+        return {canonical_form(r.atoms): r for r in found if r.cost == least}
 
     def _find_readings(self, name: str) -> list[Reading]:
         found = list(self._part(name))
@@ -118,11 +120,11 @@ class NameReader:
         if (stata := _STATA.fullmatch(text)) and (variable := self._variable(stata["variable"])):
             mark = (stata["mark"] or "").replace("bn", "")
             atom = Atom(variable.key, stata["level"] or "")
-            baselines = ((variable.key, atom.level),) if "b" in mark else ()
+            references = ((variable.key, atom.level),) if "b" in mark else ()
             yield Reading(
                 (atom,),
                 0 if whole is None else 1,
-                baselines,
+                references,
                 mark,
                 codings=((atom.key, "treatment"),),
             )
@@ -135,7 +137,7 @@ class NameReader:
     def _qualified(self, variable: Variable, tail: str) -> Iterator[Reading]:
         """Readings of ``tail`` as a level or a column number of ``variable``."""
         key, known = variable.key, self._levels(variable.key)
-        baselines = ((key, variable.reference),) if variable.reference is not None else ()
+        references = ((key, variable.reference),) if variable.reference is not None else ()
         if key not in self.widths and (coded := self._contrast(variable, tail)):
             yield coded
             return
@@ -159,13 +161,13 @@ class NameReader:
             interaction = re.search(r"\]:" if cost == _MARKED else r"[:#]", text)
             plain = variable.as_factor or cost == _MARKED or text.lower() in ("true", "false")
             if level in known or (plain and not known and _is_numeral(level)):
-                yield Reading((Atom(key, level),), 0, baselines, codings=codings)
+                yield Reading((Atom(key, level),), 0, references, codings=codings)
             elif (known or variable.as_factor) and text.strip() and not interaction:
                 usual = any(
                     len(v) == len(level) and _is_numeral(v) == _is_numeral(level) for v in known
                 )
                 yield Reading(
-                    (Atom(key, level),), cost, baselines, "", not (plain or usual), codings
+                    (Atom(key, level),), cost, references, "", not (plain or usual), codings
                 )
 
     def _contrast(self, variable: Variable, tail: str) -> Reading | None:
@@ -204,10 +206,10 @@ class NameReader:
         levels = set(self.source_levels.get(key, ()))
         name = syntax.unquote(key)
         if key in self.factors:
-            levels.update(self.rows.factor(key).categories)
+            levels.update(self.cases.factor(key).categories)
         elif key not in self.keys and name in self.columns:
             try:
-                values = frames.column(self.rows.data, name)
+                values = frames.column(self.cases.data, name)
             except InputError:
                 values = np.empty(0)
             levels.update(values.categories if isinstance(values, pd.Categorical) else ())

@@ -14,8 +14,8 @@ from stantl.align.terms import spellings
 from stantl.align.terms.names import NameReader, Reading, describe
 from stantl.errors import InputError
 from stantl.formula import syntax
-from stantl.formula.design import Atom, meaning
-from stantl.formula.evaluate import Rows
+from stantl.formula.design import Atom, canonical_form
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
 from stantl.sources.events import polarity
 
@@ -28,8 +28,8 @@ _LONGEST = 200
 class LabelReader:
     """Reads labels in the light of the formula's variables and their levels."""
 
-    def __init__(self, formula: Formula, rows: Rows, names: NameReader) -> None:
-        self.names, self.rows = names, rows
+    def __init__(self, formula: Formula, cases: CompleteCases, names: NameReader) -> None:
+        self.names, self.cases = names, cases
         self.keys = [variable.key for variable in formula.variables]
         self.by_word: dict[str, set[str]] = defaultdict(set)
         self.by_stem: dict[str, set[str]] = defaultdict(set)
@@ -41,8 +41,8 @@ class LabelReader:
     def levels(self, key: str) -> list[str]:
         """A factor's levels; 0 and 1 for a column of those; else none."""
         if key in self.names.factors:
-            return list(self.rows.factor(key).categories)
-        binary = key in self.keys and np.isin(self.rows.numbers(key), (0, 1)).all()
+            return list(self.cases.factor(key).categories)
+        binary = key in self.keys and np.isin(self.cases.numbers(key), (0, 1)).all()
         return ["0", "1"] * bool(binary)
 
     def variable(self, text: str) -> str | None:
@@ -56,13 +56,13 @@ class LabelReader:
 
     def level(self, key: str, text: str) -> Reading | None:
         """``text`` as a level of ``key``, perhaps with the level that it is set against."""
-        own, against = text, None
+        own_label, against = text, None
         if not self._level(key, text) and (versus := _VERSUS.fullmatch(text[:_LONGEST])):
-            own, against = versus.groups()
-        if (level := self._level(key, own)) is None:
+            own_label, against = versus.groups()
+        if (level := self._level(key, own_label)) is None:
             return None
-        baselines = ((key, self._level(key, against) or against),) if against else ()
-        return Reading((Atom(key, level),), baselines=baselines)
+        references = ((key, self._level(key, against) or against),) if against else ()
+        return Reading((Atom(key, level),), references=references)
 
     def _level(self, key: str, text: str) -> str | None:
         levels = self.levels(key)
@@ -76,7 +76,7 @@ class LabelReader:
         """A label's reading, if it has one. Refuses a label with several."""
         if len(label) > _LONGEST:
             return None
-        found = {(meaning(r.atoms), r.weight): r for r in self._products(label, 3)}
+        found = {(canonical_form(r.atoms), r.weight): r for r in self._products(label, 3)}
         if len(found) > 1:
             raise InputError(
                 f"The source's term {label!r} could be "
@@ -134,8 +134,8 @@ class LabelReader:
 
     def _lone_level(self, text: str) -> list[Reading]:
         """A level such as "Female" on its own. "Yes" or "2" could be any variable's."""
-        own = versus[1] if (versus := _VERSUS.fullmatch(text)) else text
-        if polarity(own) is not None or not re.search(r"[^\W\d_]{2}", own):
+        own_label = versus[1] if (versus := _VERSUS.fullmatch(text)) else text
+        if polarity(own_label) is not None or not re.search(r"[^\W\d_]{2}", own_label):
             return []
         return list(filter(None, (self.level(key, text) for key in sorted(self.names.factors))))
 

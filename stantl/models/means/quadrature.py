@@ -169,7 +169,7 @@ class Quadrature:
             "shrinkage": 1 - passed,
         }
 
-    def interval(self, variable: str, level: float) -> Array:
+    def interval(self, variable: str, conf_level: float) -> Array:
         """The central interval of each "beta" or "delta", as two rows."""
 
         def at(part: slice) -> Array:
@@ -177,7 +177,7 @@ class Quadrature:
             pull = self.pull[part, None] * (variable == "beta")
             mean = (pull + (1 - pull) * passed) * self.points[part, None]
             sd = sigma * np.sqrt((1 - pull) ** 2 * passed + pull * (1 - pull))
-            tail = (1 - level) / 2
+            tail = (1 - conf_level) / 2
             return np.array(
                 [_quantile(weight, mean, sd, tail), -_quantile(weight, -mean, sd, tail)]
             )
@@ -240,7 +240,7 @@ def _quantile(weight: Array, mean: Array, sd: Array, probability: float) -> Arra
         cdf = special.ndtr((x[:, None] - mean[row]) / sd[row])
         return np.sum(weight[row] * cdf, axis=1) - probability
 
-    own = mean + sd * special.ndtri(probability)
-    bracket = own.min(axis=1) - 1e-6, own.max(axis=1) + 1e-6
+    params = mean + sd * special.ndtri(probability)
+    bracket = params.min(axis=1) - 1e-6, params.max(axis=1) + 1e-6
     tolerances = {"xatol": 1e-9, "xrtol": 1e-9}
-    return find_root(excess, bracket, args=(np.arange(len(own)),), tolerances=tolerances).x
+    return find_root(excess, bracket, args=(np.arange(len(params)),), tolerances=tolerances).x

@@ -2,50 +2,12 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stantl.checks import Array
+from stantl.models.regression.belief import Belief
 from stantl.moments import triangle
-
-# A logit or log coefficient with a larger sd than this, per scaled column, comes from separation.
-_SEPARATED = 10.0
-
-
-@dataclass
-class Belief:
-    """β₁ ~ N(mean, root rootᵀ), but anything along ``unknown``. The intercept's row is first."""
-
-    mean: Array
-    root: Array
-    unknown: Array
-    sigma: float | None
-    absent: Array  # the columns of terms that the source lacks
-    missing: Array  # estimate over se, for its terms that have no column and were not taken out
-
-    def times(self, scale: Array) -> "Belief":
-        """On columns divided by ``scale``."""
-        root, unknown = self.root * scale[:, None], self.unknown * scale[:, None]
-        return replace(self, mean=self.mean * scale, root=root, unknown=unknown)
-
-
-def canonical(belief: Belief, slopes: slice, has_sigma: bool) -> Belief:
-    """The belief with orthonormal unknown directions, and nothing along them.
-
-    Software fills aliased directions arbitrarily, so this makes all forms of a source agree.
-    """
-    mean, root, unknown = belief.mean.copy(), belief.root.copy(), belief.unknown
-    if not has_sigma and np.linalg.norm(root[slopes]) > _SEPARATED:
-        _, sds, right = np.linalg.svd(root[slopes], full_matrices=False)
-        unknown = np.hstack([unknown, root @ right[sds > _SEPARATED].T])
-    sizes = np.linalg.norm(unknown[slopes], axis=0)
-    unknown = unknown[:, sizes > 0] / sizes[sizes > 0]
-    _, values, right = np.linalg.svd(unknown[slopes], full_matrices=False)
-    basis = unknown @ right[values > 1e-8].T / values[values > 1e-8]
-    mean -= basis @ (basis[slopes].T @ mean[slopes])
-    root -= basis @ (basis[slopes].T @ root[slopes])
-    return replace(belief, mean=mean, root=root, unknown=basis)
 
 
 class Blend:
@@ -66,20 +28,20 @@ class Blend:
         """Where a source is silent it takes the others' mean, give or take their disagreement."""
         gaps = [belief.unknown[self.slopes] for belief in self.beliefs]
         means = self.means[self.slopes]
-        voices = len(gaps) * np.eye(len(means)) - sum(gap @ gap.T for gap in gaps)
-        counts, directions = np.linalg.eigh(voices)
-        heard = counts > 1e-8
-        consensus = directions[:, heard] @ (
-            directions[:, heard].T @ means.sum(axis=1) / counts[heard]
+        knowledge = len(gaps) * np.eye(len(means)) - sum(gap @ gap.T for gap in gaps)
+        counts, directions = np.linalg.eigh(knowledge)
+        known = counts > 1e-8
+        consensus = directions[:, known] @ (
+            directions[:, known].T @ means.sum(axis=1) / counts[known]
         )
         for k, gap in enumerate(gaps):
             self.means[:, k] += self.beliefs[k].unknown @ (gap.T @ consensus)
-        pairs = counts.sum() - heard.sum()
+        pairs = counts.sum() - known.sum()
         squares = np.sum((means - consensus[:, None]) ** 2)
         disagreement = np.sqrt(2 * squares / pairs if pairs > 0.5 else np.mean(consensus**2))
         self.errors = [np.hstack([b.root, disagreement * b.unknown]) for b in self.beliefs]
-        self.unknown = np.zeros((len(self.means), int((~heard).sum())))
-        self.unknown[self.slopes] = directions[:, ~heard]
+        self.unknown = np.zeros((len(self.means), int((~known).sum())))
+        self.unknown[self.slopes] = directions[:, ~known]
 
     def moved(self, factor: float, shift: Array) -> "Blend":
         """With each source's slopes times ``factor``, plus ``shift``."""

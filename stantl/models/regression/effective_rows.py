@@ -3,6 +3,7 @@
 import numpy as np
 
 from stantl.checks import Array
+from stantl.rows import Rows
 
 _CONVINCING_T = 3.0
 _GROSS = 5.0  # sds of the other rows; a median is too noisy a scale for few rows
@@ -15,6 +16,11 @@ def effective_count(x: Array, counts: Array | None = None) -> Array:
     fourth = np.einsum("ij,ij->j", counted, squares)
     count = np.divide(counted.sum(axis=0) ** 2, fourth, out=np.ones(len(fourth)), where=fourth > 0)
     return count.clip(1)
+
+
+def of_columns(rows: Rows) -> Array:
+    """The effective number of rows in each centred predictor."""
+    return effective_count(rows.centred().predictors, rows.counts)
 
 
 def rows_showing_change(x: Array, error: Array) -> Array:

@@ -7,20 +7,15 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression import effective_rows, pilot
-from stantl.models.regression.blend import Blend
+from stantl.models.regression import effective_rows
 from stantl.models.regression.model import Regression
 from stantl.models.regression.reduction import centred
-from stantl.models.regression.sampler_tuning import Outlook
+from stantl.models.regression.sampler_tuning import Tuning
 from stantl.moments import triangle
 
 
 class Linear(Regression):
     """Stan gets u ~ N(Rδ, σ²I), which has at most min(n, p) rows."""
-
-    def _fit_pilot(self, sources: Blend) -> pilot.Pilot:
-        y = self.y - self.offset
-        return pilot.linear_pilot(self.x, y, self.intercept, sources, self.sigma)
 
     def variables(self, needs: Collection[str]) -> list[str]:
         # A program that takes the singular basis has integrated δ out.
@@ -29,12 +24,12 @@ class Linear(Regression):
     @cached_property
     def _singular_basis(self) -> tuple[Array, Array, Array]:
         left, singular, right = np.linalg.svd(self.R, full_matrices=False)
-        return left.T @ self.reduced.u / self.pilot.sigma, singular, right
+        return left.T @ self.setup.reduced.u / self.pilot.sigma, singular, right
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         data, sigma = self.pilot.data, self.pilot.sigma
         # Rotating R and u together changes nothing, and a triangle halves a gradient's cost.
-        upper = triangle(np.column_stack([self.R, self.reduced.u / sigma]))
+        upper = triangle(np.column_stack([self.R, self.setup.reduced.u / sigma]))
         found = {"r": len(self.R), "R": upper[:, :-1], "u": upper[:, -1]}
         if "rotated" in needs:
             found["rotated"], found["singular"], _ = self._singular_basis
@@ -44,26 +39,28 @@ class Linear(Regression):
         data = super().stan_data(needs)
         if "centring" in needs:
             common = data["source"] if data["learn_slope"] else None
-            outlook = Outlook.of(data["R"], data["u"], common)
-            data |= {"centring": outlook.centring, "clear": int(outlook.clear)}
+            tuning = Tuning.of(data["R"], data["u"], common)
+            data |= {"centring": tuning.centring, "clear": int(tuning.clear)}
         return data
 
     def _support(self) -> Array:
-        x = self.x - self.x.mean(axis=0) * self.intercept
+        x = self.rows.predictors - self.rows.predictors.mean(axis=0) * self.rows.intercept
         error = (
-            self.y - self.offset - self.x @ (self.centre + self.added.shift)
+            self.rows.y
+            - self.rows.offset
+            - self.rows.predictors @ (self.prior.centre + self.setup.new_terms.shift)
         ) / self.pilot.sigma
-        return effective_rows.rows_showing_change(x, error - np.median(error) * self.intercept)
+        return effective_rows.rows_showing_change(x, error - np.median(error) * self.rows.intercept)
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma
         raw = stan["delta"] if "delta" in stan else self._draw_delta(stan, rng)
-        change, sigma = raw * (unit * self.stretch), stan["sigma"] * unit
-        error = self.reduced.source_error(change, sigma, rng)
-        level = centred(sigma * rng.standard_normal(len(sigma))) / np.sqrt(self.pilot.data.count)
+        change, sigma = raw * (unit * self.setup.rescale), stan["sigma"] * unit
+        error = self.setup.reduced.source_error(change, sigma, rng)
+        shift = centred(sigma * rng.standard_normal(len(sigma))) / np.sqrt(self.pilot.data.count)
         # Leave-one-out integrates δ out given its scales.
         scales = {name: stan[name] for name in ("delta_scale",) if name in stan}
-        return self._coefficients(change, error, level) | {"sigma": sigma} | scales
+        return self._coefficients(change, error, shift) | {"sigma": sigma} | scales
 
     def _draw_delta(self, stan: dict[str, Array], rng: np.random.Generator) -> Array:
         """δ given one common scale, for programs that integrate it out."""

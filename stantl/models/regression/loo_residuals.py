@@ -1,14 +1,59 @@
 """Leave-one-out predictions of a Gaussian regression, with the coefficients integrated out."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import linalg
 
 from stantl.checks import Array
 from stantl.models.regression.reduction import compress
+from stantl.models.regression.setup import Setup
 from stantl.moments import triangle
+from stantl.rows import Rows
+
+# Integrating costs a Cholesky factor a draw, so large fits use fewer draws, but never under 400.
+_OPERATIONS, _VALUES, _LEAST_DRAWS = 2e10, 2.5e7, 400
 
 
-def conditional_residuals(
+@dataclass
+class ScaledPrior:
+    """What a fit keeps of its prior on β₁ and δ. The first three have a row for each term."""
+
+    scale: Array  # the rest is for columns divided by this
+    mean: Array  # β₁ ~ N(mean, σ² root rootᵀ)
+    root: Array
+    rescale: Array  # δ on scaled columns over δ on the prior's, for each slope
+    centre: Array | None  # the slopes that a learned factor multiplies
+
+    @classmethod
+    def of(cls, setup: Setup) -> "ScaledPrior":
+        """From a regression's set-up."""
+        prior, shown = setup.prior, setup.rows.family.reported
+        scale = setup.spec.scale[shown]
+        return cls(scale, prior.mean[shown], prior.root[shown], setup.rescale, prior.centre)
+
+
+def left_out_residuals(
+    rows: Rows, prior: ScaledPrior, draws: Mapping[str, Array]
+) -> tuple[Array, Array]:
+    """Each row's residual and sd given the other rows, shaped (some draws, rows).
+
+    ``draws`` has the posterior's "sigma" and "delta_scale", and "slope_scale" if it was learned.
+    """
+    sigma, slopes, (n, p), r = draws["sigma"], rows.slopes, rows.x.shape, min(rows.x.shape)
+    wanted = max(_LEAST_DRAWS, min(_OPERATIONS / (r * r * (n + p)), _VALUES / n))
+    kept = np.linspace(0, len(sigma) - 1, min(len(sigma), int(wanted))).astype(int)
+    scales = draws["delta_scale"].reshape(len(sigma), -1)[kept] * prior.rescale
+    x = (rows.x / prior.scale)[:, slopes]
+    z = rows.y - rows.offset - x @ prior.mean[slopes]
+    common = None
+    if prior.centre is not None and "slope_scale" in draws:
+        common = np.outer(draws["slope_scale"][kept] / sigma[kept], prior.centre)
+    return _residuals(x, z, rows.intercept, prior.root[slopes], scales, sigma[kept], common)
+
+
+def _residuals(
     x: Array,
     z: Array,
     intercept: bool,

@@ -1,105 +1,37 @@
-"""What every regression shares: the belief about β₁, and the posterior made from Stan's draws."""
+"""What every regression shares: the data that Stan gets, and the posterior from its draws."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families import Family
 from stantl.models.prior_scales import Scales
-from stantl.models.regression import blend, other_terms
-from stantl.models.regression.pilot import Pilot, source_error
-from stantl.models.regression.reduction import reduce
-
-# The prior sd of what no source knows, per scaled column, in sds of y (rstanarm's default).
-WIDE = 2.5
-
-
-@dataclass
-class Problem:
-    """A regression as arrays. ``x`` starts with its column of ones, if it has one."""
-
-    x: Array
-    y: Array
-    offset: Array
-    intercept: bool
-    family: Family
-    beliefs: Sequence[blend.Belief]
-    scale: Array
-    prior_scale: Array  # the prior acts on δ times this
-    sigma: float | None
+from stantl.models.regression import effective_rows
+from stantl.models.regression.pilot import source_error
+from stantl.models.regression.setup import Setup
 
 
 class Regression(ABC):
-    """β₂ = β₁ + δ with β₁ ~ N(mean, σ² root rootᵀ), held on columns divided by ``scale``.
+    """β₂ = β₁ + δ, with the Gaussian prior on β₁ that ``setup`` holds.
 
-    Stan sees the response in units of the pilot's σ.
+    Stan sees the response in units of the pilot's σ, and δ on the prior's columns. ``needs`` are
+    the optional data that a prior's program asks for; `Prior` lists them.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.y, self.offset, self.family = problem.y, problem.offset, problem.family
-        self.intercept, self.scale, self.sigma = problem.intercept, problem.scale, problem.sigma
-        self.slopes = slopes = slice(int(self.intercept), None)
-        self.stretch = (self.scale / problem.prior_scale)[slopes]
-        self.x = problem.x[:, slopes] / self.scale[slopes]
-        has_sigma, counts = self.family.has_sigma, self.family.counts(self.y)
-        beliefs = [belief.times(self.scale) for belief in problem.beliefs]
-        new = np.all([b.absent for b in beliefs], axis=0) if beliefs else np.zeros(0, bool)
-        new[: slopes.start] = False
-        if any(b.absent[slopes].any() or b.missing.size for b in beliefs):
-            x = self.x - np.average(self.x, axis=0, weights=counts) * self.intercept
-            rows = other_terms.Rows(x, self.y, self.offset, self.family, slopes)
-            beliefs = [blend.canonical(belief, slopes, has_sigma) for belief in beliefs]
-            beliefs = [other_terms.without_missing(belief, rows) for belief in beliefs]
-            beliefs = other_terms.with_others_terms(beliefs, new, rows)
-        beliefs = [blend.canonical(belief, slopes, has_sigma) for belief in beliefs]
-        self.sources = sources = blend.Blend(beliefs, len(self.scale), slopes)
-        self.pilot = self._fit_pilot(sources)
-        self.added = other_terms.NewTerms(1.0, np.empty((len(self.stretch), 0)), 0 * self.stretch)
-        if new.any():
-            self._add_new_terms(rows, new)
-        sigma, (share, weight_root) = self.pilot.sigma, self.pilot.prior_weights
-        # A source that lacks terms has their noise in its σ, so its error is not relative to that.
-        relative = self.family.conjugate and not new.any()
-        error = sources.error_root(self.pilot.weight_squares, sigma, relative)
-        variances = np.sum(error[slopes] ** 2, axis=1) / self.stretch**2
-        self.source_variance = float(np.median(variances))
-        wide = WIDE * max(np.std(self.y - self.offset) / sigma, 1) if has_sigma else WIDE
-        self.mean = sources.means @ share
-        root = np.hstack([sources.means @ weight_root / sigma, error, wide * sources.unknown])
-        self.mean[slopes] *= self.added.factor
-        root[slopes] *= self.added.factor
-        self.root = np.hstack([root, np.pad(self.added.root, ((slopes.start, 0), (0, 0)))])
-        self.reduced = reduce(self.pilot.data, self.mean[slopes], self.root[slopes])
-        self.R = self.reduced.R * self.stretch
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.rows, self.pilot, self.prior = setup, setup.rows, setup.pilot, setup.prior
+        self.R = setup.reduced.R * setup.rescale  # u ~ N(Rδ, σ²I), exactly or roughly
         self.information = np.sum(self.R**2, axis=0)
-
-    def _add_new_terms(self, rows: other_terms.Rows, new: Array) -> None:
-        """The prior of the new terms and the pilot each depend on the other."""
-        sources, taken = self.sources, rows.absorption(~new, new)
-        for _ in range(2):
-            error = sources.error_root(self.pilot.weight_squares, self.pilot.sigma, False)
-            open_to = np.hstack([error, WIDE * sources.unknown])[self.slopes]
-            centre = sources.means[self.slopes] @ self.pilot.weights
-            self.added = other_terms.new_terms(
-                taken, self.pilot, centre, open_to, self.added.factor, rows
-            )
-            self.pilot = self._fit_pilot(sources.moved(self.added.factor, self.added.shift))
-
-    @abstractmethod
-    def _fit_pilot(self, sources: blend.Blend) -> Pilot:
-        """A ridge fit of the change from ``sources``."""
 
     @abstractmethod
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         """The Stan data that only this kind of regression has."""
 
-    @abstractmethod
     def _support(self) -> Array:
-        """How many rows stand behind a change in each column."""
+        """How many rows in effect stand behind a change in each slope."""
+        return effective_rows.of_columns(self.rows)
 
     @abstractmethod
     def variables(self, needs: Collection[str]) -> list[str]:
@@ -110,26 +42,24 @@ class Regression(ABC):
         """Draws in the user's units, one a row, from Stan's."""
 
     @property
-    def centre(self) -> Array:
-        """The sources' slopes, with the pilot's weights."""
-        return self.added.factor * self.sources.means[self.slopes] @ self.pilot.weights
-
-    @property
     def scales(self) -> Scales:
         """What the prior's settings are measured against."""
         data, sigma = self.pilot.data, self.pilot.sigma
-        columns = np.sqrt(np.sum((data.rows * self.stretch) ** 2) / data.count) or 1.0
+        columns = np.sqrt(np.sum((data.rows * self.setup.rescale) ** 2) / data.count) or 1.0
         unexplained = (
-            max(source_error(data, self.centre + self.added.shift), sigma)
-            if self.family.has_sigma
+            max(source_error(data, self.prior.centre + self.setup.new_terms.shift), sigma)
+            if self.rows.family.has_sigma
             else 1.0
         )
-        change = self.pilot.change / np.sqrt(np.mean(self.stretch**2))
-        return Scales(sigma, self.source_variance, float(unexplained / columns), float(change))
+        change = self.pilot.change / np.sqrt(np.mean(self.setup.rescale**2))
+        return Scales(sigma, self.prior.variance, float(unexplained / columns), float(change))
 
     def stan_data(self, needs: Collection[str]) -> dict[str, Any]:
         """The likelihood's Stan data. What is costly is computed only if a prior ``needs`` it."""
-        (n, p), source = self.x.shape, self.centre / (self.stretch * self.pilot.sigma)
+        (n, p), source = (
+            self.rows.predictors.shape,
+            self.prior.centre / (self.setup.rescale * self.pilot.sigma),
+        )
         information = float(np.sum((self.R @ source) ** 2))
         return {
             "n": n,
@@ -140,27 +70,33 @@ class Regression(ABC):
             "learn_slope": int("learn_slope" in needs and information > 0),
             "source": source,
             "source_information": information,
-            "sigma_known": int(self.sigma is not None),
+            "sigma_known": int(self.setup.spec.sigma is not None),
             "sigma_median": self.pilot.sigma_median / self.pilot.sigma,
         } | self._likelihood_data(needs)
 
-    def _coefficients(self, change: Array, error: Array, level: Array) -> dict[str, Array]:
-        """β₂, δ and the sources' weights, from draws of δ, of β₁'s error, and of the mean row."""
-        data, slopes = self.pilot.data, self.slopes
-        beta = error @ self.root.T
-        beta += self.mean
+    def _coefficients(self, change: Array, error: Array, shift: Array) -> dict[str, Array]:
+        """Draws of β₂, δ and the sources' weights in the user's units, one a row.
+
+        ``change`` is δ on scaled columns, ``error`` is η in β₁ = mean + root η, and ``shift`` is
+        the linear predictor at the mean row less the pilot's.
+        """
+        data, slopes = self.pilot.data, self.rows.slopes
+        beta = error @ self.prior.root.T
+        beta += self.prior.mean
         beta[:, slopes] += change
         delta = np.empty_like(beta)
         delta[:, slopes] = change
-        if count := self.added.root.shape[1]:  # what new terms alter is a change too
-            moved = error[:, -count:] @ self.added.root.T
+        if count := self.setup.new_terms.root.shape[1]:  # what new terms alter is a change too
+            moved = error[:, -count:] @ self.setup.new_terms.root.T
             restated = beta[:, slopes] - change - moved
-            delta[:, slopes] += moved + restated * (1 - 1 / self.added.factor)
-        if self.intercept:
-            constant = (data.y_mean + level - beta[:, slopes] @ data.x_mean) * self.scale[0]
+            delta[:, slopes] += moved + restated * (1 - 1 / self.setup.new_terms.factor)
+        if self.rows.intercept:
+            constant = (
+                data.y_mean + shift - beta[:, slopes] @ data.x_mean
+            ) * self.setup.spec.scale[0]
             delta[:, 0], beta[:, 0] = constant - beta[:, 0], constant
-        beta /= self.scale
-        delta /= self.scale
+        beta /= self.setup.spec.scale
+        delta /= self.setup.spec.scale
         draws = {"beta": beta, "delta": delta}
         share, weight_root = self.pilot.prior_weights
         if len(share) > 1:
@@ -175,4 +111,4 @@ class Regression(ABC):
         else:  # under a normal prior, 1 − κ is the posterior variance over the sampling variance
             noise = np.mean(stan.get("sigma", np.ones(1)) ** 2)
             kappa = np.clip(1 - self.information * stan["delta"].var(axis=0) / noise, 0, 1)
-        return np.append(np.zeros(int(self.intercept and not self.family.has_baseline)), kappa)
+        return np.append(np.zeros(self.rows.slopes.start), kappa)[self.rows.family.reported]

@@ -1,6 +1,6 @@
 """Restating a source that fitted other terms, as a belief about the target's model.
 
-All is on scaled columns. docs/model.md has the mathematics.
+All is on scaled and centred columns. docs/model.md has the mathematics.
 """
 
 from collections.abc import Sequence
@@ -10,51 +10,48 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families import Family
-from stantl.families.base import Own
-from stantl.models.regression.blend import Belief
+from stantl.families.base import Parameters
+from stantl.models.regression.belief import Belief
 from stantl.models.regression.omitted_terms import Absorption, absorption
 from stantl.models.regression.pilot import Pilot
+from stantl.rows import Rows
 
 # The sd of a correction for attenuation, as a share of that correction.
 _DOUBT = 0.5
 
 
-@dataclass
-class Rows:
-    """The target. ``x`` has no column of ones, and is centred if the model has one."""
-
-    x: Array
-    y: Array
-    offset: Array
-    family: Family
-    slopes: slice
-
-    def absorption(self, old: Array, new: Array) -> Absorption:
-        """What the ``old`` terms take from the ``new``."""
-        return absorption(self.x, self.family.counts(self.y), old[self.slopes], new[self.slopes])
-
-    def attenuation(self, coef: Array, variance: float, own: Own | None = None) -> float:
-        """The family's κ, for rows with these slopes."""
-        eta = self.x @ coef + self.offset - self.offset.mean()
-        eta = np.clip(eta, -20, 20) + self.family.level(self.y)
-        own = own or self.family.start(self.y)[1]
-        for _ in range(20 * (not self.family.has_sigma)):
-            score, weights = self.family.working(self.y, eta, own)
-            eta += np.clip(score.sum() / (weights.sum() + 0.04), -1, 1)
-        return max(self.family.attenuation(self.y, eta, own, min(variance, 25)), 0.25)
-
-    def padded(self, columns: Array) -> Array:
-        """With a row of zeros for the intercept, if there is one."""
-        return np.pad(columns, ((self.slopes.start, 0), (0, 0)))
+def absorbed(rows: Rows, old: Array, new: Array) -> Absorption:
+    """What the ``old`` columns take from the ``new``, which are masks. ``rows`` are centred."""
+    return absorption(rows.predictors, rows.counts, old[rows.slopes], new[rows.slopes])
 
 
-def _stretched(belief: Belief, factor: float, rows: Rows, *errors: Array) -> Belief:
+def _attenuation(
+    rows: Rows, coef: Array, variance: float, params: Parameters | None = None
+) -> float:
+    """κ: the factor by which slopes ``coef`` shrink if eta has unseen noise of this variance."""
+    family, y = rows.family, rows.y
+    eta = rows.predictors @ coef + rows.offset - rows.offset.mean()
+    eta = np.clip(eta, -20, 20) + family.typical_eta(y)
+    params = params or family.start(y)[1]
+    for _ in range(20 * (not family.has_sigma)):
+        score, weights = family.working(y, eta, params)
+        eta += np.clip(score.sum() / (weights.sum() + 0.04), -1, 1)
+    return max(family.attenuation(y, eta, params, min(variance, 25)), 0.25)
+
+
+def padded(rows: Rows, columns: Array) -> Array:
+    """Directions in the slopes, with a row of zeros for the intercept if there is one."""
+    return np.pad(columns, ((rows.slopes.start, 0), (0, 0)))
+
+
+def _multiplied(belief: Belief, factor: float, rows: Rows, *errors: Array) -> Belief:
     """With its slopes times ``factor``, the doubt of that, and further errors."""
     factors = np.ones(len(belief.mean))
     factors[rows.slopes] = factor
     doubt = _DOUBT * (factors - 1) * belief.mean
-    root = np.column_stack([belief.root * factors[:, None], doubt, *map(rows.padded, errors)])
+    root = np.column_stack(
+        [belief.root * factors[:, None], doubt, *(padded(rows, e) for e in errors)]
+    )
     return replace(belief, mean=belief.mean * factors, root=root)
 
 
@@ -67,32 +64,32 @@ def without_missing(belief: Belief, rows: Rows) -> Belief:
     kept = ~belief.absent[rows.slopes]
     if not belief.missing.size or not kept.any():
         return belief
-    counts = rows.family.counts(rows.y)
-    sd = np.sqrt(counts @ rows.x**2 / counts.sum())
+    counts = rows.counts
+    sd = np.sqrt(counts @ rows.predictors**2 / counts.sum())
     sd, coef = np.where(sd > 0, sd, 0.5), belief.mean[rows.slopes]
     errors = (np.linalg.norm(belief.root[rows.slopes], axis=1) * sd)[kept]
     typical = np.mean((coef * sd)[kept] ** 2)  # stands in for a term without a standard error
     effects = (belief.missing * np.median(errors)) ** 2
     variance = float(np.where(np.isfinite(effects), effects, typical).sum())
     spread = np.diag(np.sqrt(variance / kept.sum()) / sd)[:, kept]
-    belief = _stretched(belief, rows.attenuation(coef, variance), rows, spread)
+    belief = _multiplied(belief, _attenuation(rows, coef, variance), rows, spread)
     return replace(belief, sigma=belief.sigma and float(np.sqrt(belief.sigma**2 + variance)))
 
 
 def with_others_terms(beliefs: Sequence[Belief], new: Array, rows: Rows) -> list[Belief]:
     """A source knows nothing along the terms that only other sources have."""
-    voices = np.sum([~belief.absent for belief in beliefs], axis=0)
-    others = np.sum([belief.mean for belief in beliefs], axis=0) / np.maximum(voices, 1)
+    having = np.sum([~belief.absent for belief in beliefs], axis=0)
+    others = np.sum([belief.mean for belief in beliefs], axis=0) / np.maximum(having, 1)
     found = []
     for belief in beliefs:
         lacking = belief.absent & ~new
         lacking[: rows.slopes.start] = False
         if lacking.any():
-            taken = rows.absorption(~belief.absent, lacking)
+            taken = absorbed(rows, ~belief.absent, lacking)
             squares = np.outer(others[lacking], others[lacking])
-            kappa = rows.attenuation(belief.mean[rows.slopes], taken.variance(squares))
-            belief = _stretched(belief, 1 / kappa, rows, taken.error_root(squares))
-            belief.unknown = np.hstack([belief.unknown, rows.padded(taken.directions)])
+            kappa = _attenuation(rows, belief.mean[rows.slopes], taken.variance(squares))
+            belief = _multiplied(belief, 1 / kappa, rows, taken.error_root(squares))
+            belief.unknown = np.hstack([belief.unknown, padded(rows, taken.directions)])
         found.append(belief)
     return found
 
@@ -143,7 +140,7 @@ def new_terms(
     cov = np.linalg.inv(effects.T @ weighted + np.eye(count) / scale**2)
     gamma = cov @ weighted.T @ z
     squares = np.outer(gamma, gamma) + cov
-    kappa = rows.attenuation(factor * centre, sigma**2 * taken.variance(squares), pilot.own)
+    kappa = _attenuation(rows, factor * centre, sigma**2 * taken.variance(squares), pilot.params)
     doubt = _DOUBT * (1 / kappa - 1) * centre / sigma
     root = np.column_stack([scale * taken.directions, taken.error_root(squares), doubt])
     return NewTerms(1 / kappa, root, sigma * taken.directions @ gamma)

@@ -7,10 +7,11 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Family, Own
+from stantl.families.base import Family, Parameters
 from stantl.models.regression.blend import Blend
 from stantl.models.regression.reduction import Compressed, compress
 from stantl.models.regression.source_weights import gaussian_stand_in
+from stantl.rows import Rows
 
 # With fewer residual degrees of freedom, the target alone says little of σ.
 _FEW = 5
@@ -18,21 +19,26 @@ _FEW = 5
 
 @dataclass
 class Pilot:
-    """Rough values. ``data`` is the likelihood, or its Gaussian approximation near them."""
+    """Rough estimates, on scaled columns and in the response's units."""
 
-    data: Compressed
-    sigma: float
-    sigma_median: float
+    data: Compressed  # the likelihood, or its Gaussian approximation near these estimates
+    sigma: float  # 1 in a family without σ
+    sigma_median: float  # of σ's prior
     change: float  # the sd of δ
-    weights: Array  # of the sources
-    weight_squares: Array
-    prior_weights: tuple[Array, Array]
-    coef: Array
-    own: Own = field(default_factory=dict)
+    weights: Array  # of the sources, shaped (sources,)
+    weight_squares: Array  # their expected squares
+    prior_weights: tuple[Array, Array]  # the mean and root of the weights' Gaussian prior
+    coef: Array  # the target's slopes
+    params: Parameters = field(default_factory=dict)  # the family's
 
 
-def linear_pilot(x: Array, y: Array, intercept: bool, blend: Blend, sigma: float | None) -> Pilot:
-    """The pilot of a linear model; ``sigma`` is None unless known."""
+def fit_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
+    """A ridge fit of the change from ``blend`` on scaled ``rows``. ``sigma`` may be unknown."""
+    return (_linear_pilot if rows.family.conjugate else _reweighted_pilot)(rows, blend, sigma)
+
+
+def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
+    x, y, intercept = rows.predictors, rows.y - rows.offset, rows.intercept
     data = compress(x, y, intercept)
     weights = blend.shares(y.var() / len(y) or 1.0)
     for _ in range(10 if len(weights) > 1 else 1):
@@ -41,43 +47,37 @@ def linear_pilot(x: Array, y: Array, intercept: bool, blend: Blend, sigma: float
     return pilot
 
 
-def latent_pilot(
-    x: Array,
-    y: Array,
-    offset: Array,
-    intercept: bool,
-    blend: Blend,
-    family: Family,
-    sigma: float | None,
-) -> Pilot:
-    """The pilot of any other family, by penalised reweighted least squares."""
-    (eta, own), n = family.start(y), int(family.counts(y).sum())
-    weights, unit = blend.shares(float(own.get("sigma", 1)) ** 2), 1.0
-    for _ in range(30 if own else 10):
-        score, curvature = family.working(y, eta, own)
+def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
+    """The pilot of a family other than the Gaussian, by penalised reweighted least squares."""
+    x, y, offset, intercept = rows.predictors, rows.y, rows.offset, rows.intercept
+    family = rows.family
+    (eta, params), n = family.start(y), int(family.counts(y).sum())
+    weights, unit = blend.shares(float(params.get("sigma", 1)) ** 2), 1.0
+    for _ in range(30 if params else 10):
+        score, curvature = family.working(y, eta, params)
         curvature = np.maximum(curvature, 1e-6)
         data = compress(x, eta - offset + score / curvature, intercept, curvature)
         pilot = _ridge(data, n, blend, weights, sigma if family.has_sigma else 1.0)
         if intercept:
-            prior, sd = level_prior(y, offset, family), level_prior_sd(family)
+            prior, sd = intercept_prior(rows), intercept_prior_sd(family)
             data.y_mean += (prior - data.y_mean) / (1 + data.count * sd**2)
         step = offset + data.y_mean + (x - data.x_mean) @ pilot.coef - eta
         eta = eta + (step if family.has_sigma else step / max(1, np.abs(step).max() / 5))
         scale = {"sigma": np.array(pilot.sigma)} if family.has_sigma else {}
-        pilot.own = own = {**family.refine(y, eta, own), **scale}
+        pilot.params = params = {**family.refine(y, eta, params), **scale}
         if curvature @ step**2 < 0.05 * pilot.sigma**2 and abs(pilot.sigma / unit - 1) < 0.02:
             break
         weights, unit = pilot.weights, pilot.sigma
     return pilot
 
 
-def level_prior(y: Array, offset: Array, family: Family) -> float:
-    """The prior mean of the linear predictor at a typical row, less its offset."""
-    return family.level(y) - float(np.average(offset, weights=family.counts(y)))
+def intercept_prior(rows: Rows) -> float:
+    """The prior mean of the linear predictor at the mean row, less its offset."""
+    return rows.family.typical_eta(rows.y) - float(np.average(rows.offset, weights=rows.counts))
 
 
-def level_prior_sd(family: Family) -> float:
-    """Its sd over σ. On a logit or log scale, flat would be improper if every outcome were 0."""
+def intercept_prior_sd(family: Family) -> float:
+    """That prior's sd over σ. On a logit or log scale a flat one could be improper."""
     return 1e6 if family.has_sigma else 5.0
 
 

@@ -13,14 +13,14 @@ _INFLATION = 2.0  # of a variance by the other columns; past it, one can stand i
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Tuning:
     """The share of terms that seem to have changed, and whether every term is beyond doubt."""
 
     changed: float = 0.0
     clear: bool = False
 
     @classmethod
-    def of(cls, upper: Array, u: Array, common: Array | None) -> "Outlook":
+    def of(cls, upper: Array, u: Array, common: Array | None) -> "Tuning":
         """From u ~ N(upper δ, I), less any change along the direction ``common``."""
         (r, p), diagonal = upper.shape, np.abs(np.diag(upper))
         if r < p or diagonal.min() <= 1e-6 * diagonal.max():

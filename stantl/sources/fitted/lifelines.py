@@ -16,7 +16,7 @@ from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class
-from stantl.sources.record import Source
+from stantl.sources.record import checked_record
 
 if TYPE_CHECKING:
     from formulaic import ModelSpec
@@ -44,19 +44,19 @@ def read(model: "CoxPHFitter") -> FittedModel:
     if (zeroed := _zeroed(model) & kept).any():
         cov, inflation = _without_lasso(model, zeroed), np.ones(len(names))
     cov = cov[np.ix_(kept, kept)]
-    source = Source(
+    source = checked_record(
         pd.Series(np.asarray(model.params_)[kept], names.astype(str)),
         cov * np.outer(inflation, inflation),
         n=_row_count(model),
         family="cox",
     )
     if not np.allclose(inflation, 1):
-        source._details.robust, source._details.model_cov = True, cov
+        source.details.robust, source.details.model_cov = True, cov
     spec = model.regressors.mappings["beta_"]
     if isinstance(spec, list):
         spec = None
     else:
-        specs.note_spec(source._details, spec)
+        specs.note_spec(source.details, spec)
     return FittedModel(source, kind, partial(_probe, model, spec, names), type(model) is base)
 
 

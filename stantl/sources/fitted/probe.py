@@ -10,10 +10,11 @@ from scipy import special
 from stantl.checks import Array
 from stantl.families import FAMILIES
 from stantl.formula.syntax import Variable
-from stantl.sources.record import Source
+from stantl.sources.record import SourceRecord
 
 # Beyond this a probability is too near 0 or 1 for its log odds to be recovered.
 SATURATED = 15.0
+_LINKS = {"bernoulli": special.logit, "poisson": np.log, "negative_binomial": np.log}
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Probe:
 class FittedModel:
     """A fitted object as it was read, before that reading is checked."""
 
-    source: Source
+    source: SourceRecord
     kind: str  # what a message calls the object
     probe: Callable[[], Probe]  # raises whatever the object raises if it cannot predict
     known: bool  # all its classes are the library's own, so it is trusted if it cannot predict
@@ -53,15 +54,15 @@ class FittedModel:
 def linear_predictor(predicted: Array, family: str, expected: Array) -> Array:
     """Predictions on the link scale. Where ``expected`` shows that they saturate, it stands in."""
     predicted = np.asarray(predicted, dtype=float).reshape(len(expected))
-    if FAMILIES[family].has_sigma or FAMILIES[family].has_baseline:
+    if (link := _LINKS.get(family)) is None:  # the prediction is the linear predictor
         return predicted
-    linear = special.logit(predicted) if FAMILIES[family].has_event else np.log(predicted)
+    linear = link(predicted)
     return np.where(np.abs(expected) > SATURATED, expected, linear)
 
 
 def agree(ours: Array, theirs: Array, size: Array, family: str) -> bool:
     """Whether two linear predictors differ only by the rounding of terms that total ``size``."""
-    if FAMILIES[family].has_baseline:  # the baseline hazard takes up a constant
+    if FAMILIES[family].reported.start:  # it reports no intercept, so a constant is free
         first = size.argmin()
         ours, theirs, size = ours - ours[first], theirs - theirs[first], size + size[first]
     # Huge terms that cancel leave only rounding, which is no agreement.

@@ -13,7 +13,7 @@ from stantl.formula.design import INTERCEPT, Atom, Column
 from stantl.formula.syntax import Variable
 from stantl.sources.fitted import steps
 from stantl.sources.fitted.probe import FittedModel, Probe, agree, library_class, linear_predictor
-from stantl.sources.record import Source
+from stantl.sources.record import checked_record
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -51,10 +51,10 @@ def read(model: "BaseEstimator") -> FittedModel:
     if names is None:
         terms = _in_array_order(terms, inputs, tracer)
     coef = pd.Series(list(terms.values()), [steps.name_of(t) or INTERCEPT for t in terms], float)
-    source = Source(coef, family=family, baseline=tracer.dropped)
-    source._details.labelled = names is not None
+    source = checked_record(coef, family=family, baseline=tracer.dropped)
+    source.details.labelled = names is not None
     if names is None and not set(coef.index) <= {INTERCEPT, *inputs}:
-        source._details.array_columns = count
+        source.details.array_columns = count
     probe = partial(_probe, model, family, tracer, inputs, names is not None, list(terms))
     own_classes = all(type(m) is library_class(m, "sklearn", "sksurv") for m in (model, last))
     found = FittedModel(source, type(model).__name__, probe, tracer.known and own_classes)
@@ -62,7 +62,7 @@ def read(model: "BaseEstimator") -> FittedModel:
         if not all(isinstance(c, np.number | np.bool_) for c in last.classes_):
             found.labels = tuple(map(syntax.level_text, last.classes_[::-1]))
         if getattr(last, "class_weight", None):
-            source._details.notes, found.warning = [_CLASS_WEIGHT], _CLASS_WEIGHT
+            source.details.notes, found.warning = [_CLASS_WEIGHT], _CLASS_WEIGHT
     return found
 
 

@@ -15,7 +15,7 @@ from stantl.moments import Moments, least_squares
 from stantl.sources.details import Details
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class, linear_predictor
-from stantl.sources.record import Source
+from stantl.sources.record import checked_record
 
 if TYPE_CHECKING:
     from statsmodels.base.model import Model, Results
@@ -46,8 +46,10 @@ def read(result: "Results") -> FittedModel:
         sigma = None if cov is None else _sigma(model, family, getattr(result, "scale", None))
     named = family != "cox" and _has_named_response(model)
     response = model.endog_names if named else None
-    source = Source(coef, cov, sigma=sigma, n=_row_count(result), family=family, response=response)
-    details = source._details
+    source = checked_record(
+        coef, cov, sigma=sigma, n=_row_count(result), family=family, response=response
+    )
+    details = source.details
     details.labelled = _has_named_columns(model)
     details.model_cov = model_cov
     details.robust = model_cov is not None or (family == "cox" and model.groups is not None)

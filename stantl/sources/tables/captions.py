@@ -50,8 +50,8 @@ _NEW_MODEL = re.compile(
 
 
 @dataclass
-class Context:
-    """None is silence."""
+class Caption:
+    """What the text around a table states. None means that it does not say."""
 
     family: str | None = None
     unsupported: str | None = None  # the words that name a model which no family here is
@@ -61,14 +61,14 @@ class Context:
     ratios: bool | None = None
     se_of_ratio: bool | None = None
     bracket: str | None = None
-    level: float | None = None
+    conf_level: float | None = None
     event: tuple[str, str] | None = None
     effect_coded: bool | None = None
     cut_short: bool = False
     offsets: list[str] | None = None
 
 
-def read_context(before: list[str], inside: list[str], after: list[str]) -> Context:
+def read_caption(before: list[str], inside: list[str], after: list[str]) -> Caption:
     """Read the lines since the last table, a table's own, and those up to the next model."""
     starts = [at for at, line in enumerate(before) if _NEW_MODEL.match(line[:200])]
     sas = [at for at in starts if "Procedure" in before[at]]
@@ -92,35 +92,35 @@ def read_context(before: list[str], inside: list[str], after: list[str]) -> Cont
         found = find(pattern + r" *(\d*\.?\d+(?:e[-+]?\d+)?)")
         return float(found[1]) if found and 0 < float(found[1]) < 1e15 else None
 
-    context = Context()
+    caption = Caption()
     for family, pattern in _FAMILIES.items():
         if found := find(pattern):
-            context.family, context.unsupported = (
+            caption.family, caption.unsupported = (
                 (None, found[0]) if family == "other" else (family, None)
             )
             break
     if count := find(_COUNT):
-        context.n = int(count[1].replace(",", "")[:15]) or None
+        caption.n = int(count[1].replace(",", "")[:15]) or None
     dof = number(r"residual (?:deviance|standard error): +\S+ +on")
-    context.dof = int(dof) if dof else None
-    if context.family == "gaussian" and not find(r"weighted residuals|weights ?=|\[[ap]w"):
-        context.sigma = number(r"(?:residual standard error:|root mse *=?)")
+    caption.dof = int(dof) if dof else None
+    if caption.family == "gaussian" and not find(r"weighted residuals|weights ?=|\[[ap]w"):
+        caption.sigma = number(r"(?:residual standard error:|root mse *=?)")
     noted = [(kind, find(words + _IN_BRACKETS, near)) for kind, words in _BRACKETS.items()]
     in_round = [kind for kind, found in noted if found and "paren" in found[0].lower()]
-    context.bracket = next(iter(in_round or [kind for kind, found in noted if found]), None)
+    caption.bracket = next(iter(in_round or [kind for kind, found in noted if found]), None)
     if find(r"exponentiated coef", near):
-        context.ratios = context.se_of_ratio = True  # as esttab prints them
+        caption.ratios = caption.se_of_ratio = True  # as esttab prints them
     elif find(r"(?<!log )(?<!log-)(odds|hazard|rate) ratios?", near):
-        context.ratios = True
-    if level := find(r"\b(80|89|9[059]) ?% (?:ci\b|conf|cred)", near):
-        context.level = int(level[1]) / 100
+        caption.ratios = True
+    if conf_level := find(r"\b(80|89|9[059]) ?% (?:ci\b|conf|cred)", near):
+        caption.conf_level = int(conf_level[1]) / 100
     if event := find(r"probability modeled is (\w+) ?= ?'?([^'\n]+?)'?\.? *$"):
-        context.event = event[1], event[2]
+        caption.event = event[1], event[2]
     if design := find(r"class level information\s+.*design[\s\S]*?(?:model conv|\Z)"):
-        context.effect_coded = bool(re.search(r"\s-1\b", design[0]))
+        caption.effect_coded = bool(re.search(r"\s-1\b", design[0]))
     if offset := find(_OFFSET):
-        context.offsets = [next(filter(None, offset.groups()))]
+        caption.offsets = [next(filter(None, offset.groups()))]
     elif find(_WHOLE_CALL):
-        context.offsets = []
-    context.cut_short = bool(find(r"reached .*max\.print|^\W*(with )?\d+ more rows?", near))
-    return context
+        caption.offsets = []
+    caption.cut_short = bool(find(r"reached .*max\.print|^\W*(with )?\d+ more rows?", near))
+    return caption

@@ -168,9 +168,11 @@ def _header(titles: list[str]) -> tuple[Header, str]:
         header = replace(header, mentions=header.mentions | {"standardized"})
     if titles[-1:] == ["value"] and above and above[-1].estimates:
         header = above[-1]
-    level = header.level or next((upper.level for upper in above if upper.level), None)
+    conf_level = header.conf_level or next(
+        (upper.conf_level for upper in above if upper.conf_level), None
+    )
     words = [h.rest if h.mentions else title for h, title in zip(read, titles, strict=True)]
-    return replace(header, level=level), " ".join(filter(None, words))
+    return replace(header, conf_level=conf_level), " ".join(filter(None, words))
 
 
 def _role(header: Header, titles: list[str], values: list[str], previous: Column | None) -> str:

@@ -24,13 +24,13 @@ class Hints:
     ratios: bool | None = None  # the table's
     se_of_ratio: bool | None = None
     bracket: str | None = None
-    level: float | None = None
+    conf_level: float | None = None
     dof: float = np.inf
     needs_se: bool = True  # False if the caller gives them
 
 
 @dataclass
-class Meaning:
+class Effects:
     """Coefficients and their standard errors, and how they were come by."""
 
     coef: Array
@@ -47,17 +47,17 @@ def _beats(one: Trial, other: Trial) -> bool:
     return (bool(other.faults) and not one.faults) or other.loss > 4 * one.loss + 0.02
 
 
-def interpret(table: Quantities, hints: Hints, where: str) -> Meaning:
+def interpret(table: Quantities, hints: Hints, where: str) -> Effects:
     """Read the numbers, or refuse if no reading fits or two do."""
     with np.errstate(all="ignore"):
-        return _Interpreter(table, hints, where).meaning()
+        return _Interpreter(table, hints, where).effects()
 
 
 class _Interpreter:
     def __init__(self, table: Quantities, hints: Hints, where: str) -> None:
         self.table, self.hints, self.where = table, hints, where
 
-    def meaning(self) -> Meaning:
+    def effects(self) -> Effects:
         trial, doubt = self._scale()
         self._check(trial)
         coef, se, titles = trial.best()
@@ -75,7 +75,7 @@ class _Interpreter:
             self._check_se_scale(trial)
             se = self._completed(trial, coef, se, notes)
             notes.insert(1, f"Standard errors: {self._origin(trial, titles)}.")
-        return Meaning(coef, se, trial.guess.ratios, doubt, notes)
+        return Effects(coef, se, trial.guess.ratios, doubt, notes)
 
     def _trial(self, ratios: bool) -> Trial:
         """The best reading with the estimates on one scale. The likeliest is tried first."""
@@ -85,14 +85,14 @@ class _Interpreter:
             for i in table.intervals
         )
         first = Guess(ratios, limits, bool(hints.se_of_ratio and ratios), hints.bracket or "se")
-        first = replace(first, level=hints.level or 0.95, dof=hints.dof)
+        first = replace(first, conf_level=hints.conf_level or 0.95, dof=hints.dof)
         choices: dict[str, Sequence[object]] = {
             "ratio_limits": list(itertools.product([False, True], repeat=len(limits)))[:16],
             "se_of_ratio": [False, True] if ratios or "ratio" in numbers else [],
             "bracket": [] if hints.bracket or "bracket" not in numbers else list(_BRACKETS),
             "statistic": ["wald"] * ("statistic" in numbers),
-            "level": list(_LEVELS)
-            * (not hints.level and any(not i.level for i in table.intervals)),
+            "conf_level": list(_LEVELS)
+            * (not hints.conf_level and any(not i.conf_level for i in table.intervals)),
         }
         best = Trial(table, first)
         for _, (name, values) in itertools.product(range(2), choices.items()):
@@ -226,7 +226,7 @@ class _Interpreter:
 
     def _origin(self, trial: Trial, titles: list[str]) -> str:
         guess, kinds = trial.guess, {error.title: kind for kind, error in trial.errors[::-1]}
-        levels = {i.lower.title: i.level or guess.level for i in self.table.intervals}
+        levels = {i.lower.title: i.conf_level or guess.conf_level for i in self.table.intervals}
         words: dict[str, Callable[[str], str]] = {
             "se": lambda title: f"{title!r}" + ", divided by the ratios" * guess.se_of_ratio,
             "width": lambda title: f"the width of the {levels[title]:.0%} interval in {title!r}",

@@ -76,7 +76,7 @@ class Header:
 
     mentions: frozenset[str] = frozenset()
     rest: str = ""  # may name a model
-    level: float | None = None  # of an interval
+    conf_level: float | None = None  # of an interval
     robust: bool = False
     family: str | None = None  # that a ratio implies
 
@@ -91,7 +91,7 @@ def read(text: str) -> Header:
     """Read a header."""
     if not text.strip() or len(text) > 120:
         return Header()
-    words, mentions, level = _percentages(_words(text))
+    words, mentions, conf_level = _percentages(_words(text))
     family = next((k for k, v in _FAMILIES.items() if re.search(v, words.lower())), None)
     words, robust = re.subn(rf"\b(?:{_ROBUST})\b", " ", words)
     words = _take(_STRONG, words, mentions)
@@ -103,10 +103,10 @@ def read(text: str) -> Header:
         mentions |= weak - ({"wald"} if "interval" in mentions else set())
     if "estimate" in mentions:
         mentions = mentions - {"estimate"} | {"coefficient"}
-    if level and not mentions & {"low", "high"}:
+    if conf_level and not mentions & {"low", "high"}:
         mentions.add("interval")
     rest = " ".join(re.sub(rf"(?<!model )\b(?:{_FILLER})\b", " ", rest.lower()).split())
-    return Header(frozenset(mentions), rest, level, bool(robust), family if mentions else None)
+    return Header(frozenset(mentions), rest, conf_level, bool(robust), family if mentions else None)
 
 
 def _words(text: str) -> str:

@@ -32,7 +32,7 @@ class Guess:
     se_of_ratio: bool = False  # the se is the ratio times the coefficient's se
     bracket: str = "se"  # or "z" or "p"
     statistic: str = "z"  # or "wald", its square
-    level: float = 0.95  # of an interval that does not state it
+    conf_level: float = 0.95  # of an interval that does not state it
     dof: float = np.inf
 
 
@@ -62,9 +62,9 @@ class Trial:
     def __init__(self, table: Quantities, guess: Guess) -> None:
         self.table, self.guess = table, guess
         self.numbers = numbers = dict(table.numbers)
-        for role, meaning in (("bracket", guess.bracket), ("statistic", guess.statistic)):
+        for role, effects in (("bracket", guess.bracket), ("statistic", guess.statistic)):
             if role in numbers:
-                numbers.setdefault(meaning, numbers[role])
+                numbers.setdefault(effects, numbers[role])
         logged = [("estimate", guess.ratios), ("ratio", guess.ratios or "estimate" in numbers)]
         self.estimates = [
             _logarithm(numbers[role]) if log else numbers[role]
@@ -118,7 +118,7 @@ class Trial:
                 ("se", Printed(v.title, *np.sqrt(np.maximum([v.value, v.low, v.high], 0))))
             )
         for (lower, upper), interval in zip(self.limits, self.table.intervals, strict=True):
-            span = 2 * self._quantile((1 - (interval.level or self.guess.level)) / 2)
+            span = 2 * self._quantile((1 - (interval.conf_level or self.guess.conf_level)) / 2)
             least = np.maximum(upper.low - lower.high, 0) / (span * _T_ALLOWANCE)
             width = (upper.value - lower.value) / span, least, (upper.high - lower.low) / span
             # A ratio's lower limit of 0.00 has no logarithm, but its upper half still tells.

@@ -42,7 +42,7 @@ class Interval:
 
     lower: Printed
     upper: Printed
-    level: float | None
+    conf_level: float | None
     says_ratio: bool
 
 
@@ -67,7 +67,7 @@ def quantities(model: Model, names: list[str], decimal: str | None, where: str) 
     )
     found = Quantities(names, starred=np.zeros(len(names), bool))
     stated = model.column("confidence")
-    level = (
+    conf_level = (
         next((p.head.value for p in map(cells.shape, stated.cells) if p and p.head), None)
         if stated
         else None
@@ -92,7 +92,7 @@ def quantities(model: Model, names: list[str], decimal: str | None, where: str) 
             ends = (Printed.of(column.title, end) for end in zip(*pairs, strict=True))
             ratio = "ratio" in column.header.mentions
             found.intervals.append(
-                Interval(next(ends), next(ends), column.header.level or level, ratio)
+                Interval(next(ends), next(ends), column.header.conf_level or conf_level, ratio)
             )
         elif column.role == "interval":
             model.unused.append(column.title)

@@ -9,9 +9,9 @@ import pandas as pd
 from stantl.errors import InputError, listing, warn
 from stantl.families import suits
 from stantl.sources.tables import cells, formats, headers
-from stantl.sources.tables.captions import Context
+from stantl.sources.tables.captions import Caption
 from stantl.sources.tables.columns import Model
-from stantl.sources.tables.effect_scale import Hints, Meaning, interpret
+from stantl.sources.tables.effect_scale import Effects, Hints, interpret
 from stantl.sources.tables.quantities import quantities
 from stantl.sources.tables.rows import Terms, read_terms
 from stantl.sources.tables.select_model import Candidate, candidates, choose
@@ -35,7 +35,7 @@ class Table:
     coef: pd.Series
     se: pd.Series | None
     terms: Terms
-    meaning: Meaning
+    effects: Effects
     family: str | None
     n: int | None
     sigma: float | None
@@ -56,42 +56,42 @@ def read_table(table: formats.Table, request: Request) -> Table:
             "of data, use fit_source."
         )
     chosen = choose(found, request.model, where)
-    model, context = chosen.model, chosen.context
-    _refuse_unfit(model, context, request, where)
+    model, caption = chosen.model, chosen.caption
+    _refuse_unfit(model, caption, request, where)
     ratio = model.column("ratio")
     family = (
-        context.family or (ratio and not model.column("estimate") and ratio.header.family) or None
+        caption.family or (ratio and not model.column("estimate") and ratio.header.family) or None
     )
     posterior = any(re.match(r"(?i)mean|median|est\.error", c.title) for c in model.columns)
     terms = read_terms(model, where, "negative_binomial" in (family, request.family) or posterior)
     if not terms.rows:
         raise InputError(f"{where} has no coefficients under its header.")
     model = model.rows(terms.rows)
-    n = _count(terms, model) or context.n or (context.dof and context.dof + len(terms.rows))
-    hints = _hints(model, context, request)
+    n = _count(terms, model) or caption.n or (caption.dof and caption.dof + len(terms.rows))
+    hints = _hints(model, caption, request)
     if _is_linear(request.family or family) and n and n > len(terms.rows):
         hints.dof = n - len(terms.rows)
     numbers = quantities(model, terms.names, request.decimal, where)
     if not numbers.numbers.keys() & {"estimate", "ratio"}:
         raise InputError(f"{where} has no coefficients under its header.")
-    meaning = interpret(numbers, hints, where)
-    if meaning.ratios and _is_linear(request.family, family):
+    effects = interpret(numbers, hints, where)
+    if effects.ratios and _is_linear(request.family, family):
         raise InputError(f"{where} holds ratios, which a linear model does not have.")
     if len(found) > 1:
-        meaning.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
+        effects.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
     return Table(
-        pd.Series(meaning.coef, terms.names),
-        None if meaning.se is None or not request.needs_se else pd.Series(meaning.se, terms.names),
+        pd.Series(effects.coef, terms.names),
+        None if effects.se is None or not request.needs_se else pd.Series(effects.se, terms.names),
         terms,
-        meaning,
+        effects,
         family,
         n,
-        context.sigma,
-        context.event,
+        caption.sigma,
+        caption.event,
         any(column.header.robust for column in model.columns if column.role == "se"),
-        _coding(chosen, terms, meaning),
+        _coding(chosen, terms, effects),
         model.unused,
-        context.offsets,
+        caption.offsets,
     )
 
 
@@ -99,14 +99,14 @@ def _is_linear(*families: str | None) -> bool:
     return any(family and suits(family, "gaussian") for family in families)
 
 
-def _refuse_unfit(model: Model, context: Context, request: Request, where: str) -> None:
+def _refuse_unfit(model: Model, caption: Caption, request: Request, where: str) -> None:
     if model.problem:
         raise InputError(f"{where}: {model.problem}")
-    if context.cut_short:
+    if caption.cut_short:
         raise InputError(f"{where} is a print that leaves out rows. Print or export them all.")
-    if context.unsupported:
+    if caption.unsupported:
         problem = (
-            f"{where} seems to come from a model ({context.unsupported.strip()!r}) whose "
+            f"{where} seems to come from a model ({caption.unsupported.strip()!r}) whose "
             "coefficients are on another scale than those of any family here."
         )
         if request.family is None:
@@ -114,19 +114,19 @@ def _refuse_unfit(model: Model, context: Context, request: Request, where: str) 
         warn(problem)
 
 
-def _hints(model: Model, context: Context, request: Request) -> Hints:
+def _hints(model: Model, caption: Caption, request: Request) -> Hints:
     main, se = model.column("estimate", "ratio"), model.column("se")
     assert main is not None
-    hints = Hints(request.exponentiated, level=context.level, needs_se=request.needs_se)
+    hints = Hints(request.exponentiated, conf_level=caption.conf_level, needs_se=request.needs_se)
     mentions = main.header.mentions
-    if main.role == "ratio" or (context.se_of_ratio and context.ratios):
+    if main.role == "ratio" or (caption.se_of_ratio and caption.ratios):
         hints.ratios = True
-    elif "coefficient" in mentions or _is_linear(request.family, context.family):
+    elif "coefficient" in mentions or _is_linear(request.family, caption.family):
         hints.ratios = False
-    elif context.ratios and not any(cell.startswith(("-", "−", "–")) for cell in main.cells):
+    elif caption.ratios and not any(cell.startswith(("-", "−", "–")) for cell in main.cells):
         # A caption counts only where the numbers cannot tell.
         hints.ratios = True if not model.column("z", "wald", "statistic", "ratio") else None
-    hints.se_of_ratio = context.se_of_ratio
+    hints.se_of_ratio = caption.se_of_ratio
     if se and re.fullmatch(r"std[._]error|.*(log|ln|coef|beta|\bb\b|β).*", se.title.lower()):
         hints.se_of_ratio = False
     bracket = re.search(r"[(\[/±](.*)", main.title)
@@ -136,7 +136,7 @@ def _hints(model: Model, context: Context, request: Request) -> Hints:
         for kind in ("se", "z", "p")
         if kind in stated or (kind, "statistic") == ("z", next(iter(stated), ""))
     ]
-    hints.bracket = kinds[0] if kinds else context.bracket
+    hints.bracket = kinds[0] if kinds else caption.bracket
     return hints
 
 
@@ -151,10 +151,10 @@ def _count(terms: Terms, model: Model) -> int | None:
     return None
 
 
-def _coding(chosen: Candidate, terms: Terms, meaning: Meaning) -> str | None:
+def _coding(chosen: Candidate, terms: Terms, effects: Effects) -> str | None:
     """SAS's PROC LOGISTIC codes a class by effects unless told otherwise, and may not say."""
-    stated = chosen.context.effect_coded
-    coef = dict(zip(terms.names, meaning.coef, strict=True))
+    stated = chosen.caption.effect_coded
+    coef = dict(zip(terms.names, effects.coef, strict=True))
     for table in chosen.ratios:
         for label, cell in zip(table.labels, table.columns[0].cells, strict=True):
             versus, parts = re.fullmatch(r"(.+?) +vs\.? +(.+)", label.level), cells.shape(cell)
@@ -172,7 +172,7 @@ def _coding(chosen: Candidate, terms: Terms, meaning: Meaning) -> str | None:
 
 def notes(table: Table) -> list[str]:
     """What was understood, in sentences."""
-    found, terms = list(table.meaning.notes), table.terms
+    found, terms = list(table.effects.notes), table.terms
     if terms.left_out:
         found.append(f"Rows left out: {listing(terms.left_out)}.")
     if table.unused:

@@ -24,10 +24,10 @@ _ANCILLARY = re.compile(
 _PARAMETERS = {"alpha", "sigma", "scale", "dispersion", "theta", "shape", "phi", "nu"}
 _LEVEL_LIKE = re.compile(r"(?i)[<>≤≥=\s]*\d.*|yes|no|true|false|[ivx]+\+?|present|absent|q\d")
 _STATA_BASE = re.compile(r"(^|#)(\d+b?|c)?[bo]\.")
-_STATED_BASELINE = re.compile(
+_STATED_REFERENCE = re.compile(
     r"(?i)(.+?),? *[(\[] *(?:ref\w*\.?(?: (?:group|category|level))?|vs\.?|versus)[ :=]+(.+)[)\]]"
 )
-_OWN_BASELINE = re.compile(r"(?i)(.+?) *[(\[](?:ref\.?|reference|base|baseline|referent)[)\]]")
+_MARKED_REFERENCE = re.compile(r"(?i)(.+?) *[(\[](?:ref\.?|reference|base|baseline|referent)[)\]]")
 
 
 @dataclass
@@ -59,10 +59,10 @@ def read_terms(model: Model, where: str, has_parameter: bool) -> Terms:
             continue
         if label.level:
             heading = _Heading(name, -1) if name else heading
-            variable, own, is_level = heading.name, label.level, True
+            variable, own_label, is_level = heading.name, label.level, True
         elif kind == "heading":
             heading = _Heading(name, label.indent)
-            if stated := _STATED_BASELINE.fullmatch(name):
+            if stated := _STATED_REFERENCE.fullmatch(name):
                 heading = _Heading(stated[1], label.indent, [stated[2]])
                 terms.references.append((stated[1], stated[2]))
             continue
@@ -74,16 +74,16 @@ def read_terms(model: Model, where: str, has_parameter: bool) -> Terms:
         else:
             ahead = "reference" in kinds[at : _next_heading(kinds, at)]
             is_level = heading.takes(name, label.indent, kind, ahead, repeats[label.name] > 1)
-            variable, own = heading.name, name
+            variable, own_label = heading.name, name
         if kind == "heading":
             continue
         if kind == "reference":
-            marked = _OWN_BASELINE.fullmatch(own)
-            terms.references.append((variable * is_level, marked[1] if marked else own))
+            marked = _MARKED_REFERENCE.fullmatch(own_label)
+            terms.references.append((variable * is_level, marked[1] if marked else own_label))
             continue
-        term = variable + own if is_level else own
+        term = variable + own_label if is_level else own_label
         if variable and not is_intercept(term):
-            terms.parts[term] = (variable, own)
+            terms.parts[term] = (variable, own_label)
         terms.rows.append(at)
         terms.names.append(term)
     # Stata puts the equation before each name in some models: "y:_cons".
@@ -162,11 +162,11 @@ class _Kinds:
             has and not _FOOTER.fullmatch(label.name[:200])
             for has, label in zip(self.uncertain, model.labels, strict=True)
         )
-        self.tested = [self._has(k, "z", "wald", "statistic", "p", own=False) for k in rows]
+        self.tested = [self._has(k, "z", "wald", "statistic", "p", own_label=False) for k in rows]
         self.with_tests = any(self.tested)
 
-    def _has(self, at: int, *roles: str, own: bool = True) -> bool:
-        parts = cells.shape(self.main[at]) if own else None
+    def _has(self, at: int, *roles: str, own_label: bool = True) -> bool:
+        parts = cells.shape(self.main[at]) if own_label else None
         return bool(parts and (parts.single or parts.pair)) or any(
             cells.shape(c.cells[at]) for c in self.model.columns if c.role in roles
         )
@@ -222,7 +222,10 @@ class _Kinds:
             return False  # the name says so itself
         if any(cells.is_reference(c.cells[at]) for c in self.model.columns):
             return True
-        if _OWN_BASELINE.fullmatch((label.level or label.name)[:200]) and not self.uncertain[at]:
+        if (
+            _MARKED_REFERENCE.fullmatch((label.level or label.name)[:200])
+            and not self.uncertain[at]
+        ):
             return True
         parts = cells.shape(cell)
         if not (parts and parts.head and self.with_se) or is_intercept(label.name):

@@ -10,7 +10,7 @@ from stantl.errors import InputError
 from stantl.formula.design import is_intercept
 from stantl.sources.tables import cells
 from stantl.sources.tables.blocks import blocks
-from stantl.sources.tables.captions import Context, read_context
+from stantl.sources.tables.captions import Caption, read_caption
 from stantl.sources.tables.columns import Model, models
 from stantl.sources.tables.grid import Document, Grid
 from stantl.sources.tables.labels import SAMPLE
@@ -21,7 +21,7 @@ class Candidate:
     """A model, what is written around it, and any table of its ratios that follows it."""
 
     model: Model
-    context: Context
+    caption: Caption
     ratios: list[Model] = field(default_factory=list)
 
 
@@ -65,8 +65,8 @@ def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
         ((last, 0) for _, last in edges), edges[2:], chosen, strict=False
     ):
         before = preamble * (previous < 0) + text[previous + 1 : first]
-        context = read_context(before, text[first : last + 1], text[last + 1 : following])
-        found += [Candidate(model, context) for model in group]
+        caption = read_caption(before, text[first : last + 1], text[last + 1 : following])
+        found += [Candidate(model, caption) for model in group]
     return found
 
 

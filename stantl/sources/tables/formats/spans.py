@@ -106,7 +106,9 @@ class Line:
             return False
         phrases = [span.text for span in _phrases(self.chunks)]
         known = sum(bool(headers.read(text).mentions) for text in phrases)
-        numbers = sum(bool(cells.shape(text)) and not headers.read(text).level for text in phrases)
+        numbers = sum(
+            bool(cells.shape(text)) and not headers.read(text).conf_level for text in phrases
+        )
         labels = sum(bool(headers.label_kind(text)) for text in phrases[:1])
         enough = known > 1 or (known == 1 and (labels or self.text.startswith("  ")))
         return bool(enough and not numbers and 2 * (known + labels) > len(phrases))

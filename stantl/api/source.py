@@ -1,0 +1,160 @@
+"""The Source: a study's coefficients and their uncertainty, without its rows."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from stantl import checks
+from stantl.families import check_ratios
+from stantl.sources.record import SourceRecord, checked_record
+from stantl.storage import source_file
+
+T = TypeVar("T")
+
+
+class _Field(Generic[T]):
+    """An attribute of a Source that its record holds. Setting it leaves copies as they were."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, source: "Source | None", owner: type) -> T:
+        return self if source is None else getattr(source._record, self.name)  # type: ignore[return-value]
+
+    def __set__(self, source: "Source", value: T) -> None:
+        changes: dict[str, Any] = {self.name: value}
+        source._record = replace(source._record, **changes)
+
+
+class Source:
+    """The estimates of a source study. It holds no rows of data.
+
+    Parameters
+    ----------
+    coef : Series, dict or array
+        Coefficients by term name. NaN marks an aliased term. An array has no names, and is
+        taken in the order of the formula's columns.
+    cov : DataFrame or array, optional
+        Their covariance, as software prints it. A labelled one is aligned by name.
+    se : Series, dict, array or float, optional
+        Their standard errors, if there is no ``cov``. With neither, the source is exact.
+    sigma : float, optional
+        The source's residual standard deviation.
+    n : int, optional
+        The source's number of rows.
+    family : str, optional
+        "gaussian", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial" or "cox".
+        A fit whose coefficients mean something else then refuses this source.
+    response : str, optional
+        The source's response, such as ``"log(price)"``. A fit of another one then warns.
+    baseline : dict, optional
+        The reference level of each factor, where the term names leave it in doubt.
+
+    Examples
+    --------
+    >>> est = Source({"(Intercept)": 0.4, "educ": 0.08}, se={"(Intercept)": 0.1, "educ": 0.007})
+    >>> est.summary()["term"].tolist()
+    ['(Intercept)', 'educ']
+    """
+
+    coef = _Field[pd.Series]()
+    cov = _Field["pd.DataFrame | None"]()
+    se = _Field["pd.Series | None"]()
+    sigma = _Field[float | None]()
+    n = _Field[int | None]()
+    family = _Field[str | None]()
+    response = _Field[str | None]()
+
+    def __init__(
+        self,
+        coef: Any,
+        cov: Any = None,
+        *,
+        se: Any = None,
+        sigma: float | None = None,
+        n: int | None = None,
+        family: str | None = None,
+        response: str | None = None,
+        baseline: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._record = checked_record(
+            coef, cov, se=se, sigma=sigma, n=n, family=family, response=response, baseline=baseline
+        )
+
+    @classmethod
+    def from_means(cls, means: Any, *, n: int, sigma: float | None = None) -> "Source":
+        """The first stage of the normal-means problem.
+
+        Parameters
+        ----------
+        means : Series, dict or array
+            The source's sample means.
+        n : int
+            The number of observations behind each.
+        sigma : float, optional
+            The standard deviation of one observation.
+
+        Examples
+        --------
+        >>> Source.from_means([0.1, 2.0], n=100, sigma=1.0).se.tolist()
+        [0.1, 0.1]
+        """
+        n, sigma = checks.whole(n, "n"), checks.optional_positive(sigma, "sigma")
+        return cls(means, se=None if sigma is None else sigma / np.sqrt(n), sigma=sigma, n=n)
+
+    def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
+        """One row a term: ``term, estimate, std_error, conf_low, conf_high``.
+
+        Intervals are normal. ``std_error`` is NaN where it was not given, and for a term that
+        the source's rows could not tell from others. ``exponentiate`` gives odds, rate or hazard
+        ratios; as in broom, ``std_error`` stays on the log scale.
+
+        Examples
+        --------
+        >>> Source({"x": 0.7}, se=0.1).summary(exponentiate=True).round(2)
+          term  estimate  std_error  conf_low  conf_high
+        0    x      2.01        0.1      1.66       2.45
+        """
+        reach = special.ndtri(0.5 + checks.positive(level, "level", below=1) / 2)
+        coef = self.coef.to_numpy()
+        se = np.full(len(coef), np.nan) if self.se is None else self.se.to_numpy()
+        if self._record.details.unknown is not None:
+            se = np.where(self._record.details.unknown.any(axis=1), np.nan, se)
+        se = np.where(np.isnan(coef), np.nan, se)
+        columns = {"estimate": coef, "std_error": se}
+        limits = {"conf_low": coef - reach * se, "conf_high": coef + reach * se}
+        table = pd.DataFrame({"term": self.coef.index.astype(str), **columns, **limits})
+        if exponentiate:
+            check_ratios(self.family, self.response)
+            table[["estimate", *limits]] = np.exp(table[["estimate", *limits]])
+        return table
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write readable JSON, which `stantl.load` and ``source=`` read. The write is atomic."""
+        source_file.write(self._record, path)
+
+    def __repr__(self) -> str:
+        known = "covariance" if self.cov is not None else "standard errors"
+        facts = [f"{len(self.coef):,} terms", "no uncertainty" if self.se is None else known]
+        facts += [f"{k}={v:.6g}" for k, v in (("n", self.n), ("sigma", self.sigma)) if v]
+        facts += [self.family] if self.family else []
+        return "\n".join(
+            [f"<stantl.Source: {', '.join(facts)}>", *self._record.details.sentences()]
+        )
+
+
+def source_of(record: SourceRecord) -> Source:
+    """The public front of a record."""
+    source = Source.__new__(Source)
+    source._record = record
+    return source
+
+
+def record_of(source: Source) -> SourceRecord:
+    """The record behind a Source."""
+    return source._record

@@ -1,0 +1,61 @@
+"""What one source says of the target design's coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stantl.checks import Array
+
+# A logit or log coefficient with a larger sd than this, per scaled column, comes from separation.
+_SEPARATED = 10.0
+
+
+@dataclass
+class Belief:
+    """β₁ ~ N(mean, root rootᵀ), but anything along ``unknown``. An intercept comes first.
+
+    Attributes
+    ----------
+    mean : array, shape (columns,)
+    root : array, shape (columns, any)
+        A square root of the covariance, which may be singular.
+    unknown : array, shape (columns, any)
+        Directions of which the source knows nothing, such as a level that it never saw.
+    sigma : float or None
+        The source's residual sd.
+    absent : bool array, shape (columns,)
+        The columns of terms that the source lacks.
+    missing : array
+        Estimate over se, for each of its terms that the target lacks and that a covariance
+        could not take out.
+    """
+
+    mean: Array
+    root: Array
+    unknown: Array
+    sigma: float | None
+    absent: Array
+    missing: Array
+
+    def times(self, scale: Array) -> "Belief":
+        """The belief about the coefficients of the columns divided by ``scale``."""
+        root, unknown = self.root * scale[:, None], self.unknown * scale[:, None]
+        return replace(self, mean=self.mean * scale, root=root, unknown=unknown)
+
+
+def canonical(belief: Belief, slopes: slice, has_sigma: bool) -> Belief:
+    """The belief with orthonormal unknown directions, and nothing along them.
+
+    Software fills aliased directions arbitrarily, so this makes all forms of a source agree.
+    """
+    mean, root, unknown = belief.mean.copy(), belief.root.copy(), belief.unknown
+    if not has_sigma and np.linalg.norm(root[slopes]) > _SEPARATED:
+        _, sds, right = np.linalg.svd(root[slopes], full_matrices=False)
+        unknown = np.hstack([unknown, root @ right[sds > _SEPARATED].T])
+    sizes = np.linalg.norm(unknown[slopes], axis=0)
+    unknown = unknown[:, sizes > 0] / sizes[sizes > 0]
+    _, values, right = np.linalg.svd(unknown[slopes], full_matrices=False)
+    basis = unknown @ right[values > 1e-8].T / values[values > 1e-8]
+    mean -= basis @ (basis[slopes].T @ mean[slopes])
+    root -= basis @ (basis[slopes].T @ root[slopes])
+    return replace(belief, mean=mean, root=root, unknown=basis)

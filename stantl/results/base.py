@@ -1,0 +1,125 @@
+"""What every fit holds, and the questions that means and regression each answer in their way."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Self, TypeAlias
+
+import pandas as pd
+
+from stantl.checks import Array
+from stantl.families.base import Family, Parameters
+from stantl.sampling.draws import Sampled
+from stantl.sampling.exact import Exact
+from stantl.sources.record import SourceRecord
+
+Match: TypeAlias = tuple[str, str | None, str | None, str]  # a row of `Fit.matches`
+_BLOCK = 10_000_000  # rows times draws
+
+
+@dataclass
+class Predictive:
+    """Draws (rows) of all that decides the density of some observations (columns)."""
+
+    rows: slice
+    eta: Array
+    params: Parameters
+    beta: Array  # the draws of the coefficients, unless ``eta`` has integrated them out
+
+
+@dataclass
+class Result(ABC):
+    """Everything behind a `Fit`, which is also what its file keeps."""
+
+    terms: pd.Index
+    source: Array  # each term's estimate in the source; NaN for a term that no source has
+    posterior: Sampled | Exact
+    prior: str
+    engine: str
+    seed: int
+    seconds: float
+    source_names: list[str]
+
+    kind: ClassVar[str]  # "means" or "regression", as in a saved file
+
+    @property
+    @abstractmethod
+    def family(self) -> Family:
+        """The likelihood of ``y``."""
+
+    @property
+    @abstractmethod
+    def y(self) -> Array:
+        """The observations: a regression's response, or the target's means."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> pd.Index:
+        """The label of each observation."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """The model in a few words."""
+
+    @property
+    @abstractmethod
+    def response(self) -> str:
+        """The name of the observations."""
+
+    @property
+    @abstractmethod
+    def n(self) -> int:
+        """The number of target rows, as `Fit.glance` gives it."""
+
+    @property
+    def reports_intercept(self) -> bool:
+        """Whether the first of ``terms`` is an intercept."""
+        return False
+
+    @abstractmethod
+    def matches(self) -> list[Match]:
+        """Which source term met which target term."""
+
+    @abstractmethod
+    def transfer_facts(self) -> dict[str, float]:
+        """The last columns of `Fit.glance`: slope, rows_borrowed and the family's parameters."""
+
+    @abstractmethod
+    def fitted(
+        self, draws: slice | Array = slice(None), rows: slice = slice(None)
+    ) -> tuple[Array, Parameters]:
+        """The linear predictor, shaped (draws, rows), and the family's parameters."""
+
+    def predictives(self) -> Iterator[Predictive]:
+        """Blocks of observations, with the draws to reweight for leaving each one out."""
+        beta = self.posterior.sampled.flat("beta")
+        for rows in blocks(len(self.y), len(beta)):
+            yield Predictive(rows, *self.fitted(rows=rows), beta)
+
+    @property
+    def integrates(self) -> bool:
+        """Whether `predictives` integrates the coefficients out, given draws of their scales."""
+        return "delta_scale" in self.posterior.sampled.variables
+
+    def exact_loo(self) -> Array | None:
+        """Each observation's left-out log density, if that needs no draws."""
+        return None
+
+    def refitted(self, row: int) -> Predictive | None:
+        """Draws for one observation from a fit without it, if such a fit can be had."""
+        return None
+
+    @abstractmethod
+    def other_rows(self, other: Self, same_values: bool) -> str | None:
+        """Why a fit of as many observations was not fitted to the same ones; None if it was."""
+
+    @abstractmethod
+    def as_source(self) -> SourceRecord:
+        """The posterior as the source of a later fit."""
+
+
+def blocks(rows: int, draws: int) -> list[slice]:
+    """Runs of rows whose draws fit in memory."""
+    size = max(1, _BLOCK // draws)
+    return [slice(start, start + size) for start in range(0, rows, size)]

@@ -1,0 +1,128 @@
+"""The fields of a fit's file that only a regression has."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.engines.base import Options
+from stantl.families import get_family
+from stantl.formula.design import INTERCEPT, Atom, Design
+from stantl.formula.evaluate import Functions
+from stantl.models.regression.belief import Belief
+from stantl.models.regression.loo_residuals import ScaledPrior
+from stantl.models.regression.setup import Specification
+from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
+from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
+from stantl.sampling.regression import Recipe
+from stantl.storage import document
+from stantl.storage.arrays import decode
+from stantl.storage.document import fields, labels
+
+_FIRST_VARIABLES = {"beta", "delta", "sigma", "tau", "weight", "delta_scale"}
+_FIRST_FAMILIES = ("gaussian", "bernoulli", "poisson")
+_DESIGN = ("formula", "response", "names", "columns", "offsets", "levels", "constants")
+_BELIEF = ("mean", "root", "unknown", "sigma", "absent", "missing")
+
+
+def written(result: RegressionResult) -> dict[str, Any]:
+    """Its fields, with the earliest ``version`` whose reader would see the whole fit."""
+    rows, scaled, family = result.rows, result.scaled, result.family
+    plain = result.posterior.variables.keys() <= _FIRST_VARIABLES and family.name in _FIRST_FAMILIES
+    part = {
+        "design": fields(rows.design.only(family.reported), _DESIGN),
+        "index": labels(rows.index),
+        "family": family.name,
+        "x": rows.term_columns,
+        **fields(rows, ("y", "offset")),
+        **fields(scaled, ("scale", "mean", "root", "centre")),
+        "stretch": scaled.rescale,
+        **({"constants": dict(result.constants)} if result.constants else {}),
+    }
+    content = {"version": 3 if "ends" in result.constants else 1 if plain else 2}
+    found = {**content, **fields(result, ("source_sigma", "source_partial")), "regression": part}
+    if result.recipe and result.recipe.prior.shipped:  # a file holds no code, so no user's prior
+        found["recipe"] = _recipe(result.recipe)
+    return found | {"matches": result.pairs}
+
+
+def _recipe(recipe: Recipe) -> dict[str, Any]:
+    settings = asdict(recipe.prior.settings).items() if recipe.prior.settings else ()
+    return {
+        "sources": [fields(belief, _BELIEF) for belief in recipe.spec.beliefs],
+        "settings": {k: v.item() if isinstance(v, np.generic) else v for k, v in settings},
+        **fields(recipe.spec, ("scale", "prior_scale", "sigma")),
+        **fields(recipe.options, ("warmup", "adapt_delta")),
+    }
+
+
+def read_rows(part: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]]) -> Rows:
+    """The rows of a fit with ``p`` terms. A file leaves out an intercept that users do not see."""
+    index, family = pd.Index(part["index"]), get_family(part["family"])
+    n, design = len(index), _read_design(part["design"], p, functions)
+    x, y = decode(part["x"], n, p), decode(part["y"], *((n, 2) if family.call else (n,)))
+    if family.reported.start:
+        design = replace(design, names=[INTERCEPT, *design.names], columns=[(), *design.columns])
+        x = np.column_stack([np.ones(n), x])
+    return Rows(design, family, np.asfortranarray(x), y, decode(part["offset"], n), index)
+
+
+def _read_design(
+    saved: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]]
+) -> Design:
+    columns = [
+        tuple(Atom(str(k), str(v), int(i)) for k, v, i in atoms) for atoms in saved["columns"]
+    ]
+    if len(columns) != p:
+        raise ValueError("its design and its terms differ in number.")
+    return Design(
+        str(saved["formula"]),
+        str(saved["response"]),
+        document.texts(saved["names"]),
+        columns,
+        document.texts(saved["offsets"]),
+        document.levels(saved["levels"]),
+        document.constants(saved["constants"]),
+        Functions(functions),
+    )
+
+
+def read_scaled(part: dict[str, Any], rows: Rows) -> ScaledPrior:
+    """What the fit kept of its prior."""
+    p, slopes = rows.term_columns.shape[1], rows.predictors.shape[1]
+    return ScaledPrior(
+        decode(part["scale"], p),
+        decode(part["mean"], p),
+        decode(part["root"], p, -1),
+        decode(part["stretch"], slopes),
+        decode(part["centre"], slopes) if part.get("centre") else None,
+    )
+
+
+def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
+    """How to sample ``result`` again. It can name only a prior that ships with stantl."""
+    p = result.rows.x.shape[1]
+    beliefs = [
+        Belief(
+            decode(saved["mean"], p),
+            decode(saved["root"], p, -1),
+            decode(saved["unknown"], p, -1),
+            checks.optional_positive(saved["sigma"], "sigma"),
+            decode(saved["absent"], p) > 0,
+            decode(saved["missing"], -1),
+        )
+        for saved in part["sources"]
+    ]
+    checks.one_of(result.prior, NAMES, "prior")
+    kind = {"horseshoe": Horseshoe, "pcp": PCP}.get(result.prior)
+    prior = resolve_prior(kind(**part["settings"]) if kind else result.prior, result.family.name)
+    chains, draws, _ = result.posterior.variables["beta"].shape
+    tuning = part["warmup"], part["adapt_delta"]
+    options = Options.checked(result.engine, chains, draws, *tuning, result.seed, False)
+    scales = decode(part["scale"], p), decode(part["prior_scale"], p)
+    spec = Specification(beliefs, *scales, checks.optional_positive(part["sigma"], "sigma"))
+    return Recipe(spec, prior, options)

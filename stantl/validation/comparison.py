@@ -1,0 +1,55 @@
+"""Ranking fits of the same rows by their leave-one-out densities."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from stantl.checks import Array
+from stantl.results.base import Result
+
+
+def ranked(densities: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """What `compare` returns, from each fit's left-out log density of each observation."""
+    elpd = np.column_stack(list(densities.values()))
+    gaps = elpd - elpd[:, [elpd.sum(axis=0).argmax()]]
+    table = {
+        "model": list(densities),
+        "elpd": elpd.sum(axis=0),
+        "elpd_diff": gaps.sum(axis=0),
+        "se_diff": np.sqrt(len(gaps) * gaps.var(axis=0, ddof=1)),
+        "weight": _stacking(elpd),
+    }
+    return pd.DataFrame(table).sort_values("elpd", ascending=False, ignore_index=True)
+
+
+def difference(one: Result, other: Result) -> str | None:
+    """Why two fits' densities are not of the same observations; None if they are."""
+    if one.kind != other.kind:
+        return "one is a regression and the other a fit of means"
+    if one.family.measure != other.family.measure:
+        return f"a {one.family.name} and a {other.family.name} likelihood are on different scales"
+    a, b = one.y, other.y
+    if len(a) != len(b):
+        return f"they were fitted to different rows ({len(a)} and {len(b)} of them)"
+    if a.shape != b.shape:
+        a, b = one.family.observed(a), other.family.observed(b)
+    return one.other_rows(other, np.allclose(a, b, rtol=0, atol=1e-9 * np.ptp(a)))
+
+
+def _stacking(elpd: Array) -> Array:
+    """The mixture weights with the best leave-one-out score (Yao and others 2018)."""
+    from scipy import optimize
+
+    density = special.softmax(elpd, axis=1) + 1e-300
+    count = elpd.shape[1]
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        # At this loss's minimum over non-negative weights they sum to one, unconstrained.
+        mixed = density @ weights
+        return weights.sum() - np.log(mixed).mean(), 1 - np.mean(density / mixed[:, None], axis=0)
+
+    start, bounds = np.full(count, 1 / count), [(1e-12, 1)] * count
+    best = optimize.minimize(loss, start, jac=True, bounds=bounds, tol=1e-12).x
+    return np.round(best / best.sum(), 10)

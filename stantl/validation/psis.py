@@ -1,0 +1,37 @@
+"""Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry 2017), through ArviZ."""
+
+import warnings
+
+import numpy as np
+from scipy import special
+
+from stantl.checks import Array
+from stantl.results.inference_data import from_dict, import_arviz
+
+_LEAST_DRAWS = 30  # for a tail that can be fitted
+
+
+def smoothed_weights(log_density: Array) -> tuple[Array, Array]:
+    """Normalised log weights that leave out each observation, and each one's Pareto k.
+
+    ``log_density`` and the weights are shaped (draws, observations).
+    """
+    log_weights, pareto_k = -log_density, np.zeros(log_density.shape[1])
+    # Weights that hardly vary need no smoothing, and have no tail to fit.
+    varies = np.ptp(log_density, axis=0) > 1e-6
+    if len(log_density) < _LEAST_DRAWS:
+        pareto_k[varies] = np.inf
+    elif varies.any():
+        arviz, values = import_arviz(), log_density[:, varies]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of high Pareto k, which the caller reports
+            if arviz.__version__.startswith("0."):
+                smoothed, pareto_k[varies] = arviz.psislw(-values.T, reff=1.0)
+            else:
+                groups = {"posterior": {"unused": np.zeros((1, len(values)))}}
+                groups["log_likelihood"] = {"y": values[None]}
+                result = arviz.loo(from_dict(groups), pointwise=True, reff=1.0)
+                smoothed = np.asarray(result.log_weights.transpose(..., "chain", "draw"))[:, 0]
+                pareto_k[varies] = result.pareto_k
+        log_weights[:, varies] = smoothed.T
+    return special.log_softmax(log_weights, axis=0), pareto_k

@@ -1,0 +1,102 @@
+"""The shortcut for many rows must give the posterior of the exact likelihood."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import stantl
+from stantl.engines.base import Run
+from stantl.models.regression import quadratic_approximation
+from stantl.sampling import regression
+from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, rows
+
+
+@pytest.fixture
+def taken(monkeypatch):
+    """Whether each try of the shortcut held."""
+    found, real = [], regression.sample_quadratic
+
+    def watched(*arguments):
+        found.append(bool(result := real(*arguments)))
+        return result
+
+    monkeypatch.setattr(regression, "sample_quadratic", watched)
+    return found
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_a_skewed_posterior_equals_a_dense_grid(intercept, taken):
+    # The quadratic's mean is off by a twentieth of an sd, which resampling must undo.
+    data = rows(1000, [0.5], 1, family="poisson", intercept=0).assign(t=-1.2)
+    data["y"] = np.random.default_rng(0).poisson(np.exp(data["t"] + 0.5 * data["x0"]))
+    options = {"prior": stantl.PCP(tau=0.3), "standardize": False, "draws": 4000, "seed": 1}
+    formula = "y ~ x0 + offset(t)" + " - 1" * (not intercept)
+    fit = stantl.fit(formula, data, stantl.Source({"x0": 0.2}, se=0.1), family="poisson", **options)
+    assert taken == [True]
+    level, slope = np.meshgrid(np.linspace(-0.8, 0.8, 81) * intercept, np.linspace(-0.2, 1.1, 81))
+    eta = level[..., None] + slope[..., None] * data["x0"].to_numpy() - 1.2
+    logs = eta @ data["y"].to_numpy() - np.exp(eta).sum(axis=-1) - (slope - 0.2) ** 2 / 0.2
+    mass = special.softmax(logs)
+    for values, (_, row) in zip((slope, level), fit.summary()[::-1].iterrows(), strict=False):
+        mean = np.sum(mass * values)
+        sd = np.sqrt(np.sum(mass * (values - mean) ** 2))
+        assert (row["estimate"], row["std_error"]) == pytest.approx((mean, sd), abs=0.025 * sd)
+
+
+@pytest.mark.parametrize(
+    ("family", "prior"),
+    [
+        ("bernoulli", "horseshoe"),
+        pytest.param("binomial", "r2d2", marks=pytest.mark.slow),
+        pytest.param("poisson", "pcp", marks=pytest.mark.slow),
+    ],
+)
+def test_it_agrees_with_sampling_the_exact_likelihood(family, prior, taken, monkeypatch):
+    formula = formula_for(family)
+    source = stantl.fit_source(formula, rows(2000, [0.6, -0.4, 0], 0, family=family), family=family)
+    data = rows(1000, [0.6, -0.4, 0.25], 1, family=family)
+    options = {"family": family, "prior": prior, "chains": 2, "draws": 1500, "seed": 1}
+    short = stantl.fit(formula, data, source, **options)
+    monkeypatch.setattr(quadratic_approximation, "LEAST_ROWS", 10**9)
+    long = stantl.fit(formula, data, source, **options)
+    assert taken == [True]
+    assert_same_posterior(short, long, within=0.12)
+    for column in ("delta", "shrinkage"):
+        np.testing.assert_allclose(short.summary()[column], long.summary()[column], atol=0.04)
+    assert list(short.to_arviz().posterior) == list(long.to_arviz().posterior)
+
+
+@pytest.mark.parametrize("screened", [True, False])
+def test_a_level_without_events_gets_the_exact_likelihood(screened, taken, monkeypatch):
+    data = rows(1000, [0.5], 1, family="bernoulli")
+    data["rare"] = ((data["y"] == 0) & (data.index < 12)).astype(int)
+    monkeypatch.setattr(
+        quadratic_approximation,
+        "_PROMISING",
+        quadratic_approximation._PROMISING if screened else np.inf,
+    )
+    options = {"family": "bernoulli", "prior": stantl.PCP(tau=10), "chains": 1, "seed": 1}
+    fit = stantl.fit("y ~ .", data, None, **options)
+    assert taken == [False]
+    assert fit.coef["rare"] < -6
+
+
+def test_a_users_file_gets_its_familys_data(taken):
+    options = {"prior": ROOT / "vignettes" / "laplace.stan", "chains": 1, "draws": 200, "seed": 1}
+    quietly(
+        stantl.fit,
+        "y ~ .",
+        rows(1000, [0.5], 1, family="poisson"),
+        None,
+        family="poisson",
+        **options,
+    )
+    assert not taken
+
+
+def test_no_divergence_is_lost_among_the_draws_that_are_left_out():
+    diverging = np.array([[1.0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 0, 1]])
+    run = Run("embedded", {"a": np.arange(12).reshape(2, 6)}, {"diverging": diverging})
+    kept = run.taken(np.array([[1, 2, 5], [0, 3, 4]]))
+    assert kept.variables["a"].tolist() == [[1, 2, 5], [6, 9, 10]]
+    assert kept.statistics["diverging"].tolist() == [[1, 0, 0], [0, 1, 1]]
