@@ -3,14 +3,16 @@
 // with half-Cauchy tau and lambda_j, and sigma_n = sigma * unit_j.
 // delta is integrated out here and drawn afterwards.
 functions {
-  // with_slab()
-#include functions/slab.stan
+#include functions/horseshoe.stan
 }
 data {
   // p, z, unit and what is known of sigma
 #include means/stantl_data.stan
   real<lower=0> tau_fixed;  // 0: learn tau
   real<lower=0> slab;       // 0: the plain horseshoe
+}
+transformed data {
+  vector[p] support = rep_vector(4, p);  // enough for every mean to get the full slab
 }
 parameters {
   // sigma_raw
@@ -23,7 +25,7 @@ transformed parameters {
   real tau = tau_fixed > 0 ? tau_fixed : tau_free;
   vector[p] delta_scale = tau * lambda .* unit;
   if (slab > 0) {
-    delta_scale = with_slab(delta_scale, rep_vector(slab, p), slab_raw, rep_vector(1, p));
+    delta_scale = inv_sqrt(inv_square(delta_scale) + slab_precision(slab, slab_raw, support));
   }
   // sigma
 #include means/stantl_delta.stan

@@ -109,7 +109,7 @@ names = st.lists(soup(NAME_WORDS, 6) | expressions, min_size=1, max_size=3)
 def read_names(extra, _):
     source = stantl.Source(dict.fromkeys(["x", "gb", "gc", *extra], 0.0), se=0.1)
     formula = parse_formula("y ~ x + g", list(ROWS))
-    assert align(formula, ROWS, get_family("gaussian"), {"source": source}, ()).sources
+    assert align(formula, ROWS, get_family("gaussian"), as_sources(source), ()).sources
 
 
 TABLE_WORDS = [
@@ -180,7 +180,7 @@ def read_saved(text, folder):
         assert len(found.predict(ROWS.assign(x0=1.0, x1=0.0, t=2.0))) == len(ROWS)
     else:
         formula = parse_formula("y ~ x + g", list(ROWS))
-        assert align(formula, ROWS, get_family("gaussian"), {"source": found}, ()).sources
+        assert align(formula, ROWS, get_family("gaussian"), as_sources(found), ()).sources
 
 
 STAN_WORDS = [

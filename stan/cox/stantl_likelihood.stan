@@ -1,5 +1,4 @@
-  // The same statement as delta ~ N(0, sigma^2 delta_scale^2), Jacobian included.
-  delta_raw ~ normal(0, sqrt(1 + information .* square(sigma * delta_scale)));
+#include shared/delta_prior.stan
   latent ~ normal(latent_mean + latent_slope * delta, latent_sd);
   {
     vector[stantl_splines] stantl_shares = softmax(stantl_centre + stantl_axes * stantl_hazard);

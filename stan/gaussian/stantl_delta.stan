@@ -1,5 +1,2 @@
-  // sigma_raw is in units of log(sigma)'s posterior sd, so large n needs no more warm-up.
-  real sigma = sigma_known ? 1.0 : exp(sigma_raw / sqrt(2 * (n + dof)));
-  // delta_j is delta_raw_j times its conditional posterior sd: non-centred where the data
-  // say little, centred where they say much. Either textbook form alone diverges.
-  vector[p] delta = delta_raw .* inv_sqrt(information + inv_square(sigma * delta_scale));
+#include shared/sigma.stan
+#include shared/delta.stan

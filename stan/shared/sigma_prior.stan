@@ -1,3 +1,4 @@
+  // log(sigma) ~ N(log(sigma_median), 1), and the likelihood of rss, which no coefficient explains
   if (sigma_known) {
     sigma_raw ~ std_normal();
   } else {

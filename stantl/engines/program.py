@@ -95,10 +95,12 @@ class _Flattener:
         if path.resolve() in parents:
             raise InputError(f"The Stan file '{path}' includes itself.")
         within_limit(len(parents), MAX_NESTING, f"Nested includes at '{path}'")
+        # What a shipped include needs is never taken from beside the user's file.
+        search = self.search[1:] if parents and STAN_DIR in path.parents else self.search
         for number, line in enumerate(text.split("\n"), 1):
             if match := _INCLUDE.fullmatch(line.strip()):
                 name = next(group for group in match.groups() if group)
-                found = [f / name for f in [*self.search, path.parent] if os.path.isfile(f / name)]
+                found = [f / name for f in [*search, path.parent] if os.path.isfile(f / name)]
                 if not found:
                     raise InputError(
                         f"'{path}', line {number}: cannot find the include {clipped(name)}."

@@ -139,7 +139,9 @@ def test_rs_contrasts_are_converted(coding):
         source = stantl.as_source(**paths, contrasts=contrasts)
         found = aligned("y ~ x + factor(k)", data[:40], source).sources["source"]
         np.testing.assert_allclose(found.belief.mean, expected.coef)
-        np.testing.assert_allclose(found.root @ found.root.T, expected.cov, atol=1e-10)
+        np.testing.assert_allclose(
+            found.belief.root @ found.belief.root.T, expected.cov, atol=1e-10
+        )
 
 
 @pytest.mark.parametrize("coding", ["sum", "helmert"])

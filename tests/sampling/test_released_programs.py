@@ -1,0 +1,72 @@
+"""Copies of the released programs work as users' files, and today's have the same density."""
+
+import numpy as np
+import pytest
+
+import stantl
+from stantl.api.fit_regression import Plan
+from stantl.families import FAMILIES
+from stantl.formula.terms import parse_formula
+from stantl.models.means.model import Means
+from stantl.models.regression.latent import Latent
+from stantl.models.regression.linear import Linear
+from stantl.models.regression.setup import set_up
+from stantl.priors import resolve_prior
+from tests.cohorts import cohort
+from tests.helpers import DATA, formula_for, quietly, rows
+
+RELEASED = DATA / "released"
+PRIORS = [stantl.Horseshoe(), stantl.Horseshoe(slab=None), stantl.Horseshoe(tau=0.3, slope=False)]
+
+
+def assert_same_density(prior, likelihood, data):
+    """At random points, with the gradient."""
+    stanli = pytest.importorskip("stanli")
+    old = resolve_prior(RELEASED / prior.program.path.name, likelihood).program
+    models = [
+        stanli.Model(stan_code=p.code, data={k: v for k, v in data.items() if p.mentions(k)})
+        for p in (prior.program, old)
+    ]
+    for point in np.random.default_rng(0).normal(size=(5, models[0].n_unconstrained)):
+        ours, theirs = (model.log_prob_grad(point) for model in models)
+        assert ours[0] == pytest.approx(theirs[0], rel=1e-10)
+        np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(("settings", "rare"), [*((p, False) for p in PRIORS), (PRIORS[0], True)])
+def test_the_regression_horseshoe_has_the_released_density(family, settings, rare):
+    data = rows(90, np.full(70 if family == "gaussian" else 3, 0.1), 0, family=family)
+    data = data.assign(x0=data.index < 2) if rare else data
+    source = stantl.Source(dict.fromkeys(data.filter(regex="^x"), 0.1), se=0.05)
+    plan = Plan(parse_formula(formula_for(family), list(data)), source, settings, family)
+    target = quietly(plan.target, data)
+    model = (Linear if family == "gaussian" else Latent)(
+        set_up(target.rows, plan.specification(target))
+    )
+    stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales) | {"centring": 0.3}
+    assert_same_density(plan.prior, family, stan)
+
+
+@pytest.mark.parametrize("slab", [None, 2])
+def test_the_horseshoe_of_means_has_the_released_density(slab):
+    model = Means(np.zeros(3), np.full(3, 0.1), np.array([0.1, 3, -1]), np.full(3, 2.0), 1.0, 3)
+    prior = resolve_prior(stantl.Horseshoe(slab=slab), "means")
+    data = model.stan_data() | prior.data(model.scales)
+    assert_same_density(prior, "means", data)
+
+
+@pytest.mark.parametrize(
+    ("name", "family"),
+    [
+        ("first_horseshoe_regression", "gaussian"),
+        ("horseshoe_delta_regression", "gaussian"),
+        ("horseshoe_delta_glm", "cox"),
+    ],
+)
+def test_a_copy_of_a_released_program_fits(name, family):
+    data, formula = cohort(300, family, 0, change=1), formula_for(family)
+    source = stantl.fit_source(formula, cohort(2000, family, 1), family=family)
+    options = {"family": family, "chains": 1, "draws": 300, "seed": 1}
+    found = quietly(stantl.fit, formula, data, source, prior=RELEASED / f"{name}.stan", **options)
+    assert found.coef["male"] == pytest.approx(1.5, abs=0.3)
