@@ -25,7 +25,7 @@ transformed parameters {
   real tau = tau_fixed > 0 ? tau_fixed : tau_free;
   vector[p] delta_scale = tau * lambda .* unit;
   if (slab > 0) {
-    delta_scale = inv_sqrt(inv_square(delta_scale) + slab_precision(slab, slab_raw, support));
+    delta_scale = inv_sqrt(add_slab(inv_square(delta_scale), slab, slab_raw, support));
   }
   // sigma
 #include means/stantl_delta.stan

@@ -5,7 +5,6 @@
 // slab, and one factor on all the source's slopes.
 functions {
 #include functions/horseshoe.stan
-#include functions/sampler_tuning.stan
 }
 data {
   // p, unit = 1 / sqrt(n), support, and the family's data
@@ -28,7 +27,7 @@ transformed parameters {
   real tau = tau_fixed > 0 ? tau_fixed : tau_scale * tau_free;
   vector[p] delta_scale = tau * unit[1] * lambda;
   if (slab > 0) {
-    delta_scale = inv_sqrt(inv_square(delta_scale) + slab_precision(slab, slab_raw, support));
+    delta_scale = inv_sqrt(add_slab(inv_square(delta_scale), slab, slab_raw, support));
   }
   // sigma, and delta ~ N(0, sigma^2 delta_scale^2)
 #include stantl_delta.stan

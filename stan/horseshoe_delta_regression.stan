@@ -34,7 +34,7 @@ transformed parameters {
     delta_precision = inv_square(sigma * tau * unit[1] * lambda);
   }
   if (slab > 0) {
-    delta_precision += slab_precision(sigma * slab, slab_raw, support);
+    delta_precision = add_slab(delta_precision, sigma * slab, slab_raw, support);
   }
   vector[p] delta = from_raw(delta_raw, information, delta_precision);
 #include shared/slope.stan

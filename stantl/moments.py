@@ -10,13 +10,17 @@ ALIASING_TOLERANCE = 1e-7  # R's
 
 
 def triangle(matrix: Array) -> Array:
-    """The R of a QR factorisation: few rows with the same cross-products."""
+    """An upper triangular R with RᵀR = matrixᵀ matrix, and at most as many rows as columns."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 @dataclass
 class Moments:
-    """Of a table's columns: the means, an R with RᵀR the centred cross-products, the range."""
+    """Sufficient statistics of a table's columns for least squares.
+
+    ``count`` is the total weight of the rows. ``mean``, ``low`` and ``high`` have one value a
+    column. ``root`` is an R with RᵀR equal to the centred cross-products.
+    """
 
     count: float
     mean: Array
@@ -71,7 +75,11 @@ def two_valued(mean: Array, sd: Array, low: Array, high: Array, tolerance: float
 
 @dataclass
 class Solution:
-    """Least-squares coefficients, with covariance σ² root rootᵀ except along ``unknown``."""
+    """A least-squares fit.
+
+    ``coef`` has covariance σ² root rootᵀ, except along the columns of ``unknown``, which are
+    directions that aliasing leaves open. ``rss`` is the residual sum of squares.
+    """
 
     coef: Array
     root: Array

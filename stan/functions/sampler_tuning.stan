@@ -20,11 +20,12 @@
 
   // u ~ N(R delta, sigma^2 I) for an upper triangular R. Bands of 64 rows skip its zeros.
   real triangular_normal_lpdf(data vector u, data matrix R, vector delta, real sigma) {
+    int r = rows(R);
     int p = cols(R);
     real total = 0;
-    for (band in 0:((rows(R) - 1) %/% 64)) {
+    for (band in 0:((r - 1) %/% 64)) {
       int a = 64 * band + 1;
-      int b = min(a + 63, rows(R));
+      int b = a + 63 < r ? a + 63 : r;  // min() of a size does not compile with --O1
       total += normal_id_glm_lupdf(u[a:b] | R[a:b, a:p], 0, delta[a:p], sigma);
     }
     return total;

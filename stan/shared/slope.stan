@@ -3,8 +3,7 @@
   real slope_scale = 0;
   real slope = 1;
   if (learn_slope) {
-    vector[1] slope_precision = inv_square(0.1 * slope_lambda) + 1;
-    slope_scale = inv_sqrt(slope_precision[1]);
-    slope += from_raw(slope_raw, rep_vector(source_information, 1), slope_precision)[1];
+    slope_scale = inv_sqrt(inv_square(0.1 * slope_lambda[1]) + 1);
+    slope += slope_raw[1] * inv_sqrt(source_information + inv_square(slope_scale));  // as from_raw()
     delta += (slope - 1) * source;
   }

@@ -74,7 +74,10 @@ def _names_every_level(
 
 
 def _refuse_other_spellings(key: str, printed: list[str], present: list[str]) -> None:
-    """A paper's level without rows may be another name for a level that the paper lacks."""
+    """Refuse if the source and the data each have levels that the other lacks.
+
+    They may be two spellings of the same level.
+    """
     theirs = [level for level in printed if level not in present]
     if theirs and (ours := [level for level in present if level not in printed]):
         raise InputError(

@@ -136,7 +136,11 @@ def _pairs(
 def _without(
     source: SourceRecord, mean: Array, root: Array, unknown: Array, unmet: Array
 ) -> tuple[Array, Array, Array, float, int, int]:
-    """As `condition_on_zero`, and the rank before. Only a model-based covariance gives that map."""
+    """The source's mean, root and unknown directions given that ``unmet`` terms are 0.
+
+    The χ² of that, its degrees of freedom, and the covariance's rank before follow. Only a model-
+    based covariance says what the other terms absorb.
+    """
     details = source.details
     if not details.robust:
         return *condition_on_zero(mean, root, unknown, unmet), root.shape[1]
@@ -157,7 +161,10 @@ def _without(
 
 
 def _redundant(recoding: sparse.csr_array, aliased: Array) -> Array:
-    """The dropped terms that the others add up to in any data, as R's last cell of g:h."""
+    """A mask of the aliased terms that the others add up to in any data.
+
+    R's last cell of g:h is one. Such a term is a reference level, and not unknown.
+    """
     found = np.zeros(len(aliased), bool)
     shared = abs(recoding) @ ~aliased > 0
     for at in np.flatnonzero(aliased):

@@ -34,7 +34,7 @@ def _means(entry: str, name: str, parts: Sequence[str]) -> bool:
 def check_missing_terms(
     sources: Mapping[str, SourceRecord], matched: Mapping[str, Matched], entries: Sequence[str]
 ) -> None:
-    """Every entry must be a term of some source, and not of the formula."""
+    """Refuse an entry of ``missing_terms`` that no source has, or that the formula has."""
     for entry in entries if sources else ():
         kinds = {
             how

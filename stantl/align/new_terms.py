@@ -19,7 +19,7 @@ def check_new_terms(
     new_terms: Sequence[str],
     source_atoms: set[Atom],
 ) -> None:
-    """Every column must be in some source, or be declared new."""
+    """Refuse a column that is in no source and is not declared in ``new_terms``."""
     declared = np.zeros(len(design.columns), dtype=bool)
     for term in new_terms:
         # A factor with one level here is in the formula, but has no column.

@@ -11,7 +11,11 @@ Combination = dict[int, float]
 
 
 class Recoder:
-    """Bridges codings by one identity: a factor's indicators sum to one."""
+    """Writes a source's column as a weighted sum of the design's columns.
+
+    It uses one identity, that a factor's indicators sum to one. So with the reference level a, the
+    source's column for a is the intercept less the columns for b and c.
+    """
 
     def __init__(self, design: Design, cases: CompleteCases) -> None:
         self.levels = design.levels

@@ -252,7 +252,7 @@ def _shared_constants(
 
 
 def _check_constants(source: SourceRecord, label: str, terms: Understood, design: Design) -> None:
-    """A term such as scale(x) means nothing without the constants that the source used."""
+    """Refuse a term such as scale(x) if the source lacks the constants that it used."""
     for key in {atom.key for atom in _atoms(terms)}:
         for call in design.constants.keys() & syntax.stateful_calls(key):
             if call not in source.details.constants:

@@ -27,7 +27,12 @@ from stantl.moments import Moments, Solution, least_squares
 
 
 class Cox(Family):
-    """h(t) = exp(alpha + eta) Σ gₖMₖ(t). ``y`` has the time, and 1 for an event or else 0."""
+    """The hazard is exp(alpha + eta) Σ gₖMₖ(t), with the curves Mₖ of `hazard`.
+
+    ``y`` has two columns: the time, and 1 for an event or 0 for a censored row. Among ``params``,
+    "baseline" holds the weights g. Cox keeps its intercept, alpha, out of the terms that users see,
+    since it belongs to the baseline hazard.
+    """
 
     name = "cox"
     effects = "log hazard ratios"
@@ -202,7 +207,10 @@ class Cox(Family):
         return partial_likelihood(y, x, eta)
 
     def attenuation(self, y: Array, eta: Array, params: Parameters, variance: float) -> float:
-        """The frail leave first, so a hazard ratio among survivors fades. This is its mean."""
+        """The mean factor by which a log hazard ratio fades under unseen noise in eta.
+
+        Rows with high unseen risk leave first, so the survivors of two groups grow alike.
+        """
         reached = np.minimum(self.working(y, eta, params)[1][y[:, 1] > 0], 20)
         frailty = np.exp(np.sqrt(variance) * NODES)
         surviving = MASSES * np.exp(-np.outer(reached, frailty))

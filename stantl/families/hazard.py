@@ -29,7 +29,11 @@ _LEAST_HEAP = 0.005  # of the rows; a smaller heap of tied events moves no curve
 
 
 def basis_for(y: Array) -> Parameters:
-    """The constants of a basis. The splines' inner knots are the first event, and quantiles."""
+    """The constants that fix the curves for a response: knots, pace and exposure.
+
+    The splines' inner knots are the first event's time and quantiles of the others. If some events
+    are known only to an interval, the names in GROUPING are there too.
+    """
     time, event = y.T
     times = time[(event > 0) & (time > 0)]
     times = times if times.size else time[time > 0]
@@ -83,7 +87,10 @@ def bounds(y: Array, basis: Parameters) -> tuple[Array, Array]:
 
 
 def at_risk(y: Array, basis: Parameters) -> Array:
-    """Each curve's (columns) integral over each row's time at risk, with half of an interval."""
+    """Each curve's integral over each row's time at risk, shaped (rows, curves).
+
+    An event in an interval is at risk for half of it.
+    """
     survived, grouped = bounds(y, basis)
     found = cumulative(survived, basis)
     found[grouped] = (found[grouped] + cumulative(y[grouped, 0], basis)) / 2
@@ -91,7 +98,10 @@ def at_risk(y: Array, basis: Parameters) -> Array:
 
 
 def at_events(y: Array, basis: Parameters) -> Array:
-    """Each curve (columns) at each row's event, or its integral over the event's interval."""
+    """Each curve at each row's time, shaped (rows, curves).
+
+    For an event in an interval, it is the curve's integral over that interval.
+    """
     (survived, grouped), found = bounds(y, basis), rates(y[:, 0], basis)
     spans = cumulative(y[grouped, 0], basis) - cumulative(survived[grouped], basis)
     found[grouped] = np.maximum(spans, 0)
@@ -121,13 +131,16 @@ def _scaled(curves: Array, at_zero: Array, basis: Parameters) -> Array:
 
 
 def rates(time: Array, basis: Parameters) -> Array:
-    """Each curve (columns) at times within the follow-up."""
+    """Each curve at times within the follow-up, shaped (times, curves)."""
     slowing = basis["pace"] + time * (not _has_pieces(basis))
     return _scaled(_splines(basis)(_clock(time, basis)) / slowing[:, None], 0 * time, basis)
 
 
 def cumulative(time: Array, basis: Parameters) -> Array:
-    """Their integrals. Past the follow-up, each goes on at its mean rate since the last knot."""
+    """Each curve's integral from 0, shaped (times, curves).
+
+    Past the last follow-up, a curve goes on at its mean rate since the last knot.
+    """
     integral, (before, last) = _splines(basis).antiderivative(), basis["knots"][-2:]
     values = integral(_clock(np.append(np.clip(time, 0, last), [before, last]), basis))
     slopes = (values[-1] - values[-2]) / (last - before)
@@ -148,6 +161,6 @@ def axes(at_events: Array, shares: Array) -> Array:
 
 
 def grid(basis: Parameters) -> Array:
-    """Times that are close where the hazard can turn quickly, up to the last follow-up."""
+    """301 times from 0 to the last follow-up, closest where the knots are."""
     knots = basis["knots"]
     return np.interp(np.linspace(0, len(knots) - 1, 301), np.arange(len(knots)), knots)

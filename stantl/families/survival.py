@@ -19,7 +19,7 @@ def as_recorded(when: float, time: Array) -> float:
 
 
 def kaplan_meier(time: Array, event: Array) -> tuple[Array, Array]:
-    """Zero and each time, with the share that survives beyond it."""
+    """Kaplan–Meier's curve: 0 and the distinct times, and the share surviving each."""
     from scipy import stats  # slow to import
 
     curve = stats.ecdf(stats.CensoredData.right_censored(time, event == 0)).sf
@@ -27,7 +27,11 @@ def kaplan_meier(time: Array, event: Array) -> tuple[Array, Array]:
 
 
 def surviving_at(when: float, time: Array, event: Array) -> tuple[float, float, int]:
-    """Kaplan–Meier's share at one time, Greenwood's variance, and the rows whose fate is known."""
+    """Kaplan–Meier's estimate at ``when``, Greenwood's variance of it, and a count.
+
+    The count is of rows with an event or followed that long. The first two are NaN if no row was
+    followed that long, unless all had their event.
+    """
     when = as_recorded(when, time)
     steps, deaths = np.unique(time[(event > 0) & (time <= when)], return_counts=True)
     at_risk = len(time) - np.searchsorted(np.sort(time), steps)
@@ -39,7 +43,10 @@ def surviving_at(when: float, time: Array, event: Array) -> tuple[float, float, 
 
 
 def partial_likelihood(y: Array, x: Array, eta: Array) -> tuple[float, Array, Array]:
-    """Cox's, with Efron's rule for ties: its log, and its slope and curvature in β."""
+    """Cox's partial log-likelihood, its gradient (p,) and its information (p, p).
+
+    The derivatives are in the coefficients of ``x``. Ties follow Efron's rule.
+    """
     order = np.argsort(y[:, 0], kind="stable")
     (time, event), x, eta = y[order].T, x[order], eta[order] - eta.max()
     risk, events = np.exp(np.maximum(eta, -600)), np.flatnonzero(event)

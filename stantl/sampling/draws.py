@@ -39,11 +39,11 @@ class Sampled:
 
     @property
     def sampled(self) -> "Sampled":
-        """The draws."""
+        """Itself. `Exact` has the same property, and makes its draws on demand."""
         return self
 
     def flat(self, name: str) -> Array:
-        """One variable's draws, a row each."""
+        """One variable's draws with the chains end to end, shaped (chains × draws, ...)."""
         return self.variables[name].reshape(-1, *self.variables[name].shape[2:])
 
     @cached_property
@@ -60,7 +60,7 @@ class Sampled:
         }
 
     def interval(self, variable: str, conf_level: float) -> Array:
-        """The central interval of each term, as two rows."""
+        """The central interval of each term of "beta" or "delta", shaped (2, terms)."""
         return np.quantile(
             self.flat(variable), [(1 - conf_level) / 2, (1 + conf_level) / 2], axis=0
         )

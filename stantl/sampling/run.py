@@ -50,7 +50,11 @@ def sample_posterior(
 def sample_quadratic(
     model: Quadratic, prior: Prior, options: Options
 ) -> tuple[Sampled, str] | None:
-    """The same by the shortcut, given the prior's Gaussian program; None if that does not hold."""
+    """The posterior and the engine's name, by way of the quadratic approximation.
+
+    ``prior`` is the prior's Gaussian program. The result is None if the approximation is too poor
+    to be corrected by resampling.
+    """
     if not model.is_promising():
         return None
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)

@@ -26,7 +26,10 @@ class Ranking:
     moves: Array | None = None
 
     def wins(self) -> Iterator[tuple[slice, Array]]:
-        """For blocks of rows against all rows: 1 for the higher score, and a half for a tie."""
+        """Blocks of rows, each with a (block, rows) matrix of comparisons with all rows.
+
+        An entry is 1 if the block's row has the higher score, 0 if the lower, and a half for a tie.
+        """
         size = _BLOCK // len(self.score) + 1
         for start in range(0, len(self.score), size):
             rows = slice(start, start + size)
@@ -36,11 +39,11 @@ class Ranking:
             yield rows, (np.sign(gaps.round(_DIGITS)) + 1) / 2
 
     def ranks(self) -> Array:
-        """Of the scores, from 0."""
+        """The rank of each row's score, from 0. Equal scores share one."""
         return np.unique(self.score.round(_DIGITS), return_inverse=True)[1]
 
     def beaten(self, weights: Array) -> Array:
-        """For each row, the weight of those that it outscores."""
+        """For each row, the total of ``weights`` over the rows that it outscores, ties half."""
         if self.moves is not None:
             return np.concatenate([wins @ weights for _, wins in self.wins()])
         tied = np.bincount(ranks := self.ranks(), weights)
@@ -65,7 +68,10 @@ def auc(ranking: Ranking, cases: Array, controls: Array, conf_level: float, coun
 
 
 def c_index(ranking: Ranking, y: Array, conf_level: float) -> Score:
-    """The share of comparable pairs in which the higher score has its event first."""
+    """Harrell's c, with a U-statistic's interval.
+
+    It is the share of comparable pairs in which the row with the higher score has its event first.
+    """
     order, events, found = order_of_exit(y), y[:, 1] > 0, np.zeros((2, len(y)))
     if ranking.moves is None:
         found += _later_and_lower(order, ranking.ranks(), np.ones(len(y), bool)) * events

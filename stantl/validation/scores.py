@@ -13,7 +13,7 @@ UNKNOWN: Score = (np.nan, np.nan, np.nan)
 
 
 def wald(estimate: float, se: float, conf_level: float, dof: float = np.inf) -> Score:
-    """Student's interval, or the normal one."""
+    """The estimate ± a quantile of Student's t (by default, the normal) times ``se``."""
     reach = se * special.stdtrit(dof, (1 + conf_level) / 2)
     return estimate, estimate - reach, estimate + reach
 

@@ -43,7 +43,10 @@ class SourceCheck:
         )
 
     def gain(self, coef: Array, rival: Array) -> float:
-        """How much better ``rival`` fits than ``coef``, whatever the intercept."""
+        """The log-likelihood of the coefficients ``rival`` less that of ``coef``.
+
+        Each gets its best intercept, and the difference is divided by any overdispersion.
+        """
         if not self.usable:
             return 0.0
         ours, theirs = (self._fit(self.rows.x @ values) for values in (coef, rival))
@@ -64,7 +67,7 @@ class SourceCheck:
 
     @cached_property
     def _measured(self) -> Array:
-        """The columns that have units."""
+        """A mask of the columns that have units: neither indicators nor 0/1."""
         has_number = [any(not atom.level for atom in column) for column in self.rows.design.columns]
         return np.array(has_number) & ~np.isin(self.rows.x, (0, 1)).all(axis=0)
 

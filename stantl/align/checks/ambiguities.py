@@ -70,7 +70,10 @@ def report_ambiguities(
 
 
 def _not_indicators(source: SourceRecord, understood: Understood, key: str) -> bool:
-    """A 0/1 column with mean m has variance m(1 − m), and a contrast has far more."""
+    """Whether the source's covariance shows that a factor's columns were contrasts.
+
+    A 0/1 column with mean m has variance m(1 − m), and a contrast has far more.
+    """
     live = source.coef.notna().to_numpy()
     mean, sd = implied_moments(source, understood.readings, live)
     of_factor = [bool(r and [atom.key for atom in r.atoms] == [key]) for r in understood.readings]

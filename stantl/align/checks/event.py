@@ -28,7 +28,10 @@ class _Labels:
 def with_stated_event(
     formula: Formula, data: pd.DataFrame, sources: Iterable[SourceRecord]
 ) -> Formula:
-    """A response of two words, such as alive and dead, is the one that ``event=`` names."""
+    """The formula, with a response of two words compared with a source's ``event=``.
+
+    For a column of "alive" and "dead", status becomes status == 'dead'.
+    """
     column = syntax.unquote(formula.response)
     if column not in data.columns:
         return formula

@@ -40,7 +40,10 @@ def _apart(ratio: Array) -> Array:
 
 
 def _by_moments(mean: Array, sd: Array, source_mean: Array, source_sd: Array) -> Array:
-    """Other units change a column's mean and its sd by one factor."""
+    """Each column's factor of units, from the source's means and sds; NaN if none shows.
+
+    Other units change a column's mean and its sd by one factor.
+    """
     spread, level = sd / source_sd, mean / source_mean
     located = np.abs(source_mean) > source_sd / 2
     alike = (level > 0) & (_apart(spread / level) < 2.5)
@@ -53,7 +56,10 @@ def _by_moments(mean: Array, sd: Array, source_mean: Array, source_sd: Array) ->
 
 
 def _by_precision(x: Array, matched: Matched) -> Array:
-    """The source's standard errors are those that these rows would give, over one factor."""
+    """Each column's factor of units, from the source's standard errors; or NaN.
+
+    In the same units, those are one common multiple of what these rows would give.
+    """
     known = (matched.column_se > 0) & (effective_count(x - x.mean(axis=0)) >= 3)
     known &= x.std(axis=0) > 0
     found = np.full(x.shape[1], np.nan)
@@ -87,7 +93,10 @@ def _typical(values: Array) -> Array:
 
 
 def _by_share(x: Array, coef: Array, response_sd: float) -> Array:
-    """One column alone makes the source's predictions vary far more than the response can."""
+    """Each column's factor of units, from the source's coefficients alone; or NaN.
+
+    It shows if one column makes the predictions vary far more than the response can.
+    """
     shares = (x - x.mean(axis=0)) * coef
     whole = shares.sum(axis=1)
     rest = (whole[:, None] - shares).std(axis=0)

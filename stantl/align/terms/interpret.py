@@ -68,7 +68,10 @@ def understand(
 def _from_parts(
     name: str, heading: str, own_label: str, exact: Reading | None, labels: LabelReader
 ) -> Reading | None:
-    """A row under a heading is a level of it, or else a variable in a section."""
+    """The reading of a table's row that stands under a heading.
+
+    The row is a level of that variable, or else a variable of its own within a section.
+    """
     key = labels.variable(heading)
     if key and (level := labels.level(key, own_label)):
         return level

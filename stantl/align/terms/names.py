@@ -30,7 +30,10 @@ _MARKED, _UNDERSCORED, _GLUED = 2, 4, 6
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to read a name."""
+    """One way to read a term's name: a product of numbers and factor levels.
+
+    ``cost`` counts the guesses that the reading needs. The cheapest reading is taken.
+    """
 
     atoms: Column
     cost: int = 0

@@ -140,7 +140,7 @@ class LabelReader:
         return list(filter(None, (self.level(key, text) for key in sorted(self.names.factors))))
 
     def _rescaled(self, reading: Reading) -> Reading:
-        """R's I(age/10), where the formula has age."""
+        """The reading of R's I(age/10) as a tenth of age, where the formula has age."""
         for at, atom in enumerate(reading.atoms):
             scaled = re.fullmatch(r"([\w.]+) / ([1-9]\d*)", atom.key)
             if scaled and atom.key not in self.keys and scaled[1] in self.keys and not atom.level:
@@ -149,7 +149,7 @@ class LabelReader:
         return reading
 
     def as_levels(self, reading: Reading) -> Reading:
-        """The name of a yes/no factor alone means its "yes"."""
+        """The reading with each yes/no factor's bare name taken as its "yes" level."""
 
         def yes(atom: Atom) -> Atom:
             if atom.level or atom.key not in self.names.factors:

@@ -41,7 +41,7 @@ class Means:
 
     @property
     def scales(self) -> Scales:
-        """What the prior's settings are measured against."""
+        """The sizes, such as σ, against which a prior states its settings."""
         noise, total = self.sigma**2 * np.mean(self.unit**2), np.mean(self.z**2)
         change = np.sqrt(max(total - noise, noise / np.sqrt(len(self.source))))
         variance = float(np.median(self.source_variance))
@@ -75,7 +75,7 @@ class Means:
         return {"beta": beta, "delta": delta, "sigma": sigma, **scales}
 
     def shrinkage(self, stan: dict[str, Array]) -> Array:
-        """The mean of the paper's κⱼ."""
+        """Each mean's posterior mean of the paper's κⱼ, from 0 to 1 (source kept)."""
         if "delta_scale" in stan:
             return self._kappa(stan).mean(axis=0)
         noise = np.mean(stan["sigma"] ** 2) * self.unit**2

@@ -31,7 +31,7 @@ class Hyperprior:
     source_variance: float
 
     def log_density(self, log_tau: Array, log_sigma: Array) -> Array:
-        """Of log τ given σ, up to a constant."""
+        """The log density of log τ given σ, up to a constant."""
         if self.tau_fixed:
             return np.zeros_like(log_tau)
         if not self.rate:
@@ -170,7 +170,7 @@ class Quadrature:
         }
 
     def interval(self, variable: str, conf_level: float) -> Array:
-        """The central interval of each "beta" or "delta", as two rows."""
+        """The central interval of each "beta" or "delta", shaped (2, means)."""
 
         def at(part: slice) -> Array:
             weight, passed, sigma = self._mixture(part)

@@ -25,7 +25,11 @@ class Blend:
             self._fill_gaps()
 
     def _fill_gaps(self) -> None:
-        """Where a source is silent it takes the others' mean, give or take their disagreement."""
+        """Give each source a value along the directions of which it knows nothing.
+
+        It takes the mean of the sources that do know, with their disagreement as its error. What no
+        source knows stays in ``unknown``.
+        """
         gaps = [belief.unknown[self.slopes] for belief in self.beliefs]
         means = self.means[self.slopes]
         knowledge = len(gaps) * np.eye(len(means)) - sum(gap @ gap.T for gap in gaps)
@@ -44,14 +48,17 @@ class Blend:
         self.unknown[self.slopes] = directions[:, ~known]
 
     def moved(self, factor: float, shift: Array) -> "Blend":
-        """With each source's slopes times ``factor``, plus ``shift``."""
+        """A copy in which each source's slopes are multiplied by ``factor``, plus ``shift``."""
         other = copy.copy(self)
         other.means = self.means.copy()
         other.means[self.slopes] = factor * self.means[self.slopes] + shift[:, None]
         return other
 
     def shares(self, resolution: float) -> Array:
-        """Weights by precision alone. Errors below ``resolution``, a variance, count as equal."""
+        """Prior weights of the sources that sum to one, in proportion to their precision.
+
+        Error variances below ``resolution`` count as equal.
+        """
         variances = [np.median(np.sum(b.root[self.slopes] ** 2, axis=1)) for b in self.beliefs]
         precision = 1 / (np.array(variances) + resolution)
         # The floor leaves room for the least precise source to be the only relevant one.

@@ -10,7 +10,10 @@ _GROSS = 5.0  # sds of the other rows; a median is too noisy a scale for few row
 
 
 def effective_count(x: Array, counts: Array | None = None) -> Array:
-    """Kish's effective number of rows in each column, with weights x². Rows may have ``counts``."""
+    """Kish's effective number of rows in each column, m = (Σx²)² / Σx⁴, and at least 1.
+
+    ``x`` is (n, p) and centred. A row counts ``counts`` times, if those are given.
+    """
     squares = np.square(x)
     counted = squares if counts is None else squares * counts[:, None]
     fourth = np.einsum("ij,ij->j", counted, squares)

@@ -11,7 +11,11 @@ from stantl.models.regression.model import Regression
 
 
 class Latent(Regression):
-    """The likelihood is exact. Its Gaussian approximation only chooses the coordinates."""
+    """Stan gets the exact likelihood, and samples β₁'s error and the intercept as ``latent``.
+
+    The pilot's Gaussian approximation only chooses coordinates in which ``latent`` is nearly
+    standard normal and unrelated to δ.
+    """
 
     def variables(self, needs: Collection[str]) -> list[str]:
         params = [*self.rows.family.parameters.values(), *["sigma"] * self.rows.family.has_sigma]
@@ -25,7 +29,12 @@ class Latent(Regression):
         )
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
-        """η's seen part is centre − slope δ + spread · latent. The intercept is latent's last."""
+        """The data of stan/glm/stantl_data.stan, and the family's own.
+
+        The linear predictor is baseline + X [δ; latent]. Along the directions that the rows bear
+        on, β₁'s error is centre − slope δ + spread · latent (see `Reduced`). The last entry of
+        ``latent`` moves the intercept.
+        """
         data, reduced, unit = self.pilot.data, self.setup.reduced, self.pilot.sigma
         x = self.rows.predictors - data.x_mean
         effect = x @ (self.prior.root[self.rows.slopes] @ reduced.seen)

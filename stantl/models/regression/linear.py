@@ -63,7 +63,10 @@ class Linear(Regression):
         return self._coefficients(change, error, shift) | {"sigma": sigma} | scales
 
     def _draw_delta(self, stan: dict[str, Array], rng: np.random.Generator) -> Array:
-        """δ given one common scale, for programs that integrate it out."""
+        """Draws of δ given each draw of σ and one common prior scale, shaped (draws, p).
+
+        This is for a program, such as the PCP's, that has integrated δ out.
+        """
         rotated, singular, right = self._singular_basis
         ratio, sigma = stan["delta_scale"].reshape(-1, 1), stan["sigma"][:, None]
         kept = 1 / (1 + (ratio * singular) ** 2)

@@ -35,15 +35,18 @@ class Regression(ABC):
 
     @abstractmethod
     def variables(self, needs: Collection[str]) -> list[str]:
-        """What a program with these needs must define."""
+        """The names of the Stan variables that a program with these needs must define."""
 
     @abstractmethod
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        """Draws in the user's units, one a row, from Stan's."""
+        """Draws of "beta", "delta" and the family's parameters, in the user's units.
+
+        Those and ``stan``'s draws have one row a draw, with the chains end to end.
+        """
 
     @property
     def scales(self) -> Scales:
-        """What the prior's settings are measured against."""
+        """The sizes, such as the pilot's σ, against which a prior states its settings."""
         data, sigma = self.pilot.data, self.pilot.sigma
         columns = np.sqrt(np.sum((data.rows * self.setup.rescale) ** 2) / data.count) or 1.0
         unexplained = (
@@ -55,7 +58,10 @@ class Regression(ABC):
         return Scales(sigma, self.prior.variance, float(unexplained / columns), float(change))
 
     def stan_data(self, needs: Collection[str]) -> dict[str, Any]:
-        """The likelihood's Stan data. What is costly is computed only if a prior ``needs`` it."""
+        """The Stan data of the likelihood; docs/priors.md lists them.
+
+        What is costly is computed only if the prior ``needs`` it.
+        """
         (n, p), source = (
             self.rows.predictors.shape,
             self.prior.centre / (self.setup.rescale * self.pilot.sigma),
@@ -104,7 +110,10 @@ class Regression(ABC):
         return draws
 
     def shrinkage(self, stan: dict[str, Array]) -> Array:
-        """The mean of κⱼ = 1 / (1 + aⱼsⱼ²) for each term; 0 for the intercept."""
+        """Each term's posterior mean of κⱼ = 1 / (1 + aⱼsⱼ²); 0 for the intercept.
+
+        sⱼ is the prior sd of δⱼ over σ, and aⱼ the rows' information about δⱼ.
+        """
         if "delta_scale" in stan:
             scales = stan["delta_scale"].reshape(len(stan["delta_scale"]), -1)
             kappa = np.mean(1 / (1 + self.information * scales**2), axis=0)

@@ -14,7 +14,11 @@ from stantl.checks import Array
 
 @dataclass
 class Absorption:
-    """All has a row for each column of the design but the intercept."""
+    """The regression z = Aᵀx + e of q omitted columns on the others.
+
+    ``directions`` is (p, q) and ``error_axes`` is (p, kept columns), where p counts all the
+    design's slopes.
+    """
 
     directions: Array  # how β moves with each γ while θ stays: 1 on z, and −A on x
     residual_cov: Array  # of e
@@ -22,11 +26,11 @@ class Absorption:
     error_variances: Array  # of each column of A along those axes, over the variance of its e
 
     def variance(self, squares: Array) -> float:
-        """Of eᵀγ, given E[γγᵀ]."""
+        """The variance of eᵀγ, given ``squares`` = E[γγᵀ], shaped (q, q)."""
         return float(np.sum(self.residual_cov * squares))
 
     def error_root(self, squares: Array) -> Array:
-        """A root of the covariance of the error in Aγ, given E[γγᵀ]."""
+        """A square root of the covariance of the error in Aγ, given ``squares`` = E[γγᵀ]."""
         shares = np.diag(squares) * np.diag(self.residual_cov) + 1e-300
         variances = self.error_variances @ shares / shares.sum() * self.variance(squares)
         return self.error_axes * np.sqrt(np.maximum(variances, 0))

@@ -45,7 +45,10 @@ def padded(rows: Rows, columns: Array) -> Array:
 
 
 def _multiplied(belief: Belief, factor: float, rows: Rows, *errors: Array) -> Belief:
-    """With its slopes times ``factor``, the doubt of that, and further errors."""
+    """The belief with its slopes times ``factor``.
+
+    Its covariance gains the uncertainty of that factor, and the directions in ``errors``.
+    """
     factors = np.ones(len(belief.mean))
     factors[rows.slopes] = factor
     doubt = _DOUBT * (factors - 1) * belief.mean
@@ -77,7 +80,11 @@ def without_missing(belief: Belief, rows: Rows) -> Belief:
 
 
 def with_others_terms(beliefs: Sequence[Belief], new: Array, rows: Rows) -> list[Belief]:
-    """A source knows nothing along the terms that only other sources have."""
+    """Restate each source's belief for a model that also has the other sources' terms.
+
+    Its slopes are corrected for attenuation, and it knows nothing along the direction (−A, 1) of
+    each term that it lacks.
+    """
     having = np.sum([~belief.absent for belief in beliefs], axis=0)
     others = np.sum([belief.mean for belief in beliefs], axis=0) / np.maximum(having, 1)
     found = []
@@ -96,7 +103,11 @@ def with_others_terms(beliefs: Sequence[Belief], new: Array, rows: Rows) -> list
 
 @dataclass
 class NewTerms:
-    """β₁ = factor θ + root η on the slopes, with η ~ N(0, σ²I). ``shift`` estimates root η."""
+    """The prior of terms that no source has: β₁ = factor θ + root η, with η ~ N(0, σ²I).
+
+    θ is the source's slopes, ``factor`` is 1/κ, and ``root`` is (p, any). ``shift`` is the pilot's
+    estimate of root η.
+    """
 
     factor: float
     root: Array

@@ -82,13 +82,17 @@ def intercept_prior_sd(family: Family) -> float:
 
 
 def source_error(data: Compressed, coef: Array) -> float:
-    """The root mean square of what a source's slopes leave unexplained."""
+    """The root mean square residual of the rows under the slopes ``coef``."""
     z = data.residual(coef)
     return float(np.sqrt((z @ z + data.rss) / (len(z) + data.dof)))
 
 
 def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float | None) -> Pilot:
-    """Average over δ ~ N(0, σ²t²I) on a grid of t, then update the sources' weights."""
+    """The pilot of a Gaussian likelihood, for given ``weights`` of the sources.
+
+    It averages over δ ~ N(0, σ²t²I) on a grid of t, and then updates the weights. ``n`` is the
+    number of observations, and ``known`` is σ or None.
+    """
     means, singular = blend.means[blend.slopes], data.singular
     z = data.residual(means @ weights)
     # log(the change's share of a row's sd, over σ), which gets a half-Cauchy prior.

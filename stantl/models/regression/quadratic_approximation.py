@@ -42,7 +42,10 @@ class Quadratic(Linear):
         return {name: draws[name] for name in draws if name not in ("sigma", "delta_scale")}
 
     def is_promising(self) -> bool:
-        """Whether the quadratic holds as far out as the target's rows alone would allow."""
+        """Whether the quadratic is close to the exact likelihood wherever δ could be.
+
+        It is tried at 200 points from the posterior without a source, which is the widest.
+        """
         data, rng = self.pilot.data, np.random.default_rng(0)
         noise = rng.standard_normal((200, len(data.u) + 1))
         slopes = self.pilot.coef + noise[:, 1:] / data.singular @ data.right
@@ -50,7 +53,11 @@ class Quadratic(Linear):
         return bool(np.std(self._log_ratios(slopes, shift)) < _PROMISING)
 
     def resample(self, beta: Array, chains: int, rng: np.random.Generator) -> Array | None:
-        """Which half of each chain's draws to keep, in order; None if the ratios are too uneven."""
+        """The indices of the half of each chain's draws to keep, shaped (chains, draws / 2).
+
+        They are a systematic sample with weights exact ÷ quadratic. The result is None if those
+        weights are too uneven.
+        """
         data, scaled = self.pilot.data, beta * self.setup.spec.scale
         slopes = scaled[:, self.rows.slopes]
         shift = (beta[:, 0] + slopes @ data.x_mean - data.y_mean) * self.rows.intercept
@@ -63,7 +70,10 @@ class Quadratic(Linear):
         return np.array(list(map(np.searchsorted, ratios.cumsum(axis=1), marks)))
 
     def _log_ratios(self, slopes: Array, shift: Array) -> Array:
-        """Of the exact model to the quadratic. ``shift`` is the mean row's eta less the pilot's."""
+        """log(exact ÷ quadratic) for each draw, up to a constant.
+
+        ``slopes`` is (draws, p), and ``shift`` is the mean row's linear predictor less the pilot's.
+        """
         data, y, family = self.pilot.data, self.rows.y, self.rows.family
         x, base, size = (
             (self.rows.predictors - data.x_mean).T,

@@ -30,12 +30,15 @@ class Compressed:
         return self.singular[:, None] * self.right
 
     def residual(self, coef: Array) -> Array:
-        """What ``coef`` leaves of u."""
+        """u less its expectation under the slopes ``coef``, shaped (r,)."""
         return self.u - self.singular * (self.right @ coef)
 
 
 def compress(x: Array, y: Array, intercept: bool, weights: Array | None = None) -> Compressed:
-    """Sufficient statistics with at most min(n, p) rows. ``x`` has no column of ones."""
+    """Reduce a linear model's rows to sufficient statistics with at most min(n, p) rows.
+
+    ``x`` is (n, p) and has no column of ones. ``weights`` are the rows' precisions over σ⁻².
+    """
     moments = Moments.of(np.column_stack([x, y]), weights)
     table, mean = moments.root, moments.mean
     if not intercept:
@@ -68,7 +71,11 @@ class Reduced:
     def source_error(
         self, delta: Array, sigma: Array, rng: np.random.Generator, latent: Array | None = None
     ) -> Array:
-        """Draws of η, one a row. ``latent`` is its standardised seen part, if Stan sampled that."""
+        """Draws of η given δ and σ, shaped (draws, columns of root).
+
+        ``delta`` is (draws, p) and ``sigma`` is (draws,). ``latent`` is η's standardised part along
+        ``seen``, if Stan sampled that; otherwise it is drawn here.
+        """
         error = centred(sigma[:, None] * rng.standard_normal((len(delta), len(self.seen))))
         noise = error @ self.seen
         along = self.centre - delta @ self.slope.T
@@ -78,7 +85,10 @@ class Reduced:
 
 
 def reduce(data: Compressed, mean: Array, root: Array) -> Reduced:
-    """Whiten the compressed likelihood for a source N(mean, σ² root rootᵀ)."""
+    """Integrate β₁ ~ N(mean, σ² root rootᵀ) out of the likelihood, leaving that of δ.
+
+    ``mean`` is (p,) and ``root`` is (p, any), on the columns that ``data`` was made from.
+    """
     rows, z = data.rows, data.residual(mean)
     left, gain, seen = np.linalg.svd(rows @ root, full_matrices=False)
     spread = 1 / np.hypot(1, gain)

@@ -21,7 +21,11 @@ class Tuning:
 
     @classmethod
     def of(cls, upper: Array, u: Array, common: Array | None) -> "Tuning":
-        """From u ~ N(upper δ, I), less any change along the direction ``common``."""
+        """The tuning for the likelihood u ~ N(upper δ, I), where ``upper`` is triangular.
+
+        A change along ``common``, the source's own slopes, is taken out first if a factor on those
+        is learned.
+        """
         (r, p), diagonal = upper.shape, np.abs(np.diag(upper))
         if r < p or diagonal.min() <= 1e-6 * diagonal.max():
             return cls()

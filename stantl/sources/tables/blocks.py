@@ -71,7 +71,7 @@ def _is_header(grid: Grid, at: int) -> bool:
 
 
 def _shift(header: Row, body: list[Row]) -> int:
-    """R's write.table gives the row names no header."""
+    """How many columns the header must move right, since R gives row names no header."""
     unnamed = header[0].strip() and not headers.label_kind(header[0])
     longer = body and len(body[0]) == len(header) + 1 and not cells.shape(body[0][0])
     return int(bool(unnamed and longer))

@@ -18,7 +18,7 @@ _BRACKETS = {"se": "standard errors", "z": "test statistics", "p": "p-values"}
 
 @dataclass
 class Hints:
-    """What the headers, the notes and the caller say. None is silence."""
+    """What the headers, the notes and the caller state. None means that none of them does."""
 
     exponentiated: bool | None = None  # the caller's word
     ratios: bool | None = None  # the table's
@@ -41,7 +41,7 @@ class Effects:
 
 
 def _beats(one: Trial, other: Trial) -> bool:
-    """Whether the table tells for ``one`` beyond doubt."""
+    """Whether the table's own numbers favour the reading ``one`` beyond doubt."""
     if not (one.possible and other.possible):
         return one.possible
     return (bool(other.faults) and not one.faults) or other.loss > 4 * one.loss + 0.02

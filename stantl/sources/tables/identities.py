@@ -48,7 +48,7 @@ def _size(printed: Printed) -> Printed:
 
 
 def quotient(top: Printed, bottom: Printed, title: str) -> Printed:
-    """Of two columns that are not negative."""
+    """``top`` ÷ ``bottom`` with its range of rounding. Neither may be negative."""
     return Printed(title, top.value / bottom.value, top.low / bottom.high, top.high / bottom.low)
 
 

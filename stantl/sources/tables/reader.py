@@ -141,7 +141,7 @@ def _hints(model: Model, caption: Caption, request: Request) -> Hints:
 
 
 def _count(terms: Terms, model: Model) -> int | None:
-    """From a row of the footer, or from a column that is the same in every row."""
+    """The source's n, from a footer row or a column that is the same in every row."""
     column = model.column("n")
     shown = {cell for cell in column.cells if cell} if column else set()
     text = terms.count or (shown.pop() if len(shown) == 1 and len(terms.rows) > 0 else "")
@@ -152,7 +152,10 @@ def _count(terms: Terms, model: Model) -> int | None:
 
 
 def _coding(chosen: Candidate, terms: Terms, effects: Effects) -> str | None:
-    """SAS's PROC LOGISTIC codes a class by effects unless told otherwise, and may not say."""
+    """How a SAS table codes its factors: "sum", "treatment", "unstated", or None.
+
+    PROC LOGISTIC codes a class by effects unless told otherwise, and may not say so.
+    """
     stated = chosen.caption.effect_coded
     coef = dict(zip(terms.names, effects.coef, strict=True))
     for table in chosen.ratios:
