@@ -123,7 +123,70 @@ def skewed(rng: Rng) -> Results:
         yield {"case": f"log sd {sd}"} | {k: (v - own) / y[:, 1].sum() for k, v in scores.items()}
 
 
-STUDIES = {study.__name__: study for study in (new, missing, slope, outliers, skewed)}
+def events(rng: Rng) -> Results:
+    """Squared error and coverage with 25 events in 100 rows, and five slopes."""
+    coef = np.array([0.5, -0.4, 0.3, 0.2, 0])
+
+    def rows(n: int, slopes: np.ndarray, family: str) -> pd.DataFrame:
+        x = pd.DataFrame(rng.normal(size=(n, 5))).add_prefix("x")
+        if family == "bernoulli":
+            return x.assign(y=rng.logistic(size=n) < x @ slopes - 1.3)
+        time = rng.exponential(size=n) / np.exp(x @ slopes)
+        return x.assign(time=time.clip(upper=time.quantile(0.25)), event=time < time.quantile(0.25))
+
+    for family in ("bernoulli", "cox"):
+        source = stantl.fit_source(formula(family), rows(2000, coef, family), family=family)
+        for change in (0, 0.8):
+            truth = coef + change * rng.choice([-1, 1]) * (np.arange(5) == rng.integers(5))
+            found = fit(rows(100, truth, family), source, family)
+            error, covered = np.sum((found.coef[-5:] - truth) ** 2), intervals(found, truth)[0]
+            yield {"case": f"{family}, {change}", "error": error, "coverage": covered.mean()}
+
+
+def products(rng: Rng) -> Results:
+    """Raw squares and products: a source's two forms, and a product or a square that changed."""
+    terms = "y ~ age * (sex + sbp) + bmi + I(age^2) + I(bmi^2)"
+
+    def rows(n: int, by_sex: float = 0.02, square: float = 0.005) -> pd.DataFrame:
+        a, b, s = rng.normal(0, [10, 4, 15], (n, 3)).T
+        sex = rng.integers(0, 2, n)
+        eta = 0.03 * a + a * a / 1e3 + sex * (0.5 + by_sex * a) + 0.05 * b + square * b * b
+        eta += 0.01 * s + a * s / 2e3
+        columns = {"age": a + 60, "sex": sex, "bmi": b + 27, "sbp": s + 130, "eta": eta}
+        return pd.DataFrame(columns).assign(y=rng.normal(eta))
+
+    whole, small, test = stantl.fit_source(terms, rows(2000)), rows(40), rows(400)
+    options = {"chains": 1, "draws": 500, "warmup": 250, "seed": 1, "engine": "embedded"}
+    for form, source in (("covariance", whole), ("errors", stantl.Source(whole.coef, se=whole.se))):
+        found = stantl.fit(terms, small, source, **options).predict(test, None)["estimate"]
+        yield {"case": f"no change, {form}", "error": np.mean((found - test["eta"]) ** 2)}
+    for term, truth, data in (
+        ("age:sex", 0.08, rows(100, by_sex=0.08)),
+        ("I(bmi^2)", 0.02, rows(100, square=0.02)),
+    ):
+        row = stantl.fit(terms, data, whole, **options).summary().set_index("term").loc[term]
+        covered = row["conf_low"] <= truth <= row["conf_high"]
+        yield {"case": f"{term} is {truth}", "estimate": row["estimate"], "coverage": covered}
+
+
+def wide(rng: Rng) -> Results:
+    """Test error with 60 terms, 30 rows and standard errors alone; three slopes changed."""
+    for name, shared in (("independent", 0), ("correlated", 1.2)):
+        loadings, coef = shared * rng.normal(size=(3, 60)) / 3**0.5, rng.normal(0, 0.3, 60)
+        big, small, test = (
+            rng.normal(size=(n, 60)) + rng.normal(size=(n, 3)) @ loadings for n in (400, 30, 500)
+        )
+        whole = stantl.fit_source("y ~ .", outcome(big, coef, "gaussian", rng))
+        coef[:3] += 0.5
+        source = stantl.Source(whole.coef, se=whole.se, sigma=whole.sigma)
+        found = fit(outcome(small, coef, "gaussian", rng), source, "gaussian").coef.to_numpy()
+        yield {"case": name, "error": np.mean((found[0] + test @ (found[1:] - coef)) ** 2)}
+
+
+STUDIES = {
+    study.__name__: study
+    for study in (new, missing, slope, outliers, skewed, events, products, wide)
+}
 
 
 def one_run(study: Callable[[Rng], Results], run: int) -> list[dict[str, Any]]:

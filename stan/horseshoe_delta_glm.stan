@@ -9,11 +9,11 @@ functions {
 data {
   // p, unit = 1 / sqrt(n), support, and the family's data
 #include stantl_data.stan
-  // tau_fixed, slab, learn_slope and source
+  // tau_fixed, tau_factor, slab, learn_slope and source
 #include shared/horseshoe_data.stan
 }
 transformed data {
-  real tau_scale = tau_prior_scale(slab, p);
+  real tau_scale = tau_factor * tau_prior_scale(slab, p);
 }
 parameters {
   // delta_raw, and the family's parameters

@@ -9,12 +9,12 @@ functions {
 data {
   // n, p, R, u, unit = 1 / sqrt(n), support, information, and what is known of sigma
 #include stantl_data.stan
-  // tau_fixed, slab, learn_slope and source
+  // tau_fixed, tau_factor, slab, learn_slope and source
 #include shared/horseshoe_data.stan
   real<lower=0, upper=1> centring;  // see lambda_multiplier()
 }
 transformed data {
-  real tau_scale = tau_prior_scale(slab, p);
+  real tau_scale = tau_factor * tau_prior_scale(slab, p);
 }
 parameters {
   // sigma_raw and delta_raw

@@ -52,6 +52,19 @@ def optional_positive(value: object, name: str) -> float | None:
     return None if value is None else positive(value, name)
 
 
+def optional_sd(value: object, name: str) -> float | None:
+    """``value`` as a finite float of at least 0, or None."""
+    if value is None:
+        return None
+    if (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and 0 <= float(value) < math.inf
+    ):
+        return float(value)
+    raise InputError(f"{name} must be a finite number of at least 0, not {value!r}.")
+
+
 def whole(value: object, name: str, least: int = 1) -> int:
     """``value`` as an int, which must be at least ``least``."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):

@@ -13,6 +13,8 @@ from stantl.families import FAMILIES
 from stantl.models.prior_scales import Scales
 
 NAMES = ("horseshoe", "pcp", "horseshoe_plus", "r2d2", "dirichlet_laplace")
+# A typical change in a log odds, rate or hazard ratio, per sd of its column: about 5%.
+RATIO_SCALE = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Horseshoe:
     tau : float, optional
         A fixed global scale, in the paper's units: δⱼ has sd τ λⱼ times the standard error
         of one term. By default τ is half-Cauchy, with scale 1; in a regression with a slab
-        and over 5 terms, with scale 5/p.
+        and over 5 terms, with scale 5/p. With a slab, a logistic, count or Cox fit from a source
+        narrows that until a typical ratio changes by about 5% per sd.
     slab : float, None or "auto"
         The scale, in units of σ, of a Student t slab that reins in very large changes.
         None gives the paper's plain horseshoe. "auto" is 1 in regression and None for means.
@@ -110,6 +113,11 @@ class Prior:
         is_users = self.program.path.stem == self.name
         return None if is_users else self.settings or self.name
 
+    @property
+    def is_regularised(self) -> bool:
+        """Whether it is the shipped horseshoe with a slab, which is tighter for log ratios."""
+        return isinstance(self.settings, Horseshoe) and bool(self.slab)
+
     def data(self, scales: Scales) -> dict[str, float]:
         """The prior's Stan data. A user's file gets the defaults of both built-in priors."""
         pcp = self.settings if isinstance(self.settings, PCP) else PCP()
@@ -123,8 +131,10 @@ class Prior:
         # tiny floor is that limit to within rounding.
         variance = scales.source_variance or 1e-14 * upper**2
         fixed = getattr(self.settings, "tau", None) or 0.0
+        tau_factor = min(1, RATIO_SCALE * math.sqrt(scales.weight)) if scales.weight else 1.0
         return {
             "tau_fixed": fixed / self.tau_unit(scales),
+            "tau_factor": tau_factor,
             "slab": self.slab,
             "rate": pcp.rate or -math.log(pcp.alpha) / pcp_distance(upper**2 / variance),
             "source_variance": variance,

@@ -6,6 +6,7 @@ import numpy as np
 
 from stantl.align.match import Matched
 from stantl.checks import Array
+from stantl.formula.design import canonical_form
 from stantl.moments import two_valued
 from stantl.rows import Rows
 
@@ -24,7 +25,7 @@ def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
     weights = counts if np.ptp(counts) else None
     spreads = np.average((x - np.average(x, 0, weights)) ** 2, 0, weights) ** 0.5
     sd = np.where(varies & (spreads > 0), spreads, np.nan)
-    found = []
+    found, main = [], np.array([len(canonical_form(column)) < 2 for column in design.columns])
     for source in sources:
         mean, implied = source.column_mean, source.column_sd
         if np.isfinite(source.scale).any():
@@ -39,7 +40,7 @@ def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
             zero_one & two_valued(mean, implied, 0 * low, 0 * low + 1, 0.25), 1.0, spread
         )
         if rows.family.reported.start:  # no source has an intercept from which sds would follow
-            spread = np.where(pair | zero_one, np.nan, _from_information(source, sd))
+            spread = np.where(pair | zero_one, np.nan, _from_information(source, sd, main))
         found.append(np.where(np.isfinite(source.scale), source.scale, spread))
     in_target = np.where(
         zero_one, 1.0, np.where(pair, high - low, np.where(sd > 0, sd, np.abs(high)))
@@ -53,10 +54,11 @@ def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
     return np.where(indicator, 1.0, scale)
 
 
-def _from_information(source: Matched, sd: Array) -> Array:
+def _from_information(source: Matched, sd: Array, main: Array) -> Array:
     """A Cox model's information is about events × Cov(x), which gives the sds but for one factor.
 
     They are used only where they exceed the target's: a few rows miss a skewed column's tail.
+    The factor is set by the ``main`` effects, whose sds do not depend on any origin.
     """
     variances = np.sum(source.belief.root**2, axis=1)
     known = source.valued & (variances > 0) & (sd > 0) & ~source.belief.unknown.any(axis=1)
@@ -65,5 +67,7 @@ def _from_information(source: Matched, sd: Array) -> Array:
         root = source.belief.root[known] / np.sqrt(variances[known, None])
         implied = np.sqrt(np.diag(np.linalg.pinv(root @ root.T, hermitian=True)) / variances[known])
         ratios = implied / sd[known]
-        found[known] = sd[known] * np.clip(ratios / np.median(ratios), 1, 5)
+        found[known] = sd[known] * np.clip(
+            ratios / np.median(ratios[main[known]] if main[known].any() else ratios), 1, 5
+        )
     return found

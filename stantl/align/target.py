@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stantl.align.ancillary import without_ancillary
@@ -17,7 +18,9 @@ from stantl.align.levels import common_levels, source_levels
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
 from stantl.align.missing_terms import check_missing_terms, covered
 from stantl.align.new_terms import check_new_terms
+from stantl.align.products import Products, find_products
 from stantl.align.recode import Recoder
+from stantl.align.standard_errors import correlated, dropped_products, without_columns
 from stantl.align.terms.interpret import Understood, understand
 from stantl.errors import InputError, warn
 from stantl.families import Family, suits
@@ -27,6 +30,7 @@ from stantl.formula import frames, syntax
 from stantl.formula.design import Atom, Design
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
+from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
 from stantl.rows import Rows
 from stantl.sources.events import reversed_source
 from stantl.sources.record import SourceRecord
@@ -38,6 +42,7 @@ class Target:
 
     rows: Rows
     sources: dict[str, Matched]
+    products: Products | None  # how its products and powers are centred
 
     def matches(self) -> list[tuple[str, str | None, str | None, str]]:
         """The rows of `Fit.matches`: the source's name, its term, the column, and how they met."""
@@ -69,11 +74,35 @@ class _Interpreted:
     terms: Understood
     levels: dict[str, list[str] | None]  # that it had of each of the formula's factors
 
-    def match(self, design: Design, recoder: Recoder) -> Matched:
-        """Its coefficients on the design's columns."""
-        _check_constants(self.given.record, self.given.label, self.terms, design)
-        record, missing = self.given.record, self.given.missing
-        matched = match_source(record, self.terms.readings, self.levels, design, recoder, missing)
+    def match(self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool) -> Matched:
+        """Its coefficients on the design's columns.
+
+        If it has no covariance, the rows say what its dropped products leave in the other terms,
+        and, if ``correlate``, how its errors are correlated.
+        """
+        record, missing, readings = self.given.record, self.given.missing, self.terms.readings
+        _check_constants(record, self.given.label, self.terms, rows.design)
+        helped, kept = record.cov is None and rows.x.shape[1] <= MOST_COLUMNS, rows.x.shape[1]
+        dropped = (
+            dropped_products(record, readings, missing, rows.design, recoder) if helped else []
+        )
+        if dropped:
+            rows = Rows.of(rows.design.extended(dropped), rows.family, cases, rows.y)
+            recoder = Recoder(rows.design, cases)
+        matched = match_source(record, readings, self.levels, rows.design, recoder, missing)
+        if dropped or (helped and correlate and matched.belief.root.size):
+            products = find_products(rows.design, cases, rows.counts)
+            weights = working_weights(rows, matched.belief.mean)
+            root = information_root(rows, weights, products.centring if products else None)
+            if correlate:
+                matched.belief = correlated(matched.belief, root, rows.intercept)
+            if dropped:
+                matched = without_columns(
+                    matched,
+                    root * np.sqrt(rows.counts.sum() / weights.sum()),
+                    kept,
+                    rows.counts.sum(),
+                )
         if self.given.reversed:
             matched.pairs = [(a, b, c.replace("matched", "reversed")) for a, b, c in matched.pairs]
         return matched
@@ -86,8 +115,13 @@ def align(
     sources: Mapping[str, SourceRecord],
     new_terms: Sequence[str],
     missing_terms: Sequence[str] = (),
+    standardize: bool = True,
 ) -> Target:
-    """Build the target's design and match every source to it, or say what cannot be matched."""
+    """Build the target's design and match every source to it, or say what cannot be matched.
+
+    Without ``standardize`` the model is the paper's: no product is centred, and a source's
+    standard errors alone are independent.
+    """
     if family.outcome == "binary":
         formula = event.with_stated_event(formula, data, sources.values())
     given = _admitted(sources, formula, data, family, missing_terms)
@@ -97,13 +131,15 @@ def align(
     family.check_fittable(formula.response, y)
     interpreted = _interpreted(given, formula, cases)
     design = _common_design(formula, cases, list(interpreted.values()))
-    recoder = Recoder(design, cases)
-    matched = {name: source.match(design, recoder) for name, source in interpreted.items()}
+    rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
+    matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
     check_missing_terms(records, matched, missing_terms)
     check_new_terms(
         design, records, matched, new_terms, _atoms(*(s.terms for s in interpreted.values()))
     )
-    target = Target(Rows.of(design, family, cases, y), matched)
+    target = Target(
+        rows, matched, find_products(design, cases, rows.counts) if standardize else None
+    )
     _report(target, interpreted, formula, cases, recoder)
     return target
 

@@ -39,7 +39,7 @@ _COLUMNS = [
     "error",
 ]
 _SAMPLER = {"engine": "auto", "chains": 4, "draws": 1000, "warmup": None, "adapt_delta": None}
-_MODEL = ("prior", "family", "sigma", "standardize", "new_terms", "missing_terms")
+_MODEL = ("prior", "family", "sigma", "standardize", "new_terms", "missing_terms", "intercept_sd")
 
 
 def fit_groups(

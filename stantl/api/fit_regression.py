@@ -18,6 +18,7 @@ from stantl.errors import InputError, warn
 from stantl.families import get_family
 from stantl.formula.frames import as_frame
 from stantl.formula.terms import Formula, parse_formula
+from stantl.models.regression.centring import Basis
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Setup, Specification
 from stantl.priors import Prior, PriorLike, resolve_prior
@@ -38,6 +39,7 @@ def fit(
     standardize: bool = True,
     new_terms: Sequence[str] = (),
     missing_terms: Sequence[str] = (),
+    intercept_sd: float | None = None,
     engine: str = "auto",
     chains: int = 4,
     draws: int = 1000,
@@ -67,14 +69,18 @@ def fit(
     sigma : float, optional
         The noise sd, or Student t's scale, if it is known.
     standardize : bool
-        Put the prior on scaled columns, so that units do not matter. False puts it on the raw
-        columns, as the paper does.
+        Put the prior on scaled columns, with products and powers centred, so that neither units
+        nor origins matter. False puts it on the raw columns, as the paper does.
     new_terms : list of str
         Terms that the source lacks. Its other coefficients are corrected for what they absorbed.
     missing_terms : list of str
         Terms or variables of the source that the target did not measure. With the source's
         covariance they are taken out of its fit; with standard errors alone, its other
-        coefficients become less certain.
+        coefficients become less certain. A product or power of the formula's variables is
+        allowed for from the target's rows.
+    intercept_sd : float, optional
+        The prior sd of the change in the linear predictor at the target's mean row, on top of the
+        source's error there. 0 keeps the source's level. By default the target alone decides it.
     engine : {"auto", "cmdstan", "embedded"}
         "auto" takes CmdStan if a usable one is installed.
     chains, draws, warmup, adapt_delta
@@ -102,6 +108,7 @@ def fit(
         standardize,
         new_terms,
         missing_terms,
+        intercept_sd,
     )
     return plan.fit(frame, options, started)
 
@@ -119,6 +126,7 @@ class Plan:
         standardize: bool = True,
         new_terms: Sequence[str] | None = (),
         missing_terms: Sequence[str] | None = (),
+        intercept_sd: float | None = None,
     ) -> None:
         self.formula, self.family = get_family(family).formula(formula), family
         self.prior: Prior = resolve_prior(prior, family)
@@ -127,7 +135,8 @@ class Plan:
             raise InputError(f"family={family!r} has no sigma.")
         if not isinstance(standardize, bool | np.bool_):
             raise InputError(f"standardize must be True or False, not {standardize!r}.")
-        self.standardize = standardize
+        self.standardize = bool(standardize)
+        self.intercept_sd = checks.optional_sd(intercept_sd, "intercept_sd")
         self.new_terms, self.missing_terms = _names(new_terms), _names(missing_terms)
         self.sources = as_sources(source)
 
@@ -161,7 +170,7 @@ class Plan:
     def target(self, frame: pd.DataFrame) -> Target:
         """The complete rows as arrays, with each source matched to their columns."""
         family, declared = get_family(self.family), (self.new_terms, self.missing_terms)
-        target = align(self.formula, frame, family, self.sources, *declared)
+        target = align(self.formula, frame, family, self.sources, *declared, self.standardize)
         if len(target.rows) < 2:
             raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
         return target
@@ -170,8 +179,11 @@ class Plan:
         """What the sources say, and the scales of the columns."""
         matched = list(target.sources.values())
         scale = column_scales(target.rows, matched)
-        prior_scale = scale if self.standardize else np.ones(len(scale))
-        return Specification([m.belief for m in matched], scale, prior_scale, self.sigma)
+        basis = Basis(scale, target.products.scaled(scale) if target.products else None)
+        if self.intercept_sd is not None:
+            _require_intercepts(target)
+        beliefs = [m.belief for m in matched]
+        return Specification(beliefs, basis, self.standardize, self.sigma, self.intercept_sd)
 
     def _source_sigma(self, target: Target) -> float | None:
         """The sd of a single source's errors, if they are normal."""
@@ -184,6 +196,22 @@ class Plan:
 
 def _names(terms: Sequence[str] | None) -> list[str]:
     return [terms] if isinstance(terms, str) else list(map(str, () if terms is None else terms))
+
+
+def _require_intercepts(target: Target) -> None:
+    """Refuse ``intercept_sd=`` unless every source gives the linear predictor's level."""
+    rows, matched = target.rows, target.sources.values()
+    if not rows.design.only(rows.family.reported).intercept:
+        cause = f"this {rows.family.name!r} model has no intercept"
+    elif not matched:
+        cause = "there is no source"
+    elif not all(m.valued[0] for m in matched):
+        cause = "the source has no intercept"
+    elif any(m.belief.missing.size for m in matched):
+        cause = "the source's intercept does not hold without its missing_terms"
+    else:
+        return
+    raise InputError(f"intercept_sd= keeps the fit near the source's level, but {cause}.")
 
 
 def _report_misfit(rows: Rows, posterior: Sampled) -> None:
@@ -200,13 +228,12 @@ def _report_misfit(rows: Rows, posterior: Sampled) -> None:
 
 def _source_column(target: Target, setup: Setup, posterior: Sampled) -> Array:
     """The source's estimates; for several, their weighted sum; for none, zero."""
-    matched, scale = list(target.sources.values()), setup.spec.scale
-    if not matched:
-        return np.zeros(len(scale))
+    if not (matched := list(target.sources.values())):
+        return np.zeros(target.rows.x.shape[1])
     means = np.array([m.belief.mean for m in matched])
     values = means[0]
     if len(matched) > 1:
-        values = setup.blend.means @ posterior.flat("weight").mean(axis=0) / scale
+        values = setup.to_user(setup.blend.means @ posterior.flat("weight").mean(axis=0))
         has = ~np.array([m.belief.absent for m in matched])
         # A term that only one source has is shown as that source gave it.
         values = np.where(has.sum(axis=0) == 1, np.sum(has * means, axis=0), values)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from stantl import checks
 from stantl.api.source import Source, source_of
@@ -14,9 +15,15 @@ from stantl.sources.record import checked_record
 
 
 def last_layer_source(
-    features: Any, weights: Any, bias: float, *, held_out_features: Any, held_out_y: Any
+    features: Any,
+    weights: Any,
+    bias: Any,
+    *,
+    held_out_features: Any = None,
+    held_out_y: Any = None,
+    family: str = "gaussian",
 ) -> Source:
-    """A Source for fine-tuning the output layer of a regression network.
+    """A Source for fine-tuning the output layer of a network.
 
     The covariance is that of ridge regression on the last hidden layer, with a prior as wide
     as the weights themselves, so a dead unit's weight is uncertain but not unbounded. All
@@ -28,12 +35,15 @@ def last_layer_source(
         The last hidden layer on the source's training rows. An array's columns are named
         ``h0``, ``h1``, ...
     weights : array of p
-        The output layer's weights.
+        The output layer's weights. A classifier may instead have two rows of softmax weights,
+        of which the second is the event's.
     bias : float
-        Its bias.
+        Its bias, or for softmax weights two biases.
     held_out_features, held_out_y
-        Source rows that the network was not trained on. They give σ; training rows would
-        understate it.
+        For "gaussian", source rows that the network was not trained on. They give σ; training
+        rows would understate it. A classifier needs none.
+    family : {"gaussian", "bernoulli"}
+        A regression network, or a classifier of two classes.
 
     Examples
     --------
@@ -44,32 +54,63 @@ def last_layer_source(
     >>> list(est.coef.index)
     ['Intercept', 'h0', 'h1', 'h2']
     """
-    w = _finite(weights, "weights").ravel()
+    checks.one_of(family, ("gaussian", "bernoulli"), "family")
+    train = _finite(features, "features")
+    w, intercept = _layer(weights, bias, train.shape, softmax=family == "bernoulli")
     checks.within_limit(len(w), checks.MAX_TERMS, "Units in the layer")
     names = [str(c) for c in getattr(features, "columns", (f"h{i}" for i in range(len(w))))]
-    if isinstance(held_out_features, pd.DataFrame) and isinstance(features, pd.DataFrame):
-        held_out_features = held_out_features.reindex(columns=features.columns)
-    train, held = _finite(features, "features"), _finite(held_out_features, "held_out_features")
-    y, intercept = _finite(held_out_y, "held_out_y").ravel(), _finite(bias, "bias").ravel()
-    if train.shape[1:] != w.shape or held.shape != (len(y), len(w)) or len(intercept) != 1:
-        raise InputError(
-            f"The shapes do not agree: features {train.shape}, {len(w)} weights, {len(intercept)} "
-            f"bias, held_out_features {held.shape}, {len(y)} held_out_y."
-        )
-    mean = train.mean(axis=0)
+    if family == "gaussian":
+        if isinstance(held_out_features, pd.DataFrame) and isinstance(features, pd.DataFrame):
+            held_out_features = held_out_features.reindex(columns=features.columns)
+        sigma = _held_out_error(held_out_features, held_out_y, w, intercept)
+        precisions = np.full(len(train), sigma**-2)
+    else:
+        logits = train @ w + intercept
+        sigma, precisions = None, np.maximum(special.expit(logits) * special.expit(-logits), 1e-12)
+    scale = np.sqrt(train.var(axis=0).mean())
+    if not (np.ptp(train, axis=0).any() and w.any()):
+        raise InputError("The layer's units are all constant, or its weights are all zero.")
+    mean = precisions @ train / precisions.sum()
     train -= mean
-    gram = train.T @ train
-    sigma = float(np.sqrt(np.mean((y - intercept - held @ w) ** 2)))
-    if not (gram.any() and w.any() and sigma > 0):
-        raise InputError("The layer's units are all constant, or its weights or errors all zero.")
-    cov = np.linalg.inv(gram / sigma**2 + np.eye(len(w)) / np.mean(w**2))
+    train *= np.sqrt(precisions)[:, None]
+    cov = np.linalg.inv(train.T @ train + np.eye(len(w)) / np.mean(w**2))
     to_raw = np.vstack([-mean, np.eye(len(w))])
     full = to_raw @ cov @ to_raw.T
-    full[0, 0] += sigma**2 / len(train)
+    full[0, 0] += 1 / precisions.sum()
     coef = pd.Series(np.append(intercept, w), [INTERCEPT, *names])
-    source = checked_record(coef, full, sigma=sigma, n=len(train), family="gaussian")
-    source.details.scale = np.full(len(coef), np.sqrt(np.mean(np.diag(gram)) / len(train)))
+    source = checked_record(coef, full, sigma=sigma, n=len(train), family=family)
+    source.details.scale = np.full(len(coef), scale)
     return source_of(source)
+
+
+def _layer(weights: Any, bias: Any, shape: tuple[int, ...], softmax: bool) -> tuple[Array, float]:
+    """The weights and bias of one output. Two softmax outputs have their difference as log odds."""
+    w, intercept = _finite(weights, "weights"), _finite(bias, "bias").ravel()
+    if softmax and len(intercept) == 2 and w.ndim == 2 and 2 in w.shape:
+        w, intercept = np.diff(w, axis=w.shape.index(2)), np.diff(intercept)
+    if shape[1:] != (w.size,) or len(intercept) != 1:
+        raise InputError(
+            f"The shapes do not agree: features {shape}, weights {np.shape(weights)} and "
+            f"{np.size(bias)} bias. A layer has one output, or for a classifier two."
+        )
+    return w.ravel(), float(intercept[0])
+
+
+def _held_out_error(features: Any, y: Any, w: Array, intercept: float) -> float:
+    if features is None or y is None:
+        raise InputError(
+            "A regression network needs held_out_features= and held_out_y=, which give its error. "
+            "For a classifier, pass family='bernoulli'."
+        )
+    held, y = _finite(features, "held_out_features"), _finite(y, "held_out_y").ravel()
+    if held.shape != (len(y), len(w)):
+        raise InputError(
+            f"The shapes do not agree: {len(w)} weights, held_out_features {held.shape}, and "
+            f"{len(y)} held_out_y."
+        )
+    if not (sigma := float(np.sqrt(np.mean((y - intercept - held @ w) ** 2)))):
+        raise InputError("The layer's errors on the held-out rows are all zero.")
+    return sigma
 
 
 def _finite(values: Any, name: str) -> Array:

@@ -61,6 +61,11 @@ class Design:
         """Whether the first column is the intercept."""
         return self.columns[:1] == [()]
 
+    def extended(self, columns: Sequence[Column]) -> "Design":
+        """The design with further columns at its end."""
+        names = [":".join(atom.key + atom.level for atom in column) for column in columns]
+        return replace(self, names=[*self.names, *names], columns=[*self.columns, *columns])
+
     def only(self, columns: slice) -> "Design":
         """The design of some of the columns."""
         return replace(self, names=self.names[columns], columns=self.columns[columns])

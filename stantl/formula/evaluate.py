@@ -58,6 +58,13 @@ def _pickles(function: object) -> bool:
     return True
 
 
+class _Trees(dict[str, ast.expr]):
+    """Syntax trees by key. A further expression of the same columns is parsed when asked for."""
+
+    def __missing__(self, key: str) -> ast.expr:
+        return self.setdefault(key, syntax.parse(key))
+
+
 class CompleteCases:
     """The complete rows of a table, and the values of expressions on them.
 
@@ -74,7 +81,7 @@ class CompleteCases:
     ) -> None:
         self.data, self.functions, self.constants = data, functions, dict(constants)
         self.learned: set[str] = set()
-        self._trees = {key: syntax.parse(key) for key in keys}
+        self._trees = _Trees({key: syntax.parse(key) for key in keys})
         names = (name for tree in self._trees.values() for name in syntax.columns_in(tree))
         columns = {name: frames.column(data, name) for name in dict.fromkeys(names)}
         self.complete = np.ones(len(data), dtype=bool)

@@ -11,3 +11,5 @@ class Scales:
     source_variance: float  # a typical source coefficient's variance over σ²
     spread: float  # the sd of δ that would account for all of the source's residual
     change: float  # a pilot estimate of that sd
+    # The sum of the rows' working weights, if the prior is the tighter one for log ratios.
+    weight: float | None = None

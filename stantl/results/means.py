@@ -12,6 +12,7 @@ from stantl.families.base import Family, Parameters
 from stantl.models.means.model import Means
 from stantl.models.means.quadrature import Hyperprior, Quadrature
 from stantl.results.base import Match, Predictive, Result, blocks
+from stantl.results.borrowed import rows_borrowed
 from stantl.sampling.exact import Exact
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -53,9 +54,13 @@ class MeansResult(Result):
         return [(name, str(t), str(t), "matched") for name in self.source_names for t in self.terms]
 
     def transfer_facts(self) -> dict[str, float]:
-        noise = np.mean(self.posterior.overall()["sigma"] ** 2 / self.model.count)
-        variance = np.mean(self.posterior.moments["std_error"] ** 2)
-        borrowed = float(self.n * (noise / variance - 1)) if self.source_names else 0.0
+        if not self.source_names:
+            return {"slope": np.nan, "rows_borrowed": 0.0}
+        model, sigma = self.model, self.posterior.overall()["sigma"]
+        variances = (self.posterior.moments["std_error"] / sigma) ** 2 * model.count
+        follows = (1 - variances) * np.sqrt(model.count)
+        moved, noise = follows * model.source / sigma, follows**2 * model.source_variance
+        borrowed = rows_borrowed(self.n, len(variances), variances.sum(), moved, noise)
         return {"slope": np.nan, "rows_borrowed": borrowed}
 
     def fitted(

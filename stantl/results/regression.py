@@ -6,14 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from stantl.checks import Array
 from stantl.errors import StantlError, collect_warnings
 from stantl.families.base import Family, Parameters
+from stantl.formula.design import canonical_form
 from stantl.formula.overlap import Fingerprints
+from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
+from stantl.moments import triangle
 from stantl.results.base import Match, Predictive, Result, blocks
-from stantl.results.borrowed import rows_borrowed
+from stantl.results.borrowed import of_regression
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
@@ -88,10 +92,15 @@ class RegressionResult(Result):
     def transfer_facts(self) -> dict[str, float]:
         drawn, facts = single(self.posterior.variables), {"slope": np.nan, "rows_borrowed": 0.0}
         if self.source_names:
+            slope = float(np.median(self.posterior.flat("slope"))) if "slope" in drawn else 1.0
+            prior = (
+                slope * np.nan_to_num(self.source),
+                slope * self.scaled.error_of_slopes(self.rows),
+            )
             typical = self.mean_eta(), self.typical_params()
-            borrowed = rows_borrowed(self.rows, self.scaled.scale, self.posterior, *typical)
-            facts = {"slope": 1.0, "rows_borrowed": borrowed}
-        learned = [name for name in ("slope", *self.family.parameters) if name in drawn]
+            borrowed = of_regression(self.rows, self.posterior, *prior, *typical)
+            facts = {"slope": slope, "rows_borrowed": borrowed}
+        learned = [name for name in self.family.parameters if name in drawn]
         return facts | {name: float(np.median(self.posterior.flat(name))) for name in learned}
 
     def fitted(
@@ -159,6 +168,26 @@ class RegressionResult(Result):
             constants=design.constants,
             offsets=design.offsets,
             scale=self.scaled.scale,
+            # The posterior's covariance is much the prior's, and says nothing of the columns.
+            robust=True,
+            model_cov=self._covariance_without_prior(),
             fitted_to=(design, Fingerprints.of(rows.x, rows.y, rows.index)),
         )
         return source
+
+    def _covariance_without_prior(self) -> Array | None:
+        """(XᵀWX)⁻¹ of the fit's rows, which says what the other terms absorb if one is dropped."""
+        rows, shown, centring = self.rows, self.family.reported, self.scaled.centring
+        if rows.x.shape[1] > MOST_COLUMNS:
+            return None
+        coef = np.zeros(rows.x.shape[1])
+        coef[shown] = self.posterior.moments["estimate"]
+        # Shrinking the correlations of raw products would lose what they are made of.
+        raw = centring is None and any(len(canonical_form(c)) > 1 for c in rows.design.columns)
+        root = information_root(rows, working_weights(rows, coef), centring, shrink=not raw)
+        inverse = linalg.solve_triangular(triangle(root), np.eye(len(root)))[shown]
+        return (
+            inverse
+            @ inverse.T
+            * (self.posterior.overall()["sigma"] ** 2 if self.family.has_sigma else 1)
+        )

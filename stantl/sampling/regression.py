@@ -23,9 +23,9 @@ class Recipe:
 
     def sample(self, rows: Rows) -> tuple[Setup, Sampled, str]:
         """The model of these rows, its posterior, and the name of the engine that ran."""
-        setup = set_up(rows, self.spec)
+        setup = set_up(rows, self.spec, self.prior.is_regularised)
         # A user's file is promised its family's own data, so it never takes the shortcut.
-        if self.prior.shipped and may_approximate(rows):
+        if self.prior.shipped and may_approximate(rows) and self.spec.intercept_sd is None:
             gaussian = resolve_prior(self.prior.shipped, "gaussian")
             if found := sample_quadratic(Quadratic(setup), gaussian, self.options):
                 return setup, *found

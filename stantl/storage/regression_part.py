@@ -13,6 +13,7 @@ from stantl.families import get_family
 from stantl.formula.design import INTERCEPT, Atom, Design
 from stantl.formula.evaluate import Functions
 from stantl.models.regression.belief import Belief
+from stantl.models.regression.centring import Basis, Centring
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Specification
 from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
@@ -43,7 +44,9 @@ def written(result: RegressionResult) -> dict[str, Any]:
         "stretch": scaled.rescale,
         **({"constants": dict(result.constants)} if result.constants else {}),
     }
-    content = {"version": 3 if "ends" in result.constants else 1 if plain else 2}
+    if scaled.centring:
+        part["centring"] = fields(scaled.centring, ("columns", "block"))
+    content = {"version": 3 if "ends" in result.constants or scaled.centring else 1 if plain else 2}
     found = {**content, **fields(result, ("source_sigma", "source_partial")), "regression": part}
     if result.recipe and result.recipe.prior.shipped:  # a file holds no code, so no user's prior
         found["recipe"] = _recipe(result.recipe)
@@ -55,7 +58,8 @@ def _recipe(recipe: Recipe) -> dict[str, Any]:
     return {
         "sources": [fields(belief, _BELIEF) for belief in recipe.spec.beliefs],
         "settings": {k: v.item() if isinstance(v, np.generic) else v for k, v in settings},
-        **fields(recipe.spec, ("scale", "prior_scale", "sigma")),
+        "scale": recipe.spec.basis.scale,
+        **fields(recipe.spec, ("standardized", "sigma", "intercept_sd")),
         **fields(recipe.options, ("warmup", "adapt_delta")),
     }
 
@@ -100,7 +104,15 @@ def read_scaled(part: dict[str, Any], rows: Rows) -> ScaledPrior:
         decode(part["root"], p, -1),
         decode(part["stretch"], slopes),
         decode(part["centre"], slopes) if part.get("centre") else None,
+        _read_centring(part["centring"], rows.x.shape[1]) if "centring" in part else None,
     )
+
+
+def _read_centring(part: dict[str, Any], size: int) -> Centring:
+    columns = decode(part["columns"], -1)
+    if not np.isin(columns, np.arange(size)).all():
+        raise ValueError("its centring names a column that the design lacks.")
+    return Centring(columns.astype(int), decode(part["block"], len(columns), len(columns)))
 
 
 def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
@@ -123,6 +135,8 @@ def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
     chains, draws, _ = result.posterior.variables["beta"].shape
     tuning = part["warmup"], part["adapt_delta"]
     options = Options.checked(result.engine, chains, draws, *tuning, result.seed, False)
-    scales = decode(part["scale"], p), decode(part["prior_scale"], p)
-    spec = Specification(beliefs, *scales, checks.optional_positive(part["sigma"], "sigma"))
+    basis = Basis(decode(part["scale"], p), result.scaled.centring)
+    sigma = checks.optional_positive(part["sigma"], "sigma")
+    intercept_sd = checks.optional_sd(part["intercept_sd"], "intercept_sd")
+    spec = Specification(beliefs, basis, bool(part["standardized"]), sigma, intercept_sd)
     return Recipe(spec, prior, options)

@@ -92,10 +92,10 @@ def before_sampling(study, form):
     plan = Plan(parse_formula(study.formula, list(data)), source, family=study.family)
     target = quietly(plan.target, data)
     spec = plan.specification(target)
-    model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec))
+    model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec, regularised=True))
     stan, units = model.stan_data({"support"}), study.units[study.terms].to_numpy()
     table = {name: stan[name] for name in ("unit", "information", "support")}
-    table["scale"] = spec.scale[1:] / np.abs(units)
+    table["scale"] = spec.basis.scale[1:] / np.abs(units)
     table["pilot"] = model.pilot.coef * np.sign(units)
     table["error"] = np.linalg.norm(model.prior.root[1:], axis=1)
     return pd.DataFrame(table, study.terms).sort_index()

@@ -20,7 +20,7 @@ def sample(chains=2, **changes):
     data = {"n": 400, "p": 1, "r": 1, "R": [[20.0]], "u": [60.0], "rss": 0.0, "dof": 0.0}
     data |= {"unit": [0.05], "information": [400.0], "support": [400.0], "source": [0.0]}
     data |= {"sigma_known": 1, "sigma_median": 1.0, "tau_fixed": 0.0, "slab": 0.0}
-    data |= {"learn_slope": 0, "source_information": 0.0, "centring": 0.5}
+    data |= {"learn_slope": 0, "source_information": 0.0, "centring": 0.5, "tau_factor": 1.0}
     options = Options.checked("cmdstan", chains, 200, 200, None, 1, False)
     program = resolve_prior("horseshoe", "gaussian").program
     return cmdstan.sample(program, data | changes, options, {"tau", "delta", "undefined"})

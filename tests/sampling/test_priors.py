@@ -79,6 +79,7 @@ def test_stan_samples_the_stated_prior(name):
         "source": np.zeros(P),
         "source_information": 0.0,
         "centring": 0.3,
+        "tau_factor": 1.0,
         "sigma_known": 1,
         "sigma_median": 1.0,
         "rss": 0.0,

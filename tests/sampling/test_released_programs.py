@@ -44,7 +44,8 @@ def test_the_regression_horseshoe_has_the_released_density(family, settings, rar
     model = (Linear if family == "gaussian" else Latent)(
         set_up(target.rows, plan.specification(target))
     )
-    stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales) | {"centring": 0.3}
+    stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales)
+    stan |= {"centring": 0.3, "tau_factor": 1.0}  # the released programs have no such factor
     assert_same_density(plan.prior, family, stan)
 
 

@@ -1,5 +1,6 @@
 """What one source says of the target design's coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,10 +38,10 @@ class Belief:
     absent: Array
     missing: Array
 
-    def times(self, scale: Array) -> "Belief":
-        """The belief about the coefficients of the columns divided by ``scale``."""
-        root, unknown = self.root * scale[:, None], self.unknown * scale[:, None]
-        return replace(self, mean=self.mean * scale, root=root, unknown=unknown)
+    def mapped(self, linear: Callable[[Array], Array]) -> "Belief":
+        """The belief about a linear function of the coefficients, which takes them as rows."""
+        root, unknown = linear(self.root), linear(self.unknown)
+        return replace(self, mean=linear(self.mean), root=root, unknown=unknown)
 
 
 def canonical(belief: Belief, slopes: slice, has_sigma: bool) -> Belief:

@@ -26,6 +26,17 @@ def of_columns(rows: Rows) -> Array:
     return effective_count(rows.centred().predictors, rows.counts)
 
 
+def tail_factors(rows: Rows) -> Array:
+    """√(kurtosis / 3) of each predictor, or 1 if that is less or it has only two values.
+
+    It says how much further out than a normal column's the rows lie that decide its coefficient.
+    """
+    x = rows.predictors
+    two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
+    kurtosis = rows.counts.sum() / of_columns(rows)
+    return np.where(two_valued, 1.0, np.sqrt(np.maximum(kurtosis / 3, 1)))
+
+
 def rows_showing_change(x: Array, error: Array) -> Array:
     """The effective count of each column, or of its products with the source's error if fewer.
 

@@ -36,30 +36,25 @@ class Latent(Regression):
         ``latent`` moves the intercept.
         """
         data, reduced, unit = self.pilot.data, self.setup.reduced, self.pilot.sigma
-        x = self.rows.predictors - data.x_mean
-        effect = x @ (self.prior.root[self.rows.slopes] @ reduced.seen)
-        columns = [(x - effect @ reduced.slope) * self.setup.rescale, effect * reduced.spread]
+        rows, rescale, free = self.rows, self.setup.rescale, self.setup.free_intercept
+        x = rows.predictors - data.x_mean * free
+        # The columns whose coefficients the sources inform, and where those are in the prior.
+        informed, at = (x, rows.slopes) if free else (rows.x, slice(None))
+        effect = informed @ (self.prior.root[at] @ reduced.seen)
+        fixed = rows.offset + data.y_mean * free + informed @ self.prior.mean[at]
+        fixed += effect @ reduced.centre
+        columns = [(x - effect @ reduced.slope) * rescale, effect * reduced.spread]
         mean, sd = -reduced.centre / reduced.spread / unit, 1 / reduced.spread
-        slope = reduced.slope * self.setup.rescale * sd[:, None]
-        # Stan's latent is never empty: without an intercept its last entry has no effect.
-        columns.append(np.full((len(x), 1), self._shift_sd * self.rows.intercept))
-        gap = (pilot.intercept_prior(self.rows) - data.y_mean) / unit
-        shift_sd = (
-            pilot.intercept_prior_sd(self.rows.family) / self._shift_sd
-            if self.rows.intercept
-            else 1
-        )
-        fixed_eta = (
-            self.rows.offset
-            + data.y_mean
-            + x @ self.prior.mean[self.rows.slopes]
-            + effect @ reduced.centre
-        )
+        slope = reduced.slope * rescale * sd[:, None]
+        # Stan's latent is never empty: without a free intercept its last entry has no effect.
+        columns.append(np.full((len(x), 1), self._shift_sd * free))
+        gap = (pilot.intercept_prior(rows) - data.y_mean) / unit
+        shift_sd = pilot.intercept_prior_sd(rows.family) / self._shift_sd if free else 1
         return {
-            "baseline": fixed_eta / unit,
+            "baseline": fixed / unit,
             "k": len(sd) + 1,
             "X": np.hstack(columns),
-            "latent_mean": np.append(mean, gap / self._shift_sd * self.rows.intercept),
+            "latent_mean": np.append(mean, gap / self._shift_sd * free),
             "latent_slope": np.vstack([slope, np.zeros(x.shape[1])]),
             "latent_sd": np.append(sd, shift_sd),
         } | self.rows.family.stan_data(self.rows.y, self.pilot.params)

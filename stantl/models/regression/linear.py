@@ -33,7 +33,11 @@ class Linear(Regression):
         found = {"r": len(self.R), "R": upper[:, :-1], "u": upper[:, -1]}
         if "rotated" in needs:
             found["rotated"], found["singular"], _ = self._singular_basis
-        return found | {"rss": data.rss / sigma**2, "dof": float(data.dof)}
+        extra = self.setup.reduced.extra
+        return found | {
+            "rss": (data.rss + extra @ extra) / sigma**2,
+            "dof": float(data.dof + len(extra)),
+        }
 
     def stan_data(self, needs: Collection[str]) -> dict[str, Any]:
         data = super().stan_data(needs)
@@ -58,8 +62,9 @@ class Linear(Regression):
         change, sigma = raw * (unit * self.setup.rescale), stan["sigma"] * unit
         error = self.setup.reduced.source_error(change, sigma, rng)
         shift = centred(sigma * rng.standard_normal(len(sigma))) / np.sqrt(self.pilot.data.count)
-        # Leave-one-out integrates δ out given its scales.
-        scales = {name: stan[name] for name in ("delta_scale",) if name in stan}
+        # Leave-one-out integrates δ out given its scales, for an intercept that is flat or absent.
+        integrable = "delta_scale" in stan and self.setup.spec.intercept_sd is None
+        scales = {"delta_scale": stan["delta_scale"]} if integrable else {}
         return self._coefficients(change, error, shift) | {"sigma": sigma} | scales
 
     def _draw_delta(self, stan: dict[str, Array], rng: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from stantl.checks import Array
+from stantl.models.regression.centring import Basis, Centring
 from stantl.models.regression.reduction import compress
 from stantl.models.regression.setup import Setup
 from stantl.moments import triangle
@@ -20,18 +21,25 @@ _OPERATIONS, _VALUES, _LEAST_DRAWS = 2e10, 2.5e7, 400
 class ScaledPrior:
     """What a fit keeps of its prior on β₁ and δ. The first three have a row for each term."""
 
-    scale: Array  # the rest is for columns divided by this
+    scale: Array  # the rest is for the columns of Basis(scale, centring)
     mean: Array  # β₁ ~ N(mean, σ² root rootᵀ)
     root: Array
     rescale: Array  # δ on scaled columns over δ on the prior's, for each slope
     centre: Array | None  # the slopes that a learned factor multiplies
+    centring: Centring | None  # on all the design's columns
 
     @classmethod
     def of(cls, setup: Setup) -> "ScaledPrior":
         """From a regression's set-up."""
         prior, shown = setup.prior, setup.rows.family.reported
-        scale = setup.spec.scale[shown]
-        return cls(scale, prior.mean[shown], prior.root[shown], setup.rescale, prior.centre)
+        basis, mean, root = setup.spec.basis, prior.mean[shown], prior.root[shown]
+        return cls(basis.scale[shown], mean, root, setup.rescale, prior.centre, basis.centring)
+
+    def error_of_slopes(self, rows: Rows) -> Array:
+        """``root`` in the user's units. Only its rows for slopes have a meaning."""
+        hidden = rows.x.shape[1] - len(self.scale)
+        basis = Basis(np.append(np.ones(hidden), self.scale), self.centring)
+        return basis.to_user(np.pad(self.root, ((hidden, 0), (0, 0))))[hidden:]
 
 
 def left_out_residuals(
@@ -45,7 +53,7 @@ def left_out_residuals(
     wanted = max(_LEAST_DRAWS, min(_OPERATIONS / (r * r * (n + p)), _VALUES / n))
     kept = np.linspace(0, len(sigma) - 1, min(len(sigma), int(wanted))).astype(int)
     scales = draws["delta_scale"].reshape(len(sigma), -1)[kept] * prior.rescale
-    x = (rows.x / prior.scale)[:, slopes]
+    x = Basis(prior.scale, prior.centring).of_columns(rows.x)[:, slopes]
     z = rows.y - rows.offset - x @ prior.mean[slopes]
     common = None
     if prior.centre is not None and "slope_scale" in draws:

@@ -55,7 +55,9 @@ class Regression(ABC):
             else 1.0
         )
         change = self.pilot.change / np.sqrt(np.mean(self.setup.rescale**2))
-        return Scales(sigma, self.prior.variance, float(unexplained / columns), float(change))
+        weight = data.count if self.setup.of_ratios else None
+        spread = float(unexplained / columns)
+        return Scales(sigma, self.prior.variance, spread, float(change), weight)
 
     def stan_data(self, needs: Collection[str]) -> dict[str, Any]:
         """The Stan data of the likelihood; docs/priors.md lists them.
@@ -96,14 +98,14 @@ class Regression(ABC):
             moved = error[:, -count:] @ self.setup.new_terms.root.T
             restated = beta[:, slopes] - change - moved
             delta[:, slopes] += moved + restated * (1 - 1 / self.setup.new_terms.factor)
-        if self.rows.intercept:
-            constant = (
-                data.y_mean + shift - beta[:, slopes] @ data.x_mean
-            ) * self.setup.spec.scale[0]
+        if self.setup.free_intercept:
+            constant = data.y_mean + shift - beta[:, slopes] @ data.x_mean
             delta[:, 0], beta[:, 0] = constant - beta[:, 0], constant
-        beta /= self.setup.spec.scale
-        delta /= self.setup.spec.scale
-        draws = {"beta": beta, "delta": delta}
+        elif self.rows.intercept:
+            delta[:, 0] = error[:, -count - 1] * self.prior.root[0, -count - 1]
+        # In row order, as a saved fit has them, so that sums agree to the last digit.
+        both = (np.ascontiguousarray(self.setup.to_user(values.T).T) for values in (beta, delta))
+        draws = dict(zip(("beta", "delta"), both, strict=True))
         share, weight_root = self.pilot.prior_weights
         if len(share) > 1:
             draws["weight"] = share + error[:, : len(share) - 1] @ weight_root.T / self.pilot.sigma

@@ -58,9 +58,9 @@ class Quadratic(Linear):
         They are a systematic sample with weights exact ÷ quadratic. The result is None if those
         weights are too uneven.
         """
-        data, scaled = self.pilot.data, beta * self.setup.spec.scale
+        data, scaled = self.pilot.data, self.setup.spec.basis.from_user(beta.T).T
         slopes = scaled[:, self.rows.slopes]
-        shift = (beta[:, 0] + slopes @ data.x_mean - data.y_mean) * self.rows.intercept
+        shift = (scaled[:, 0] + slopes @ data.x_mean - data.y_mean) * self.rows.intercept
         logs = self._log_ratios(slopes, shift).reshape(chains, -1)
         ratios = np.exp(logs - logs.max(axis=1, keepdims=True))
         ratios /= ratios.mean(axis=1, keepdims=True)

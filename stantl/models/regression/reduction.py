@@ -1,11 +1,11 @@
 """Reducing the likelihood once, outside Stan, and recovering the source's error afterwards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stantl.checks import Array
-from stantl.moments import Moments
+from stantl.moments import Moments, triangle
 
 
 @dataclass
@@ -67,6 +67,7 @@ class Reduced:
     centre: Array
     slope: Array
     spread: Array
+    extra: Array  # at most one more N(0, σ²) residual, which no δ explains
 
     def source_error(
         self, delta: Array, sigma: Array, rng: np.random.Generator, latent: Array | None = None
@@ -89,8 +90,27 @@ def reduce(data: Compressed, mean: Array, root: Array) -> Reduced:
 
     ``mean`` is (p,) and ``root`` is (p, any), on the columns that ``data`` was made from.
     """
-    rows, z = data.rows, data.residual(mean)
-    left, gain, seen = np.linalg.svd(rows @ root, full_matrices=False)
+    rows = data.rows
+    return _whitened(rows, data.residual(mean), rows @ root)
+
+
+def reduce_with_intercept(data: Compressed, mean: Array, root: Array) -> Reduced:
+    """As `reduce`, where ``mean`` and ``root`` start with the intercept, which is not flat.
+
+    The mean response is then one more observation.
+    """
+    row = np.sqrt(data.count) * np.append(1, data.x_mean)
+    z = np.append(data.residual(mean[1:]), np.sqrt(data.count) * data.y_mean - row @ mean)
+    found = _whitened(
+        np.vstack([data.rows, row[1:]]), z, np.vstack([data.rows @ root[1:], row @ root])
+    )
+    upper, p = triangle(np.column_stack([found.R, found.u])), len(row) - 1
+    return replace(found, R=upper[:p, :p], u=upper[:p, p], extra=upper[p:, p])
+
+
+def _whitened(rows: Array, z: Array, reach: Array) -> Reduced:
+    """From z ~ N(rows δ + reach η, σ²I), with η ~ N(0, σ²I)."""
+    left, gain, seen = np.linalg.svd(reach, full_matrices=False)
     spread = 1 / np.hypot(1, gain)
     rows_along, z_along = left.T @ rows, left.T @ z
     # The part outside the source's reach is split off first, so a huge gain loses no digits.
@@ -101,6 +121,7 @@ def reduce(data: Compressed, mean: Array, root: Array) -> Reduced:
         gain * spread**2 * z_along,
         (gain * spread**2)[:, None] * rows_along,
         spread,
+        np.empty(0),
     )
 
 

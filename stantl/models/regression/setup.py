@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression import other_terms
+from stantl.models.regression import effective_rows, other_terms
 from stantl.models.regression.belief import Belief, canonical
 from stantl.models.regression.blend import Blend
+from stantl.models.regression.centring import Basis
 from stantl.models.regression.other_terms import NewTerms
 from stantl.models.regression.pilot import Pilot, fit_pilot
-from stantl.models.regression.reduction import Reduced, reduce
+from stantl.models.regression.reduction import Reduced, reduce, reduce_with_intercept
 from stantl.rows import Rows
 
 # The prior sd of what no source knows, per scaled column, in sds of y (rstanarm's default).
@@ -23,9 +24,10 @@ class Specification:
     """All that decides a regression's model, but its rows and the prior on the change."""
 
     beliefs: Sequence[Belief]  # one for each source, in the user's units
-    scale: Array  # of each column; the model is computed on columns divided by this
-    prior_scale: Array  # the prior acts on δ times this: ``scale``, or 1 if not standardised
+    basis: Basis  # the model is computed on these columns
+    standardized: bool  # the prior acts on them too; otherwise on the design's own
     sigma: float | None  # if it is known
+    intercept_sd: float | None = None  # of the change at the mean row; None for a free intercept
 
 
 @dataclass
@@ -33,7 +35,9 @@ class SourcePrior:
     """β₁ ~ N(mean, σ² root rootᵀ) on scaled columns, from all the sources together."""
 
     mean: Array  # (columns,)
-    root: Array  # (columns, any). Its first columns move the sources' weights; its last, new terms
+    # (columns, any). The first columns move the sources' weights. The last are for new terms, and
+    # the one before those is for a change in an intercept that has a prior.
+    root: Array
     centre: Array  # (slopes,): the sources' slopes at the pilot's weights
     variance: float  # a typical source slope's, over σ², on the prior's columns
 
@@ -44,25 +48,67 @@ class Setup:
 
     spec: Specification
     rows: Rows  # on scaled columns
+    origin: Array  # taken off the predictors: their means if the intercept has a prior, or 0
     rescale: Array  # δ on scaled columns over δ on the prior's, for each slope
+    of_ratios: bool  # the prior is the tighter one for changes in log ratios
     blend: Blend
     pilot: Pilot
     new_terms: NewTerms
     prior: SourcePrior
     reduced: Reduced
 
+    @property
+    def free_intercept(self) -> bool:
+        """Whether there is an intercept that the target's rows decide alone."""
+        return self.rows.intercept and self.spec.intercept_sd is None
 
-def set_up(rows: Rows, spec: Specification) -> Setup:
-    """Scale the columns, restate and blend the sources, fit a pilot, and reduce the likelihood."""
-    rows = replace(rows, x=rows.x / spec.scale)
-    rescale = (spec.scale / spec.prior_scale)[rows.slopes]
-    new = _new_columns(rows, spec.beliefs)
-    beliefs = _restated(rows, [belief.times(spec.scale) for belief in spec.beliefs], new)
-    blend = Blend(beliefs, len(spec.scale), rows.slopes)
+    def to_user(self, coef: Array) -> Array:
+        """The user's coefficients from the model's, each shaped (columns,) or (columns, any)."""
+        return self.spec.basis.to_user(_at_point(coef, -self.origin))
+
+
+def set_up(rows: Rows, spec: Specification, regularised: bool = False) -> Setup:
+    """Scale the columns, restate and blend the sources, fit a pilot, and reduce the likelihood.
+
+    ``regularised`` is for the default prior, which knows what a plausible change in a ratio is.
+    """
+    rows, origin, beliefs = _on_model_columns(rows, spec)
+    rescale = np.where(spec.standardized, 1.0, spec.basis.scale[rows.slopes])
+    # With no source the change is the whole coefficient, and on raw columns it has any size.
+    of_ratios = regularised and spec.standardized and bool(beliefs) and not rows.family.has_sigma
+    if of_ratios:
+        rescale /= effective_rows.tail_factors(rows)
+    new = _new_columns(rows, beliefs)
+    blend = Blend(_restated(rows, beliefs, new), len(origin), rows.slopes)
     pilot, new_terms = _pilot_and_new_terms(rows, blend, new, spec.sigma)
-    prior = _source_prior(rows, blend, pilot, new_terms, rescale)
-    reduced = reduce(pilot.data, prior.mean[rows.slopes], prior.root[rows.slopes])
-    return Setup(spec, rows, rescale, blend, pilot, new_terms, prior, reduced)
+    prior = _source_prior(rows, blend, pilot, new_terms, rescale, spec.intercept_sd)
+    if spec.intercept_sd is None:
+        reduced = reduce(pilot.data, prior.mean[rows.slopes], prior.root[rows.slopes])
+    else:
+        reduced = reduce_with_intercept(pilot.data, prior.mean, prior.root)
+    return Setup(spec, rows, origin, rescale, of_ratios, blend, pilot, new_terms, prior, reduced)
+
+
+def _on_model_columns(rows: Rows, spec: Specification) -> tuple[Rows, Array, list[Belief]]:
+    """The rows and beliefs on scaled columns, and the row that was taken as their origin.
+
+    An intercept with a prior becomes the linear predictor at the mean row, which no change in a
+    slope moves.
+    """
+    x = spec.basis.of_columns(rows.x)
+    origin = np.zeros(x.shape[1])
+    if spec.intercept_sd is not None:
+        origin[1:] = np.average(x[:, 1:], axis=0, weights=rows.counts)
+        x -= origin
+    beliefs = [b.mapped(lambda c: _at_point(spec.basis.from_user(c), origin)) for b in spec.beliefs]
+    return replace(rows, x=x), origin, beliefs
+
+
+def _at_point(coef: Array, point: Array) -> Array:
+    """Coefficients whose intercept is the linear predictor at ``point``, whose first entry is 0."""
+    if not point.any():
+        return coef
+    return np.concatenate([(coef[0] + point @ coef)[None], coef[1:]])
 
 
 def _new_columns(rows: Rows, beliefs: Sequence[Belief]) -> Array:
@@ -105,7 +151,12 @@ def _pilot_and_new_terms(
 
 
 def _source_prior(
-    rows: Rows, blend: Blend, pilot: Pilot, new_terms: NewTerms, rescale: Array
+    rows: Rows,
+    blend: Blend,
+    pilot: Pilot,
+    new_terms: NewTerms,
+    rescale: Array,
+    intercept_sd: float | None,
 ) -> SourcePrior:
     """One Gaussian that holds the sources' weights and errors, their gaps, and the new terms."""
     family, slopes, (share, weight_root) = rows.family, rows.slopes, pilot.prior_weights
@@ -117,9 +168,10 @@ def _source_prior(
     root = np.hstack([blend.means @ weight_root / pilot.sigma, error, wide * blend.unknown])
     mean[slopes] *= new_terms.factor
     root[slopes] *= new_terms.factor
+    shift = np.eye(len(mean), int(intercept_sd is not None)) * (intercept_sd or 0) / pilot.sigma
     return SourcePrior(
         mean,
-        np.hstack([root, other_terms.padded(rows, new_terms.root)]),
+        np.hstack([root, shift, other_terms.padded(rows, new_terms.root)]),
         new_terms.factor * blend.means[slopes] @ pilot.weights,
         float(np.median(np.sum(error[slopes] ** 2, axis=1) / rescale**2)),
     )
