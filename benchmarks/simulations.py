@@ -165,7 +165,7 @@ def products(rng: Rng) -> Results:
         ("I(bmi^2)", 0.02, rows(100, square=0.02)),
     ):
         row = stantl.fit(terms, data, whole, **options).summary().set_index("term").loc[term]
-        covered = row["conf_low"] <= truth <= row["conf_high"]
+        covered = float(row["conf_low"] <= truth <= row["conf_high"])
         yield {"case": f"{term} is {truth}", "estimate": row["estimate"], "coverage": covered}
 
 

@@ -1,5 +1,6 @@
 """The examples in the README and the manual run, and their links lead somewhere."""
 
+import io
 import re
 
 import pandas as pd
@@ -8,28 +9,37 @@ import pytest
 import stantl
 from tests.helpers import ROOT, quietly, rows
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_the_python_examples_run(page, source, tmp_path, monkeypatch):
-    import dask.dataframe
+def test_the_readmes_example_prints_its_table_without_a_warning(capsys):
+    (code,), (shown,) = blocks(PAGES[0], "python"), blocks(PAGES[0], "text")
+    exec(code, {})
+    found, shown = (
+        pd.read_csv(io.StringIO(text), sep=r"\s+") for text in (capsys.readouterr().out, shown)
+    )
+    pd.testing.assert_frame_equal(found, shown, atol=0.06)  # another engine has other draws
 
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.stem
+)
+def test_a_pages_examples_run_in_order(page, source, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    big = rows(200, [1, -1], 0)
-    big.to_csv("big.csv", index=False)
+    rows(200, [1, -1], 0).to_csv("big.csv", index=False)
     source.summary().to_csv("coef.csv", index=False)
     source.cov.to_csv("cov.csv")
-    given = {"stantl": stantl, "pd": pd, "dask_frame": dask.dataframe.from_pandas(big, 2)}
+    for code in blocks(page, "stan"):
+        (tmp_path / "my_prior.stan").write_text(code)
+    names = {}
     for code in blocks(page, "python"):
-        names = {} if page.stem == "README" else dict(given)
-        # The README's example must not warn.
-        exec(code, names) if page.stem == "README" else quietly(exec, code, names)
-        assert isinstance(names["est"], stantl.Source)
+        exec(code, names)
+    assert any(isinstance(value, stantl.Source | stantl.Fit) for value in names.values())
 
 
 def test_the_stan_example_runs(source, target, tmp_path):

@@ -52,7 +52,8 @@ alone = stantl.fit("y ~ .", small, None, seed=1)
 print(stantl.compare({"transfer": fit, "target only": alone}))
 
 # %% [markdown]
-# Rows with a Pareto k over 0.7 are ones that the fit leans on, and make that ranking less sure.
+# A row with a Pareto k over 0.7 is one that the fit leans on. If there are only a few, stantl fits
+# the model again without each. With more, it warns that the ranking is less sure.
 
 # %%
 print(fit.loo())
@@ -68,6 +69,22 @@ fit.plot("delta")
 
 # %%
 fit.plot("coef")
+
+# %% [markdown]
+# ## Did this one term change?
+#
+# The intervals above hold on average over the terms, but not for a term that really moved, since
+# the prior pulls each towards the source. On real data sets they cover about nine in ten of all
+# coefficients, and only about two in three of those that clearly moved. So an interval for `delta`
+# that includes 0 does not show that a term is unchanged.
+#
+# If one term is your question, name it before you look, and do not shrink it. Fit the target alone
+# by maximum likelihood, and set that estimate against the source's. Here the true change is −0.8.
+
+# %%
+own = stantl.fit_source("y ~ .", small)
+difference, error = (own.coef - est.coef)["x7"], np.hypot(own.se, est.se)["x7"]
+print(f"x7 changed by {difference:.2f} ± {1.96 * error:.2f}")
 
 # %% [markdown]
 # For anything else, `fit.to_arviz()` hands the draws to ArviZ.

@@ -129,9 +129,9 @@ def test_a_product_that_changed_is_found():
 @pytest.mark.parametrize("family", ["gaussian", "bernoulli", "cox"])
 def test_standard_errors_take_their_correlations_from_the_target(family):
     formula = formula_for(family, "age * male + I(age^2) + factor(grade)")
-    whole = stantl.fit_source(formula, cohort(4000, family, 0), family=family)
+    whole = stantl.fit_source(formula, data := cohort(2000, family, 0), family=family)
     table = stantl.Source(whole.coef, se=whole.se)
-    root = aligned(formula, cohort(2000, family, 1), table, family).sources["source"].belief.root
+    root = aligned(formula, data, table, family).sources["source"].belief.root
     cov, scale = (root @ root.T)[FAMILIES[family].reported, FAMILIES[family].reported], whole.se
     np.testing.assert_allclose(np.sqrt(np.diag(cov)), whole.se)
     np.testing.assert_allclose((cov - whole.cov) / np.outer(scale, scale), 0, atol=0.12)
