@@ -4,7 +4,8 @@
 
 FOLDER is as for real_data.py. The truth is the fit to the rest of the target's rows. It has an
 error of its own, so each end of an interval is moved out to allow for that. A term has clearly
-moved if that truth is over three standard errors from the source's estimate.
+moved if that truth is over three standard errors from the source's estimate. "Alone" is
+maximum likelihood on the few rows, where that has an estimate.
 """
 
 import warnings
@@ -21,7 +22,7 @@ import stantl
 
 
 def one_split(folder: Path, n: int, split: int, options: dict[str, Any]) -> dict[str, object]:
-    """Counts of terms, and of those that intervals cover, with the source and without."""
+    """Counts of terms, and of those that intervals cover, in stantl and in the rows alone."""
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     pair = read_pair(folder)
@@ -36,33 +37,27 @@ def one_split(folder: Path, n: int, split: int, options: dict[str, Any]) -> dict
     source = source.loc[truth.index]
     gaps = (truth["estimate"] - source["estimate"]).abs()
     moved = gaps > 3 * np.hypot(truth["std_error"], source["std_error"])
+    fit = stantl.fit(pair.formula, train, pair.estimates, family=pair.family, seed=split, **options)
+    alone = stantl.fit_source(pair.formula, train, family=pair.family)
     row = {"data": pair.name, "family": pair.family, "terms": len(truth), "moved": moved.sum()}
-    wide = {"prior": stantl.PCP(tau=10 * max(train[pair.response].std(), 1))}
-    for name, given, extra in (("", pair.estimates, {}), ("flat, ", None, wide)):
-        settings = options | {"family": pair.family, "seed": split} | extra
-        table = stantl.fit(pair.formula, train, given, **settings).summary().set_index("term")
-        table = table.reindex(truth.index)
+    for name, model in (("stantl", fit), ("alone", alone)):
+        table = model.summary().set_index("term").reindex(truth.index)
         miss = truth["estimate"] - table["estimate"]
         reach = table["conf_high"].where(miss > 0, table["conf_low"]) - table["estimate"]
         covered = miss.abs() <= np.hypot(reach, 1.96 * truth["std_error"])
-        known = table["estimate"].notna()
-        row |= {f"{name}all": covered.sum(), f"{name}of": known.sum()}
-        row |= {f"{name}moved ones": covered[moved].sum(), f"{name}of moved": known[moved].sum()}
+        for which, chosen in (("all", reach.notna()), ("moved", reach.notna() & moved)):
+            row |= {f"{name}, {which}": covered[chosen].sum(), f"of {name}, {which}": chosen.sum()}
     return row
 
 
 def shares(counts: pd.DataFrame) -> pd.DataFrame:
-    """The share of terms that moved, and coverage of all terms and of those."""
-    table = {"share moved": counts["moved"] / counts["terms"]}
-    for name in ("", "flat, "):
-        table[f"{name}all"] = counts[f"{name}all"] / counts[f"{name}of"]
-        table[f"{name}moved"] = counts[f"{name}moved ones"] / counts[f"{name}of moved"]
-    return pd.DataFrame(table)
+    """The share of terms that moved, and each method's coverage of all terms and of those."""
+    table = {name[3:]: counts[name[3:]] / counts[name] for name in counts if name[:3] == "of "}
+    return pd.DataFrame({"share moved": counts["moved"] / counts["terms"], **table}).round(2)
 
 
 if __name__ == "__main__":
     runs = run_splits(one_split, arguments(__doc__).parse_args())
-    by_pair = shares(runs.groupby(["family", "data"]).sum())
-    print(by_pair.round(2).to_string(na_rep=""), "\n\nMeans over the pairs")
-    print(by_pair.groupby("family").mean().round(2).to_string(na_rep=""))
-    print(by_pair.mean().round(3).to_string())
+    counts = runs.groupby(["family", "data"]).sum()
+    for groups in (counts, counts.groupby("family").sum(), counts.sum().to_frame("all").T):
+        print(shares(groups).to_string(na_rep=""), end="\n\n")

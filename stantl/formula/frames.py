@@ -82,11 +82,17 @@ def as_values(series: pd.Series, name: str) -> Values:
 
 
 def _without_stata_codes(series: pd.Series) -> pd.Series:
-    """With NaN for Stata's missing values, which ``read_stata(convert_missing=True)`` keeps."""
-    if series.dtype != object or not pd.api.types.infer_dtype(series).startswith("mixed"):
-        return series
-    missing = np.array([type(value).__name__ == "StataMissingValue" for value in series])
-    return series.mask(missing) if missing.any() else series
+    """With NaN for Stata's missing values: pandas' objects for them, or "." among numbers."""
+    kind = pd.api.types.infer_dtype(series)
+    if kind.startswith("mixed"):
+        missing = np.array([type(value).__name__ == "StataMissingValue" for value in series])
+        return series.mask(missing) if missing.any() else series
+    if kind == "string":
+        texts = pd.Series(series.dropna().unique(), dtype=object)
+        coded = texts.str.fullmatch(r" *\.[a-z]? *").to_numpy(bool)
+        if coded.any() and pd.to_numeric(texts[~coded], errors="coerce").notna().all():
+            return pd.to_numeric(series.astype(object), errors="coerce")
+    return series
 
 
 def as_factor(values: Values) -> pd.Categorical:

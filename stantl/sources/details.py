@@ -17,7 +17,10 @@ LOOKS_LIKE_RATIOS = "looks like ratios"
 COULD_BE_EFFECTS = "could be effect coded"
 HAS_TIME_SCALE = "has the scale of a model of log time"
 # The row that an accelerated-failure-time model has beside its coefficients.
-TIME_SCALE = re.compile(r"(?i)log\(scale\)|scale|(weibull )?shape|/?ln_?(p|sig(ma)?|gam(ma)?)")
+TIME_SCALE = re.compile(
+    r"(?i)log\(scale\)|scale|(weibull )?shape|/?ln_?(p|sig(ma)?|gam(ma)?)"
+    r"|(rho|sigma|beta)_ ?intercept"  # lifelines'
+)
 
 
 @dataclass(frozen=True)

@@ -191,7 +191,7 @@ def test_a_program_for_another_likelihood_is_named(tmp_path, source, target):
     mine.write_text(LAPLACE.read_text().replace(".* unit", "./ sqrt(information)"))
     for path, name in [
         (mine, "information"),
-        (ROOT / "stan" / "horseshoe_delta_regression.stan", "support"),
+        (ROOT / "stan" / "horseshoe_delta_regression.stan", "source"),
         (ROOT / "stan" / "pcp_delta_regression.stan", "singular"),
     ]:
         with pytest.raises(ValueError, match=f"{path.name}' needs.*'{name}'.*for regression"):

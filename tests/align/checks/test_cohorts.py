@@ -141,9 +141,10 @@ def test_statas_missing_values_are_missing():
     data.loc[3, "age"] = data.loc[9, "event"] = data.loc[20, "time"] = np.nan
     data.to_stata(file := io.BytesIO(), write_index=False)
     read = pd.read_stata(io.BytesIO(file.getvalue()), convert_missing=True)
-    with pytest.warns(stantl.StantlWarning, match="Dropped 3 of 40"):
-        found = aligned(COX, read, None, "cox")
-    np.testing.assert_array_equal(found.rows.x[:, 1:], data.dropna()[COEF.index])
+    for frame in (read, pd.read_csv(io.StringIO(data.to_csv(index=False, na_rep=".")))):
+        with pytest.warns(stantl.StantlWarning, match="Dropped 3 of 40"):
+            found = aligned(COX, frame, None, "cox")
+        np.testing.assert_allclose(found.rows.x[:, 1:], data.dropna()[COEF.index])
 
 
 @pytest.mark.parametrize("right", [".", "male + grade"])
