@@ -3,12 +3,13 @@
     python benchmarks/coefficients.py FOLDER
 
 FOLDER is as for real_data.py. The truth is the fit to the rest of the target's rows. It has an
-error of its own, so each end of an interval is moved out to allow for that. A term has clearly
-moved if that truth is over three standard errors from the source's estimate. "Alone" is
-maximum likelihood on the few rows, where that has an estimate.
+error of its own, so each end of an interval is moved out to allow for that. A term has moved if
+that truth is over two standard errors from the source's estimate, and moved far if over three.
+"Alone" is maximum likelihood on the few rows, where that has an estimate.
 """
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,16 +37,20 @@ def one_split(folder: Path, n: int, split: int, options: dict[str, Any]) -> dict
     truth = truth[~factors.isin(recoded)]
     source = source.loc[truth.index]
     gaps = (truth["estimate"] - source["estimate"]).abs()
-    moved = gaps > 3 * np.hypot(truth["std_error"], source["std_error"])
+    z = gaps / np.hypot(truth["std_error"], source["std_error"])
+    moved = z > 2
     fit = stantl.fit(pair.formula, train, pair.estimates, family=pair.family, seed=split, **options)
-    alone = stantl.fit_source(pair.formula, train, family=pair.family)
+    models: dict[str, stantl.Fit | stantl.Source] = {"stantl": fit}
+    with suppress(stantl.StantlError):  # so few rows may have no finite estimate
+        models["alone"] = stantl.fit_source(pair.formula, train, family=pair.family)
     row = {"data": pair.name, "family": pair.family, "terms": len(truth), "moved": moved.sum()}
-    for name, model in (("stantl", fit), ("alone", alone)):
+    for name, model in models.items():
         table = model.summary().set_index("term").reindex(truth.index)
         miss = truth["estimate"] - table["estimate"]
         reach = table["conf_high"].where(miss > 0, table["conf_low"]) - table["estimate"]
         covered = miss.abs() <= np.hypot(reach, 1.96 * truth["std_error"])
-        for which, chosen in (("all", reach.notna()), ("moved", reach.notna() & moved)):
+        for which, among in (("all", True), ("moved", moved), ("far", z > 3)):
+            chosen = reach.notna() & among
             row |= {f"{name}, {which}": covered[chosen].sum(), f"of {name}, {which}": chosen.sum()}
     return row
 

@@ -75,16 +75,17 @@ fit.plot("coef")
 #
 # The intervals above hold on average over the terms, but not for a term that really moved, since
 # the prior pulls each towards the source. On real data sets they cover about nine in ten of all
-# coefficients, and only about two in three of those that clearly moved. So an interval for `delta`
-# that includes 0 does not show that a term is unchanged.
+# coefficients, but only a half to three quarters of those that clearly moved. So an interval for
+# `delta` that includes 0 does not show that a term is unchanged.
 #
 # If one term is your question, name it before you look, and do not shrink it. Fit the target alone
-# by maximum likelihood, and set that estimate against the source's. Here the true change is −0.8.
+# by maximum likelihood, and set that estimate against the source's. Here we ask that of both terms
+# that we changed, by 1 and by −0.8. Like any 95% interval, one in twenty of these will miss.
 
 # %%
 own = stantl.fit_source("y ~ .", small)
-difference, error = (own.coef - est.coef)["x7"], np.hypot(own.se, est.se)["x7"]
-print(f"x7 changed by {difference:.2f} ± {1.96 * error:.2f}")
+table = pd.DataFrame({"change": own.coef - est.coef, "margin": 1.96 * np.hypot(own.se, est.se)})
+print(table.loc[["x2", "x7"]].rename_axis("term").reset_index())
 
 # %% [markdown]
 # For anything else, `fit.to_arviz()` hands the draws to ArviZ.
