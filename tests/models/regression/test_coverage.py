@@ -5,15 +5,17 @@ import pytest
 
 import stantl
 from stantl.families import FAMILIES
+from stantl.priors import RATIO_SCALE
 from tests.helpers import formula_for, quietly, rows
 
 pytestmark = pytest.mark.slow
 P, N = 10, 40
 
 
-def horseshoe_change(rng):
+def horseshoe_change(rng, family):
     """The default prior, for columns that all rows bear on."""
-    scale = 5 / P * np.abs(rng.standard_cauchy() * rng.standard_cauchy(P)) / np.sqrt(N)
+    unit = 1 / np.sqrt(N) if FAMILIES[family].has_sigma else RATIO_SCALE
+    scale = 5 / P * np.abs(rng.standard_cauchy() * rng.standard_cauchy(P)) * unit
     return rng.normal(size=P) / np.sqrt(scale**-2 + rng.gamma(4, 1 / 4))
 
 
@@ -23,7 +25,7 @@ def simulate(prior, n1, family, replicates):
         rng = np.random.default_rng([replicate, n1])
         beta = rng.normal(0, 1 if FAMILIES[family].has_sigma else 0.3, P)
         change = (
-            horseshoe_change(rng)
+            horseshoe_change(rng, family)
             if prior == "horseshoe"
             else rng.normal(0, rng.exponential(0.2), P)
         )
