@@ -1,29 +1,27 @@
 """The target's rows, coded as its sources were, with each source restated on their columns."""
 
-import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stantl.align.ancillary import without_ancillary
+from stantl.align.admit import Given, admitted, has_other_response, shared_constants
 from stantl.align.checks import event
 from stantl.align.checks.against_rows import SourceCheck
 from stantl.align.checks.ambiguities import report_ambiguities
 from stantl.align.checks.repeated_rows import report_reuse, report_runs
-from stantl.align.checks.survival import check_hazard_ratios, report_censoring_flag
+from stantl.align.checks.survival import report_censoring_flag
 from stantl.align.levels import common_levels, source_levels
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
-from stantl.align.missing_terms import check_missing_terms, covered
+from stantl.align.missing_terms import check_missing_terms
 from stantl.align.new_terms import check_new_terms
 from stantl.align.products import Products, find_products
 from stantl.align.recode import Recoder
 from stantl.align.standard_errors import correlated, dropped_products, without_columns
 from stantl.align.terms.interpret import Understood, understand
-from stantl.errors import InputError, warn
-from stantl.families import Family, suits
+from stantl.errors import InputError
+from stantl.families import Family
 from stantl.families.dropped import complete_response
 from stantl.formula import design as designs
 from stantl.formula import frames, syntax
@@ -32,7 +30,6 @@ from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
 from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
 from stantl.rows import Rows
-from stantl.sources.events import reversed_source
 from stantl.sources.record import SourceRecord
 
 
@@ -57,55 +54,54 @@ class Target:
 
 
 @dataclass
-class _Given:
-    """A source that suits the family and models the target's event."""
-
-    record: SourceRecord
-    label: str  # what a message calls it
-    reversed: bool  # its signs were changed
-    missing: set[str]  # its terms that the caller declared missing
-
-
-@dataclass
 class _Interpreted:
     """A source whose term names have been read in the light of the target's data."""
 
-    given: _Given
+    given: Given
     terms: Understood
     levels: dict[str, list[str] | None]  # that it had of each of the formula's factors
 
     def match(self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool) -> Matched:
-        """Its coefficients on the design's columns.
-
-        If it has no covariance, the rows say what its dropped products leave in the other terms,
-        and, if ``correlate``, how its errors are correlated.
-        """
-        record, missing, readings = self.given.record, self.given.missing, self.terms.readings
+        """Its coefficients on the design's columns."""
+        record = self.given.record
         _check_constants(record, self.given.label, self.terms, rows.design)
-        helped, kept = record.cov is None and rows.x.shape[1] <= MOST_COLUMNS, rows.x.shape[1]
-        dropped = (
-            dropped_products(record, readings, missing, rows.design, recoder) if helped else []
-        )
-        if dropped:
-            rows = Rows.of(rows.design.extended(dropped), rows.family, cases, rows.y)
-            recoder = Recoder(rows.design, cases)
-        matched = match_source(record, readings, self.levels, rows.design, recoder, missing)
-        if dropped or (helped and correlate and matched.belief.root.size):
-            products = find_products(rows.design, cases, rows.counts)
-            weights = working_weights(rows, matched.belief.mean)
-            root = information_root(rows, weights, products.centring if products else None)
-            if correlate:
-                matched.belief = correlated(matched.belief, root, rows.intercept)
-            if dropped:
-                matched = without_columns(
-                    matched,
-                    root * np.sqrt(rows.counts.sum() / weights.sum()),
-                    kept,
-                    rows.counts.sum(),
-                )
+        if record.cov is None and rows.x.shape[1] <= MOST_COLUMNS:
+            matched = self._with_help_from(rows, cases, recoder, correlate)
+        else:
+            matched = self._on(rows.design, recoder)
         if self.given.reversed:
             matched.pairs = [(a, b, c.replace("matched", "reversed")) for a, b, c in matched.pairs]
         return matched
+
+    def _on(self, design: Design, recoder: Recoder) -> Matched:
+        record, missing = self.given.record, self.given.missing
+        return match_source(record, self.terms.readings, self.levels, design, recoder, missing)
+
+    def _with_help_from(
+        self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool
+    ) -> Matched:
+        """Match a source that has no covariance, with the rows' information in its place.
+
+        The rows say what its dropped products leave in the other terms and, if ``correlate``, how
+        its errors are correlated.
+        """
+        record, missing, kept = self.given.record, self.given.missing, rows.x.shape[1]
+        dropped = dropped_products(record, self.terms.readings, missing, rows.design, recoder)
+        if dropped:
+            rows = Rows.of(rows.design.extended(dropped), rows.family, cases, rows.y)
+            recoder = Recoder(rows.design, cases)
+        matched = self._on(rows.design, recoder)
+        if not dropped and not (correlate and matched.belief.root.size):
+            return matched
+        products = find_products(rows.design, cases, rows.counts)
+        weights = working_weights(rows, matched.belief.mean)
+        root = information_root(rows, weights, products.centring if products else None)
+        if correlate:
+            matched.belief = correlated(matched.belief, root, rows.intercept)
+        if not dropped:
+            return matched
+        n = rows.counts.sum()
+        return without_columns(matched, root * np.sqrt(n / weights.sum()), kept, n)
 
 
 def align(
@@ -124,9 +120,9 @@ def align(
     """
     if family.outcome == "binary":
         formula = event.with_stated_event(formula, data, sources.values())
-    given = _admitted(sources, formula, data, family, missing_terms)
+    given = admitted(sources, formula, data, family, missing_terms)
     records = {name: source.record for name, source in given.items()}
-    cases = formula.cases(data, _shared_constants(formula, records))
+    cases = formula.cases(data, shared_constants(formula, records))
     y = complete_response(family, formula.response, cases)
     family.check_fittable(formula.response, y)
     interpreted = _interpreted(given, formula, cases)
@@ -144,36 +140,12 @@ def align(
     return target
 
 
-def _admitted(
-    sources: Mapping[str, SourceRecord],
-    formula: Formula,
-    data: pd.DataFrame,
-    family: Family,
-    missing_terms: Sequence[str],
-) -> dict[str, _Given]:
-    """Each source's coefficients for this family and event, or an error if it has none."""
-    found = {}
-    for name, source in sources.items():
-        label = "the source" if len(sources) == 1 else f"the source {name!r}"
-        _check_family(source, label, family)
-        if family.outcome == "survival":
-            check_hazard_ratios(source, label, data.columns)
-        source = without_ancillary(source, family, data.columns, missing_terms)
-        turn = (
-            event.is_reversed(source, label, formula, data) if family.outcome == "binary" else None
-        )
-        _check_model(source, label, formula, same_outcome=turn is not None)
-        source = reversed_source(source) if turn else source
-        found[name] = _Given(source, label, bool(turn), covered(source, missing_terms))
-    return found
-
-
 def _atoms(*sources: Understood) -> set[Atom]:
     return {atom for source in sources for reading in source.found for atom in reading.atoms}
 
 
 def _interpreted(
-    given: Mapping[str, _Given], formula: Formula, cases: CompleteCases
+    given: Mapping[str, Given], formula: Formula, cases: CompleteCases
 ) -> dict[str, _Interpreted]:
     """What each source's terms mean, and which levels it had of each factor."""
     terms = {name: understand(s.record, formula, cases, s.missing) for name, s in given.items()}
@@ -234,57 +206,7 @@ def _report(
         if not (
             report_ambiguities(record, label, source.terms, matched, check, rematch) or explained
         ):
-            check.run(matched, label, same_response=not _differs(record, formula))
-
-
-def _check_family(source: SourceRecord, label: str, family: Family) -> None:
-    if not suits(source.family, family.name):
-        raise InputError(
-            f"This fit has family={family.name!r}, but {label} has family={source.family!r}. "
-            "Their coefficients are on different scales."
-        )
-
-
-def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcome: bool) -> None:
-    if _differs(source, formula) and not same_outcome:
-        warn(
-            f"The response is {formula.response!r} here but {source.response!r} in {label}. "
-            "Transfer makes sense only if they are the same quantity in the same units."
-        )
-    offsets = source.details.offsets
-    if offsets is not None and bool(offsets) != bool(formula.offsets):
-        warn(f"The formula has {'no' if offsets else 'an'} offset, unlike {label}.")
-
-
-def _differs(source: SourceRecord, formula: Formula) -> bool:
-    if source.response is None:
-        return False
-    # Counts and single rows of one outcome cannot be spelled alike.
-    grouped = {response.startswith("cbind(") for response in (source.response, formula.response)}
-    return len(grouped) == 1 and formula.response not in _spellings(source.response)
-
-
-def _spellings(response: str) -> set[str]:
-    try:
-        return {syntax.quote(response), ast.unparse(syntax.parse(response))}
-    except InputError:
-        return {syntax.quote(response)}
-
-
-def _shared_constants(
-    formula: Formula, sources: Mapping[str, SourceRecord]
-) -> dict[str, dict[str, Any]]:
-    keys = [formula.response, *formula.offsets, *(variable.key for variable in formula.variables)]
-    used = {call for key in keys for call in syntax.stateful_calls(key)}
-    constants: dict[str, dict[str, Any]] = {}
-    for source in sources.values():
-        for call in used & source.details.constants.keys():
-            if constants.setdefault(call, state := source.details.constants[call]) != state:
-                raise InputError(
-                    f"The sources computed {call!r} with different constants, so its coefficients "
-                    "do not compare. Fit them with the constants stated in the formula."
-                )
-    return constants
+            check.run(matched, label, same_response=not has_other_response(record, formula))
 
 
 def _check_constants(source: SourceRecord, label: str, terms: Understood, design: Design) -> None:

@@ -30,9 +30,9 @@ def candidates(documents: list[Document]) -> list[Candidate]:
     found: list[Candidate] = []
     preamble: list[str] = []  # a table of facts about the fit may stand before its coefficients
     for document in documents:
-        own = _in_document(document, preamble)
-        preamble = [] if own else document.lines[-30:]
-        for candidate in own:
+        here = _in_document(document, preamble)
+        preamble = [] if here else document.lines[-30:]
+        for candidate in here:
             if found and _restates(candidate.model, found[-1].model):
                 found[-1].ratios.append(candidate.model)
             elif len(documents) > 1 and len(document.name) < 80:

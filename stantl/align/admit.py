@@ -1,0 +1,105 @@
+"""Whether a source models the same thing as the target, before any of its terms is matched."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from stantl.align.ancillary import without_ancillary
+from stantl.align.checks import event
+from stantl.align.checks.survival import check_hazard_ratios
+from stantl.align.missing_terms import covered
+from stantl.errors import InputError, warn
+from stantl.families import Family, suits
+from stantl.formula import syntax
+from stantl.formula.terms import Formula
+from stantl.sources.events import reversed_source
+from stantl.sources.record import SourceRecord
+
+
+@dataclass
+class Given:
+    """A source that suits the family and models the target's event."""
+
+    record: SourceRecord
+    label: str  # what a message calls it
+    reversed: bool  # its signs were changed
+    missing: set[str]  # its terms that the caller declared missing
+
+
+def admitted(
+    sources: Mapping[str, SourceRecord],
+    formula: Formula,
+    data: pd.DataFrame,
+    family: Family,
+    missing_terms: Sequence[str],
+) -> dict[str, Given]:
+    """Each source's coefficients for this family and event, or an error if it has none."""
+    found = {}
+    for name, source in sources.items():
+        label = "the source" if len(sources) == 1 else f"the source {name!r}"
+        _check_family(source, label, family)
+        if family.outcome == "survival":
+            check_hazard_ratios(source, label, data.columns)
+        source = without_ancillary(source, family, data.columns, missing_terms)
+        turn = (
+            event.is_reversed(source, label, formula, data) if family.outcome == "binary" else None
+        )
+        _check_model(source, label, formula, same_outcome=turn is not None)
+        source = reversed_source(source) if turn else source
+        found[name] = Given(source, label, bool(turn), covered(source, missing_terms))
+    return found
+
+
+def _check_family(source: SourceRecord, label: str, family: Family) -> None:
+    if not suits(source.family, family.name):
+        raise InputError(
+            f"This fit has family={family.name!r}, but {label} has family={source.family!r}. "
+            "Their coefficients are on different scales."
+        )
+
+
+def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcome: bool) -> None:
+    if has_other_response(source, formula) and not same_outcome:
+        warn(
+            f"The response is {formula.response!r} here but {source.response!r} in {label}. "
+            "Transfer makes sense only if they are the same quantity in the same units."
+        )
+    offsets = source.details.offsets
+    if offsets is not None and bool(offsets) != bool(formula.offsets):
+        warn(f"The formula has {'no' if offsets else 'an'} offset, unlike {label}.")
+
+
+def has_other_response(source: SourceRecord, formula: Formula) -> bool:
+    """Whether the source names its response, and names it otherwise than the formula does."""
+    if source.response is None:
+        return False
+    # Counts and single rows of one outcome cannot be spelled alike.
+    grouped = {response.startswith("cbind(") for response in (source.response, formula.response)}
+    return len(grouped) == 1 and formula.response not in _spellings(source.response)
+
+
+def _spellings(response: str) -> set[str]:
+    try:
+        return {syntax.quote(response), ast.unparse(syntax.parse(response))}
+    except InputError:
+        return {syntax.quote(response)}
+
+
+def shared_constants(
+    formula: Formula, sources: Mapping[str, SourceRecord]
+) -> dict[str, dict[str, Any]]:
+    """The constants that the sources used in the formula's calls, such as the mean in scale(x)."""
+    keys = [formula.response, *formula.offsets, *(variable.key for variable in formula.variables)]
+    used = {call for key in keys for call in syntax.stateful_calls(key)}
+    constants: dict[str, dict[str, Any]] = {}
+    for source in sources.values():
+        for call in used & source.details.constants.keys():
+            if constants.setdefault(call, state := source.details.constants[call]) != state:
+                raise InputError(
+                    f"The sources computed {call!r} with different constants, so its coefficients "
+                    "do not compare. Fit them with the constants stated in the formula."
+                )
+    return constants
