@@ -7,7 +7,7 @@ import numpy as np
 from stantl.checks import Array
 from stantl.families.survival import kaplan_meier
 from stantl.plots.style import SOURCE, TARGET, add_legend, axes, label_text
-from stantl.results.base import Result
+from stantl.results.base import Result, blocks
 from stantl.validation.groups import by_score
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def ppc(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     family, ax = result.family, axes(ax, (7, 4.5))
     eta, params = result.fitted(_some_draws(result, 60))
     copies = family.simulate(np.random.default_rng(result.seed), result.y, eta, params)
-    observed, *simulated = _SUMMARIES[family.outcome](ax, result, eta, copies)
+    observed, *simulated = _SUMMARIES[family.outcome](ax, result, copies)
     binary = family.outcome == "binary"
     style = {"drawstyle": "default" if binary else "steps-post"}
     for number, curve in enumerate(simulated):
@@ -37,17 +37,19 @@ def ppc(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _distributions(ax: "Axes", result: Result, eta: Array, copies: Array) -> list[Curve]:
+def _distributions(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel=label_text(result.response), ylabel="share at or below")
     shares = np.linspace(0, 1, min(len(result.y), 500) + 1)
     return [(np.quantile(v, shares, method="inverted_cdf"), shares) for v in (result.y, *copies)]
 
 
-def _shares_by_risk(ax: "Axes", result: Result, eta: Array, copies: Array) -> list[Curve]:
+def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     """The distribution of a 0/1 outcome is one number, so it is shown within bands of risk."""
     ax.set(xlabel="fitted probability, in bands of rows", ylabel="share with outcome 1")
-    family = result.family
-    risk, counts = family.mean(eta).mean(axis=0), family.counts(result.y)
+    family, counts = result.family, result.family.counts(result.y)
+    # From all the draws: the few that are shown would move rows between bands by chance.
+    parts = blocks(len(counts), len(result.posterior.sampled.flat("beta")))
+    risk = np.concatenate([family.mean(result.fitted(rows=rows)[0]).mean(0) for rows in parts])
     bands = by_score(risk, counts, int(np.clip(counts.sum() // 10, 2, 10)))
     across, *shares = (
         np.array([values[band].sum() / counts[band].sum() for band in bands])
@@ -56,7 +58,7 @@ def _shares_by_risk(ax: "Axes", result: Result, eta: Array, copies: Array) -> li
     return [(across, values) for values in shares]
 
 
-def _survival_curves(ax: "Axes", result: Result, eta: Array, copies: Array) -> list[Curve]:
+def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel="time", ylabel="share surviving")
     last = result.y[:, 0].max()
     return [kaplan_meier(*result.y.T), *(kaplan_meier(copy, copy < last) for copy in copies)]

@@ -116,7 +116,7 @@ def test_the_model_that_is_sampled(family, change, seed, form, n):
 def results(study):
     """Every result, in the original units. Plots give the points of their lines."""
     _, data, new = study.frames
-    options = {"family": study.family, "seed": 1, "chains": 2, "draws": 1500}
+    options = {"family": study.family, "seed": 1, "chains": 2, "draws": 3000}
     fit = quietly(stantl.fit, study.formula, data, study.source("whole"), **options)
     times = {"times": 3 * study.time} if study.family == "cox" else {}
     table = fit.summary().set_index("term").loc[TERMS]
