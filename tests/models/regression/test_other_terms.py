@@ -69,7 +69,7 @@ def test_attenuation_is_that_of_a_large_fit(family):
 @pytest.mark.parametrize("family", list(FAMILIES))
 @pytest.mark.slow
 def test_a_new_term_is_not_counted_twice(family):
-    coef = TRUTH / (2 if FAMILIES[family].meaning == "log rate ratios" else 1)
+    coef = TRUTH / (2 if family in ("poisson", "negative_binomial") else 1)
     source = source_of(related(5000, 0, family, coef=coef), family, ". - x5")
     found = fit(related(1500, 1, family, coef=coef), source, family, new_terms=["x5"])
     np.testing.assert_allclose(found.coef.iloc[-6:], coef, atol=0.15)
