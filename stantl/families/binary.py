@@ -29,7 +29,7 @@ class Binary(Family):
         return self.link((y + 0.5) / 2), {}
 
     def typical_eta(self, y: Array) -> float:
-        return float(self.link(((y + 0.5) / 2).mean()))
+        return float(self.link(np.asarray(((y + 0.5) / 2).mean())))
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.binomial(1, self.mean(eta)))

@@ -55,7 +55,7 @@ def _heaped_at_end(y: Array) -> bool:
     """Whether all who reach the last time have an event there, and far more than at any other."""
     _, counts = np.unique(y[y[:, 1] > 0, 0], return_counts=True)
     last = y[y[:, 0] == y[:, 0].max(), 1]
-    return bool(last.all() and len(last) >= max(_FEWEST, 5 * counts[:-1].max(initial=0)))
+    return bool(last.all() and len(last) >= max(_FEWEST, 5 * int(counts[:-1].max(initial=0))))
 
 
 def check_hazard_ratios(source: SourceRecord, label: str, columns: Collection[str]) -> None:
