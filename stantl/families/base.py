@@ -273,6 +273,11 @@ def report_separation(last_step: Array) -> None:
         )
 
 
+def central_tails(conf_level: float) -> list[float]:
+    """The shares below the two ends of a central interval."""
+    return [(1 - conf_level) / 2, (1 + conf_level) / 2]
+
+
 def quantiles(draws: Array, tails: list[float]) -> Array:
     """The quantiles of each column, shaped (tails, columns). The draws are overwritten."""
     return np.quantile(draws, tails, axis=0, method="hazen", overwrite_input=True)

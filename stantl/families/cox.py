@@ -113,7 +113,7 @@ class Cox(Family):
     def expected_events(self, y: Array, eta: Array, params: Parameters, weights: Array) -> Array:
         """Each row's predicted cumulative hazard up to its exit, which averages to its event.
 
-        ``eta`` and ``weights`` have a row for each draw. ``own`` has the intervals of ``y``.
+        ``eta`` and ``weights`` have a row for each draw. ``params`` has the intervals of ``y``.
         """
 
         def predicted(time: Array) -> Array:
@@ -148,8 +148,7 @@ class Cox(Family):
         curves = params["baseline"] @ hazard.cumulative(times, params).T
         needed = rng.standard_exponential(eta.shape) / self._risk(eta, params)
         found = np.array([np.interp(*pair, times) for pair in zip(needed, curves, strict=True)])
-        at = np.searchsorted(params.get("ends", []), found)
-        start, end = (np.append(params.get(name, []), np.inf)[at] for name in ("starts", "ends"))
+        start, end = hazard.next_interval(found, params)
         # An event stays just short of the last follow-up, which marks a survivor.
         end = np.minimum(end, np.nextafter(times[-1], 0))
         return np.where((start < found) & (found < times[-1]), end, found)

@@ -73,6 +73,13 @@ def intervals(y: Array) -> dict[str, Array]:
     return {"starts": starts[grouped], "ends": times[grouped]}
 
 
+def next_interval(time: Array, basis: Parameters) -> tuple[Array, Array]:
+    """The start and end of the first interval that ends at or after each time; inf if none does."""
+    at = np.searchsorted(basis.get("ends", []), time)
+    start, end = (np.append(basis.get(name, []), np.inf)[at] for name in ("starts", "ends"))
+    return start, end
+
+
 def bounds(y: Array, basis: Parameters) -> tuple[Array, Array]:
     """Until when each row is known to have survived, and whether its event fell in an interval.
 
@@ -80,8 +87,7 @@ def bounds(y: Array, basis: Parameters) -> tuple[Array, Array]:
     never have been recorded.
     """
     time, event = y[:, 0], y[:, 1] > 0
-    at = np.searchsorted(basis.get("ends", []), time)
-    start, end = (np.append(basis.get(name, []), np.inf)[at] for name in ("starts", "ends"))
+    start, end = next_interval(time, basis)
     inside = (start < time) & (event | (time < end))
     return np.where(inside, start, time), inside & event
 

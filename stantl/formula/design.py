@@ -88,7 +88,7 @@ class Design:
         return cases
 
     def matrix(self, cases: CompleteCases, part: slice = slice(None)) -> Array:
-        """The design matrix of ``rows``, or of a part of them."""
+        """The design matrix of ``cases``, or of a part of them."""
         matrix = np.ones((len(range(cases.count)[part]), len(self.columns)), order="F")
         for index, column in enumerate(self.columns):
             for atom in column:

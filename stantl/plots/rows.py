@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stantl.checks import Array
+from stantl.families.base import central_tails
 from stantl.families.survival import kaplan_meier
 from stantl.plots.style import SOURCE, TARGET, add_legend, axes, label_text
 from stantl.results.base import Result, blocks
@@ -78,7 +79,7 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
     for rows, colour, name in zip(halves, (TARGET, SOURCE), names, strict=False):
         means = np.column_stack([at(eta[:, rows]).mean(axis=1) for at in predictors])
-        low, high = np.quantile(means, [(1 - conf_level) / 2, (1 + conf_level) / 2], axis=0)
+        low, high = np.quantile(means, central_tails(conf_level), axis=0)
         ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
         ax.plot(times, means.mean(axis=0), color=colour, label=name)
         label = "Kaplan–Meier" if name == names[-1] else ""

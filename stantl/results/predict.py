@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.errors import InputError
-from stantl.families.base import Predictor, quantiles
+from stantl.families.base import Predictor, central_tails, quantiles
 from stantl.results.regression import RegressionResult
 
 _BLOCK = 2_000_000  # rows times draws
@@ -26,7 +26,7 @@ def predict(
     cases, params = design.cases(new), result.params()
     predictors: list[tuple[float | None, Predictor]]
     predictors = family.predictor(times, params) if not link else [(None, np.positive)]
-    tails = [(1 - conf_level) / 2, (1 + conf_level) / 2]
+    tails = central_tails(conf_level)
     found = np.full((cases.count, len(predictors), 3), np.nan)
     offset = design.offset(cases) if cases.count else np.empty(0)
     size, linear = max(1, _BLOCK // max(beta.shape)), link or family.has_sigma

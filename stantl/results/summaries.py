@@ -5,6 +5,7 @@ import pandas as pd
 
 from stantl import checks
 from stantl.families import check_ratios
+from stantl.families.base import central_tails
 from stantl.results.base import Result
 from stantl.sampling.draws import single
 
@@ -73,6 +74,6 @@ def weights(result: Result, conf_level: float) -> pd.DataFrame:
     """See `Fit.weights`."""
     names = result.source_names
     values = result.posterior.sampled.flat("weight") if len(names) > 1 else np.ones((2, len(names)))
-    low, high = np.quantile(values, [(1 - conf_level) / 2, (1 + conf_level) / 2], axis=0)
+    low, high = np.quantile(values, central_tails(conf_level), axis=0)
     moments = {"estimate": values.mean(axis=0), "std_error": values.std(axis=0, ddof=1)}
     return pd.DataFrame({"source": names, **moments, "conf_low": low, "conf_high": high})

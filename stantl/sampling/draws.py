@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
+from stantl.families.base import central_tails
 from stantl.sampling.diagnostics import convergence
 
 
@@ -61,9 +62,7 @@ class Sampled:
 
     def interval(self, variable: str, conf_level: float) -> Array:
         """The central interval of each term of "beta" or "delta", shaped (2, terms)."""
-        return np.quantile(
-            self.flat(variable), [(1 - conf_level) / 2, (1 + conf_level) / 2], axis=0
-        )
+        return np.quantile(self.flat(variable), central_tails(conf_level), axis=0)
 
     def overall(self) -> dict[str, Any]:
         """σ's mean, τ's median (its mean may not exist), and the sampler's worst figures."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.families.base import Family, Parameters
+from stantl.families.base import Family, Parameters, central_tails
 from stantl.results.predict import predict
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
@@ -77,7 +77,7 @@ class Validation:
 
     def _holds(self, shares: Array) -> Array:
         """Whether y is in its central interval, given P(Y < y) and P(Y ≤ y) as two rows."""
-        low, high = (1 - self.conf_level) / 2, (1 + self.conf_level) / 2
+        low, high = central_tails(self.conf_level)
         return ((shares[1] >= low) & (shares[0] < high)).astype(float)
 
     def tallies_at_times(self) -> dict[str, float]:

@@ -240,7 +240,7 @@ def _quantile(weight: Array, mean: Array, sd: Array, probability: float) -> Arra
         cdf = special.ndtr((x[:, None] - mean[row]) / sd[row])
         return np.sum(weight[row] * cdf, axis=1) - probability
 
-    params = mean + sd * special.ndtri(probability)
-    bracket = params.min(axis=1) - 1e-6, params.max(axis=1) + 1e-6
+    of_each = mean + sd * special.ndtri(probability)
+    bracket = of_each.min(axis=1) - 1e-6, of_each.max(axis=1) + 1e-6
     tolerances = {"xatol": 1e-9, "xrtol": 1e-9}
-    return find_root(excess, bracket, args=(np.arange(len(params)),), tolerances=tolerances).x
+    return find_root(excess, bracket, args=(np.arange(len(of_each)),), tolerances=tolerances).x

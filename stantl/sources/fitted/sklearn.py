@@ -55,7 +55,9 @@ def read(model: "BaseEstimator") -> FittedModel:
     source.details.labelled = names is not None
     if names is None and not set(coef.index) <= {INTERCEPT, *inputs}:
         source.details.array_columns = count
-    probe = partial(_probe, model, family, tracer, inputs, names is not None, list(terms))
+    probe = partial(
+        _probe, model, family, tracer, inputs, names is not None, list(terms), (slopes, intercept)
+    )
     own_classes = all(type(m) is library_class(m, "sklearn", "sksurv") for m in (model, last))
     found = FittedModel(source, type(model).__name__, probe, tracer.known and own_classes)
     if family == "bernoulli":
@@ -159,6 +161,7 @@ def _probe(
     inputs: list[str],
     named: bool,
     terms: list[Column],
+    last_step: tuple[Array, float],
 ) -> Probe:
     """Made-up rows of many sizes, since nothing says what the real ones were like."""
     rng = np.random.default_rng(0)
@@ -177,10 +180,9 @@ def _probe(
 
     columns = np.column_stack([np.prod([np.ones(_ROWS), *map(value, t)], axis=0) for t in terms])
     given = made = rows if named else rows.to_numpy()
-    *before, last = _flattened(model)
-    for step in before:
+    for step in _flattened(model)[:-1]:
         made = made if isinstance(step, str | None) else step.transform(made)
-    slopes, intercept = _last_step(last, family)
+    slopes, intercept = last_step
     expected = steps.dense(made) @ slopes + intercept
     linear = linear_predictor(_predicted(model, given, family), family, expected)
     if not named or all(len(t) < 2 and steps.name_of(t) in (*inputs, "") for t in terms):

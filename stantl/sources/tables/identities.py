@@ -62,9 +62,9 @@ class Trial:
     def __init__(self, table: Quantities, guess: Guess) -> None:
         self.table, self.guess = table, guess
         self.numbers = numbers = dict(table.numbers)
-        for role, effects in (("bracket", guess.bracket), ("statistic", guess.statistic)):
+        for role, kind in (("bracket", guess.bracket), ("statistic", guess.statistic)):
             if role in numbers:
-                numbers.setdefault(effects, numbers[role])
+                numbers.setdefault(kind, numbers[role])
         logged = [("estimate", guess.ratios), ("ratio", guess.ratios or "estimate" in numbers)]
         self.estimates = [
             _logarithm(numbers[role]) if log else numbers[role]

@@ -162,11 +162,11 @@ class _Kinds:
             has and not _FOOTER.fullmatch(label.name[:200])
             for has, label in zip(self.uncertain, model.labels, strict=True)
         )
-        self.tested = [self._has(k, "z", "wald", "statistic", "p", own_label=False) for k in rows]
+        self.tested = [self._has(k, "z", "wald", "statistic", "p", in_estimate=False) for k in rows]
         self.with_tests = any(self.tested)
 
-    def _has(self, at: int, *roles: str, own_label: bool = True) -> bool:
-        parts = cells.shape(self.main[at]) if own_label else None
+    def _has(self, at: int, *roles: str, in_estimate: bool = True) -> bool:
+        parts = cells.shape(self.main[at]) if in_estimate else None
         return bool(parts and (parts.single or parts.pair)) or any(
             cells.shape(c.cells[at]) for c in self.model.columns if c.role in roles
         )
