@@ -8,11 +8,15 @@ from stantl import checks
 from stantl.errors import InputError
 
 
-def read_text(path: Path, limit: int) -> str:
-    """A file's text, in the encoding that it marks; else UTF-8; else Windows-1252."""
+def read_text(path: Path, limit: int, first: int | None = None) -> str:
+    """A file's text, in the encoding that it marks; else UTF-8; else Windows-1252.
+
+    With ``first``, only that many bytes are read.
+    """
     try:
         checks.within_limit(path.stat().st_size, limit, f"Bytes in '{path}'")
-        raw = path.read_bytes()
+        with path.open("rb") as stream:
+            raw = stream.read(first)
     except OSError as error:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -28,7 +32,8 @@ def read_text(path: Path, limit: int) -> str:
         encodings = ["utf-8", "cp1252"]
     for encoding in encodings:
         try:
-            return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+            text = codecs.getincrementaldecoder(encoding)().decode(raw, final=len(raw) != first)
+            return text.lstrip("\ufeff").rstrip("\x1a")
         except UnicodeDecodeError:
             continue
     raise InputError(

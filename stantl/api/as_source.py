@@ -21,6 +21,7 @@ from stantl.sources import events, fitted, from_table, restate
 from stantl.sources.details import COULD_BE_RATIOS
 from stantl.sources.record import SourceRecord, checked_record, reference_levels
 from stantl.sources.tables.formats import Table
+from stantl.sources.tables.formats.equation import is_equation
 from stantl.sources.tables.reader import Request
 from stantl.storage.document import is_saved
 
@@ -110,7 +111,9 @@ def as_source(
 
 
 def _located(obj: Any) -> Any:
-    """Text of one line is a path; of several, a pasted table."""
+    """Text of one line is a path, or else an equation; of several, a pasted table."""
+    if isinstance(obj, str) and is_equation(obj) and not os.path.exists(obj):
+        return obj
     if isinstance(obj, os.PathLike) or (isinstance(obj, str) and not {"\n", "\r"} & set(obj)):
         try:
             return Path(str(os.fspath(obj)).replace("\0", "\\0")).expanduser()

@@ -18,7 +18,9 @@ from stantl.formula.terms import Formula
 INTERCEPT = "Intercept"
 _INTERCEPTS = {
     *("(intercept)", "intercept", "intercept_", "const", "constant", "(constant)", "_cons"),
-    *("b_intercept", "x.intercept."),
+    *("b_intercept", "x.intercept.", "constant term", "(constant term)", "intercept term"),
+    *("model intercept", "model constant", "intercept (constant)", "constant (intercept)"),
+    *("intercept (β0)", "constant (β0)", "intercept (α)", "constant (α)", "intercept (b0)"),
 }
 # Stands for a source's baseline level when nobody has named it. Blank text is never a level.
 UNNAMED = ""

@@ -1,13 +1,14 @@
 """Finding the tables in a grid: where each header is, and which rows belong to it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 from stantl.formula.design import is_intercept
 from stantl.sources.tables import cells, headers
 from stantl.sources.tables.grid import Grid
+from stantl.sources.tables.titles import column_titles
 
 Row = list[str]
 _WIDEST = 20_000
@@ -23,6 +24,8 @@ class Block:
     start: int  # the header's line
     problem: str = ""  # with a row whose cells cannot be put under the header
     turned: bool = False  # it was printed with a term in each column
+    unnamed: bool = False  # no title says that its numbers are a model's
+    about: str = ""  # words in or above its header that may say which model it is
 
 
 def blocks(grid: Grid) -> list[Block]:
@@ -31,15 +34,23 @@ def blocks(grid: Grid) -> list[Block]:
     grid = replace(grid, rows=[grid.rows[at] for at in kept], lines=[grid.lines[at] for at in kept])
     if not kept or max(map(len, grid.rows)) > _WIDEST:
         return []
-    return list(_headed(grid)) or list(_with_brackets(grid)) or list(_turned(grid))
+    found: list[Block] = []
+    for layout in (_headed, _with_brackets, _with_intervals, _turned):
+        if all(block.problem for block in found):
+            found += layout(grid) if not found or layout is _turned else []
+    return found
 
 
 def has_values(row: Row) -> bool:
     """Whether a row holds numbers, other than those that a header may."""
-    return any(
-        cells.is_reference(cell)
-        or (cells.shape(cell) and not (headers.names_model(cell) or _is_quantile(cell, row)))
+    if any(
+        cells.shape(cell) and not (headers.names_model(cell) or _is_quantile(cell, row))
         for cell in reversed(row)
+    ):
+        return True
+    # "Ref (n)" or "Reference" may be the title of a column.
+    return any(map(cells.is_reference, row)) and not any(
+        headers.read(cell).estimates or headers.opens_model(cell) for cell in row[1:]
     )
 
 
@@ -56,7 +67,7 @@ def _names_estimate(cell: str) -> bool:
 
 def _is_header(grid: Grid, at: int) -> bool:
     row = grid.rows[at]
-    if has_values(row) or any(map(is_intercept, map(str.strip, row))):
+    if (has_values(row) and at >= _head_rows(grid)) or any(map(is_intercept, map(str.strip, row))):
         return False
     if 2 * sum(cell.endswith(":") for cell in row) >= min(
         sum(map(bool, row)), 4
@@ -72,7 +83,9 @@ def _is_header(grid: Grid, at: int) -> bool:
 
 def _shift(header: Row, body: list[Row]) -> int:
     """How many columns the header must move right, since R gives row names no header."""
-    unnamed = header[0].strip() and not headers.label_kind(header[0])
+    first = header[0].strip()
+    titled = headers.read(first).mentions or headers.names_model(first) or not first[:1].isupper()
+    unnamed = first and titled and not headers.label_kind(first)
     longer = body and len(body[0]) == len(header) + 1 and not cells.shape(body[0][0])
     return int(bool(unnamed and longer))
 
@@ -86,6 +99,8 @@ def _headed(grid: Grid) -> Iterator[Block]:
             first, last = at, at
             while at - first < 2 and first and _is_upper_header(rows[first - 1], rows[at]):
                 first -= 1
+            if at < _head_rows(grid):
+                first, last = 0, _head_rows(grid) - 1
             while last - at < 3 and last + 1 < len(rows) and _is_lower_header(rows[last + 1]):
                 last += 1
             # A header that is printed again, as on a new page, starts nothing new.
@@ -97,7 +112,20 @@ def _headed(grid: Grid) -> Iterator[Block]:
     for (first, main, last), following in zip_longest(spans, spans[1:]):
         body = range(last + 1, following[0] if following else len(rows))
         body_rows = [at for at in body if rows[at] not in rows[first : last + 1]]
-        yield _block(grid, rows[first : last + 1], body_rows, grid.lines[main])
+        block = _block(grid, range(first, last + 1), body_rows, grid.lines[main])
+        above = rows[first - 1] if first else []
+        block.about = block.about or "".join(above[:1]).strip() * (not any(above[1:]))
+        yield block
+
+
+def _head_rows(grid: Grid) -> int:
+    """How many rows the stated header has. One that holds estimates is none of it."""
+    rows = takewhile(lambda at: grid.lines[at] in grid.head, range(len(grid.rows)))
+    return len(list(takewhile(lambda at: not any(map(_has_decimals, grid.rows[at])), rows)))
+
+
+def _has_decimals(cell: str) -> bool:
+    return bool(cells.shape(cell) and re.search(r"\d[.,·]\d", cell) and "%" not in cell)
 
 
 def _repeats_terms(before: list[Row], after: list[Row]) -> bool:
@@ -109,7 +137,8 @@ def _repeats_terms(before: list[Row], after: list[Row]) -> bool:
 
 def _is_upper_header(row: Row, main: Row) -> bool:
     beyond = [cell for cell in row[1:] if cell.strip()]
-    fits = len(row) <= len(main) + 1 and len(row) > len(main) / 2
+    named = len(beyond) > 1 and all(map(headers.names_model, beyond))
+    fits = len(row) <= len(main) + 1 and (len(row) > len(main) / 2 or named)
     fact = row[0].strip().endswith(":")
     return bool(beyond) and fits and not fact and not has_values(row)
 
@@ -123,42 +152,37 @@ def _is_lower_header(row: Row) -> bool:
     return not labelled or any(headers.read(cell).estimates for cell in beyond)
 
 
-def _block(grid: Grid, header: list[Row], body: list[int], start: int) -> Block:
+def _block(grid: Grid, header: Sequence[int], body: list[int], start: int) -> Block:
     rows = [grid.rows[at] for at in body]
     valued = [row for row in rows[:12] if has_values(row)]
-    header = [[""] * _shift(row, valued) + row for row in header]
-    width = max(map(len, header), default=0) or max(map(len, rows))
-    header = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in header]
-    # A title over several columns is written above the first of them.
-    for depth, row in enumerate(header[:-1]):
-        for k in range(2, width):
-            spans_on = not any(upper[k] and upper[k] != upper[k - 1] for upper in header[:depth])
-            if (
-                not row[k]
-                and spans_on
-                and all(any(r[j] for r in header[depth + 1 :]) for j in (k - 1, k))
-            ):
-                row[k] = row[k - 1]
+    given = [[""] * _shift(grid.rows[at], valued) + grid.rows[at] for at in header]
+    width = max(map(len, given), default=0) or max(map(len, rows))
+    titles, problem = column_titles(given, [grid.spans.get(grid.lines[at]) for at in header], width)
+    about = [title for title in titles[0] if not headers.label_kind(title)]
     return Block(
-        [[row[k] for row in header if row[k]] for k in range(width)],
+        titles,
         [row[:width] + [""] * (width - len(row)) for row in rows],
         [grid.lines[at] for at in body],
         start,
-        _misfit(grid, body, width),
+        _misfit(grid, body, width) or problem,
+        about=" ".join(about),
     )
 
 
 def _misfit(grid: Grid, body: list[int], width: int) -> str:
-    for at in body if grid.ragged else ():
+    for at in body:
         row, where = grid.rows[at], f"row {grid.lines[at] + 1}"
-        if any(map(cells.shape, row[width:])):
-            return (
-                f"{where} has more cells than the header. A comma inside a name or a number needs "
-                "quotes around it."
-            )
-        if grid.spaced and len(row) < width and sum(bool(cells.shape(c)) for c in row[1:]) > 1:
+        if extra := [cell for cell in row[width:] if cells.shape(cell)]:
+            cause = " A comma inside a name or a number needs quotes around it." * grid.ragged
+            return f"{where} has more cells than the header, such as {extra[0].strip()!r}.{cause}"
+        if grid.spaced and len(row) < width and _is_cut_short(row):
             return f"{where} has fewer cells than the header. Put tabs or commas between them."
     return ""
+
+
+def _is_cut_short(row: Row) -> bool:
+    parts = [part for part in map(cells.shape, row[1:]) if part]
+    return len(parts) > 1 or any(part.head and part.pair for part in parts)
 
 
 def _with_brackets(grid: Grid) -> Iterator[Block]:
@@ -183,12 +207,24 @@ def _with_brackets(grid: Grid) -> Iterator[Block]:
         first = starts[0]
         while first and rows[first - 1][0].strip() and has_values(rows[first - 1][1:]):
             first -= 1
-        header = [row for row in rows[max(first - 3, 0) : first] if any(row[1:])]
+        header = [at for at in range(max(first - 3, 0), first) if any(rows[at][1:])]
         block = _block(grid, header, list(range(first, len(rows))), grid.lines[max(first - 1, 0)])
         for k, titles in enumerate(block.titles[1:], 1):
             if any(bracketed(row[k], alone) for row in block.rows[:200] for alone in (True, False)):
                 titles.append("value")
         yield block
+
+
+def _with_intervals(grid: Grid) -> Iterator[Block]:
+    """Columns headed by an outcome or a group, which hold estimates with their intervals."""
+    rows = grid.rows
+    first = next((at for at, row in enumerate(rows[:12]) if any(map(cells.is_estimate, row))), 0)
+    while first and not (any(rows[first - 1][1:]) and not has_values(rows[first - 1][1:])):
+        first -= 1
+    if first:
+        header = [at for at in range(max(first - 3, 0), first) if any(rows[at][1:])]
+        body = list(range(first, len(rows)))
+        yield replace(_block(grid, header, body, grid.lines[first - 1]), unnamed=True)
 
 
 def _turned(grid: Grid) -> Iterator[Block]:
@@ -197,7 +233,10 @@ def _turned(grid: Grid) -> Iterator[Block]:
     body = [row for row in grid.rows[first:] if has_values(row)]
     if not first or len(body) > 1000:
         return
-    names = [""] * _shift(grid.rows[first - 1], body) + grid.rows[first - 1]
+    names = grid.rows[first - 1]
+    if len(names) + 1 == len(body[0]) and body[0][0].strip() == "1":  # a data frame's row number
+        body = [row[1:] for row in body]
+    names = [""] * (len(names) + 1 == len(body[0]) and not cells.shape(body[0][0])) + names
     labelled = not cells.shape(body[0][0]) or headers.label_kind(names[0]) == "model"
     labelled = labelled or not names[0].strip()
     quantities = labelled and any(headers.read(row[0]).estimates for row in body)

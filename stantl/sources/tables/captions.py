@@ -66,6 +66,8 @@ class Caption:
     effect_coded: bool | None = None
     cut_short: bool = False
     offsets: list[str] | None = None
+    of_model: bool = False  # it speaks of a regression
+    univariable: bool = False  # it says that each variable was fitted alone
 
 
 def read_caption(before: list[str], inside: list[str], after: list[str]) -> Caption:
@@ -122,5 +124,9 @@ def read_caption(before: list[str], inside: list[str], after: list[str]) -> Capt
         caption.offsets = [next(filter(None, offset.groups()))]
     elif find(_WHOLE_CALL):
         caption.offsets = []
+    caption.of_model = bool(find(r"regression|coefficient|(odds|hazard|rate|risk) ratio|β"))
+    title = "\n".join(line[:400] for line in before[-4:])
+    adjusted = find(r"multi|(?<!un)adjust")
+    caption.univariable = bool(find(r"\b(uni-?varia|unadjusted|crude)", title) and not adjusted)
     caption.cut_short = bool(find(r"reached .*max\.print|^\W*(with )?\d+ more rows?", near))
     return caption

@@ -16,8 +16,17 @@ _MISSING = re.compile(
 )
 _REFERENCE = re.compile(
     r"(?i)([01]([.,]0+)? ?)?[(\[]?(ref(eren(ce|t))?|base(line)?)\.?"
-    r"( (group|category|cat\.?|level|value))?[)\]]?( [(\[][-a-z/ ]*[)\]])?"
+    r"( (group|category|cat\.?|level|value))?[)\]]?( [(\[][-a-z/ ]*[)\]]|( ?= ?| \(?)1(\.0+)?\)?)?"
+    r"[*†‡]*|1(\.0+)? ?\((n/?a|-+)\)"
 )
+_ABSENT = re.compile(
+    r"(?i)(not (includ|enter|select|retain|us|test|assess|analy[sz]|evaluat|consider)ed|excluded"
+    r"|removed|eliminated|not in|not sig\w*\.?|non-? ?significant|not applicable|n\.? ?[si]\.?)"
+    r"( (in|into|from))?( the)?( final| multivaria\w+)?( model| analysis)?[*†‡]*"
+)
+_COUNT = re.compile(r"\d[\d., ]*(/[\d., ]+|%)?( ?[(\[][-–\d.,/% ]+[)\]])?[*†‡]*")
+_STRAY_SPACE = re.compile(r"(?<![\d.])(\d*\.) (?=\d)|(?<![\d.])(\d+) (?=\.\d+(?![\d.]))(?<=^\d )")
+_BOLD = re.compile(r"( *)(\*\*|__)([^\s*_].{0,500}?)\2")
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑‒―", "-") | dict.fromkeys("·∙‧", ".") | {"[": "(", "]": ")", "∗": "*"}
 )
@@ -31,7 +40,8 @@ _WORDS = re.compile(
 # N stands for a number, and P for one marked as a p-value.
 _SHAPES = re.compile(
     r"(?P<head>N)?(?:\((?P<single>N)\)|±(?P<plus>N))?(?:[,;]?(?P<open>\()?(?P<pair>N[,;~]?N)"
-    r"(?:[,;]?P)?(?(open)\)))?(?:\((?P<late>N)\))?(?:[,;]?\(?P\)?)?"
+    r"(?:[,;]?P)?(?(open)\)))?(?:\((?P<late>N)\))?"
+    r"(?:[,;]?\(?P\)?|(?<=\))[,;](?P<tail>N))?"
 )
 
 
@@ -54,11 +64,13 @@ class Values(NamedTuple):
 
 
 def clean(cell: str) -> str:
-    """A cell without odd spaces, colour codes, or a spreadsheet's guards against formulas."""
+    """A cell without odd spaces, colour codes, bold, or a spreadsheet's guards against formulas."""
     if not (cell.isascii() and cell.isprintable()):
         cell = re.sub("\x1b\\[[\\d;]*m|[\0\u200b\ufeff\ud800-\udfff]", "", cell)
         cell = unicodedata.normalize("NFC", re.sub(r"[^\S ]", " ", cell))
     cell = cell.rstrip()
+    if cell.endswith(("**", "__")) and (bold := _BOLD.fullmatch(cell)):
+        cell = bold[1] + bold[3]
     if cell.lstrip().startswith(("'", '="')):
         return re.sub(r"^'(?=[-+=\d])", "", re.sub(r'^="(.*)"$', r"\1", cell.lstrip()))
     return cell
@@ -72,6 +84,29 @@ def is_missing(cell: str) -> bool:
 def is_reference(cell: str) -> bool:
     """Whether a cell marks a factor's baseline."""
     return len(cell) < 40 and bool(_REFERENCE.fullmatch(" ".join(cell.translate(_SIGNS).split())))
+
+
+def is_absent(cell: str) -> bool:
+    """Whether a cell says in words that its term is not in the model."""
+    return len(cell) < 60 and bool(_ABSENT.fullmatch(cell.strip()))
+
+
+def is_count(cell: str) -> bool:
+    """Whether a cell is a count or a share, such as ``80/150 (53%)``."""
+    return len(cell) < 60 and bool(re.search("[/%]", cell) and _COUNT.fullmatch(cell.strip()))
+
+
+def is_estimate(cell: str) -> bool:
+    """Whether a cell is a number with decimals, inside the interval that follows it."""
+    if not (parts := shape(cell)) or not (parts.head and parts.pair):
+        return False
+    low, high = parts.pair
+    return low.low <= parts.head.value <= high.high and parts.head.high - parts.head.low < 0.5
+
+
+def has_stray_space(cell: str) -> bool:
+    """Whether a space has got into a number, as in ``0. 115``."""
+    return " " in cell and bool(_STRAY_SPACE.search(cell[:_LONGEST]))
 
 
 def shape(cell: str) -> Values | None:
@@ -111,7 +146,11 @@ def parse(cell: str, decimal: str) -> Values | None:
     head = next(queue) if found["head"] else None
     single = next(queue) if found["single"] or found["plus"] else None
     pair = (next(queue), next(queue)) if found["pair"] else None
-    single = next(queue, single)
+    single = next(queue) if found["late"] else single
+    if found["tail"]:
+        p_values.append(next(queue))
+        if not 0 <= p_values[0].value <= 1:
+            return None
     if pair and 0 <= pair[0].value <= -pair[1].value and found["pair"] == "NN":
         pair = pair[0], Number(-pair[1].value, -pair[1].high, -pair[1].low)  # "1.2 -1.8"
     return Values(head, single, pair, next(iter(p_values), None), "*" in cell or "∗" in cell)
@@ -122,12 +161,13 @@ def _bare(cell: str) -> str:
     text = re.sub(r"(?<=10)[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), cell)
     text = re.sub("[ᵃᵇᶜᵈᵉᶠ⁰¹²³⁴⁵⁶⁷⁸⁹]", "", text)
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lower().replace("+/-", "±")
+    text = _STRAY_SPACE.sub(r"\1\2", re.sub(r"^\([a-h]\) ?", "", text))
     text = re.sub(r" ?[x×*] ?10\^\(?([-+]?\d+)\)?", r"e\1", text)
     text = re.sub(r"10\^(-\d+)", r"1e\1", _WORDS.sub(" ", text))
-    text = re.sub(r"[*†‡§¶#]+|(?<=[\d)]) ?(\^?[a-d]\^?|ns|\++| \.)(?= *$| *\()", "", text)
+    text = re.sub(r"[*†‡§¶#¥‖]+|(?<=[\d)]) ?(\^?[a-d]\^?|ns|\++| \.)(?= *$| *\()", "", text)
     text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))(?!\d{3}\.\d*[-~ ,])", "", text)
     text = re.sub(r"(?<=\d)e([-+]) (?=\d)", r"e\1", text)
-    text = re.sub(r"(?<=[\df])(?:-| +- +|- +| *to *)(?=[-+.,\di])", "~", text)
+    text = re.sub(r"(?<=[\df])(?:-| +- +|- +| *to *)(?=[-+.,\di>])", "~", text)
     return re.sub(r"^([\d.,]+)-$", r"-\1", re.sub(r"(?<=[-+]) +", "", text).strip())
 
 

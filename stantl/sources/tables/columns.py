@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from stantl.errors import listing
-from stantl.sources.tables import cells, headers
+from stantl.sources.tables import cells, headers, panels
 from stantl.sources.tables.blocks import Block
 from stantl.sources.tables.headers import Header
-from stantl.sources.tables.labels import SAMPLE, Label, read_labels, text_columns
+from stantl.sources.tables.labels import SAMPLE, Label, are_outcomes, read_labels, text_columns
 
 # For a column of single numbers, the first of these that its header mentions.
 _PRECEDENCE = [
@@ -51,6 +51,9 @@ class Model:
     unused: list[str] = field(default_factory=list)  # columns of numbers that have no role
     problem: str = ""  # raised only if this model is chosen
     among_others: bool = False  # so a blank means that a term is not in it
+    about: str = ""  # words around it, by which it can be chosen too
+    outcomes: bool = False  # its rows seem to be outcomes, and not terms
+    unnamed: bool = False  # only a caption can say that its numbers are a model's
 
     def column(self, *roles: str) -> Column | None:
         """The first column with one of these roles, in the order given."""
@@ -74,22 +77,41 @@ def models(block: Block) -> list[Model]:
     columns = _joined_intervals(list(_value_columns(block, texts)))
     if not texts or not any(column.role in ("estimate", "ratio") for column in columns):
         return []
-    labels, groups, problem = read_labels(block, texts)
-    found = _side_by_side(columns, labels, block.start)
-    for model in found:
+    labels, problem = read_labels(block, texts)
+    _mark_shown(labels, columns)
+    beside = _side_by_side(columns, labels, block.start)
+    outcomes = are_outcomes(block, texts, labels)
+    for model in beside:
+        model.outcomes = outcomes
         model.problem = block.problem or problem or model.problem
-        model.among_others = len(found) > 1 or block.turned
-    names = list(dict.fromkeys(groups))
-    if len(names) < 2 or len(names) > 1000:
-        return found
+        model.among_others = len(beside) > 1 or block.turned
+        model.about, model.unnamed = block.about, block.unnamed
+    stacked = panels.split(labels)
     return [
         replace(
-            model.rows([k for k, group in enumerate(groups) if group == name]),
-            name=f"{name} {model.name}".strip(),
+            model.rows(rows),
+            labels=own,
+            name=f"{name} {model.name}".strip() if len(stacked) > 1 else model.name,
+            about=model.about if len(stacked) > 1 else f"{model.about} {name}".strip(),
         )
-        for name in names
-        for model in found
+        for name, rows, own in stacked
+        for model in beside
     ]
+
+
+def _mark_shown(labels: list[Label], columns: list[Column]) -> None:
+    """Note in each label whether any model has an estimate in its row, or its reference."""
+    mains = [column for column in columns if column.role in ("estimate", "ratio")]
+    for at, label in enumerate(labels):
+        shown = [column.cells[at] for column in mains]
+        unit = [bool(re.fullmatch(r"1([.,·]0+)?", cell)) for cell in shown]
+        bare = not any(c.role in ("interval", "se") and cells.shape(c.cells[at]) for c in columns)
+        if any(cells.shape(c) and not (one and bare) for c, one in zip(shown, unit, strict=True)):
+            label.shows = "estimate"
+        elif any(unit) or any(cells.is_reference(column.cells[at]) for column in columns):
+            label.shows = "reference"
+        elif any(re.search(r"\d", cell) and not headers.opens_model(cell) for cell in shown):
+            label.shows = "estimate"  # which cannot be read, and will be refused
 
 
 def _join_stacked(block: Block, texts: list[int]) -> None:
@@ -185,10 +207,11 @@ def _role(header: Header, titles: list[str], values: list[str], previous: Column
         return "other" if "other" in mentions else "standardized"
     if any(part.head and (part.pair or part.single) for part in parts):
         with_interval = "interval" in mentions and any(part.pair for part in parts)
-        if (
-            header.estimates
-            or with_interval
-            or (not mentions and any(map(headers.names_model, titles)))
+        named = not mentions and any(map(headers.names_model, titles))
+        # Estimates with intervals are a model's, whatever the title, unless it says otherwise.
+        whole = len(parts) > 1 and sum(map(cells.is_estimate, values)) > 0.7 * len(parts)
+        if header.estimates or (
+            (with_interval or named or whole) and not headers.is_summary(title)
         ):
             return scale
     elif any(part.pair for part in parts):
@@ -217,20 +240,27 @@ def _role(header: Header, titles: list[str], values: list[str], previous: Column
     role = next((role for role in _PRECEDENCE if role in mentions), None)
     if role or header.estimates:
         return role or scale
-    if not mentions and any(map(headers.names_model, titles)):
+    if not mentions and any(map(headers.names_model, titles)) and not _is_tally(title, values):
         return "estimate"
     return next(iter(mentions & {"mean", "sd", "n"}), "unknown")
+
+
+def _is_tally(title: str, values: list[str]) -> bool:
+    """Whether a column under a model's name counts or describes its rows."""
+    return headers.is_summary(title) or not any(re.search(r"\d*[.,·]\d", cell) for cell in values)
 
 
 def _joined_intervals(columns: list[Column]) -> list[Column]:
     """Each interval as one column, and a column of brackets joined to its estimates."""
     highs = [column for column in columns if column.role == "high"]
-    for column, following in zip_longest(columns, columns[1:]):
+    # The dash between an interval's ends may have a column of its own.
+    shown = [c for c in columns if c.role != "empty" or not any(c.cells)]
+    for column, following in zip_longest(shown, shown[1:]):
         other = None
         if column.role == "low" and highs:
             other = highs.pop(0)
-        elif column.role == "interval" and following and following.title in ("", column.title):
-            other = following if following.role in ("unknown", "interval", "empty") else None
+        elif column.role == "interval" and following and _is_other_end(column, following):
+            other = following
         elif following and following.role == "bracket":
             column.cells = [
                 f"{a} {b}".strip() for a, b in zip(column.cells, following.cells, strict=True)
@@ -242,12 +272,19 @@ def _joined_intervals(columns: list[Column]) -> list[Column]:
     return [replace(c, role="unknown") if c.role in ("low", "high") else c for c in columns]
 
 
+def _is_other_end(column: Column, following: Column) -> bool:
+    untitled = following.title.lower() in ("", column.title.lower(), "limits", "interval")
+    return untitled and following.role in ("unknown", "interval", "empty")
+
+
 def _side_by_side(columns: list[Column], labels: list[Label], start: int) -> list[Model]:
     found: list[Model] = []
     owners: list[int] = []
-    for column in columns:
+    for column, following in zip_longest(columns, columns[1:]):
+        last = found[-1] if found else None
+        if last and _is_standardized(column, last, following):
+            column.role = "standardized"
         if column.role in ("estimate", "ratio"):
-            last = found[-1] if found else None
             # A coefficient and its ratio are one model, which the identities then check.
             both = last and last.name and column.group and last.name != column.group
             if not last or last.column(column.role) or both:
@@ -256,10 +293,32 @@ def _side_by_side(columns: list[Column], labels: list[Label], start: int) -> lis
             found[-1].name = found[-1].name or column.group
         owners.append(max(len(found) - 1, 0))
     for column, owner in zip(columns, owners, strict=True):
+        words = set(column.group.lower().split())
         same = [model for model in found if model.name.lower() == column.group.lower()]
+        same = same or [
+            model for model in found if words and words <= set(model.name.lower().split())
+        ]
         free = len(same) == 1 and not same[0].column(column.role)
-        _add(same[0] if free else found[owner], column)
+        # A univariable p-value is no part of the multivariable model beside it.
+        foreign = not same and found[owner].name and headers.opens_model(column.group)
+        if not (foreign and column.role in ("p", "z", "wald", "statistic")):
+            _add(same[0] if free else found[owner], column)
     return _without_extras(found)
+
+
+def _is_standardized(column: Column, model: Model, following: Column | None) -> bool:
+    """SPSS prints B, its standard error, and then the standardised Beta."""
+    first = model.column("estimate")
+    if not first or column.role != "estimate" or column.group != first.group:
+        return False
+    words = [c.title.lower().split()[-1:] for c in (first, column)]
+    has_se = following is not None and following.role == "se"
+    return (
+        words[1] in (["beta"], ["β"])
+        and words[0] in (["b"], ["β"])
+        and words[0] != words[1]
+        and not has_se
+    )
 
 
 def _add(model: Model, column: Column) -> None:
@@ -284,8 +343,8 @@ def _without_extras(found: list[Model]) -> list[Model]:
     kept = []
     for model in found:
         title = model.columns[0].title
-        spss = title == "Beta" and whole[0].columns[0].title == "B"
-        if model is whole[0] or not (spss or (model.name and not headers.names_model(model.name))):
+        complete = any(map(cells.is_estimate, model.columns[0].cells[:SAMPLE]))
+        if model is whole[0] or complete or not model.name or headers.names_model(model.name):
             kept.append(model)
         else:
             whole[0].unused.append(title)

@@ -9,10 +9,15 @@ import numpy as np
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.formula.design import is_intercept
+from stantl.sources.tables.accounting import WAY_OUT
 from stantl.sources.tables.identities import Guess, Trial
 from stantl.sources.tables.quantities import Quantities
 
 _LEVELS = (0.95, 0.9, 0.99, 0.89, 0.8)
+_AS_THEY_STAND = (
+    "Look for a typing error. To take its numbers as they stand, say whether they are ratios: "
+    "exponentiated=True or exponentiated=False."
+)
 _BRACKETS = {"se": "standard errors", "z": "test statistics", "p": "p-values"}
 
 
@@ -45,6 +50,14 @@ def _beats(one: Trial, other: Trial) -> bool:
     if not (one.possible and other.possible):
         return one.possible
     return (bool(other.faults) and not one.faults) or other.loss > 4 * one.loss + 0.02
+
+
+def _holds_but_for_a_row(trial: Trial, other: Trial) -> bool:
+    """Whether ``trial`` suits all its rows but the worst at least as well as ``other`` does."""
+    if len(trial.misfits) < 2 or not trial.possible:
+        return False
+    rest = np.arange(len(trial.misfits)) != trial.misfits.argmax()
+    return bool(trial.misfits[rest].sum() <= other.misfits[rest].sum() + 0.02)
 
 
 def interpret(table: Quantities, hints: Hints, where: str) -> Effects:
@@ -121,6 +134,17 @@ class _Interpreter:
         if "estimate" in table.numbers and "ratio" in table.numbers:
             return self._trial(False), False
         plain, ratios = self._trial(False), self._trial(True)
+        said = hints.ratios if hints.exponentiated is None else hints.exponentiated
+        if said and ratios.negative.sum() == 1 < len(table.names) - 1:
+            raise InputError(
+                f"{self.where} holds ratios, which cannot be negative as in "
+                f"{table.row(int(ratios.negative.argmax()))}. Look for a typing error. If the "
+                "column holds their logarithms, pass exponentiated=False."
+            )
+        # One mistyped cell does not overrule the header or the caller.
+        stated, other = (ratios, plain) if said else (plain, ratios)
+        if said is not None and stated.faults and _holds_but_for_a_row(stated, other):
+            return stated, False
         if hints.exponentiated is not None:
             asked, other = (ratios, plain) if hints.exponentiated else (plain, ratios)
             if not asked.possible or (asked.faults and other.possible and not other.faults):
@@ -159,17 +183,28 @@ class _Interpreter:
                 p for role, p in trial.numbers.items() if role not in ("estimate", "z", "statistic")
             ]
             titles = listing({p.title for p in negative if (p.value < 0).any()})
-            raise InputError(f"{self.where} has negative numbers in {titles}, where none can be.")
-        for title, rows in trial.faults[:1]:
-            problem = (
-                f"{self.where} does not agree with itself: {title} differ for {self._names(rows)}."
+            raise InputError(
+                f"{self.where} has negative numbers in {titles}, where none can be. {WAY_OUT}"
             )
-            if self.hints.exponentiated is None:
-                raise InputError(
-                    f"{problem} Look for a typing error. To take its numbers as they stand, say "
-                    "whether they are ratios: exponentiated=True or exponentiated=False."
-                )
-            warn(problem)
+        faults = trial.faults or trial.odd_rows() or self._other_scale(trial)
+        for title, rows in (faults or trial.odd_rows(0.5))[:1]:
+            shown = "; ".join(map(self.table.row, rows[:4])) + "; and more" * (len(rows) > 4)
+            problem = f"{self.where} does not agree with itself: {title} differ for {shown}."
+            if faults and self.hints.exponentiated is None:
+                # So many rows are not mistyped. The columns are not what they were taken for.
+                widespread = len(rows) > max(2, len(self.table.names) / 2)
+                raise InputError(f"{problem} {WAY_OUT if widespread else _AS_THEY_STAND}")
+            warn(f"{problem} Look for a typing error.")
+
+    def _other_scale(self, trial: Trial) -> list[tuple[str, Array]]:
+        """The rows that are ratios among coefficients: only their logarithms are symmetric."""
+        if trial.guess.ratios or len(trial.estimates) > 1 or not trial.limits:
+            return []
+        (lower, upper), b = trial.limits[0], trial.estimates[0].value
+        centred = np.abs(np.log(lower.value * upper.value / b**2)) < 0.03
+        rows = np.flatnonzero(centred & (lower.value > 0) & (trial.misfits > 0.1))
+        alone = len(rows) and (np.delete(trial.misfits, rows) < 0.03).all() and len(b) > len(rows)
+        return [("the scales of the rows, which mix ratios with coefficients,", rows)] * bool(alone)
 
     def _check_se_scale(self, trial: Trial) -> None:
         """Beside a ratio, broom prints the se of its logarithm, and Stata the ratio times that."""
@@ -206,6 +241,10 @@ class _Interpreter:
         ):
             fixed = live
         fixed &= trial.errors[0][0] in ("se", "width")
+        bare = np.array(list(map(is_intercept, self.table.names))) & live & np.isnan(se)
+        if bare.any() and live.sum() > 1:
+            notes.append("The intercept has no standard error, so it is taken as exact.")
+            fixed = fixed | bare
         vague = live & ~fixed & ~(np.isfinite(se) & (se > 0))
         bound = trial.bound()
         from_p = all(kind == "p" for kind, _ in trial.errors)

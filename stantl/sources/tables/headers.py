@@ -10,7 +10,8 @@ _RATIO = r"(?:odds|haz(?:ard)?s?|(?:incidence )?rate|risk|prevalence) ?ratios?"
 # that name a model. The text is in lower case, with a space for each run of punctuation.
 _STRONG = {
     "other": r"exp minus \w+|(?:minus )?log ?(?:2|10) p|std ?err ratio|se mean|mcse(?: \w+)?"
-    r"|(?:naive|time series) se|q ?val(?:ue)?|fdr|cmp to|marginal effects?|dy dx|ame",
+    r"|(?:naive|time series) se|q ?val(?:ue)?|fdr|cmp to|marginal effects?|dy dx|ame"
+    r"|r ?(?:2|square\w*)",
     "standardized": r"standardi[sz]ed(?: coef\w*| beta| estimates?)?|std (?:beta|coef\w*"
     r"|estimate|all|lv)",
     "p": r"(?:pr?|prob) ?(?:gt|lt) ?(?:chi ?sq\w*|chi ?2|chi|[tzfw])|p ?val(?:ue)?s?"
@@ -58,11 +59,27 @@ _LABELS = {
     "variable": r"(independent|explanatory|predictor)?var(iable)?s?|(variable|var|row"
     r"|feature)?names?"
     r"|predictors?|covariates?|features?|regressors?|characteristics?|(risk|prognostic)?factors?"
-    r"|fields?|effects?|exposures?|labels?|index",
+    r"|fields?|effects?|exposures?|labels?|index|determinants?|correlates?",
     "level": r"levels?|categor(y|ies)|classval\d?|level\d|class|comparison|contrast|values?|group",
     "model": r"models?(name|id)?|outcomes?|ylevel|response|dependent|equation|step|component"
     r"|cohort",
 }
+_MODEL_NAME = (
+    r"model ?(\d+|[ivx]+|[a-f])[a-f]?\b|(un|non-?|fully[- ]|age[- ])?adjusted\b|crude\b"
+    r"|(uni|multi|bi)-?varia\w+"
+)
+# How a heading that stands over a whole model begins or ends.
+_OPENS_MODEL = re.compile(
+    rf"(?i)(\w{{1,2}}[.:)] *)?({_MODEL_NAME})|.*\bmodel(l?ing)?( ?\d)?:?( ?\(.*\))?$"
+    r"|.*\b(predictors?|predictor variables|factors) (of|for|associated with) |predicting |(?-i:For |FOR )"
+    r"|(outcome|dependent variable|dv)( \d)? ?[:=]|panel \w\b|\(?[a-f]\):?$|\d[a-f][.:)] "
+    r"|(training|derivation|development|(in|ex)ternal validation|validation|test(ing)?|discovery"
+    r"|replication) (data ?)?(set|cohort|sample|group)"
+)
+_SUMMARY = re.compile(
+    r"(?i)\b(means?|medians?|iqr|range|prevalence|proportion|incidence|percent\w*|attributable"
+    r"|sensitivity|specificity|[pn]pv|au(ro)?c|c[- ](index|statistic)|n ?=|no\.)|(?<![\d ]) ?%|^%"
+)
 _FAMILIES = {
     "bernoulli": r"odds|\b[acmu]?ors?\b",
     "cox": r"haz|\b[acmu]?hrs?\b",
@@ -89,7 +106,7 @@ class Header:
 @lru_cache(maxsize=4096)
 def read(text: str) -> Header:
     """Read a header."""
-    if not text.strip() or len(text) > 120:
+    if not text.strip() or len(text) > 250:
         return Header()
     words, mentions, conf_level = _percentages(_words(text))
     family = next((k for k, v in _FAMILIES.items() if re.search(v, words.lower())), None)
@@ -161,3 +178,26 @@ def names_model(text: str) -> bool:
     if words.isdigit():
         return bool(re.fullmatch(r"\(\d\d?\)", text.strip()))
     return any(re.fullmatch(_MODEL, w) and len(w) > 2 and not w.isdigit() for w in words.split())
+
+
+def is_model_name(text: str) -> bool:
+    """Whether a row's whole label is a model's name, and so no term's."""
+    pattern = rf"(?i)({_MODEL_NAME})( (model|analysis|a?[oh]r|rr|for .*))?\W*(\(.*\))?"
+    return bool(re.fullmatch(pattern, text.strip()[:120]))
+
+
+def opens_model(text: str) -> bool:
+    """Whether a heading among the rows says that a model begins there."""
+    other = re.search(r"(?i)\b(fit|statistics?|performance|variables (not )?in)\b", text[:300])
+    return bool(_OPENS_MODEL.match(text[:300])) and not other
+
+
+def names_outcomes(text: str) -> bool:
+    """Whether the title over the labels says that each is an outcome."""
+    pattern = r"(?i)(trial |primary |secondary |study )?(outcome|dependent var|end ?point)"
+    return bool(re.match(pattern, text)) and not re.search(r"(?i)predict|factor|[:/]| and ", text)
+
+
+def is_summary(text: str) -> bool:
+    """Whether a title is that of a description of the rows, such as "Median (IQR)"."""
+    return bool(_SUMMARY.search(text[:250])) and not re.search(r"(?i)diff|change|effect", text)

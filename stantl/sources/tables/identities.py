@@ -21,6 +21,9 @@ _T_ALLOWANCE = 1.03
 # The misfit that no honest table shows. Profile and bootstrap intervals are lopsided, and with
 # few rows a t interval is much wider than the standard error suggests.
 _GROSS = {"value": 0.02, "centre": 0.6, "statistic": 0.15, "width": 0.5, "p": np.inf}
+# Where every other row agrees to its last digit, one that misses by this much was mistyped.
+_ODD = {"value": 0.02, "centre": 0.2, "statistic": 0.05, "width": 0.2, "p": 0.5}
+_AGREES = 0.03
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,8 @@ class Trial:
         raw = [numbers[role] for role, log in logged if log and role in numbers]
         raw += [i.lower for i, log in zip(table.intervals, guess.ratio_limits, strict=True) if log]
         raw += [numbers[role] for role in ("se", "wald", "p", "variance") if role in numbers]
-        self.possible = not any((printed.value < 0).any() for printed in raw) and not (
+        self.negative = np.any([np.zeros(len(table.names)), *(p.value < 0 for p in raw)], axis=0)
+        self.possible = not self.negative.any() and not (
             ("p" in numbers and (numbers["p"].value > 1).any() and guess.bracket == "p")
             or (guess.ratios and (self.estimates[0].value == -np.inf).all())
         )
@@ -121,8 +125,9 @@ class Trial:
             span = 2 * self._quantile((1 - (interval.conf_level or self.guess.conf_level)) / 2)
             least = np.maximum(upper.low - lower.high, 0) / (span * _T_ALLOWANCE)
             width = (upper.value - lower.value) / span, least, (upper.high - lower.low) / span
-            # A ratio's lower limit of 0.00 has no logarithm, but its upper half still tells.
-            half = np.where(np.isinf(lower.value), 2 * (upper.value - b.value) / span, width[0])
+            # Where one limit is 0.00, <0.1 or >100, the interval's other half still tells.
+            half = np.where(np.isinf(upper.high), 2 * (b.value - lower.value) / span, width[0])
+            half = np.where(np.isinf(lower.low), 2 * (upper.value - b.value) / span, half)
             found.append(("width", Printed(lower.title, half, *width[1:])))
         return found + [(kind, quotient(_size(b), z, z.title)) for kind, z in self.z]
 
@@ -159,6 +164,25 @@ class Trial:
     def loss(self) -> float:
         """The summed misfit. P-values count for less: they often come from another test."""
         return sum(float(m.sum()) * (0.5 if kind == "p" else 1) for kind, _, m in self.checks)
+
+    @property
+    def misfits(self) -> Array:
+        """The summed misfit of each row, without the p-values."""
+        kept = [misfit for kind, _, misfit in self.checks if kind != "p"]
+        return np.sum([np.zeros(len(self.table.names)), *kept], axis=0)
+
+    def odd_rows(self, share: float = 1.0) -> list[tuple[str, Array]]:
+        """The checks that one row fails alone, by ``share`` of what shows a typing error."""
+        found, se = [], np.nan_to_num(self.errors[0][1].value) if self.errors else 0.0
+        # A profile-likelihood interval from k events is off centre by about a third of 1/√k.
+        lopsided = 0.4 * np.clip(se, 0, 1) * np.isinf(self.guess.dof)
+        by_others = any(kind != "p" for kind, _, _ in self.checks)
+        for kind, title, misfit in self.checks:
+            odd = misfit > share * _ODD[kind] + (lopsided if kind in ("centre", "width") else 0)
+            alone = odd.sum() == 1 and len(odd) > 2 and (misfit[~odd] < _AGREES).all()
+            if alone and not (kind == "p" and by_others):
+                found.append((title, np.flatnonzero(odd)))
+        return found
 
     @property
     def faults(self) -> list[tuple[str, Array]]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stantl.checks import Array
-from stantl.errors import InputError, clipped
+from stantl.errors import InputError, clipped, listing, warn
 from stantl.sources.tables import cells
+from stantl.sources.tables.accounting import WAY_OUT
 from stantl.sources.tables.cells import Number, Values
 from stantl.sources.tables.columns import Column, Model
 
@@ -54,6 +55,12 @@ class Quantities:
     numbers: dict[str, Printed] = field(default_factory=dict)  # by role; also "bracket"
     intervals: list[Interval] = field(default_factory=list)
     starred: Array = field(default_factory=lambda: np.zeros(0, bool))
+    columns: list[Column] = field(default_factory=list)
+
+    def row(self, at: int) -> str:
+        """A term with its cells, for a message."""
+        texts = (cell[at] for c in self.columns for cell in (c.cells, c.highs) if cell)
+        return f"{clipped(self.names[at])} ({listing(filter(None, texts))})"
 
 
 def quantities(model: Model, names: list[str], decimal: str | None, where: str) -> Quantities:
@@ -65,7 +72,7 @@ def quantities(model: Model, names: list[str], decimal: str | None, where: str) 
         where,
         (cell for c in model.columns if c.role == "p" for cell in c.cells),
     )
-    found = Quantities(names, starred=np.zeros(len(names), bool))
+    found = Quantities(names, starred=np.zeros(len(names), bool), columns=essential)
     stated = model.column("confidence")
     conf_level = (
         next((p.head.value for p in map(cells.shape, stated.cells) if p and p.head), None)
@@ -136,14 +143,20 @@ def _parsed(column: Column, texts: list[str], mark: str, model: Model, where: st
             readable = bool(parts and parts.head)
         else:
             parts = parts or (None if column.role in _ESSENTIAL else cells.shape(cell))
-            readable = bool(parts) or column.role not in _ESSENTIAL
+            damaged = column.role == "interval" and re.search(r"\d[.,·]\d", cell)
+            readable = bool(parts) or not (damaged or column.role in _ESSENTIAL)
         cut_short = re.fullmatch(r"\.{2,}|…|⋮", label.name)
         if cut_short:
             raise InputError(f"{where}, row {label.line + 1}: the print leaves out rows here.")
         if not readable and not cells.is_missing(cell) and not cells.is_reference(cell):
             raise InputError(
                 f"{where}, row {label.line + 1} ({label.name or label.level}): cannot read "
-                f"{clipped(cell)} as a number."
+                f"{clipped(cell)} as a number. {WAY_OUT}"
+            )
+        if parts and column.role != "p" and cells.has_stray_space(cell):
+            warn(
+                f"{where}, row {label.line + 1} ({label.name or label.level}): {clipped(cell)} is "
+                "read without the space inside its number."
             )
         found.append(parts or Values())
     return found

@@ -1,6 +1,7 @@
 """A coefficient table, read through all three steps."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 
 from stantl.errors import InputError, listing, warn
 from stantl.families import suits
-from stantl.sources.tables import cells, formats, headers
+from stantl.sources.tables import accounting, cells, formats, headers
 from stantl.sources.tables.captions import Caption
 from stantl.sources.tables.columns import Model
 from stantl.sources.tables.effect_scale import Effects, Hints, interpret
+from stantl.sources.tables.grid import Grid
 from stantl.sources.tables.quantities import quantities
 from stantl.sources.tables.rows import Terms, read_terms
 from stantl.sources.tables.select_model import Candidate, candidates, choose
@@ -49,12 +51,10 @@ class Table:
 def read_table(table: formats.Table, request: Request) -> Table:
     """Read terms, estimates and standard errors."""
     where = formats.describe(table)
-    if not (found := candidates(formats.documents(table))):
-        raise InputError(
-            f"{where} is not a coefficient table: no header row names a column of estimates, with "
-            "names and numbers under it. Head its columns term, estimate and std_error. For rows "
-            "of data, use fit_source."
-        )
+    _refuse_rows_of_data(table, where)
+    documents = formats.documents(table)
+    if not (found := candidates(documents) or candidates(formats.equations(documents, where))):
+        raise _not_a_table(where)
     chosen = choose(found, request.model, where)
     model, caption = chosen.model, chosen.caption
     _refuse_unfit(model, caption, request, where)
@@ -63,7 +63,9 @@ def read_table(table: formats.Table, request: Request) -> Table:
         caption.family or (ratio and not model.column("estimate") and ratio.header.family) or None
     )
     posterior = any(re.match(r"(?i)mean|median|est\.error", c.title) for c in model.columns)
-    terms = read_terms(model, where, "negative_binomial" in (family, request.family) or posterior)
+    terms = read_terms(model, "negative_binomial" in (family, request.family) or posterior)
+    if problem := accounting.unexplained(model, terms):
+        raise InputError(f"{where}: {problem} {accounting.WAY_OUT}")
     if not terms.rows:
         raise InputError(f"{where} has no coefficients under its header.")
     model = model.rows(terms.rows)
@@ -79,6 +81,7 @@ def read_table(table: formats.Table, request: Request) -> Table:
         raise InputError(f"{where} holds ratios, which a linear model does not have.")
     if len(found) > 1:
         effects.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
+    _report_separate_fits(model, caption, terms, where)
     return Table(
         pd.Series(effects.coef, terms.names),
         None if effects.se is None or not request.needs_se else pd.Series(effects.se, terms.names),
@@ -95,13 +98,48 @@ def read_table(table: formats.Table, request: Request) -> Table:
     )
 
 
+def _not_a_table(where: str) -> InputError:
+    return InputError(
+        f"{where} is not a coefficient table: no header row names a column of estimates, with "
+        "names and numbers under it. Head its columns term, estimate and std_error. For rows of "
+        "data, use fit_source."
+    )
+
+
+def _refuse_rows_of_data(table: formats.Table, where: str) -> None:
+    """Refuse a long table by its first rows, since reading all of a study takes minutes."""
+    if not formats.is_large(table):
+        return
+    documents = formats.documents(table, formats.FIRST_ROWS)
+    if any(_is_long(grid) for document in documents for grid in document.grids):
+        if not (found := candidates(documents)):
+            raise _not_a_table(where)
+        problems = [accounting.unexplained(c.model, read_terms(c.model, False)) for c in found]
+        if all(problems):
+            raise InputError(f"{where}: {problems[0]} {accounting.WAY_OUT}")
+
+
+def _is_long(grid: Grid) -> bool:
+    """Whether nearly all of a table's first rows are alike, so that it goes on in that way."""
+    widths = Counter(len(row) for row in grid.rows if len(row) > 1)
+    return max(widths.values(), default=0) > 0.95 * formats.FIRST_ROWS
+
+
+def _report_separate_fits(model: Model, caption: Caption, terms: Terms, where: str) -> None:
+    """Warn of a table whose rows come from models of their own."""
+    variables = {terms.parts[name][0] if name in terms.parts else name for name in terms.names}
+    if len(variables) > 1 and (model.outcomes or caption.univariable):
+        cause = "has an outcome in each row" if model.outcomes else "says that it is univariable"
+        warn(f"{where} {cause}, so its estimates are not the terms of one model.")
+
+
 def _is_linear(*families: str | None) -> bool:
     return any(family and suits(family, "gaussian") for family in families)
 
 
 def _refuse_unfit(model: Model, caption: Caption, request: Request, where: str) -> None:
     if model.problem:
-        raise InputError(f"{where}: {model.problem}")
+        raise InputError(f"{where}: {model.problem} {accounting.WAY_OUT}")
     if caption.cut_short:
         raise InputError(f"{where} is a print that leaves out rows. Print or export them all.")
     if caption.unsupported:
@@ -129,8 +167,10 @@ def _hints(model: Model, caption: Caption, request: Request) -> Hints:
     hints.se_of_ratio = caption.se_of_ratio
     if se and re.fullmatch(r"std[._]error|.*(log|ln|coef|beta|\bb\b|β).*", se.title.lower()):
         hints.se_of_ratio = False
-    bracket = re.search(r"[(\[/±](.*)", main.title)
-    stated = headers.read(bracket[1]).mentions if bracket else frozenset()
+    # After an outcome's name, as in "Yield (t)", the bracket holds a unit.
+    bracket = re.fullmatch(r"(.*?)[(\[/±](.*)", main.title)
+    unit = bracket and len(bracket[2].strip(") ")) < 2 and not headers.read(bracket[1]).estimates
+    stated = headers.read(bracket[2]).mentions if bracket and not unit else frozenset()
     kinds = [
         kind
         for kind in ("se", "z", "p")

@@ -2,18 +2,18 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
 from stantl.errors import InputError
 from stantl.formula.design import is_intercept
-from stantl.sources.tables import cells
+from stantl.sources.tables import accounting, cells
 from stantl.sources.tables.blocks import blocks
 from stantl.sources.tables.captions import Caption, read_caption
 from stantl.sources.tables.columns import Model, models
 from stantl.sources.tables.grid import Document, Grid
 from stantl.sources.tables.labels import SAMPLE
+from stantl.sources.tables.row_kinds import ANCILLARY
 
 
 @dataclass
@@ -42,6 +42,7 @@ def candidates(documents: list[Document]) -> list[Candidate]:
                 found.append(candidate)
     # Some software prints the model without predictors first.
     found = [c for c in found if not all(map(is_intercept, _estimates(c.model)))] or found
+    found = [c for c in found if not all(map(ANCILLARY.fullmatch, _estimates(c.model)))] or found
     names = [c.model.name.lower() for c in found]
     for number, (candidate, name) in enumerate(zip(found, names, strict=True), 1):
         if not name or names.count(name) > 1:
@@ -66,7 +67,9 @@ def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
     ):
         before = preamble * (previous < 0) + text[previous + 1 : first]
         caption = read_caption(before, text[first : last + 1], text[last + 1 : following])
-        found += [Candidate(model, caption) for model in group]
+        found += [
+            Candidate(model, caption) for model in group if caption.of_model or not model.unnamed
+        ]
     return found
 
 
@@ -75,6 +78,8 @@ def _readings(grid: Grid) -> list[tuple[float, set[int], list[Model]]]:
     found = []
     for block in blocks(grid):
         group = [model for model in models(block) if _estimates(model)]
+        for model in group:
+            model.problem = model.problem or accounting.in_labels(model)
         lines = {
             label.line
             for model in group
@@ -96,7 +101,7 @@ def _understood(model: Model) -> float:
     numbers = sum(
         1 + bool(p.head and p.single) + bool(p.pair) + bool(p.head and p.pair) for p in parts
     )
-    return numbers * (0.3 if model.problem else 1)
+    return numbers * (0.3 if model.problem else 1) * (0.9 if model.unnamed else 1)
 
 
 def _main(model: Model) -> list[str]:
@@ -112,7 +117,7 @@ def _estimates(model: Model) -> dict[str, cells.Number]:
 
 def _restates(model: Model, earlier: Model) -> bool:
     """Whether a table only gives an earlier one's estimates again, perhaps as ratios."""
-    if model.start == earlier.start and model.labels is earlier.labels:
+    if model.start == earlier.start and model.labels[0].line <= earlier.labels[-1].line:
         return False
     ours, theirs = _estimates(model), _estimates(earlier)
     logged = not model.column("estimate") and bool(earlier.column("estimate"))
@@ -141,6 +146,7 @@ def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
     names = [_words(candidate.model.name) for candidate in found]
     word = _words(str(wanted))
     titles = [_words(f"{c.model.name} {c.model.columns[0].title}") for c in found]
+    around = [f"{title} {_words(c.model.about)}" for title, c in zip(titles, found, strict=True)]
     for matching in (
         ()
         if wanted is None or not word.strip()
@@ -149,6 +155,7 @@ def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
             [name.replace(" ", "") == word.replace(" ", "") for name in names],
             [_words(c.model.columns[0].title) == word for c in found],
             [set(word.split()) <= set(title.split()) - {"95", "90"} for title in titles],
+            [not word.isdigit() and set(word.split()) <= set(text.split()) for text in around],
             [
                 word.strip() == str(number) and not any(re.search(r"\d", n) for n in names)
                 for number in range(1, len(found) + 1)
@@ -162,10 +169,10 @@ def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
     )
     if wanted is not None:
         raise InputError(f"{where} has no one model {wanted!r}. It has {shown}.")
-    beside = any(a.model.labels is b.model.labels for a, b in pairwise(found))
+    beside = len({c.model.labels[0].line for c in found}) < len(found)
     raise InputError(
         f"{where} has several {'estimate columns, each a model' if beside else 'models'}: {shown}. "
-        f"Choose one, as in as_source(table, model={found[-1].model.name!r})."
+        "Choose one by its name, with as_source's model=."
     )
 
 
@@ -176,4 +183,5 @@ def _words(name: str) -> str:
 def _described(candidate: Candidate) -> str:
     model = candidate.model
     line = model.labels[0].line + 1
-    return f"{model.name!r} ({model.columns[0].title[:40]}, from row {line})"
+    about = f"{model.about[:60]}: " * bool(model.about and model.name.isdigit())
+    return f"{model.name!r} ({about}{model.columns[0].title[:40]}, from row {line})"

@@ -1,5 +1,6 @@
 """Step one: a file, a pasted text or a DataFrame becomes grids of cells."""
 
+import os
 import re
 from pathlib import Path
 from typing import TypeAlias
@@ -9,12 +10,24 @@ import pandas as pd
 from stantl import checks
 from stantl.errors import InputError
 from stantl.sources.tables import cells
-from stantl.sources.tables.formats import console, delimited, html, latex, markdown, workbook
+from stantl.sources.tables.formats import (
+    console,
+    delimited,
+    equation,
+    html,
+    latex,
+    markdown,
+    page,
+    word,
+    workbook,
+)
 from stantl.sources.tables.grid import Document
 from stantl.text import read_text
 
 Table: TypeAlias = Path | str | pd.DataFrame
-_OTHER_FORMATS = ".xls .xlsb .ods .doc .docx .pdf .dta .sav .rds .rdata .pkl .parquet"
+_OTHER_FORMATS = ".xls .xlsb .ods .doc .odt .pdf .dta .sav .rds .rdata .pkl .parquet"
+FIRST_ROWS = 300
+_SMALL, _FIRST_BYTES = 10_000, 2**21
 
 
 def describe(table: Table) -> str:
@@ -22,39 +35,62 @@ def describe(table: Table) -> str:
     return f"'{table}'" if isinstance(table, Path) else "The table"
 
 
-def documents(table: Table) -> list[Document]:
-    """Each sheet or HTML table, or the whole of any other text."""
+def documents(table: Table, most_rows: int | None = None) -> list[Document]:
+    """Each sheet or marked-up table, or the whole of any other text.
+
+    With ``most_rows``, only the start of each is read.
+    """
     if isinstance(table, pd.DataFrame):
-        return [Document.of(_frame_rows(table))]
+        return [Document.of(_frame_rows(table.iloc[:most_rows]))]
     name = describe(table)
     if isinstance(table, Path):
-        if table.suffix.lower() in _OTHER_FORMATS.split():
+        suffix = table.suffix.lower()
+        if suffix in _OTHER_FORMATS.split():
             raise InputError(
-                f"{name} is in a format that stantl does not read. Save it as CSV or .xlsx, paste "
-                "its text, or pass it as a DataFrame."
+                f"{name} is in a format that stantl does not read. Save it as CSV, .xlsx or .docx, "
+                "paste its text, or pass it as a DataFrame."
             )
-        if table.suffix.lower() in (".xlsx", ".xlsm"):
-            return workbook.documents(table)
-        table = read_text(table, checks.MAX_TABLE_BYTES)
-    return _text_documents(re.sub(r"\r+\n?", "\n", table), name)
+        if suffix in (".xlsx", ".xlsm"):
+            return workbook.documents(table, most_rows)
+        if suffix == ".docx":
+            tables, text = word.documents(table, most_rows)
+            return tables or _text_documents(text, name, most_rows)
+        table = read_text(table, checks.MAX_TABLE_BYTES, most_rows and _FIRST_BYTES)
+    text = table[: most_rows and _FIRST_BYTES]
+    return _text_documents(re.sub(r"\r+\n?", "\n", text), name, most_rows)
 
 
-def _text_documents(text: str, name: str) -> list[Document]:
+def is_large(table: Table) -> bool:
+    """Whether it is worth a look at a table's start before reading all of it."""
+    if isinstance(table, Path):
+        return os.path.isfile(table) and table.stat().st_size > _SMALL
+    return len(table) > (_SMALL if isinstance(table, str) else FIRST_ROWS)
+
+
+def _text_documents(text: str, name: str, most_rows: int | None) -> list[Document]:
     if len(text) > checks.MAX_DOCUMENT_BYTES:
-        lines = text.split("\n")
-        if not (grids := delimited.regular_grids(lines)):
+        first = text[:_FIRST_BYTES].split("\n")[:FIRST_ROWS]
+        marked_up = re.search(r"(?im)<t[dr]\b|^\s*\|.*\|\s*$|^[-:| ]*\|[-:| ]*$", "\n".join(first))
+        if marked_up or not delimited.regular_grids(first):
             checks.within_limit(len(text), checks.MAX_DOCUMENT_BYTES, f"{name} is no CSV. Its size")
-        return [Document(lines, grids)]
-    lines = _without_margin(re.sub("\x1b\\[[\\d;]*m", "", text).split("\n"))
-    if len(lines) > 2000 and (grids := delimited.regular_grids(lines)):
-        return [Document(lines, grids)]
+        lines = text.split("\n")
+        return [Document(lines, delimited.regular_grids(lines))]
     if re.search(r"(?i)<table\b", text):
         plain = re.sub(r"(?is)<table\b.*?(?:</table>|\Z)", "", text)
-        has_own = not re.search(r"(?i)<(html|body)\b", text) and plain.strip()
-        return html.documents(text, name) + (_text_documents(plain, name) if has_own else [])
+        has_own = not re.search(r"(?i)<(html|body|table-wrap)\b", text) and plain.strip()
+        own = _text_documents(plain, name, most_rows) if has_own else []
+        return html.documents(text, name, most_rows) + own
+    lines = _without_margin(re.sub("\x1b\\[[\\d;]*m", "", text).split("\n")[:most_rows])
+    if len(lines) > 2000 and (grids := delimited.regular_grids(lines)):
+        return [Document(lines, grids)]
     # Of two that understand as much, the earlier is taken.
-    readers = markdown.grids, latex.grids, delimited.grids, console.grids, delimited.spaced_grids
-    return [Document(lines, [grid for read in readers for grid in read(lines)])]
+    grids = [g for form in (markdown, latex, delimited, page, console) for g in form.grids(lines)]
+    return [Document(lines, [*grids, *delimited.spaced_grids(lines)])]
+
+
+def equations(found: list[Document], name: str) -> list[Document]:
+    """The equations in documents that hold no table."""
+    return [model for document in found for model in equation.documents(document.lines, name)]
 
 
 def _without_margin(lines: list[str]) -> list[str]:

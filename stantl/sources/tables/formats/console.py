@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from stantl.sources.tables import cells, headers
+from stantl.sources.tables.formats import printouts
 from stantl.sources.tables.formats.spans import Line, Span, has_separators, header_spans, is_rule
 from stantl.sources.tables.grid import Grid
 
 _MOST_LINES = 100_000
 _HEADER_WORDS = re.compile(
     r"(?i)standard|error|wald|chi-square|robust|parameter|hazard|ratio|point|odds|[\d.]+%|oim|eim"
-    r"|confidence|limits|linearized|bootstrap|observed|normal-based|jackknife|std\.?err|lower|upper"
+    r"|cis?|confidence|limits|linearized|bootstrap|observed|normal-based|jackknife|std\.?err|lower|upper"
 )
 
 
@@ -29,7 +30,7 @@ class _Table:
     def grid(self) -> Grid:
         rows = [[*label, *row] for label, row in zip(self.labels, self.values, strict=True)]
         header = ["term", "level", *self.header]
-        return Grid([header, *rows], [self.at, *self.lines], wrapped=self.wrapped)
+        return Grid([header, *rows], [self.at, *self.lines], True, True, self.wrapped)
 
 
 def grids(texts: list[str]) -> Iterator[Grid]:
@@ -52,9 +53,11 @@ def grids(texts: list[str]) -> Iterator[Grid]:
                 tables.append(table)
             at = table.lines[-1]
         at += 1
+    yield from printouts.ruled(lines)
     yield from (table.grid() for table in tables)
-    yield from _stacked(lines)
-    yield from _named_vector(lines)
+    yield from printouts.stacked(lines)
+    yield from printouts.named_vector(lines)
+    yield from printouts.sparse_matrix(lines)
 
 
 def _unwrapped(texts: list[str]) -> list[str]:
@@ -100,9 +103,11 @@ def _headed(lines: list[Line], at: int) -> _Table | None:
     table = _Table([column.text for column in columns], at)
     # SAS puts a class variable's level after its name.
     by_word = bool(re.search(r"\b(DF|Point)\b", " ".join(table.header)))
+    estimates = [headers.read(title) for title in table.header if headers.read(title).estimates]
+    several = len(estimates) > len({"ratio" in header.mentions for header in estimates})
     labels = []
     for number, line in body:
-        label, values = _placed(line, places)
+        label, values = _placed(line, places, several)
         labels.append(label)
         table.values.append(values)
         table.lines.append(number)
@@ -160,8 +165,11 @@ def _lines_up(line: Line, other: Line) -> bool:
     return hits >= max(1, min(len(line.values), len(other.values)) - (len(line.values) > 3))
 
 
-def _placed(line: Line, places: list[Span]) -> tuple[Span, list[str]]:
-    """A row's label and its values: by position if they line up, else in order from the right."""
+def _placed(line: Line, places: list[Span], several: bool) -> tuple[Span, list[str]]:
+    """A row's label and its values: by position if they line up, else in order from the right.
+
+    Among ``several`` models, too few values that do not line up could be any one's. They stay few.
+    """
     spans = [span for span in line.values if span.end > places[0].start - 3] or line.values[-1:]
     nearest = [min(range(len(places)), key=lambda k: span.distance(places[k])) for span in spans]
     lined_up = len(set(nearest)) == len(spans) and all(
@@ -173,7 +181,7 @@ def _placed(line: Line, places: list[Span]) -> tuple[Span, list[str]]:
     elif not lined_up:
         spans = line.values[-len(places) :]
         nearest = list(range(len(spans)))
-    values = [""] * len(places)
+    values = [""] * (len(spans) if several and not (lined_up or line.is_reference) else len(places))
     for span, k in zip(spans, nearest, strict=True):
         values[k] = span.text
     return line.label_before(spans[0].start if spans else len(line.text)), values
@@ -200,53 +208,3 @@ def _split_labels(labels: list[Span], by_word: bool) -> list[tuple[str, str]]:
             indent = " " * (0 if to_the_right else label.start)
             found.append((cells.clean(indent + part[0]), cells.clean("".join(part[1:]))))
     return found
-
-
-def _stacked(lines: list[Line]) -> Iterator[Grid]:
-    """Models side by side, with brackets under each estimate, as stargazer and esttab print."""
-    under = [
-        at for at, line in enumerate(lines) if at and line.is_bracketed and lines[at - 1].values
-    ]
-    while under:
-        count = next((k for k in range(1, len(under)) if under[k] - under[k - 1] > 5), len(under))
-        run, under = under[:count], under[count:]
-        places: list[Span] = []
-        for span in sorted((s for at in run for s in lines[at].groups), key=lambda s: s.start):
-            if not places or span.distance(places[-1]):
-                places.append(span)
-        grid = Grid([], [])
-        for at in range(max(run[0] - 7, 0), min(run[-1] + 8, len(lines))):
-            line, row = lines[at], [""] * (len(places) + 1)
-            if is_rule(line.text) or (at > run[-1] and not line.values):
-                continue
-            for span in line.chunks if at < run[0] - 1 else line.groups:
-                if span.end > places[0].start - 1:
-                    k = min(range(len(places)), key=lambda k: span.distance(places[k]))
-                    row[k + 1] = f"{row[k + 1]} {span.text}".strip()
-            inside = [s.start for s in line.groups if s.end > places[0].start - 1]
-            if at >= run[0] - 1:
-                row[0] = line.label_before(min(inside, default=len(line.text))).text
-            grid.rows.append(row)
-            grid.lines.append(at)
-        yield grid
-
-
-def _named_vector(lines: list[Line]) -> Iterator[Grid]:
-    """R's print of coefficients: names over their values, in as many pairs of lines as it takes."""
-    for start, line in enumerate(lines):
-        if line.text.split()[:1] != ["(Intercept)"] or line.values:
-            continue
-        grid = Grid([["term", "coefficient"]], [start])
-        for at in range(start, len(lines) - 1, 2):
-            names, values = lines[at].chunks, lines[at + 1].values
-            if not values or lines[at + 1].label_before(values[0].start).text:
-                break
-            if len(names) != len(values):
-                names = [Span(word, 0, 0) for word in lines[at].text.split()]
-            if len(names) != len(values):
-                grid.rows.append([lines[at].text.strip()[:20], "?"])
-                grid.lines.append(at)
-                break
-            grid.rows += [[name.text, v.text] for name, v in zip(names, values, strict=True)]
-            grid.lines += [at + 1] * len(names)
-        yield grid

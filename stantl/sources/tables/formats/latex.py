@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from stantl.sources.tables import cells
+from stantl.sources.tables.formats import superscripts
 from stantl.sources.tables.grid import Grid
 
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\}"
@@ -14,6 +15,7 @@ _LAYOUT = re.compile(
     r"|\\(?:hline|toprule|midrule|bottomrule|addlinespace|centering|endhead|endfirsthead)"
     r"(?:\[[^\]]*+\])?"
 )
+_RAISED = re.compile(r"(?<!\\)(?:\\textsuperscript|\^)\{([-a-z\d.,]*)\}|(?<!\\)\^([a-z\d])(?=\$)")
 _SYMBOLS = {
     "beta": "β",
     "chi": "χ",
@@ -52,6 +54,7 @@ def grids(lines: list[str]) -> Iterator[Grid]:
         parts = re.split(r"(?<!\\)&", _LAYOUT.sub("", row))
         grid.rows.append([cell for part in parts for cell in _spanned(part.strip())])
         grid.lines.append(at)
+    grid.rows = superscripts.resolved(grid.rows)
     yield grid
 
 
@@ -71,7 +74,7 @@ def plain(text: str) -> str:
         "",
         text,
     )
-    text = re.sub(r"\\textsuperscript\{[a-z,]*\}|\^\{[a-z,]*\}", "", text)
+    text = _RAISED.sub(lambda found: superscripts.raised(found[1] or found[2] or ""), text)
     text = re.sub(r"\^\{?((?:\*|\\ast|\\dagger)+)\}?|\^\{\\cdot\}", lambda m: m[1] or "", text)
     text = re.sub(r"\\verb(.)(.*?)\1", r"\2", text).replace("\\^{}", "^").replace("\\^", "^")
     text = re.sub(r"\\([A-Za-z]+)", lambda m: _SYMBOLS.get(m[1], ""), text)

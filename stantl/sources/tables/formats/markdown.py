@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from stantl.sources.tables import cells
-from stantl.sources.tables.formats import latex
+from stantl.sources.tables.formats import latex, superscripts
 from stantl.sources.tables.grid import Grid
 
 _RULE = re.compile(r"[-:=+|─┼├┤ ]*+")
+_RAISED = re.compile(r"(?i)<sup>([^<]*)</sup>|\^(-?[a-z\d]{1,2})\^")
 _EMPHASIS = re.compile(r"(?<![\w*).])(\*\*|__|\*|_)(?=[^\s*_])(.+?)(?<=\S)\1(?![\w(])")
 
 
@@ -20,7 +21,9 @@ def grids(lines: list[str]) -> Iterator[Grid]:
         kept = [(at, line) for at, line in run if not _RULE.fullmatch(line)]
         if piped and len(kept) > 1:
             rows = [_cells(line) for _, line in kept]
-            yield Grid(_with_indents(rows), [at for at, _ in kept], ragged=True)
+            notes = map(_plain, lines[kept[-1][0] + 1 :][:12])
+            rows = superscripts.resolved(_with_indents(rows), notes)
+            yield Grid(rows, [at for at, _ in kept], ragged=True)
 
 
 def _cells(line: str) -> list[str]:
@@ -49,7 +52,7 @@ def _with_indents(rows: list[list[str]]) -> list[list[str]]:
 def _plain(cell: str) -> str:
     if len(cell) > 500:
         return cells.clean(cell)
-    cell = re.sub(r"(?i)<sup>(?![*2-]|\\\*)[^<]*</sup>|\^[a-z\d]\^", "", cell)
+    cell = _RAISED.sub(lambda found: superscripts.raised(found[1] or found[2] or ""), cell)
     cell = re.sub(r"(?i)</?(b|i|em|strong|span|sub|sup|code)\b[^<>]*>", "", cell)
     cell = html.unescape(re.sub(r"(?i)<br ?/?>", " ", cell))
     cell = re.sub(r"\$([^$]+)\$", lambda m: latex.plain(m[1]).strip(), cell)

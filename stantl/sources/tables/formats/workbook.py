@@ -1,68 +1,75 @@
 """Excel workbooks, read by openpyxl. A formula counts as the value that was saved with it."""
 
 import warnings
-import zipfile
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stantl import checks
-from stantl.errors import InputError, StantlError, missing_extra
 from stantl.sources.tables import cells
+from stantl.sources.tables.formats import superscripts, zipped
 from stantl.sources.tables.grid import Document
 
 if TYPE_CHECKING:
     from openpyxl.cell.cell import Cell, MergedCell
 
+Sheets = dict[str, list[list[str]]]
 
-def documents(path: Path) -> list[Document]:
+
+def documents(path: Path, most_rows: int | None = None) -> list[Document]:
     """Each sheet."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        checks.within_limit(size, 5 * checks.MAX_DOCUMENT_BYTES, f"Bytes in '{path}', unpacked")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of features that openpyxl passes over
-            saved, written = _sheets(path, values=True), _sheets(path, values=False)
-    except ImportError:
-        raise missing_extra(f"'{path}' is a workbook", "openpyxl", "excel") from None
-    except StantlError:
-        raise
-    except OSError as error:
-        raise InputError(f"Cannot read '{path}': {error.strerror or error}.") from None
-    except Exception as error:  # a damaged workbook fails in any of a dozen ways
-        raise InputError(f"'{path}' is not a workbook that can be read: {error}") from None
+    with zipped.opened(path, "workbook", "openpyxl", "excel") as archive, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of features that openpyxl passes over
+        # openpyxl's quick mode loses the superscripts of text that is stored in its cell.
+        quick = most_rows or not any(b"superscript" in part for part in zipped.xml_parts(archive))
+        saved, written = (_sheets(path, kept, bool(quick), most_rows) for kept in (True, False))
     # A formula that was never calculated must not pass for an empty cell.
     return [
         Document.of(
-            [
-                [value or formula for value, formula in zip(*pair, strict=True)]
-                for pair in zip(rows, written[name], strict=True)
-            ],
+            superscripts.resolved(
+                [
+                    [value or formula for value, formula in zip(*pair, strict=True)]
+                    for pair in zip(rows, written[name], strict=True)
+                ]
+            ),
             name,
         )
         for name, rows in saved.items()
     ]
 
 
-def _sheets(path: Path, values: bool) -> dict[str, list[list[str]]]:
+def _sheets(path: Path, values: bool, quick: bool, most_rows: int | None) -> Sheets:
     import openpyxl
 
-    found: dict[str, list[list[str]]] = {}
-    count = 0
+    found: Sheets = {}
+    count, what = 0, f"Cells in '{path}'"
     with path.open("rb") as stream:
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
+        book = openpyxl.load_workbook(
+            stream, read_only=quick, data_only=values, keep_links=False, rich_text=not quick
+        )
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some writers state them wrongly
+            if quick:
+                sheet.reset_dimensions()  # some writers state them wrongly
             rows = found[sheet.title] = []
-            for row in sheet.iter_rows():
+            for row in islice(sheet.iter_rows(), most_rows):
                 count += len(row) + 1
-                checks.within_limit(count, checks.MAX_DOCUMENT_CELLS, f"Cells in '{path}'")
+                checks.within_limit(count, checks.MAX_DOCUMENT_CELLS, what)
                 rows.append([_text(cell, values) for cell in row])
     return found
 
 
 def _text(cell: "Cell | MergedCell", values: bool) -> str:
-    if cell.value is None:
+    from openpyxl.cell.rich_text import CellRichText, TextBlock
+
+    value = cell.value
+    if value is None:
         return "" if not (values and cell.data_type in ("str", "s")) else " "
-    indent = int(cell.alignment.indent) if isinstance(cell.value, str) else 0
-    return "  " * indent + cells.clean(str(cell.value))
+    if isinstance(value, CellRichText):
+        value = superscripts.joined(
+            superscripts.raised(part.text)
+            if isinstance(part, TextBlock) and part.font.vertAlign == "superscript"
+            else str(part)
+            for part in value
+        )
+    indent = int(cell.alignment.indent) if isinstance(value, str) else 0
+    return "  " * indent + cells.clean(str(value))
