@@ -28,7 +28,6 @@ import stantl
 from stantl.api.fit import result_of
 from stantl.api.fit_regression import Plan
 from stantl.engines.base import usable_cores
-from stantl.formula.terms import parse_formula
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.model import Regression
 from stantl.models.regression.setup import set_up
@@ -55,7 +54,7 @@ def with_rival(
     """The same for a sampler that borrows stantl's reduction and recovery."""
 
     def reduced() -> tuple[Regression, dict[str, Any]]:
-        plan = Plan(parse_formula("y ~ .", list(data)), source, PRIORS[prior])
+        plan = Plan("y ~ .", data, source, PRIORS[prior])
         target = plan.target(data)
         model = Linear(set_up(target.rows, plan.specification(target)))
         return model, model.stan_data(()) | plan.prior.data(model.scales)

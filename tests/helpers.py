@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 import stantl
-from stantl.align.target import align
-from stantl.api.as_source import as_sources
+from stantl.api.fit_regression import Plan
 from stantl.errors import collect_warnings
-from stantl.families import get_family
-from stantl.formula.terms import parse_formula
 from stantl.validation.psis import smoothed_weights
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -63,10 +60,9 @@ def quick(formula, data, source, **options):
     return stantl.fit(formula, data, source, **settings | {"chains": 2} | options)
 
 
-def aligned(formula, data, source, family="gaussian"):
+def aligned(formula, data, source, family="gaussian", **options):
     """All that a fit does before it samples."""
-    parsed = get_family(family).formula(parse_formula(formula, list(data.columns)))
-    return align(parsed, data, get_family(family), as_sources(source), [])
+    return Plan(formula, data, source, family=family, **options).target(data)
 
 
 def source_predictions(formula, data, source, family="gaussian"):

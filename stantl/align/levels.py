@@ -48,7 +48,8 @@ def source_levels(
             raise InputError(
                 f"The source has no coefficient for the levels {listing(candidates)} of {key!r} "
                 f"(it has {listing(named)}). If it spells some otherwise, use as_source's rename=. "
-                "One may be its baseline; if so, " + reference_advice(key, candidates[0])
+                "If one is its baseline, name that with as_source's baseline=. If all of them are, "
+                "write source() in the formula."
             )
         if not candidates and _names_every_level(key, understood, source, bool(main)):
             return list(dict.fromkeys([*in_asked_order(variable, present), *named]))
@@ -80,11 +81,12 @@ def _refuse_other_spellings(key: str, printed: list[str], present: list[str]) ->
     """
     theirs = [level for level in printed if level not in present]
     if theirs and (ours := [level for level in present if level not in printed]):
+        sole = f": as_source(table, rename={{{theirs[0]!r}: {ours[0]!r}}})"
         raise InputError(
             f"The source has the levels {listing(theirs)} of {key!r}, and the data have "
-            f"{listing(ours)} instead. If they are the same, say so: as_source(table, "
-            f"rename={{{theirs[0]!r}: {ours[0]!r}}}). If not, and {printed[0]!r} is the source's "
-            "baseline, " + reference_advice(key, printed[0])
+            f"{listing(ours)} instead. If they are the same, say so"
+            f"{sole if len(theirs) == len(ours) == 1 else ' with rename='}. If not, and "
+            f"{printed[0]!r} is the source's baseline, " + reference_advice(key, printed[0])
         )
 
 

@@ -128,7 +128,7 @@ def _pairs(
             how = "matched" if [*found.values()] == [1] else "recoded"
             pairs += [(name, index, "aliased" if is_aliased else how) for index in found]
         else:
-            left = "missing" if name in declared else "omitted"
+            left = "no rows" if found == {} else "missing" if name in declared else "omitted"
             pairs.append((name, None, "baseline" if is_base else "aliased" if is_aliased else left))
     return pairs
 

@@ -1,10 +1,13 @@
 """The target's columns that no source has."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from stantl.align.match import Matched
+from stantl.align.terms import messages
 from stantl.checks import Array
 from stantl.errors import InputError, listing, nearest, warn
 from stantl.formula import syntax
@@ -14,12 +17,14 @@ from stantl.sources.record import SourceRecord
 
 def check_new_terms(
     design: Design,
+    data: pd.DataFrame,
     sources: Mapping[str, SourceRecord],
     matched: Mapping[str, Matched],
     new_terms: Sequence[str],
     source_atoms: set[Atom],
+    all_new: bool,
 ) -> None:
-    """Refuse a column that is in no source and is not declared in ``new_terms``."""
+    """Refuse a column that is in no source and is not declared in ``new_terms`` or ``all_new``."""
     declared = np.zeros(len(design.columns), dtype=bool)
     for term in new_terms:
         # A factor with one level here is in the formula, but has no column.
@@ -36,27 +41,51 @@ def check_new_terms(
             f"new_terms covers {listing(np.array(design.names)[needless])}, which the source has; "
             "its estimates are used."
         )
+    declared |= absent & all_new
     if not (lacking := np.flatnonzero(absent & ~declared)).size:
         for name, item in matched.items():
             if not item.valued[design.intercept :].any() and not declared[design.intercept :].all():
                 raise InputError(f"No term of the source {name!r} is in the formula.")
         return
-    name, column = design.names[lacking[0]], design.columns[lacking[0]]
-    unmet = [str(n) for item in matched.values() for n, at, _ in item.pairs if at is None]
-    everything = [str(n) for source in sources.values() for n in source.coef.index]
-    close = nearest(name, unmet) or nearest(name, everything) or unmet or everything
-    coded = [
-        a.key
-        for a in column
-        if not a.level and any(s.key == a.key and s.level for s in source_atoms)
-    ]
-    hint = f" The source treats {coded[0]} as a factor: write factor({coded[0]})." if coded else ""
-    term = ":".join(atom.key for atom in column)
-    raise InputError(
-        f"The source has no term {listing(design.names[j] for j in lacking)}. Its nearest names "
-        f"are {listing(close, 3)}.{hint} If one of those is it, say so with as_source(..., "
-        f"rename={{{close[0]!r}: {name!r}}}). If the term is new, pass new_terms=[{term!r}]; if it "
-        f"does not belong, take it out with '- {term}'."
+    names, columns = [design.names[j] for j in lacking], [design.columns[j] for j in lacking]
+    lacks = replace(design, names=names, columns=columns)
+    raise _lacking_error(lacks, data, sources, matched, source_atoms)
+
+
+def _lacking_error(
+    lacking: Design,
+    data: pd.DataFrame,
+    sources: Mapping[str, SourceRecord],
+    matched: Mapping[str, Matched],
+    source_atoms: set[Atom],
+) -> InputError:
+    """The error for columns that no source has. It gives code only if no label could be theirs."""
+    problem = f"The source has no term {listing(lacking.names, 30)}."
+    atoms = [atom for column in lacking.columns for atom in column]
+    factors = {atom.key for atom in source_atoms if atom.level}
+    if coded := [atom.key for atom in atoms if not atom.level and atom.key in factors]:
+        problem += f" The source treats {coded[0]} as a factor: write factor({coded[0]})."
+    unmet = {
+        name: [str(term) for term, _, how in item.pairs if how == "omitted"]
+        for name, item in matched.items()
+    }
+    if not any(unmet.values()):
+        terms = list(dict.fromkeys(":".join(a.key for a in column) for column in lacking.columns))
+        return InputError(
+            f"{problem} If that is new, pass new_terms={terms[:30]!r}. If it does not belong, take "
+            f"it out with '- {terms[0]}'."
+        )
+    labels = (
+        messages.labels(terms, sources[name].details) for name, terms in unmet.items() if terms
+    )
+    used = dict.fromkeys(c for atom in atoms for c in syntax.columns_in(syntax.parse(atom.key)))
+    close = nearest(lacking.names[0], (term for terms in unmet.values() for term in terms))
+    problem += f" Its nearest names are {listing(close)}." * bool(close)
+    return InputError(
+        f"{problem} These of its labels met no term of the formula: {', '.join(labels)}. The data "
+        f"have {messages.columns(data, list(used))}. With source() in the formula, bands, "
+        f"thresholds and levels are built as the source has them. If a label is one of those "
+        f"columns, {messages.RENAME}. List a term that the source never had in new_terms=."
     )
 
 

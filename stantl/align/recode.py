@@ -27,7 +27,7 @@ class Recoder:
     def express_sum(self, summands: list[tuple[float, Column]]) -> Combination | None:
         """As `express`, for a weighted sum of columns."""
         total: Combination = {}
-        for weight, column in summands:
+        for weight, column in filter(lambda summand: summand[0], summands):
             if (found := self.express(column)) is None:
                 return None
             for index, value in found.items():

@@ -20,6 +20,7 @@ from stantl.align.products import Products, find_products
 from stantl.align.recode import Recoder
 from stantl.align.standard_errors import correlated, dropped_products, without_columns
 from stantl.align.terms.interpret import Understood, understand
+from stantl.align.terms.meanings import Meanings
 from stantl.errors import InputError
 from stantl.families import Family
 from stantl.families.dropped import complete_response
@@ -112,11 +113,13 @@ def align(
     new_terms: Sequence[str],
     missing_terms: Sequence[str] = (),
     standardize: bool = True,
+    meanings: Mapping[str, Meanings] | None = None,
 ) -> Target:
     """Build the target's design and match every source to it, or say what cannot be matched.
 
     Without ``standardize`` the model is the paper's: no product is centred, and a source's
-    standard errors alone are independent.
+    standard errors alone are independent. ``meanings`` are those that ``source()`` found, beside
+    which any other term is new.
     """
     if family.outcome == "binary":
         formula = event.with_stated_event(formula, data, sources.values())
@@ -125,14 +128,13 @@ def align(
     cases = formula.cases(data, shared_constants(formula, records))
     y = complete_response(family, formula.response, cases)
     family.check_fittable(formula.response, y)
-    interpreted = _interpreted(given, formula, cases)
+    interpreted = _interpreted(given, formula, cases, meanings or {})
     design = _common_design(formula, cases, list(interpreted.values()))
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
     matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
     check_missing_terms(records, matched, missing_terms)
-    check_new_terms(
-        design, records, matched, new_terms, _atoms(*(s.terms for s in interpreted.values()))
-    )
+    atoms = _atoms(*(source.terms for source in interpreted.values()))
+    check_new_terms(design, data, records, matched, new_terms, atoms, all_new=bool(meanings))
     target = Target(
         rows, matched, find_products(design, cases, rows.counts) if standardize else None
     )
@@ -145,10 +147,16 @@ def _atoms(*sources: Understood) -> set[Atom]:
 
 
 def _interpreted(
-    given: Mapping[str, Given], formula: Formula, cases: CompleteCases
+    given: Mapping[str, Given],
+    formula: Formula,
+    cases: CompleteCases,
+    meanings: Mapping[str, Meanings],
 ) -> dict[str, _Interpreted]:
     """What each source's terms mean, and which levels it had of each factor."""
-    terms = {name: understand(s.record, formula, cases, s.missing) for name, s in given.items()}
+    terms = {
+        name: understand(s.record, formula, cases, s.missing, meanings.get(name))
+        for name, s in given.items()
+    }
     factors = designs.factors_of(formula, cases)
     keys = {variable.key for variable in factors}
     vouched = {a.key for a in _atoms(*terms.values()) if bool(a.level) == (a.key in keys)}
@@ -200,7 +208,7 @@ def _report(
 
         def rematch(other: SourceRecord, source: _Interpreted = source) -> Matched:
             missing = source.given.missing
-            readings = understand(other, formula, cases, missing).readings
+            readings = understand(other, formula, cases, missing, source.terms.meanings).readings
             return match_source(other, readings, source.levels, rows.design, recoder, missing)
 
         if not (

@@ -20,6 +20,7 @@ from stantl.formula.frames import as_frame
 from stantl.sources import events, fitted, from_table, restate
 from stantl.sources.details import COULD_BE_RATIOS
 from stantl.sources.record import SourceRecord, checked_record, reference_levels
+from stantl.sources.renaming import renamed
 from stantl.sources.tables.formats import Table
 from stantl.sources.tables.formats.equation import is_equation
 from stantl.sources.tables.reader import Request
@@ -50,7 +51,7 @@ def as_source(
     Parameters
     ----------
     obj
-        A published table or a software log, as a path, pasted text or DataFrame; a fitted model
+        A published table, equation or software log, as a path, pasted text or DataFrame; a fitted model
         of statsmodels, scikit-learn, scikit-survival or lifelines; a Source or Fit, or the path
         of a saved one; a Series, dict or array.
     cov, se, sigma, n, family, response, baseline
@@ -67,7 +68,8 @@ def as_source(
     event : optional
         The label of the response that a logistic source models.
     rename : dict, optional
-        New names for the source's terms, or for a table's variables and levels.
+        What the source's terms, or a table's variables and levels, are in your data. A value may
+        be a column, a level, or an expression such as ``"age >= 65"`` or ``"rcs(x, c(0, 1, 9))"``.
 
     Examples
     --------
@@ -100,7 +102,7 @@ def as_source(
     cov = from_table.covariance_of(_located(cov), decimal, base)
     facts = {"sigma": sigma, "n": n, "family": family, "response": response}
     source = _completed(base, cov, se, baseline, facts)
-    source = restate.with_contrasts(restate.renamed(source, rename), contrasts)
+    source = restate.with_contrasts(renamed(source, rename), contrasts)
     source = events.with_event(source, event)
     if source.se is None and not isinstance(obj, Source):
         warn(

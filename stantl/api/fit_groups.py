@@ -17,7 +17,6 @@ from stantl.errors import InputError, StantlError, collect_warnings, listing, wa
 from stantl.families import get_family
 from stantl.formula import frames, syntax
 from stantl.formula.evaluate import CompleteCases
-from stantl.formula.terms import parse_formula
 from stantl.parallel import run_all
 
 _COLUMNS = [
@@ -102,9 +101,7 @@ def fit_groups(
     level = checks.positive(level, "level", below=1)
     sampler = {name: options.pop(name, default) for name, default in _SAMPLER.items()}
     settings = Options.checked(**sampler, seed=seed, progress=False)
-    plan = Plan(
-        parse_formula(formula, list(frame.columns), tuple(map(str, keys))), source, **options
-    )
+    plan = Plan(formula, frame, source, **options, not_in_dot=tuple(map(str, keys)))
 
     if get_family(plan.family).call:  # a group may be too small to show how events are coded
         whole = CompleteCases(frame, [plan.formula.response], plan.formula.functions, {})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stantl import checks
 from stantl.align.scales import column_scales
+from stantl.align.source_terms import read_formula
 from stantl.align.target import Target, align
 from stantl.api.as_source import as_sources
 from stantl.api.fit import Fit
@@ -17,7 +18,6 @@ from stantl.engines.base import Options
 from stantl.errors import InputError, warn
 from stantl.families import get_family
 from stantl.formula.frames import as_frame
-from stantl.formula.terms import Formula, parse_formula
 from stantl.models.regression.centring import Basis
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Setup, Specification
@@ -53,7 +53,8 @@ def fit(
     Parameters
     ----------
     formula : str
-        An R-style formula, such as ``"y ~ . - id"``.
+        An R-style formula, such as ``"y ~ . - id"``. In ``"y ~ source() + x"``, ``source()`` stands
+        for the source's own terms, built from the data's columns, and any other term is new.
     data : DataFrame
         The target's rows, in pandas or Polars. Incomplete rows are dropped, with a warning.
     source
@@ -100,7 +101,8 @@ def fit(
     options = Options.checked(engine, chains, draws, warmup, adapt_delta, seed, progress)
     frame = as_frame(data)
     plan = Plan(
-        parse_formula(formula, list(frame.columns)),
+        formula,
+        frame,
         source,
         prior,
         family,
@@ -118,7 +120,8 @@ class Plan:
 
     def __init__(
         self,
-        formula: Formula,
+        formula: str,
+        frame: pd.DataFrame,
         source: Any,
         prior: PriorLike = "horseshoe",
         family: str = "gaussian",
@@ -127,8 +130,9 @@ class Plan:
         new_terms: Sequence[str] | None = (),
         missing_terms: Sequence[str] | None = (),
         intercept_sd: float | None = None,
+        not_in_dot: tuple[str, ...] = (),
     ) -> None:
-        self.formula, self.family = get_family(family).formula(formula), family
+        self.family = get_family(family).name
         self.prior: Prior = resolve_prior(prior, family)
         self.sigma = checks.optional_positive(sigma, "sigma")
         if sigma is not None and not get_family(family).has_sigma:
@@ -139,6 +143,10 @@ class Plan:
         self.intercept_sd = checks.optional_sd(intercept_sd, "intercept_sd")
         self.new_terms, self.missing_terms = _names(new_terms), _names(missing_terms)
         self.sources = as_sources(source)
+        parsed, self.meanings = read_formula(
+            formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
+        )
+        self.formula = get_family(family).formula(parsed)
 
     def fit(self, frame: pd.DataFrame, options: Options, started: float) -> Fit:
         """Align the sources with these rows, sample, and gather the result."""
@@ -170,7 +178,9 @@ class Plan:
     def target(self, frame: pd.DataFrame) -> Target:
         """The complete rows as arrays, with each source matched to their columns."""
         family, declared = get_family(self.family), (self.new_terms, self.missing_terms)
-        target = align(self.formula, frame, family, self.sources, *declared, self.standardize)
+        target = align(
+            self.formula, frame, family, self.sources, *declared, self.standardize, self.meanings
+        )
         if len(target.rows) < 2:
             raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
         return target

@@ -7,11 +7,12 @@ The canonical text of an expression is its *key*: ``I(x^2)``, ``I(x ** 2)`` and
 import ast
 import keyword
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
 from stantl.errors import InputError, clipped
-from stantl.formula.transforms import ALIASES, ELEMENTWISE, STATEFUL, bind_arguments
+from stantl.formula.transforms import ALIASES, ELEMENTWISE, RCS, STATEFUL, bind_arguments
 
 # Stray digits, and all after an unclosed quote, are one token, so that no text is read twice.
 TOKEN = re.compile(
@@ -100,6 +101,15 @@ def _depth(tree: ast.AST) -> int:
 def called(node: ast.AST) -> str | None:
     """The name of the function that ``node`` calls, if it is such a call."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def with_rcs(tree: ast.expr, own: Collection[str]) -> ast.expr:
+    """With each ``rcs()`` as the built-in spline, unless the caller has an ``own`` of that name."""
+    for node in ast.walk(tree) if "rcs" not in own else ():
+        if isinstance(node, ast.Call) and called(node) == "rcs":
+            node.func = ast.Name(RCS, ast.Load())
+            bind_arguments(RCS, node)
+    return tree
 
 
 def columns_in(tree: ast.AST) -> list[str]:

@@ -21,7 +21,7 @@ from stantl.errors import InputError, clipped, listing, outside_frame, warn
 from stantl.formula import frames, responses, syntax
 from stantl.formula.evaluate import CONSTANTS, CompleteCases, Functions
 from stantl.formula.syntax import Variable
-from stantl.formula.transforms import ELEMENTWISE, STATEFUL
+from stantl.formula.transforms import ELEMENTWISE, RCS, STATEFUL
 
 Term = tuple[Variable, ...]
 _CONTRAST = re.compile(r"Treatment|Sum|Helmert|Poly|Diff|contr\.\w+")
@@ -108,6 +108,28 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
         frozenset(dot) - {variable.key for variable in written.values()},
         {text.replace(" ", ""): variable for text, variable in written.items()},
     )
+
+
+def with_source_terms(text: str, terms: str) -> str:
+    """A formula with ``terms`` in place of each ``source()`` on its right."""
+    if "source" not in text:
+        return text
+    within_limit(len(text), MAX_FORMULA_CHARACTERS, "Characters in the formula")
+    tokens = [token for token in syntax.TOKEN.finditer(text) if not token[0].isspace()]
+    words = [token[0] for token in tokens]
+    start = words.index("~") if "~" in words else len(words)
+    for at in reversed(range(start, len(words) - 2)):
+        if words[at : at + 3] == ["source", "(", ")"]:
+            summed = words[at - 1] in ("~", "+") and words[at + 3 : at + 4] in ([], ["+"], ["-"])
+            written = terms if summed else f"({terms})"
+            text = text[: tokens[at].start()] + written + text[tokens[at + 2].end() :]
+    return text
+
+
+def callers_function(name: str) -> bool:
+    """Whether the user has a function of that name where stantl was called."""
+    frame = outside_frame()[0]
+    return callable(frame.f_locals.get(name, frame.f_globals.get(name)))
 
 
 def _report_bare_power(pieces: list[tuple[bool, str]]) -> None:
@@ -206,6 +228,7 @@ class _Reader(ast.NodeTransformer):
                 if word.isidentifier() and word not in self.columns:
                     raise frames.missing_column(word, list(self.columns)) from None
             raise
+        tree = syntax.with_rcs(tree, ["rcs"] * callable(self.scope.get("rcs")))
         names = syntax.columns_in(tree)
         if not any(name in self.columns for name in names):
             raise frames.missing_column(names[0] if names else text, list(self.columns))
@@ -243,6 +266,8 @@ class _Reader(ast.NodeTransformer):
         found = self.scope.get(head)
         for attribute in attributes:
             found = getattr(found, attribute, None)
+        if name == RCS:
+            return
         if name in ELEMENTWISE or name in STATEFUL:
             if getattr(found, "__globals__", None) is self.scope.maps[1]:
                 warn(f"{name}() in a formula is the built-in one, not your function of that name.")

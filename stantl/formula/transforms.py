@@ -11,6 +11,7 @@ import pandas as pd
 
 from stantl.checks import MAX_TERMS, Array, within_limit
 from stantl.errors import InputError
+from stantl.formula import splines
 
 
 def _log(x: Array, base: float | None = None) -> Array:
@@ -44,6 +45,8 @@ ALIASES = {
     "ifelse": "where",
 }
 
+# The key of rcs(). Older saved fits may call a user's function of the plain name.
+RCS = "rms.rcs"
 _BOUNDS = {"lower_bound": None, "upper_bound": None}
 # Transforms that learn constants from data: their arguments after the first, with defaults.
 STATEFUL: dict[str, dict[str, Any]] = {
@@ -54,9 +57,10 @@ STATEFUL: dict[str, dict[str, Any]] = {
     "bs": {"df": None, "knots": None, "degree": 3, "include_intercept": False, **_BOUNDS},
     "ns": {"df": None, "knots": None, **_BOUNDS},
     "cr": {"df": None, "knots": None, **_BOUNDS, "constraints": None},
+    RCS: {"knots": 5},
     "cc": {"df": None, "knots": None, **_BOUNDS, "constraints": None},
 }
-_ARGUMENT_ALIASES = {"rescale": "scale", "intercept": "include_intercept"}
+_ARGUMENT_ALIASES = {"rescale": "scale", "intercept": "include_intercept", "parms": "knots"}
 _COEFS = (
     "poly's coefs must be list(alpha = c(...), norm2 = c(...)), as R's attr(poly(x, 2), 'coefs') "
     "has them for that degree."
@@ -73,8 +77,10 @@ def bind_arguments(name: str, call: ast.Call) -> None:
         elif (item.arg, ast.unparse(item.value)) != ("extrapolation", "'extend'"):
             given[_ARGUMENT_ALIASES.get(str(item.arg), str(item.arg))] = item.value
     if not 1 <= len(call.args) <= 1 + len(defaults) or given.keys() - defaults.keys():
-        raise InputError(f"{name}() takes one column, then: {', '.join(defaults) or 'nothing'}.")
-    if "knots" in given and not isinstance(given["knots"], ast.List | ast.Name):
+        raise InputError(
+            f"{name.removeprefix('rms.')}() takes one column, then: {', '.join(defaults) or 'nothing'}."
+        )
+    if name != RCS and "knots" in given and not isinstance(given["knots"], ast.List | ast.Name):
         given["knots"] = ast.List([given["knots"]], ast.Load())
     if isinstance(coefs := given.get("coefs"), ast.Call):  # R's list(alpha =, norm2 =)
         parts = {item.arg: item.value for item in coefs.keywords}
@@ -92,6 +98,8 @@ def bind_arguments(name: str, call: ast.Call) -> None:
 def learns_from_data(name: str, arguments: dict[str, Any]) -> bool:
     """Whether a call leaves any of its constants to be learned."""
     full = STATEFUL[name] | arguments
+    if name == RCS:
+        return not isinstance(full["knots"], list)
     if name == "poly":
         return not full["raw"] and full["coefs"] is None
     if "knots" in full:
@@ -117,11 +125,8 @@ def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[s
         state = {"alpha": alpha, "norms2": norm2[1:]}
     if name == "bs":
         arguments["extrapolation"] = "extend"  # as R does
-    function = (
-        _natural_spline
-        if name == "ns"
-        else library.TRANSFORMS[name.replace("standardize", "scale")]
-    )
+    own: dict[str, Callable[..., Any]] = {"ns": splines.natural, RCS: splines.restricted_cubic}
+    function = own.get(name) or library.TRANSFORMS[name.replace("standardize", "scale")]
     # formulaic keys a polynomial's constants by degree; JSON keeps them as lists.
     working = {k: dict(enumerate(v)) if name == "poly" else v for k, v in state.items()}
     if isinstance(working.get("constraints"), list):
@@ -139,28 +144,3 @@ def plain_state(state: dict[str, Any]) -> dict[str, Any]:
         key: np.asarray([v[k] for k in sorted(v)] if isinstance(v, dict) else v).tolist()
         for key, v in state.items()
     }
-
-
-def _natural_spline(
-    x: Array,
-    df: int | None,
-    knots: list[float] | None,
-    lower_bound: float | None,
-    upper_bound: float | None,
-    _state: dict[str, Any],
-) -> Array:
-    """R's ``splines::ns``, which formulaic lacks: cubic B-splines, linear beyond the bounds."""
-    from scipy.interpolate import BSpline
-
-    if "knots" not in _state:
-        low = x.min() if lower_bound is None else lower_bound
-        high = x.max() if upper_bound is None else upper_bound
-        if knots is None:
-            shares = np.linspace(0, 1, (df or 1) + 1)[1:-1]
-            knots = list(np.quantile(x[(x >= low) & (x <= high)], shares))
-        _state["knots"] = [low] * 4 + sorted(knots) + [high] * 4
-    grid = np.array(_state["knots"], dtype=float)
-    spline = BSpline(grid, np.eye(len(grid) - 4)[:, 1:], 3)
-    inside = np.clip(x, grid[0], grid[-1])
-    basis = spline(inside) + (x - inside)[:, None] * spline(inside, nu=1)
-    return basis @ np.linalg.qr(spline(grid[[0, -1]], nu=2).T, mode="complete").Q[:, 2:]

@@ -50,6 +50,7 @@ class Details:
     # A table's own words: a term's variable and level, and the rows that it marks as baselines.
     parts: dict[str, tuple[str, str]] = field(default_factory=dict)
     references: list[tuple[str, str]] = field(default_factory=list)
+    printed: dict[str, str] = field(default_factory=dict)  # the label that rename= replaced
     contrasts: dict[str, str] = field(default_factory=dict)
     event: Event | None = None
     robust: bool = False  # so the covariance says nothing of the columns

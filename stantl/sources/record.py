@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,14 @@ def reference_levels(baseline: Mapping[str, Any] | None) -> dict[str, str]:
     """A caller's reference levels, keyed as expressions are."""
     if not isinstance(baseline, Mapping | None):
         raise InputError("baseline must be a dict such as {'region': 'north'}.")
+    if any(
+        isinstance(k, Real) and isinstance(v, float) and 0 < v < 1
+        for k, v in (baseline or {}).items()
+    ):
+        raise InputError(
+            "baseline= names each factor's reference level. A Cox model's baseline survival is "
+            "given as survival=."
+        )
     return {syntax.quote(str(k)): syntax.level_text(v) for k, v in (baseline or {}).items()}
 
 

@@ -41,7 +41,7 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     }
     plain = not any(newer.values()) and source.family in _FIRST_FAMILIES
     version = 3 if details.array_columns else 1 if plain else 2
-    remarks = {"notes": details.notes, "doubts": details.doubts}
+    remarks = {"notes": details.notes, "doubts": details.doubts, "printed": details.printed}
     fields = {
         "format": FORMAT,
         "version": version,
@@ -119,6 +119,7 @@ def read(content: dict[str, Any]) -> SourceRecord:
         scale=column("scale"),
         unknown=unknown,
         notes=document.texts(content.get("notes", [])),
+        printed={term: str(label) for term, label in content.get("printed", {}).items()},
         doubts=document.texts(content.get("doubts", [])),
     )
     if content["version"] > 1:

@@ -10,7 +10,6 @@ from scipy import special
 import stantl
 from stantl.api.fit_regression import Plan
 from stantl.families import FAMILIES
-from stantl.formula.terms import parse_formula
 from stantl.models.regression.setup import set_up
 from tests.cohorts import cohort
 from tests.helpers import aligned, formula_for, quick, quietly
@@ -32,7 +31,7 @@ def shifted(data):
 
 
 def prior_columns(formula, data, source, family="gaussian"):
-    plan = Plan(parse_formula(formula, list(data)), source, family=family)
+    plan = Plan(formula, data, source, family=family)
     target = quietly(plan.target, data)
     setup = set_up(target.rows, plan.specification(target), regularised=True)
     return setup.rows.centred().predictors * setup.rescale, setup
@@ -139,7 +138,7 @@ def test_standard_errors_take_their_correlations_from_the_target(family):
 
 def test_without_standardising_they_stay_independent():
     data, source = cohort(40, "gaussian", 0), stantl.Source({"age": 0.03, "grade": 0.3}, se=0.05)
-    plan = Plan(parse_formula("y ~ age + grade", list(data)), source, standardize=False)
+    plan = Plan("y ~ age + grade", data, source, standardize=False)
     root = quietly(plan.target, data).sources["source"].belief.root[1:]
     np.testing.assert_allclose(root @ root.T, np.eye(2) * 0.05**2)
 

@@ -12,7 +12,6 @@ from matplotlib import pyplot
 import stantl
 from stantl.api.fit_regression import Plan
 from stantl.families import FAMILIES
-from stantl.formula.terms import parse_formula
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
@@ -89,7 +88,7 @@ def before_sampling(study, form):
     """What decides the posterior of the slopes, on scaled columns, by term."""
     data, family = study.frames[1], FAMILIES[study.family]
     source = study.source(form)
-    plan = Plan(parse_formula(study.formula, list(data)), source, family=study.family)
+    plan = Plan(study.formula, data, source, family=study.family)
     target = quietly(plan.target, data)
     spec = plan.specification(target)
     model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec, regularised=True))

@@ -6,7 +6,6 @@ import pytest
 import stantl
 from stantl.api.fit_regression import Plan
 from stantl.families import FAMILIES
-from stantl.formula.terms import parse_formula
 from stantl.models.means.model import Means
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
@@ -39,7 +38,7 @@ def test_the_regression_horseshoe_has_the_released_density(family, settings, rar
     data = rows(90, np.full(70 if family == "gaussian" else 3, 0.1), 0, family=family)
     data = data.assign(x0=data.index < 2) if rare else data
     source = stantl.Source(dict.fromkeys(data.filter(regex="^x"), 0.1), se=0.05)
-    plan = Plan(parse_formula(formula_for(family), list(data)), source, settings, family)
+    plan = Plan(formula_for(family), data, source, settings, family)
     target = quietly(plan.target, data)
     model = (Linear if family == "gaussian" else Latent)(
         set_up(target.rows, plan.specification(target))

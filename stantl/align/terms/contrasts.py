@@ -10,7 +10,7 @@ import numpy as np
 from stantl import checks
 from stantl.align.terms import spellings
 from stantl.align.terms.names import Reading
-from stantl.align.terms.paper_labels import LabelReader
+from stantl.align.terms.scope import Scope
 from stantl.errors import InputError, listing
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Column
@@ -37,7 +37,7 @@ def decode(
     readings: list[Reading | None],
     details: Details,
     formula: Formula,
-    labels: LabelReader,
+    scope: Scope,
 ) -> tuple[list[Reading | None], dict[str, list[str]], list[str]]:
     """Readings with their contrasts expanded, and the fields of `Understood` that go with them."""
     by_factor: dict[str, list[int]] = defaultdict(list)
@@ -48,9 +48,9 @@ def decode(
     columns: dict[tuple[int, str], Sum] = {}
     orders, either = {}, []
     for key, places in by_factor.items():
-        if not labels.levels(key):
+        if not scope.levels(key):
             continue
-        factor = _Factor(key, {at: r for at in places if (r := readings[at])}, labels)
+        factor = _Factor(key, {at: r for at in places if (r := readings[at])}, scope)
         factor.by_name = any(names[at] in details.parts for at in places)
         factor.has_intercept = any(r and not r.atoms for r in readings)
         if not (coding := factor.coding(stated.get(key), details.contrasts.get(EVERY_FACTOR))):
@@ -59,7 +59,7 @@ def decode(
         elif coding not in _PLAIN and (coded := factor.coded_terms()):
             if coding == "poly" or (factor.numbered and not factor.shown):
                 orders[key] = _order(
-                    key, len(set(coded.values())) + 1, coding, details, formula, labels
+                    key, len(set(coded.values())) + 1, coding, details, formula, scope
                 )
             found = _columns(key, coding, list(dict.fromkeys(coded.values())), orders.get(key))
             columns |= {(at, key): found[level] for at, level in coded.items()}
@@ -87,8 +87,8 @@ class _Factor:
     by_name = False  # a table printed the levels themselves
     has_intercept = True
 
-    def __init__(self, key: str, readings: dict[int, Reading], labels: LabelReader) -> None:
-        self.key, self.known = key, set(labels.levels(key))
+    def __init__(self, key: str, readings: dict[int, Reading], scope: Scope) -> None:
+        self.key, self.known = key, set(scope.levels(key))
         self.marks = {at: dict(reading.codings).get(key) for at, reading in readings.items()}
         self.shown = set(filter(None, self.marks.values()))
         self.level = {
@@ -139,16 +139,16 @@ class _Factor:
 
 
 def _order(
-    key: str, size: int, coding: str, details: Details, formula: Formula, labels: LabelReader
+    key: str, size: int, coding: str, details: Details, formula: Formula, scope: Scope
 ) -> list[str]:
     """The source's levels in its order, which numbered contrasts do not show."""
     asked = next((v.order for v in formula.variables if v.key == key and v.order), ())
     order = list(details.levels.get(key) or asked)
     if not order:
-        values, order = labels.cases.factor(key), labels.levels(key)
+        values, order = scope.factor(key), scope.levels(key)
         order = (
             order
-            if key not in labels.names.factors or len(order) == size
+            if not scope.is_factor(key) or len(order) == size
             else list(values.remove_unused_categories().categories)
         )
         # R sorts words without regard to case, and an ordered factor's are seldom sorted at all.

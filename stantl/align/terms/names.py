@@ -5,20 +5,19 @@ and a level in every way that R, patsy, formulaic, scikit-learn or Stata might h
 it, and keep the reading that needs the fewest guesses.
 """
 
+import ast
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
-import numpy as np
-import pandas as pd
-
+from stantl.align.terms import spellings
+from stantl.align.terms.scope import Scope
 from stantl.errors import InputError
-from stantl.formula import frames, syntax
-from stantl.formula.design import Atom, Column, canonical_form, factors_of, is_intercept, widths_of
-from stantl.formula.evaluate import CompleteCases
+from stantl.formula import syntax
+from stantl.formula.design import Atom, Column, canonical_form, is_intercept
 from stantl.formula.syntax import Variable
-from stantl.formula.terms import Formula
+from stantl.formula.transforms import RCS
 from stantl.sources.details import Details
 
 _STATA = re.compile(r"(?:(?P<level>\d+)|c|(?=o))(?P<mark>bn|b|o|bo)?\.(?P<variable>.+)")
@@ -65,20 +64,22 @@ class Reading:
 class NameReader:
     """Reads names in the light of the target's formula and data, and the source's own levels."""
 
-    def __init__(
-        self, formula: Formula, cases: CompleteCases, names: list[str], details: Details
-    ) -> None:
-        source_levels = details.levels
-        self.cases, self.names, self.source_levels = cases, names, source_levels
-        self.columns, self.spellings = set(cases.data.columns), formula.spellings
-        self.keys = {variable.key for variable in formula.variables}
-        self.factors = {variable.key for variable in factors_of(formula, cases)}
-        self.widths = widths_of(formula, cases)
+    def __init__(self, scope: Scope, names: list[str], details: Details) -> None:
+        self.scope, self.names, self.source_levels = scope, names, details.levels
+        self.columns, self.keys = scope.columns, scope.keys
+        self.own = set() if scope.is_open else set(scope.formula.functions)
         # poly(x, 2, coefs=...) supplies the constants that a table's poly(x, 2) lacks.
-        bare = {re.sub(r", coefs=\[\[.*?\]\]", "", v.key): v for v in formula.variables}
+        bare = {re.sub(r", coefs=\[\[.*?\]\]", "", v.key): v for v in scope.variables}
         self.supplied = {k: v for k, v in bare.items() if k not in (*self.keys, *details.constants)}
-        # A source that writes g[T.b] never writes gb.
-        self.bracketed = bool(source_levels) or any("[T." in name for name in names)
+        self.constants = details.constants
+        self.splines = {
+            name: variable
+            for variable in scope.variables
+            if variable.key.startswith(RCS + "(")
+            for name in _spline_of(variable.key)
+        }
+        # A fitted model that writes g[T.b] never writes gb. A table may, after rename=.
+        self.bracketed = any("[T." in name for name in names)
         self._levels = cache(self._find_levels)
         self._variable = cache(self._find_variable)
         self._readings = cache(self._find_readings)
@@ -117,9 +118,11 @@ class NameReader:
     def _part(self, text: str) -> Iterator[Reading]:
         whole = self._variable(text)
         # For a factor, k^4 is a polynomial contrast.
-        if whole and not whole.as_factor and text.rpartition("^")[0] not in self.factors:
+        if spline := self._spline_part(text):
+            yield spline
+        elif whole and not whole.as_factor and not self._counts_a_factor(whole.key):
             # R drops the column number of a one-column basis.
-            yield Reading((Atom(whole.key, part=int(self.widths.get(whole.key) == 1)),))
+            yield Reading((Atom(whole.key, part=int(self.scope.width(whole.key) == 1)),))
         if (stata := _STATA.fullmatch(text)) and (variable := self._variable(stata["variable"])):
             mark = (stata["mark"] or "").replace("bn", "")
             atom = Atom(variable.key, stata["level"] or "")
@@ -137,22 +140,41 @@ class NameReader:
             if plausible and (variable := self._variable(head)):
                 yield from self._qualified(variable, text[cut:])
 
+    def _counts_a_factor(self, key: str) -> bool:
+        """Whether it takes a factor for a number. Then ``size>50`` is a level, and ``k^4`` a contrast."""
+        found = re.fullmatch(r"([\w.]+|`.*`) (?:[-+<>/]=?|\*\*) [-\d.]+", key)
+        return bool(found and key not in self.keys and self._levels(found[1]))
+
+    def _spline_part(self, text: str) -> Reading | None:
+        """rms calls the columns of rcs(x, ...) x, x' and x''. R's glm puts the call before each."""
+        stem = (text := spellings.with_primes(text)).rstrip("'")
+        part, spline = 1 + len(text) - len(stem), self.splines.get(stem)
+        called = re.fullmatch(r"(rcs\((.+?)(?:,.*)?\))\2", stem)
+        if called and (named := self._variable(called[1])):
+            # The formula may supply the knots that the name gives only as a count.
+            open_knots = "[" not in named.key and named.key not in self.constants
+            spline = self.splines.get(called[2], named) if open_knots else named
+        if spline is None or (part == 1 and syntax.quote(stem) in self.keys):
+            return None
+        return Reading((Atom(spline.key, part=part),))
+
     def _qualified(self, variable: Variable, tail: str) -> Iterator[Reading]:
         """Readings of ``tail`` as a level or a column number of ``variable``."""
         key, known = variable.key, self._levels(variable.key)
         references = ((key, variable.reference),) if variable.reference is not None else ()
-        if key not in self.widths and (coded := self._contrast(variable, tail)):
+        if not self.scope.width(key) and (coded := self._contrast(variable, tail)):
             yield coded
             return
         shown = tail.startswith("[") or tail.lower() in ("true", "false") or tail[0] == "_"
         codings = ((key, "treatment" if tail.startswith("[T.") else "indicator"),) * shown
-        spellings = []
+        options = []
         if bracket := re.fullmatch(r"\[(T\.)?(.+)\]", tail):
-            spellings.append((bracket[2], _MARKED))
-        if not self.bracketed:
-            spellings += [(tail, _GLUED)] + [(tail[1:], _UNDERSCORED)] * (tail[0] in "_=")
-        for text, cost in spellings:
-            if key in self.widths:
+            options.append((bracket[2], _MARKED))
+        if not self.source_levels:
+            glued = [(tail, _GLUED)] + [(tail[1:], _UNDERSCORED)] * (tail[0] in "_=")
+            options += [pair for pair in glued if not self.bracketed or pair[0] in known]
+        for text, cost in options:
+            if self.scope.width(key):
                 if text.isdecimal():
                     # patsy counts from 0, R and formulaic from 1.
                     from_zero = any(f"{variable.label}[0]" in name for name in self.names)
@@ -191,37 +213,44 @@ class NameReader:
         if text in self.columns:
             return Variable(text, syntax.quote(text))
         try:
-            tree = syntax.parse(text)
+            tree = syntax.with_rcs(syntax.parse(text), self.own)
         except InputError:
             return None
         used = syntax.columns_in(tree)
         contrast = syntax.called(tree) == "C" and self.columns.intersection(used)
         if not (contrast or (used and self.columns.issuperset(used))):
             # Other software leaves constants as names, as in bs(x, knots=knots).
-            same = self.spellings.get(text.replace(" ", ""))
+            same = self.scope.formula.spellings.get(text.replace(" ", ""))
             return same and replace(same, label=text)
         variable = syntax.read_variable(text, tree, any_coding=True)
+        if self.scope.is_open and self.scope.values(variable.key) is None:
+            return None
         supplied = self.supplied.get(variable.key)
         return replace(supplied, label=text) if supplied else variable
 
     def _find_levels(self, key: str) -> frozenset[str]:
         """The levels that the target's data or the source attest; none for a number."""
         levels = set(self.source_levels.get(key, ()))
-        name = syntax.unquote(key)
-        if key in self.factors:
-            levels.update(self.cases.factor(key).categories)
-        elif key not in self.keys and name in self.columns:
-            try:
-                values = frames.column(self.cases.data, name)
-            except InputError:
-                values = np.empty(0)
-            levels.update(values.categories if isinstance(values, pd.Categorical) else ())
+        known = self.scope.is_open or key in self.keys or syntax.unquote(key) in self.columns
+        if known and self.scope.is_factor(key):
+            levels.update(self.scope.levels(key))
         return frozenset(levels)
+
+
+def _spline_of(key: str) -> set[str]:
+    """The names that rms may give the first column of a spline."""
+    call = syntax.parse(key)
+    assert isinstance(call, ast.Call)
+    columns = syntax.columns_in(call)
+    return {ast.unparse(call.args[0]), *(columns if len(columns) == 1 else ())}
 
 
 def describe(column: Column) -> str:
     """A reading in words."""
-    words = (f"level {a.level!r} of {a.key}" if a.level else f"the column {a.key}" for a in column)
+    kinds = (f"level {a.level!r} of" if a.level.isprintable() else "a band of" for a in column)
+    words = (
+        f"{k if a.level else 'the column'} {a.key}" for k, a in zip(kinds, column, strict=True)
+    )
     return " times ".join(words)
 
 

@@ -1,93 +1,98 @@
-"""Reading a paper's labels, such as "Age (per 10 years)" or "Sex: male vs female".
+"""Reading a paper's labels, such as "Age (per 10 years)", "Age ≥ 65" or "Sex: male vs female".
 
 A label is read only if it has one reading, and only if every word of it is understood.
 """
 
+import ast
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from stantl.align.terms import spellings
+from stantl.align.terms.column_names import ColumnNames, Match, are_related
+from stantl.align.terms.level_labels import LONGEST, VERSUS, LevelReader, without_remarks
 from stantl.align.terms.names import NameReader, Reading, describe
+from stantl.align.terms.scope import Scope
 from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.formula.design import Atom, canonical_form
-from stantl.formula.evaluate import CompleteCases
-from stantl.formula.terms import Formula
-from stantl.sources.events import polarity
 
-_VERSUS = re.compile(r"(?i)(.+?)(?:,? +\(?|\()(?:vs?\.?|versus|ref\w*\.?[:=]?) +([^()]+)\)?")
-_QUALIFIER = re.compile(r" *[(\[,:=] *| +[-–—] +| +")
+Finder = Callable[[str], list[Match]]
+_CUT = re.compile(
+    r" *[(\[,:=] *| +[-–—] +| +|(?<=[^\W\d])(?=[<>≤≥⩽⩾\d]|[-–+]$)|(?<=\w)[-–](?=[^\W\d])"
+)
 _TIMES = re.compile(r" *[×*:#] *| +(?:x|X|by) +")
-_LONGEST = 200
+_NUMBER = r"\d*\.?\d+"
+_LOG = r"ln|log ?10|log ?2|log ?e|log|sqrt|√"
+_POWERS = {
+    "²": "2",
+    "³": "3",
+    "squared": "2",
+    "square": "2",
+    "sq": "2",
+    "cubed": "3",
+    "quadratic": "2",
+}
+# How a label may wrap a quantity, and the expression that this makes of it.
+_WRAPPERS = {
+    rf"(?P<f>{_LOG})(?:[- ]transformed| of)?[ _]?(?P<x>.+)": "{f}({x})",
+    rf"(?P<x>.+?),? \(?(?P<f>{_LOG})(?:[- ]transformed)?\)?": "{f}({x})",
+    rf"(?P<x>.+?) ?\^ ?\(?(?P<k>-?{_NUMBER})\)?(?P<unit> \(.*\))?": "({x}) ** {k}",
+    rf"(?P<x>.+?)[,_ -]*\(?(?P<k>{'|'.join(_POWERS)})\)?(?P<unit> \(.*\))?": "({x}) ** {k}",
+    rf"(?P<x>.+?) ?/ ?(?P<k>{_NUMBER})": "({x}) / {k}",
+    rf"\((?P<x>.+?) ?(?P<k>[-+] ?{_NUMBER})\)": "{x} {k}",
+    r"\((?P<x>.+)\)": "{x}",
+}
 
 
 class LabelReader:
-    """Reads labels in the light of the formula's variables and their levels."""
+    """Reads labels in the light of the data's columns and their levels."""
 
-    def __init__(self, formula: Formula, cases: CompleteCases, names: NameReader) -> None:
-        self.names, self.cases = names, cases
-        self.keys = [variable.key for variable in formula.variables]
-        self.by_word: dict[str, set[str]] = defaultdict(set)
-        self.by_stem: dict[str, set[str]] = defaultdict(set)
-        for key in self.keys:
-            if (column := syntax.unquote(key)) in names.columns:
-                self.by_word[spellings.folded(column)].add(key)
-                self.by_stem[spellings.folded(spellings.without_unit(column))].add(key)
-
-    def levels(self, key: str) -> list[str]:
-        """A factor's levels; 0 and 1 for a column of those; else none."""
-        if key in self.names.factors:
-            return list(self.cases.factor(key).categories)
-        binary = key in self.keys and np.isin(self.cases.numbers(key), (0, 1)).all()
-        return ["0", "1"] * bool(binary)
+    def __init__(self, scope: Scope, names: NameReader) -> None:
+        self.scope, self.names = scope, names
+        self.levels, self.columns = LevelReader(scope), ColumnNames(scope.subjects)
+        self.finders: tuple[Finder, Finder] = (self.columns.exactly, self.columns.loosely)
 
     def variable(self, text: str) -> str | None:
         """The variable that a heading names."""
-        found = {key for key, rest in self._heads(text) if not rest or spellings.step_of(rest) == 1}
-        return found.pop() if len(found) == 1 else None
+        for find in self.finders:
+            heads = (head for name in _spellings(text) for head in self._heads(name, find))
+            found = {syntax.quote(match.column) for match, rest in heads if _step(rest) == 1}
+            if found:
+                return found.pop() if len(found) == 1 else None
+        exact = [r.atoms for r in self.names.best(text).values() if not r.cost and r.atoms]
+        return exact[0][0].key if len(exact) == 1 and exact[0][0][1:] == ("", 0) else None
+
+    def factor_with(self, name: str, labels: list[str]) -> str | None:
+        """The one factor of a related name that has all these levels, if they are its alone."""
+        if len(labels) < 2 or all(
+            spellings.is_common(v) or spellings.sex_of(v) is not None for v in labels
+        ):
+            return None
+        related = (key for key in self.scope.factors if are_related(name, syntax.unquote(key)))
+        found = [key for key in related if all(self.levels.level(key, v) for v in labels)]
+        return found[0] if len(found) == 1 else None
 
     def names_variable(self, text: str) -> bool:
         """Whether a label starts with a variable's name."""
-        return any(self._heads(text)) or bool(self.names.best(text))
-
-    def level(self, key: str, text: str) -> Reading | None:
-        """``text`` as a level of ``key``, perhaps with the level that it is set against."""
-        own_label, against = text, None
-        if not self._level(key, text) and (versus := _VERSUS.fullmatch(text[:_LONGEST])):
-            own_label, against = versus.groups()
-        if (level := self._level(key, own_label)) is None:
-            return None
-        references = ((key, self._level(key, against) or against),) if against else ()
-        return Reading((Atom(key, level),), references=references)
-
-    def _level(self, key: str, text: str) -> str | None:
-        levels = self.levels(key)
-        # "Stage II" under Stage, and "50-59 years"
-        tails = [rest for head, rest in self._heads(text) if head == key and rest]
-        unitless = [a for a, b in _splits(text[:_LONGEST]) if spellings.step_of(b) == 1]
-        found = (spellings.same_level(option, levels) for option in (text, *tails, *unitless))
-        return next(filter(None, found), None)
+        return any(self._heads(text, self.columns.loosely)) or bool(self.names.best(text))
 
     def read(self, label: str) -> Reading | None:
         """A label's reading, if it has one. Refuses a label with several."""
-        if len(label) > _LONGEST:
+        if len(label) > LONGEST:
             return None
+        label = re.sub(r"(?i)^interaction(?: term)?(?: of| between|:) (.+) and ", r"\1 × ", label)
+        label = re.sub(r"(?i)^interaction(?: term)?:? | \(?interaction\)?$", "", label)
         found = {(canonical_form(r.atoms), r.weight): r for r in self._products(label, 3)}
         if len(found) > 1:
-            raise InputError(
-                f"The source's term {label!r} could be "
-                f"{' or '.join(describe(atoms) for atoms, _ in found)}. {rename_advice(label)}"
-            )
+            choices = " or ".join(describe(atoms) for atoms, _ in found)
+            raise InputError(f"The source's term {label!r} could be {choices}.")
         return next(iter(found.values()), None)
 
     def _products(self, text: str, most: int) -> list[Reading]:
         if found := [r for r in self.names.best(text).values() if not r.cost and r.atoms]:
             return list(map(self.polished, found))
-        if (found := list(self._single(text)) or self._lone_level(text)) or most == 1:
+        if (found := self._single(text)) or most == 1:
             return found
         return [
             left.times(right, 0)
@@ -97,64 +102,135 @@ class LabelReader:
             if not {a.key for a in left.atoms} & {a.key for a in right.atoms if a.level}
         ]
 
-    def _heads(self, text: str) -> Iterator[tuple[str, str]]:
-        """Each variable that ``text`` starts with, and the words that follow it."""
-        word = spellings.folded(text := text[:_LONGEST])
-        whole = self.by_word.get(word) or self.by_stem.get(word, set())
-        yield from ((key, "") for key in whole)
-        for head, rest in () if whole else _splits(text):
-            word = spellings.folded(head)
-            # A column that states its unit is not matched to a label that states one too.
-            stems = () if spellings.step_of(rest) else self.by_stem.get(word, ())
-            yield from ((key, rest) for key in self.by_word.get(word) or stems)
+    def _single(self, text: str) -> list[Reading]:
+        """The readings of one variable. A loose name counts only where no exact one does."""
+        for find in self.finders:
+            for name in _spellings(text):
+                if found := list(self._named(name, find)):
+                    return found
+            if found := self._lone_level(without_remarks(text)):
+                return found
+        if key := self._quantity(without_remarks(text).replace("−", "-"), 4):
+            return [self.polished(Reading((Atom(ast.unparse(syntax.parse(key))),)))]
+        return self._by_levels(text)
 
-    def _single(self, text: str) -> Iterator[Reading]:
-        for key, rest in self._heads(text):
-            if rest and (level := self.level(key, rest)):
-                yield level
-            elif (step := spellings.step_of(rest)) and not (rest and key in self.names.factors):
-                yield self.as_levels(Reading((Atom(key),), weight=1 / step))
-        for before, after in _splits(text):  # "Male sex", "Current smoker"
-            for key in self.by_word.get(spellings.folded(after), ()):
-                yield from filter(None, [self.level(key, before)])
-        if glued := re.fullmatch(r"(.+)([01])", text):
-            for key in self.by_word.get(spellings.folded(glued[1]), ()):
-                if key not in self.names.factors:
-                    yield from filter(None, [self.level(key, glued[2])])
-        for key, rest in self._heads(text.replace("²", " squared").replace("^2", " squared")):
-            if rest.casefold() in ("squared", "square", "sq") and key not in self.names.factors:
-                yield Reading((Atom(key), Atom(key)))
-        if logged := re.fullmatch(
-            r"(?i)(?:log|ln)(?: of)?[ (_](.+?)\)?|(.+?),? \(?(?:log|ln)\)?", text
-        ):
-            for key in self.keys:
-                inner = re.fullmatch(r"log\((.+)\)", key)
-                if inner and spellings.folded(inner[1]) == spellings.folded(logged[1] or logged[2]):
-                    yield Reading((Atom(key),))
+    def _heads(self, text: str, find: Finder) -> Iterator[tuple[Match, str]]:
+        """Each column that ``text`` starts with, and the words that follow it."""
+        whole = self.columns.exactly(text := text[:LONGEST])
+        for head, rest in [(text, ""), *(() if whole else _splits(text))]:
+            yield from ((m, rest) for m in find(head) if spellings.allows_unit(rest, m.unit))
+
+    def _named(self, text: str, find: Finder) -> Iterator[Reading]:
+        for match, rest in self._heads(text, find):
+            yield from filter(None, [self._qualified(match, rest)])
+        for before, after in _splits(text):  # "Male sex", "Current smoker", "No dialysis"
+            before = re.sub(r"(?i)^(non|not|without)$", "no", before)
+            for match in find(after):
+                if not before.isdigit() and spellings.allows_unit(before, match.unit):
+                    yield from filter(None, [self.levels.read(syntax.quote(match.column), before)])
+
+    def _qualified(self, match: Match, rest: str) -> Reading | None:
+        """A column, with the words after its name: a level, a unit, or a unit and then a level."""
+        key, scope = syntax.quote(match.column), self.scope
+        if rest and (level := self.levels.read(key, rest)):
+            return level
+        if step := _step(rest):
+            discrete = scope.is_factor(key) or scope.is_binary(key)
+            if (
+                match.only_levels
+                or (match.quantity and discrete)
+                or (rest and scope.is_factor(key))
+            ):
+                return None
+            return self.as_levels(Reading((Atom(key),), weight=1 / step))
+        for first, second in _splits(rest):
+            for unit, text in ((first, second), (second, first)):
+                if spellings.step_of(unit) == 1 and (level := self.levels.read(key, text)):
+                    return level
+        return None
+
+    def _quantity(self, text: str, depth: int) -> str | None:
+        """The expression for a transformed variable, such as "ln(Urea mmol/L)" or "Age²"."""
+        for pattern, template in _WRAPPERS.items() if depth else ():
+            parts = found.groupdict() if (found := re.fullmatch(f"(?i){pattern}", text)) else {}
+            if parts and _step((parts.get("unit") or "").strip(" ()")) == 1:
+                inner = self._measure(parts["x"]) or self._quantity(parts["x"].strip(), depth - 1)
+                function = re.sub(r" |e$", "", parts.get("f", "").lower().replace("√", "sqrt"))
+                power = _POWERS.get(parts.get("k", "").lower(), parts.get("k"))
+                if inner:
+                    return template.format(x=inner, f=function, k=power)
+        return None
+
+    def _measure(self, text: str) -> str | None:
+        """The expression for a column of numbers that is named with at most its unit."""
+        for find in self.finders:
+            found = {r for name in _spellings(text) for r in self._named(name, find)}
+            if len(found) == 1 and not (atom := (reading := found.pop()).atoms[0]).level:
+                scaled = atom.key + f" / {1 / reading.weight:.12g}" * (reading.weight != 1)
+                return None if self.scope.is_factor(atom.key) else scaled
+        return None
 
     def _lone_level(self, text: str) -> list[Reading]:
         """A level such as "Female" on its own. "Yes" or "2" could be any variable's."""
-        own_label = versus[1] if (versus := _VERSUS.fullmatch(text)) else text
-        if polarity(own_label) is not None or not re.search(r"[^\W\d_]{2}", own_label):
+        sides = (
+            [side.strip() for side in versus.groups()]
+            if (versus := VERSUS.fullmatch(text))
+            else [text]
+        )
+        if spellings.sign_of(sides[0]) is not None or not re.search(r"[^\W\d_]{2}", sides[0]):
             return []
-        return list(filter(None, (self.level(key, text) for key in sorted(self.names.factors))))
+        if self.scope.is_open and spellings.is_common(sides[0]):
+            return []
+        keys = self.scope.factors
+        if spellings.sex_of(sides[0]) is not None:
+            keys = [syntax.quote(match.column) for match in self.columns.loosely("sex")] or keys
+        # "Stage II" is no level of grade, though II is.
+        named = re.match(r"(?i)(stage|grade|class)\b", text)
+        keys = [key for key in keys if not named or are_related(named[0], key)]
+        return list(filter(None, (self.levels.read(key, text) for key in keys)))
+
+    def _by_levels(self, text: str) -> list[Reading]:
+        """A label such as "Delivery route (oral vs rectal)", whose two levels name the column."""
+        found = re.fullmatch(r"(.+?) *[(:,] *(.+?)\)?", text)
+        versus = found and VERSUS.fullmatch(found[2])
+        key = found and versus and self.factor_with(found[1], list(versus.groups()))
+        return list(filter(None, [self.levels.read(key, found[2])])) if key and found else []
+
+    def renamed(self, key: str, printed: str) -> Reading | None:
+        """The level or threshold in a ``printed`` label that was renamed to a bare column."""
+        parts = [part for pair in _splits(printed[:LONGEST]) for part in pair[::-1]]
+        if not self.scope.is_factor(key):
+            parts = [part for part in parts if re.search(r"[<>≤≥⩽⩾]|\bv(ersu)?s\b", part)]
+        elif self.as_levels(Reading((Atom(key),))).atoms[0].level:
+            return None
+        # Of "A vs B", neither side may be taken without the other.
+        parts = [p for p in parts if bool(VERSUS.fullmatch(p)) == bool(VERSUS.fullmatch(printed))]
+        found = filter(None, (self.levels.read(key, part) for part in [printed, *parts]))
+        return None if self.scope.is_binary(key) else next(found, None)
 
     def _rescaled(self, reading: Reading) -> Reading:
         """The reading of R's I(age/10) as a tenth of age, where the formula has age."""
-        for at, atom in enumerate(reading.atoms):
-            scaled = re.fullmatch(r"([\w.]+) / ([1-9]\d*)", atom.key)
-            if scaled and atom.key not in self.keys and scaled[1] in self.keys and not atom.level:
-                atoms = (*reading.atoms[:at], Atom(scaled[1]), *reading.atoms[at + 1 :])
-                reading = replace(reading, atoms=atoms, weight=reading.weight / int(scaled[2]))
-        return reading
+        keys, atoms, weight = self.scope.keys, [], reading.weight
+        if not any("/" in atom.key and atom.key not in keys for atom in reading.atoms):
+            return reading
+        for atom in canonical_form(reading.atoms):
+            scaled = re.fullmatch(rf"([\w.]+|`[^`]+`) / ({_NUMBER})", atom.key)
+            if scaled and scaled[1] in keys and float(scaled[2]) and atom[1:] == ("", 0):
+                atom, weight = Atom(scaled[1]), weight / float(scaled[2])
+            atoms.append(atom)
+        return (
+            reading
+            if weight == reading.weight
+            else replace(reading, atoms=tuple(atoms), weight=weight)
+        )
 
     def as_levels(self, reading: Reading) -> Reading:
         """The reading with each yes/no factor's bare name taken as its "yes" level."""
 
         def yes(atom: Atom) -> Atom:
-            if atom.level or atom.key not in self.names.factors:
+            if atom.level or atom.key not in self.scope.keys or not self.scope.is_factor(atom.key):
                 return atom
-            level = spellings.same_level("yes", self.levels(atom.key))
+            level = spellings.same_level("yes", self.scope.levels(atom.key))
             return atom._replace(level=level) if level and level != "1" else atom
 
         return replace(reading, atoms=tuple(map(yes, reading.atoms)))
@@ -164,16 +240,31 @@ class LabelReader:
         return self.as_levels(self._rescaled(reading))
 
 
+def _step(rest: str) -> float | None:
+    """As `spellings.step_of`, also for a unit and a step in separate brackets."""
+    return spellings.step_of(rest) or spellings.step_of(re.sub(r" *[(\[]", ", ", rest).rstrip(")]"))
+
+
+def _spellings(label: str) -> list[str]:
+    """A label without its remarks; and, if it gives its own abbreviation, with each name alone."""
+    found = [label, without_remarks(label)]
+    if both := re.fullmatch(r"([^()]+?) \(([A-Z][\w-]*[A-Z\d])\)(.*)", found[1][:LONGEST]):
+        letters = iter(both[1].lower())
+        if all(letter in letters for letter in both[2].lower() if letter.isalpha()):
+            found += [both[1] + both[3], both[2] + both[3]]
+    return list(dict.fromkeys(found))
+
+
 def _splits(text: str) -> Iterator[tuple[str, str]]:
     """Each way to cut a label in two, without the brackets around its second part."""
-    for cut in _QUALIFIER.finditer(text):
+    for cut in _CUT.finditer(text):
         head, rest = text[: cut.start()], text[cut.end() :]
         if re.search(r"[(\[]", cut[0]):
-            rest = re.sub(r"[)\]](?![^(\[]*[)\]])", "", rest, count=1)
-        if head and (rest := rest.replace(" (", ", ").rstrip(")") if " (per" in rest else rest):
+            rest = re.sub(r"^((?:[^()\[\]]|\([^()]*\))*)[)\]]", r"\1", rest)
+        if (
+            head
+            and rest
+            and not (cut[0] == "=" and head[-1] in "<>")
+            and not head.endswith(("<", ">"))
+        ):
             yield head, rest
-
-
-def rename_advice(name: str) -> str:
-    """How to tell stantl what a label means."""
-    return f"Say what it is: as_source(table, rename={{{name!r}: ...}})."

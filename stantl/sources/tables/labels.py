@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from stantl.formula.design import is_intercept
 from stantl.sources.tables import cells, headers
@@ -117,7 +118,7 @@ def _label(name: str, level: str, line: int) -> Label:
 def _without_indenting(block: Block, texts: list[int]) -> list[int]:
     """Move a column into the one before it, as indented labels, if no row fills both."""
     kept = list(texts)
-    for left, right in reversed(list(zip(texts, texts[1:], strict=False))):
+    for left, right in reversed(list(pairwise(texts))):
         untitled = right == left + 1 and block.titles[right] in ([], block.titles[left])
         if untitled and not any(row[left].strip() and row[right].strip() for row in block.rows):
             for row in block.rows:
@@ -183,7 +184,7 @@ def _join_wrapped(labels: list[Label]) -> None:
     """Join a variable's name that goes on in the next row, beside its second level."""
     named = [label for label in labels if label.name]
     capitals = 2 * sum(label.name[0].isupper() for label in named) > len(named)
-    for above, label in zip(labels, labels[1:], strict=False):
+    for above, label in pairwise(labels):
         both = above.name and above.level and label.name and label.level
         goes_on = both and (
             _UNFINISHED.search(above.name) or (capitals and label.name[:2].islower())

@@ -40,7 +40,7 @@ def documents(lines: list[str], name: str) -> list[Document]:
                 f"{name} seems to be an equation, but {clipped(unread[0])} is not a number times a "
                 "term. Write each part as in '+ 0.04 × age'."
             )
-        rows = [[label or "Intercept", _product(*rest)] for label, *rest in summands]
+        rows = [[label or "Intercept", _product(k, number)] for label, k, number in summands]
         found.append(Document.of([["term", "coefficient"], *rows], left[:79]))
     return found
 

@@ -1,0 +1,160 @@
+"""``source()`` in a formula: the sources' own terms, built from the data's columns."""
+
+import ast
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from stantl.align.ancillary import without_ancillary
+from stantl.align.missing_terms import covered
+from stantl.align.terms import conditions
+from stantl.align.terms.meanings import Meanings, read_meanings
+from stantl.align.terms.messages import report_doubts, unmatched_error
+from stantl.align.terms.names import Reading
+from stantl.align.terms.scope import Scope
+from stantl.errors import InputError, listing
+from stantl.families import Family
+from stantl.formula import frames, syntax
+from stantl.formula.design import Atom, canonical_form
+from stantl.formula.terms import Formula, callers_function, parse_formula, with_source_terms
+from stantl.formula.transforms import RCS
+from stantl.sources.record import SourceRecord
+
+
+def read_formula(
+    text: str,
+    data: pd.DataFrame,
+    family: Family,
+    sources: Mapping[str, SourceRecord],
+    missing_terms: Sequence[str],
+    not_in_dot: tuple[str, ...] = (),
+) -> tuple[Formula, dict[str, Meanings]]:
+    """The formula with any ``source()`` written out, and what each source's terms then mean."""
+    columns = list(data.columns)
+    if not isinstance(text, str) or with_source_terms(text, "1") == text:
+        return parse_formula(text, columns, not_in_dot), {}
+    if not sources:
+        raise InputError("The formula has source(), but there is no source.")
+    outcome = parse_formula(text.partition("~")[0] + "~ 1", columns)
+    meanings, terms = {}, []
+    for name, source in sources.items():
+        scope = Scope.open(outcome, data, source.details.constants)
+        record = without_ancillary(source, family, data.columns, missing_terms)
+        meanings[name] = _meanings(record, scope, covered(record, missing_terms))
+        terms += _terms(
+            meanings[name],
+            scope,
+            exact_only=bool(source.details.levels or source.details.contrasts),
+        )
+    if not terms:
+        raise InputError("source() stands for no terms: the source has none that the data have.")
+    written = " + ".join(dict.fromkeys(terms))
+    readings = (r for found in meanings.values() for r in found.readings.values() if r)
+    used = {
+        c for r in readings for atom in r.atoms for c in syntax.columns_in(syntax.parse(atom.key))
+    }
+    formula = parse_formula(with_source_terms(text, written), columns, (*not_in_dot, *used))
+    keys = Counter(variable.key for variable in formula.variables)
+    if twice := [key for key, count in keys.items() if count > 1]:
+        raise InputError(
+            f"With source(), the formula has {listing(twice)} both as a number and as a factor. "
+            "Write its terms out in place of source()."
+        )
+    return formula, meanings
+
+
+def _meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meanings:
+    """Every term's reading, or one error for all that have none."""
+    if not source.details.labelled:
+        raise InputError("source() needs the source's terms to have names. Write the formula out.")
+    names = list(map(str, source.coef.index))
+    found = read_meanings(names, source.details, scope, missing)
+    _drop_unbuildable(found, scope, bool(source.details.levels))
+    # A term that is exactly zero, as a lasso leaves it, needs no column.
+    needed = (name for name, value in zip(names, source.coef, strict=True) if value != 0)
+    if found.problems or any(not (found.readings[name] or name in missing) for name in needed):
+        raise unmatched_error(source, found, scope, missing)
+    report_doubts(found, source.details, scope)
+    return found
+
+
+def _drop_unbuildable(found: Meanings, scope: Scope, knows_levels: bool) -> None:
+    """Take the reading from a factor without its level, and from levels that may be misspelled."""
+    suspects = set() if knows_levels else _spelled_otherwise(found, scope)
+    for name, reading in found.readings.items():
+        if reading:
+            plain = all(coding in ("treatment", "indicator") for _, coding in reading.codings)
+            if any((plain and a.key in suspects) or _lacks_level(a, scope) for a in reading.atoms):
+                found.readings[name] = None
+
+
+def _spelled_otherwise(found: Meanings, scope: Scope) -> set[str]:
+    """The factors of which the source and the data each have a level that the other lacks."""
+    readings = list(filter(None, found.readings.values()))
+    references = dict(pair for r in readings for pair in r.references) | found.references
+    stated: dict[str, set[str]] = defaultdict(set)
+    for key, level in (*((a.key, a.level) for r in readings for a in r.atoms), *references.items()):
+        stated[key].update([level] * bool(level))
+    return {
+        key
+        for key, levels in stated.items()
+        if scope.is_factor(key)
+        for present in [set(frames.levels_present(scope.values(key)))]
+        if levels - present and len(present - levels) > (key not in references)
+    }
+
+
+def _lacks_level(atom: Atom, scope: Scope) -> bool:
+    if scope.values(atom.key) is None or bool(scope.width(atom.key)) != bool(atom.part):
+        return True
+    return (
+        not atom.level and scope.is_factor(atom.key) and set(scope.levels(atom.key)) != {"0", "1"}
+    )
+
+
+def _terms(found: Meanings, scope: Scope, exact_only: bool) -> list[str]:
+    """The formula's terms for these readings.
+
+    ``a:b`` has a column for every pair of levels. Where a table gives only some, or lacks a main
+    effect, its readings become products of conditions, unless it must be read ``exact_only``.
+    """
+    readings = {name: r for name, r in found.readings.items() if r and r.atoms and r.weight}
+    columns = {canonical_form(r.atoms) for r in readings.values()}
+    counts = Counter(tuple(atom.key for atom in column) for column in columns)
+    terms = []
+    for name, reading in readings.items():
+        keys = tuple(atom.key for atom in canonical_form(reading.atoms))
+        margins = [keys[:at] + keys[at + 1 :] for at in range(len(keys))]
+        complete = len(keys) < 2 or (
+            all(map(counts.__getitem__, margins))
+            and counts[keys] == math.prod(counts[(k,)] for k in keys)
+        )
+        discrete = any(
+            a.level or conditions.is_condition(a.key) for a in canonical_form(reading.atoms)
+        )
+        if discrete and not (complete or exact_only or any(a.part for a in reading.atoms)):
+            found.readings[name] = reading = _as_product(reading, scope)
+        powers = Counter(reading.atoms)
+        terms.append(":".join(_variable(atom, power, scope) for atom, power in powers.items()))
+    return terms
+
+
+def _as_product(reading: Reading, scope: Scope) -> Reading:
+    keys = (
+        conditions.of_levels(a.key, [a.level], scope) if a.level else a.key for a in reading.atoms
+    )
+    key = ast.unparse(syntax.parse(" * ".join(f"({key})" for key in keys)))
+    return replace(reading, atoms=(Atom(key),), references=(), codings=())
+
+
+def _variable(atom: Atom, power: int, scope: Scope) -> str:
+    """An atom's variable, as a formula writes it."""
+    key = atom.key if callers_function("rcs") else atom.key.replace(RCS + "(", "rcs(")
+    if atom.level and not (scope.is_factor(atom.key) or scope.is_binary(atom.key)):
+        return f"factor({key})"
+    if power > 1 and not atom.level:
+        return f"I({ast.unparse(syntax.parse(f'({key}) ** {power}'))})"
+    return key if isinstance(syntax.parse(key), ast.Name | ast.Call) else f"I({key})"

@@ -1,0 +1,124 @@
+"""What to tell the user of labels that were not matched, or were matched with a doubt."""
+
+import re
+from collections.abc import Collection, Iterable
+
+import pandas as pd
+
+from stantl.align.terms import spellings
+from stantl.align.terms.meanings import Meanings
+from stantl.align.terms.names import Reading, describe
+from stantl.align.terms.scope import Scope
+from stantl.errors import InputError, clipped, listing, warn
+from stantl.formula import frames, syntax
+from stantl.sources.details import Details
+from stantl.sources.record import SourceRecord
+
+RENAME = (
+    "say so with as_source's rename=, whose values may be a column, a level, or an "
+    'expression such as "x >= 65" or "g == \'a\'"'
+)
+_YES_NO = r"(?i)(fe)?male|(wo)?men|(current )?smoker|diabet(es|ic)|hypertens(ion|ive)"
+_MEASURED = (
+    r"(?i)\b(per|score|number|no\.|count|grade|stage|class|level|index|scale|ecog|status|parity"
+    r"|points?|units?|continuous|linear|trend|category|group)\b|\[\+"
+)
+_STEP = r"(?i)\b(per|each|every) (?!1(?![\d.]))(\d|sd|iqr|standard|decade|doubling)|\b(log|ln)\b"
+
+
+def unmatched_error(
+    source: SourceRecord, meanings: Meanings, scope: Scope, missing: Collection[str]
+) -> InputError:
+    """One error for all the labels that have no reading."""
+    coef = dict(zip(map(str, source.coef.index), source.coef, strict=True))
+    names = [n for n, r in meanings.readings.items() if not (r or n in missing) and coef[n] != 0]
+    found = f"These labels of the source were not matched: {labels(names, source.details)}. "
+    return InputError(
+        found * bool(names)
+        + "".join(f"{problem} " for problem in dict.fromkeys(meanings.problems))
+        + f"The data have {columns(scope.cases.data, scope.subjects)}. If they hold a label's variable, {RENAME}. List any that "
+        "you did not measure in missing_terms=."
+    )
+
+
+def labels(names: Iterable[str], details: Details) -> str:
+    """Terms as a table printed them, with a factor's levels after its name."""
+    under: dict[str, list[str]] = {}
+    for name in names:
+        heading, label = details.parts.get(name, ("", name))
+        under.setdefault(heading if label != name else name, []).extend([label] * (label != name))
+    shown = []
+    for heading, levels in list(under.items())[:60]:
+        against = [level for variable, level in details.references if variable == heading]
+        remark = f" (with {listing(levels, 12)}{f' against {against[0]!r}' if against else ''})"
+        shown.append(clipped(heading, 200) + remark * bool(levels))
+    return ", ".join(shown) + f" and {len(under) - 60} more" * (len(under) > 60)
+
+
+def columns(data: pd.DataFrame, names: list[str]) -> str:
+    """Columns, each with its levels or its range."""
+    shown = []
+    for name in names[:60]:
+        try:
+            values = frames.column(data, name)
+        except InputError:
+            continue
+        levels = frames.levels_present(values)
+        if isinstance(values, pd.Categorical) or len(levels) < 7:
+            held = listing(levels, 8) if isinstance(values, pd.Categorical) else ", ".join(levels)
+        else:
+            held = f"{float(levels[0]):.4g} to {float(levels[-1]):.4g}"
+        shown.append(f"{syntax.quote(name)[:80]} ({held})")
+    return ", ".join(shown) + f" and {len(names) - 60} more" * (len(names) > 60)
+
+
+def report_doubts(meanings: Meanings, details: Details, scope: Scope) -> None:
+    """Warn of readings that rest on a guess, or that do not suit a column's coding."""
+    readings = {name: reading for name, reading in meanings.readings.items() if reading}
+    if doubtful := {name: reading for name, reading in readings.items() if reading.doubtful}:
+        name, reading = next(iter(doubtful.items()))
+        warn(
+            f"Took the source's {listing(doubtful)} for factor levels that have no target rows "
+            f"({name!r} is {describe(reading.atoms)}). If any is a variable of its own, add that "
+            "column to the data."
+        )
+    for name, reading in readings.items() if not details.from_model else ():
+        if message := _doubt(name, reading, name in meanings.labelled, details, scope):
+            warn(message)
+
+
+def _doubt(name: str, reading: Reading, is_label: bool, details: Details, scope: Scope) -> str:
+    if len(reading.atoms) != 1 or reading.atoms[0].level or reading.atoms[0].part:
+        return ""
+    key, printed = reading.atoms[0].key, details.printed.get(name, name)
+    if (
+        is_label
+        and scope.is_open
+        and key.startswith("log(")
+        and not re.search(r"(?i)\bln|natural|log ?e\b", name)
+    ):
+        return f"{name!r} was taken as a natural logarithm. For another base, use rename=."
+    if syntax.unquote(key) not in scope.columns or details.scale is not None:
+        return ""
+    if name == syntax.unquote(key) != printed and re.search(_STEP, printed):
+        return (
+            f"The source's {printed!r} is now for one unit of {key}. If that column is not already "
+            "on the label's scale, rename only the variable's own words, or rename it to an "
+            "expression such as 'x / 10'."
+        )
+    if not (is_label or printed != name or re.fullmatch(_YES_NO, name)) or scope.is_factor(key):
+        return ""
+    codes = scope.numbers(key).tolist()
+    if is_label and len(codes) == 2 and re.fullmatch(r"(?i)gender", name):
+        return f"The source's {name!r} does not say which sex it counts. It was taken to code {key} as you do."
+    bare = not (
+        re.search(_MEASURED, printed)
+        or (spellings.step_of(printed.partition("(")[2].rstrip(")")) == 1 and "(" in printed)
+    )
+    if bare and codes in ([1, 2], [0, 1, 2]):
+        return (
+            f"The source's {printed!r} reads as yes or no, but {key} is coded "
+            f"{', '.join(map(syntax.level_text, codes))}, and was taken as a number. If the label "
+            "means one of those values, rename it to a condition such as 'x == 1'."
+        )
+    return ""

@@ -1,0 +1,111 @@
+"""The variables that a source's terms may refer to."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl.errors import InputError
+from stantl.formula import frames, syntax
+from stantl.formula.design import factors_of, widths_of
+from stantl.formula.evaluate import CompleteCases
+from stantl.formula.frames import Values
+from stantl.formula.terms import Formula
+
+_MOST_GRADES = 15
+
+
+class Scope:
+    """A formula's variables; or, if ``is_open``, any column or built-in transform of columns.
+
+    ``source()`` reads a source in the open scope, to find which formula it needs.
+    """
+
+    def __init__(self, formula: Formula, cases: CompleteCases, is_open: bool = False) -> None:
+        self.formula, self.cases, self.is_open = formula, cases, is_open
+        self.columns = set(cases.data.columns)
+        self.variables = [] if is_open else formula.variables
+        self._own = {variable.key for variable in self.variables}
+        self._factors = set() if is_open else {v.key for v in factors_of(formula, cases)}
+        self._widths = {} if is_open else widths_of(formula, cases)
+        self._values: dict[str, Values | None] = {}
+        if is_open:
+            outcome = [formula.response, *formula.offsets]
+            self.columns -= set(syntax.columns_in(syntax.parse(outcome[0])))
+        self.keys = set(map(syntax.quote, self.columns)) if is_open else self._own
+
+    @classmethod
+    def open(
+        cls, formula: Formula, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]
+    ) -> "Scope":
+        """The scope of all of ``data`` but the formula's response."""
+        return cls(formula, CompleteCases(data, [], {}, constants), is_open=True)
+
+    @cached_property
+    def subjects(self) -> list[str]:
+        """The columns that a label may name."""
+        if self.is_open:
+            return [name for name in self.cases.data.columns if name in self.columns]
+        trees = (syntax.parse(variable.key) for variable in self.variables)
+        return list(dict.fromkeys(name for tree in trees for name in syntax.columns_in(tree)))
+
+    @cached_property
+    def factors(self) -> list[str]:
+        """The keys of the factors among the variables and the subjects."""
+        keys = {*self._factors, *map(syntax.quote, self.subjects)}
+        return sorted(filter(self.is_factor, keys))
+
+    def values(self, key: str) -> Values | None:
+        """An expression's values on the rows that have them, or None if it has none."""
+        if key in self._own:
+            return self.cases.values(key)
+        if key not in self._values:
+            try:
+                # Without the caller's functions, so that nothing that a source names is run.
+                own_rows = CompleteCases(self.cases.data, [key], {}, self.cases.constants)
+                self._values[key] = own_rows.values(key) if own_rows.count else None
+            except InputError:
+                self._values[key] = None
+        return self._values[key]
+
+    def numbers(self, key: str) -> np.ndarray:
+        """The distinct values of a single column of numbers; none for anything else."""
+        values = self.values(key)
+        if values is None or isinstance(values, pd.Categorical) or values.ndim > 1:
+            return np.empty(0)
+        return np.unique(values)
+
+    def is_factor(self, key: str) -> bool:
+        """Whether the formula takes it as a factor, or else whether it is text."""
+        if key in self._own:
+            return key in self._factors
+        return isinstance(self.values(key), pd.Categorical)
+
+    def is_binary(self, key: str) -> bool:
+        """Whether it is a number that is only ever 0 or 1."""
+        numbers = self.numbers(key)
+        return not self.is_factor(key) and len(numbers) > 0 and bool(np.isin(numbers, (0, 1)).all())
+
+    def is_graded(self, key: str) -> bool:
+        """Whether it has a few whole numbers, as a stage or a grade has."""
+        numbers = self.numbers(key)
+        return 0 < len(numbers) <= _MOST_GRADES and bool((numbers % 1 == 0).all())
+
+    def width(self, key: str) -> int | None:
+        """The number of columns of a basis, and None for any other variable."""
+        if not self.is_open or "(" not in key:
+            return self._widths.get(key)
+        values = self.values(key)
+        return values.shape[1] if values is not None and values.ndim == 2 else None
+
+    def factor(self, key: str) -> pd.Categorical:
+        """A variable's values as a factor."""
+        return self.cases.factor(key) if key in self._own else frames.as_factor(self.values(key))
+
+    def levels(self, key: str) -> list[str]:
+        """A factor's levels; 0 and 1 for a column of those; else none."""
+        if self.is_factor(key):
+            return list(self.factor(key).categories)
+        return ["0", "1"] * self.is_binary(key)

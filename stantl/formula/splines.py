@@ -1,0 +1,78 @@
+"""The splines of R that formulaic lacks. Each fills an empty ``_state`` with its knots."""
+
+from typing import Any
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.errors import InputError
+
+_TIED = 0.05  # the share of rows at an end value from which rms puts no knot on it
+
+
+def natural(
+    x: Array,
+    df: int | None,
+    knots: list[float] | None,
+    lower_bound: float | None,
+    upper_bound: float | None,
+    _state: dict[str, Any],
+) -> Array:
+    """R's ``splines::ns``: cubic B-splines, linear beyond the bounds."""
+    from scipy.interpolate import BSpline
+
+    if "knots" not in _state:
+        low = x.min() if lower_bound is None else lower_bound
+        high = x.max() if upper_bound is None else upper_bound
+        if knots is None:
+            shares = np.linspace(0, 1, (df or 1) + 1)[1:-1]
+            knots = list(np.quantile(x[(x >= low) & (x <= high)], shares))
+        _state["knots"] = [low] * 4 + sorted(knots) + [high] * 4
+    grid = np.array(_state["knots"], dtype=float)
+    spline = BSpline(grid, np.eye(len(grid) - 4)[:, 1:], 3)
+    inside = np.clip(x, grid[0], grid[-1])
+    basis = spline(inside) + (x - inside)[:, None] * spline(inside, nu=1)
+    return basis @ np.linalg.qr(spline(grid[[0, -1]], nu=2).T, mode="complete").Q[:, 2:]
+
+
+def restricted_cubic(x: Array, knots: list[float] | float, _state: dict[str, Any]) -> Array:
+    """rms's ``rcs``: x, and for each knot tⱼ but the last two, tₖ₋₁ and tₖ,
+
+    [(x − tⱼ)₊³ − (x − tₖ₋₁)₊³ (tₖ − tⱼ)/(tₖ − tₖ₋₁) + (x − tₖ)₊³ (tₖ₋₁ − tⱼ)/(tₖ − tₖ₋₁)] / (tₖ − t₁)².
+    """
+    if "knots" not in _state:
+        _state["knots"] = knots if isinstance(knots, list) else _quantile_knots(x, knots)
+    t = np.unique(np.asarray(_state["knots"], dtype=float))
+    if not 3 <= len(t) <= 100:
+        raise InputError("rcs() needs 3 to 100 different knots. List them: rcs(x, c(0, 1, 9)).")
+    cubes = np.maximum(x[:, None] - t, 0) ** 3
+    last = np.array([t[:-2] - t[-1], t[-2] - t[:-2]]) / (t[-1] - t[-2])
+    return np.column_stack([x, (cubes[:, :-2] + cubes[:, -2:] @ last) / (t[-1] - t[0]) ** 2])
+
+
+def _quantile_knots(x: Array, count: float) -> list[float]:
+    """The knots that rms chooses: at quantiles, but off an end value that many rows share."""
+    if count not in range(3, 101):
+        raise InputError("rcs() takes a list of knots, or a count of them from 3 to 100.")
+    count, (values, counts) = int(count), np.unique(x, return_counts=True)
+    if len(values) - 2 <= count:
+        return values[1:-1].tolist()
+    outer = 0.1 if count == 3 else 0.05 if count < 7 else 0.025
+    shares = counts / len(x)
+    first, last = (
+        [values[at]] * bool(shares[1:-1].max() < _TIED <= shares[end])
+        for at, end in ((1, 0), (-2, -1))
+    )
+    x = np.sort(x[(x > max(first, default=-np.inf)) & (x < min(last, default=np.inf))])
+    count -= len(first) + len(last)
+    if count == 1:
+        return [*first, float(np.median(x)), *last]
+    inner = np.quantile(x, np.linspace(0.5 if count == 2 else outer, 1 - outer, count))
+    if len(np.unique(inner)) < min(count, 3):
+        inner = np.quantile(x, np.linspace(outer, 1 - outer, 2 * count))
+    if 5 <= len(x) < 100:
+        inner[0], inner[count - 1] = (
+            inner[0] if first else x[4],
+            inner[count - 1] if last else x[-5],
+        )
+    return np.unique([*first, *inner, *last]).tolist()
