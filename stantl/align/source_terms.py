@@ -15,7 +15,7 @@ from stantl.align.terms.meanings import Meanings, read_meanings
 from stantl.align.terms.messages import report_doubts, unmatched_error
 from stantl.align.terms.names import Reading
 from stantl.align.terms.scope import Scope
-from stantl.errors import InputError, listing
+from stantl.errors import InputError, listing, warn
 from stantl.families import Family
 from stantl.formula import frames, syntax
 from stantl.formula.design import Atom, canonical_form
@@ -83,12 +83,34 @@ def _meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meanings
 
 def _drop_unbuildable(found: Meanings, scope: Scope, knows_levels: bool) -> None:
     """Take the reading from a factor without its level, and from levels that may be misspelled."""
+    _settle_references(found, scope)
     suspects = set() if knows_levels else _spelled_otherwise(found, scope)
     for name, reading in found.readings.items():
         if reading:
             plain = all(coding in ("treatment", "indicator") for _, coding in reading.codings)
             if any((plain and a.key in suspects) or _lacks_level(a, scope) for a in reading.atoms):
                 found.readings[name] = None
+
+
+def _settle_references(found: Meanings, scope: Scope) -> None:
+    """Where every other level has a coefficient, the one that is left is the reference."""
+    readings = list(filter(None, found.readings.values()))
+    for key, printed in (
+        dict(p for r in readings for p in r.references) | found.references
+    ).items():
+        present = set(frames.levels_present(scope.values(key))) if scope.is_factor(key) else set()
+        coded = {atom.level for r in readings for atom in r.atoms if atom.key == key}
+        if (
+            coded
+            and coded < present
+            and len(left := present - coded) == 1
+            and printed not in present
+        ):
+            found.references[key] = left.pop()
+            warn(
+                f"Took the source's baseline {printed!r} of {key!r} for {found.references[key]!r}, "
+                "the one level that has no coefficient."
+            )
 
 
 def _spelled_otherwise(found: Meanings, scope: Scope) -> set[str]:

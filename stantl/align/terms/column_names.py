@@ -41,6 +41,18 @@ _NEUTRAL = {
 _QUANTITY = {*["score", "level", "count", "number", "num", "n", "value", "concentration"]}
 # These say that it was cut into groups, so that a slope would be for each group.
 _GROUPING = {*["group", "category", "band", "class", "cat", "grp"]}
+# With one of these more, a name is another variable's, or one side of this one's.
+_TELLING = re.compile(
+    r"no|non|not|un\w+|without|absen\w+|free|vs|versus|ref\w*|or|x|by|interaction|per|each|log\d*|ln"
+    r"|sqrt|squared?|sq|cub\w+|quadratic|spline|inverse|cent(er|re)\w*|standardi\w+|z|sd|iqr|\w+tile"
+    r"|ratio|change|delta|diff\w*|gain|loss|increased?|decreased?|duration|time|since|length|year"
+    r"|age|onset|frequency|rate|dose|type|site|family|(grand)?(m|f)[oa]ther|[mp]aternal|parental"
+    r"|partner|spouse|child|donor|recipient|household|passive|previous|prior|recurrent|post\w*"
+    r"|follow|elevated|raised|reduced|large|small|big|old\w*|young\w*|long|short|advanced|heavy"
+    r"|poorly|well|over\w*|hyp(o|er)\w+|max\w*|min\w*|peak|any|multiple|only|missing|group|category"
+    r"|band|class|[ivx]+[a-c]|.*[<>=≤≥+'-]|(?!\d+(st|nd|rd|th)).*\d.*"
+)
+_AT_ENTRY = r"(?i)\bat[ _](diagnosis|dx|surgery|entry|enrol\w+|inclusion|presentation|randomi\w+)"
 _SPELLINGS = {
     "gender": "sex",
     "smoker": "smoking",
@@ -65,6 +77,8 @@ class Match(NamedTuple):
 def words_of(name: str) -> list[str]:
     """A name's words, in one spelling."""
     text = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
+    text = re.sub("[−–]", "-", text)
+    text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
     text = re.sub(r"\bno\.? of\b", "number", text.casefold().replace("haem", "hem"))
     words = re.findall(
         r"[^\W_]+|[<>=≤≥+']|-$", spellings.with_primes(text.replace("blood pressure", "bp"))
@@ -77,6 +91,18 @@ def _core(words: list[str], dropped: set[str]) -> str:
     return "".join([word for word in words if word not in dropped] or words)
 
 
+def _telling_words(name: str) -> set[str]:
+    words = set(words_of(re.sub(_AT_ENTRY, "", name.replace("_", " "))))
+    return words - _NEUTRAL - _QUANTITY or words
+
+
+def _is_idle(word: str) -> bool:
+    """Whether a word could be added to a variable's name without making it another's."""
+    level = spellings.is_common(word) or spellings.sex_of(word) is not None
+    unit = spellings.step_of(word) is not None
+    return not (level or unit or spellings.numeral(word) is not None or _TELLING.fullmatch(word))
+
+
 def are_related(name: str, column: str) -> bool:
     """Whether the two share a word, or the first five letters of one."""
     return bool({word[:5] for word in words_of(name)} & {word[:5] for word in words_of(column)})
@@ -87,9 +113,11 @@ class ColumnNames:
 
     def __init__(self, columns: Iterable[str]) -> None:
         self._tiers: list[dict[str, list[Match]]] = [defaultdict(list) for _ in range(6)]
+        self._words: dict[Match, set[str]] = {}
         for column in columns:
             stem, unit = spellings.split_unit(column)
             words = words_of(stem)
+            self._words[Match(column, unit)] = _telling_words(stem)
             self._tiers[0][spellings.folded(column)].append(Match(column))
             keys = (
                 spellings.folded(stem),
@@ -123,3 +151,15 @@ class ColumnNames:
         ungrouped = _core(words, _NEUTRAL | _QUANTITY | _GROUPING)
         found = self._tiers[4].get(ungrouped) or self._tiers[5].get(core, [])
         return [match._replace(only_levels=True) for match in found]
+
+    def partly(self, name: str) -> list[Match]:
+        """The columns whose names have some of its words, or all and more. This is a guess."""
+        words, found = _telling_words(name), []
+        for match, own in self._words.items():
+            nested = bool(words and own) and (words <= own or own <= words)
+            # "Gestational age" and "Donor sex" are not the patient's.
+            personal = words != own and words & own <= {"age", "sex", "time"}
+            if nested and not personal and all(map(_is_idle, words ^ own)):
+                said = _QUANTITY.intersection(words_of(name)) - set(words_of(match.column))
+                found.append(match._replace(quantity=bool(said)))
+        return found

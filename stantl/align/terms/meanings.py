@@ -1,8 +1,9 @@
 """What each term of a source stands for, whether software named it or a paper did."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from stantl.align.terms import conditions, spellings
@@ -16,6 +17,8 @@ from stantl.formula.design import Atom, canonical_form
 from stantl.sources.details import Details
 
 Readings = dict[str, Reading | None]
+_MOST_GUESSES = 20_000
+_NONE = Reading((Atom(""),))
 _NO_VALUE = re.compile(r"(?i)(data )?(missing|unknown|not (known|recorded|available))( data)?")
 
 
@@ -26,7 +29,8 @@ class Meanings:
     readings: Readings
     references: dict[str, str]  # the reference levels that a table printed, as the data spell them
     labelled: set[str] = field(default_factory=set)  # the terms that were read as a paper's labels
-    problems: list[str] = field(default_factory=list)  # why some terms have no reading
+    guessed: list[str] = field(default_factory=list)  # those whose column has only a like name
+    problems: dict[str, str] = field(default_factory=dict)  # why some terms have no reading
 
 
 def read_meanings(
@@ -34,23 +38,47 @@ def read_meanings(
 ) -> Meanings:
     """Read every term. ``missing`` ones get no guess, and in an open scope no reading."""
     reader = NameReader(scope, names, details)
-    terms = _Terms(
-        LabelReader(scope, reader), details, dict(zip(names, reader.read_all(), strict=True))
-    )
-    found = Meanings({}, {})
-    for name, exact in terms.exact.items():
+    exact = dict(zip(names, reader.read_all(), strict=True))
+    terms, found = _Terms(LabelReader(scope, reader), details, exact), Meanings({}, {})
+    for name in names:
         try:
             reading = None if scope.is_open and name in missing else terms.read(name)
         except InputError as error:
-            reading = None
-            found.problems += [str(error)] * (name not in missing)
+            reading, found.problems[name] = None, str(error)
         found.readings[name] = None if name in missing and reading and reading.cost else reading
-        if reading and not (exact and canonical_form(exact.atoms) == canonical_form(reading.atoms)):
-            found.labelled.add(name)
+    found.problems = {name: text for name, text in found.problems.items() if name not in missing}
     found.references = terms.references()
+    if scope.is_open and not details.from_model:
+        _guess(found, terms, missing)
+    for name, reading in found.readings.items():
+        if reading and canonical_form(reading.atoms) != canonical_form(
+            (exact[name] or _NONE).atoms
+        ):
+            found.labelled.add(name)
     _complete_products(found)
     _settle_levels(found, terms.labels, details)
     return found
+
+
+def _guess(found: Meanings, terms: "_Terms", missing: Collection[str]) -> None:
+    """Give labels that are left a column that is left, if its name is a part of theirs."""
+    scope, readings = terms.scope, found.readings
+    left = [n for n, r in readings.items() if not (r or n in missing or n in found.problems)]
+    keys = {atom.key for reading in readings.values() if reading for atom in reading.atoms}
+    used = {column for key in keys for column in syntax.columns_in(syntax.parse(key))}
+    spare = [column for column in scope.subjects if column not in used]
+    if not (left and spare) or len(left) * len(spare) > _MOST_GUESSES:
+        return
+    labels = LabelReader(scope, terms.labels.names, spare)
+    labels.levels = terms.labels.levels
+    again, guesses = _Terms(labels, terms.details, terms.exact), {}
+    for name in left:
+        with suppress(InputError):
+            guesses[name] = again.read(name)
+    claims = Counter(canonical_form(reading.atoms) for reading in guesses.values() if reading)
+    sole = {name: r for name, r in guesses.items() if r and claims[canonical_form(r.atoms)] == 1}
+    found.readings |= sole
+    found.guessed, found.references = list(sole), again.references() | found.references
 
 
 class _Terms:
@@ -171,7 +199,7 @@ def _complete_products(found: Meanings) -> None:
             elif own and (
                 all(r.atoms[0].level for r in own) or own[0].weight != 1 == reading.weight
             ):
-                found.problems.append(
+                found.problems[name] = (
                     f"{name!r} does not say in which units or levels it takes {atom.key}."
                 )
                 found.readings[name] = None
@@ -205,7 +233,7 @@ def _settle_levels(found: Meanings, labels: LabelReader, details: Details) -> No
                 reference = None
             meant = conditions.of_factor(key, coded, reference, groups, scope)
         except InputError as error:
-            found.problems.append(str(error))
+            found.problems[names[0]] = str(error)
             found.readings |= dict.fromkeys(names)
             live = {name: r for name, r in live.items() if name not in names}
             continue

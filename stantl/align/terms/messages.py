@@ -35,10 +35,15 @@ def unmatched_error(
     found = f"These labels of the source were not matched: {labels(names, source.details)}. "
     return InputError(
         found * bool(names)
-        + "".join(f"{problem} " for problem in dict.fromkeys(meanings.problems))
+        + "".join(f"{problem} " for problem in dict.fromkeys(meanings.problems.values()))
         + f"The data have {columns(scope.cases.data, scope.subjects)}. If they hold a label's variable, {RENAME}. List any that "
         "you did not measure in missing_terms=."
     )
+
+
+def _variable_of(name: str, details: Details) -> str:
+    heading, label = details.parts.get(name, ("", name))
+    return heading if label != name else name
 
 
 def labels(names: Iterable[str], details: Details) -> str:
@@ -75,6 +80,16 @@ def columns(data: pd.DataFrame, names: list[str]) -> str:
 def report_doubts(meanings: Meanings, details: Details, scope: Scope) -> None:
     """Warn of readings that rest on a guess, or that do not suit a column's coding."""
     readings = {name: reading for name, reading in meanings.readings.items() if reading}
+    if guessed := [name for name in meanings.guessed if name in readings]:
+        keys = {_variable_of(n, details): readings[n].atoms[0].key for n in guessed}
+        pairs = (
+            f"{label!r} for {syntax.columns_in(syntax.parse(key))[0]}"
+            for label, key in keys.items()
+        )
+        warn(
+            f"Took the source's {', '.join(pairs)}, since no column has the whole name. Check that "
+            "they are the same. rename= confirms it, or missing_terms= says that they are not."
+        )
     if doubtful := {name: reading for name, reading in readings.items() if reading.doubtful}:
         name, reading = next(iter(doubtful.items()))
         warn(

@@ -5,7 +5,7 @@ A label is read only if it has one reading, and only if every word of it is unde
 
 import ast
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 from stantl.align.terms import spellings
@@ -48,10 +48,12 @@ _WRAPPERS = {
 class LabelReader:
     """Reads labels in the light of the data's columns and their levels."""
 
-    def __init__(self, scope: Scope, names: NameReader) -> None:
+    def __init__(self, scope: Scope, names: NameReader, spare: Collection[str] = ()) -> None:
+        """A label may also be guessed to mean one of the ``spare`` columns."""
         self.scope, self.names = scope, names
         self.levels, self.columns = LevelReader(scope), ColumnNames(scope.subjects)
-        self.finders: tuple[Finder, Finder] = (self.columns.exactly, self.columns.loosely)
+        self.finders: list[Finder] = [self.columns.exactly, self.columns.loosely]
+        self.finders += [ColumnNames(spare).partly] * bool(spare)
 
     def variable(self, text: str) -> str | None:
         """The variable that a heading names."""
@@ -136,14 +138,14 @@ class LabelReader:
             return level
         if step := _step(rest):
             discrete = scope.is_factor(key) or scope.is_binary(key)
-            if (
-                match.only_levels
-                or (match.quantity and discrete)
-                or (rest and scope.is_factor(key))
-            ):
+            measured = match.quantity or (scope.is_open and rest not in ("", "%"))
+            if match.only_levels or (measured and discrete) or (rest and scope.is_factor(key)):
                 return None
             return self.as_levels(Reading((Atom(key),), weight=1 / step))
         for first, second in _splits(rest):
+            if re.fullmatch(r"ln|log10|log2", first.lower()):  # "Insulin (ln) (>2.1)"
+                logged = ast.unparse(syntax.parse(f"{first.lower()}({key})"))
+                return self.levels.read(logged, second)
             for unit, text in ((first, second), (second, first)):
                 if spellings.step_of(unit) == 1 and (level := self.levels.read(key, text)):
                     return level

@@ -77,6 +77,11 @@ def step_of(qualifier: str) -> float | None:
     """
     words = " ".join(unicodedata.normalize("NFKC", qualifier).casefold().split())
     words = re.sub(r"^(in |per )?decades?\b", "per 10 years", words)
+    # A rate such as "mL per feed/kg" is one unit, and no step.
+    if re.fullmatch(
+        rf"(?:{_POWERED})(?:(?: per |/)(?!sd|iqr|decade)[a-z]+)+", words[:60]
+    ) and not re.match(r"(y\w*|units?|points?) ", words):
+        return 1.0
     if not (found := len(words) < 60 and _STEP.fullmatch(words)):
         return None
     return float((found["size"] or found["plus"] or found["rise"] or "1").replace(",", "")) or None

@@ -66,13 +66,24 @@ def _rows_of_data(model: Model) -> str:
 
 
 def _passed_over(model: Model, terms: Terms) -> str:
-    """A row that is no term, though it has an estimate and an interval."""
+    """A row that has an estimate, and is neither a term nor a statistic of the fit."""
     main = model.column("estimate", "ratio")
     assert main is not None
     for at in terms.unnamed:
         if (parts := cells.shape(main.cells[at])) and parts.head:
             line = model.labels[at].line + 1
             return f"row {line} has the estimate {clipped(main.cells[at])} but no term name."
+    for at, name in zip(terms.rows, terms.names, strict=True):
+        given = [c for c in model.columns if c.role != "n" and cells.shape(c.cells[at])]
+        if given and not main.cells[at]:
+            return f"there is no estimate for {name!r}, but a number under {given[0].title!r}."
+    for at in set(range(len(model.labels))).difference(terms.rows):
+        cell, label = main.cells[at], model.labels[at]
+        beside = [c.cells[at] for c in model.columns if cells.shape(c.cells[at])]
+        plain = cells.shape(cell) or cells.is_reference(cell) or cells.is_absent(cell)
+        worded = not (plain or cells.is_missing(cell) or label.name or label.level)
+        if beside and (worded or (not plain and any(map(cells.is_estimate, beside)))):
+            return f"row {label.line + 1} has {clipped(beside[0])} outside the column of estimates."
     return ""
 
 
@@ -98,18 +109,18 @@ def _misplaced(model: Model, column: Column) -> str:
 
 
 def _short(model: Model, terms: Terms) -> str:
-    """Among bare numbers, a row that lacks only its last one may have lost any of them."""
-    last = model.columns[-1]
-    if len(model.columns) < 3 or model.column("interval") or len(terms.rows) > SAMPLE:
+    """Among bare numbers, the one row that has an empty cell may have had the others shifted."""
+    if len(model.columns) < 3 or model.column("interval") or not 2 < len(terms.rows) <= SAMPLE:
         return ""
-    blank = [at for at, cell in enumerate(last.cells) if not cell]
-    if len(blank) != 1 or len(last.cells) < 3 or is_intercept(name := terms.names[blank[0]]):
-        return ""
-    if last.role == "n" or not all(cells.shape(c.cells[blank[0]]) for c in model.columns[:-1]):
-        return ""
-    if name in terms.parts or model.column("z", "wald", "statistic") not in (None, last):
-        return ""  # a factor may have one test for all its levels; a statistic checks the others
-    return (
-        f"row {model.labels[blank[0]].line + 1} ({name}) alone has nothing under {last.title!r}, "
-        "so its cells may have moved left. Write NA there if they have not."
-    )
+    for column in model.columns[1:]:
+        blank = [at for at, cell in enumerate(column.cells) if not cell]
+        if len(blank) != 1 or column.role == "n" or is_intercept(name := terms.names[blank[0]]):
+            continue
+        # A factor may have one test for all its levels, and a statistic checks the others.
+        checked = column.role in ("p", "ratio") and model.column("z", "wald", "statistic")
+        if not (checked or (column.role == "p" and name in terms.parts)):
+            return (
+                f"row {model.labels[blank[0]].line + 1} ({name}) alone has nothing under "
+                f"{column.title!r}, so its cells may have moved. Write NA there if they have not."
+            )
+    return ""

@@ -67,6 +67,7 @@ class Caption:
     cut_short: bool = False
     offsets: list[str] | None = None
     of_model: bool = False  # it speaks of a regression
+    standardized: bool = False  # it says that the coefficients are
     univariable: bool = False  # it says that each variable was fitted alone
 
 
@@ -125,6 +126,10 @@ def read_caption(before: list[str], inside: list[str], after: list[str]) -> Capt
     elif find(_WHOLE_CALL):
         caption.offsets = []
     caption.of_model = bool(find(r"regression|coefficient|(odds|hazard|rate|risk) ratio|β"))
+    caption.standardized = bool(
+        find(r"(?<![a-z-])standardi[sz]ed (regression )?(coef|beta|β)")
+        and not find(r"(un|non-?)standardi")
+    )
     title = "\n".join(line[:400] for line in before[-4:])
     adjusted = find(r"multi|(?<!un)adjust")
     caption.univariable = bool(find(r"\b(uni-?varia|unadjusted|crude)", title) and not adjusted)

@@ -28,7 +28,9 @@ _COUNT = re.compile(r"\d[\d., ]*(/[\d., ]+|%)?( ?[(\[][-–\d.,/% ]+[)\]])?[*†
 _STRAY_SPACE = re.compile(r"(?<![\d.])(\d*\.) (?=\d)|(?<![\d.])(\d+) (?=\.\d+(?![\d.]))(?<=^\d )")
 _BOLD = re.compile(r"( *)(\*\*|__)([^\s*_].{0,500}?)\2")
 _SIGNS = str.maketrans(
-    dict.fromkeys("−–—‐‑‒―", "-") | dict.fromkeys("·∙‧", ".") | {"[": "(", "]": ")", "∗": "*"}
+    dict.fromkeys("−–—‐‑‒―", "-")
+    | dict.fromkeys("·∙‧", ".")
+    | {"[": "(", "]": ")", "∗": "*", "∼": "~"}
 )
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
@@ -142,6 +144,8 @@ def parse(cell: str, decimal: str) -> Values | None:
     found = _SHAPES.fullmatch(skeleton.replace(" ", ""))
     if not found or not (numbers or p_values):
         return None
+    if found["head"] and found["pair"] == "NN" and not found["open"]:
+        return None  # three cells, and not an estimate with its interval
     queue = iter(numbers)
     head = next(queue) if found["head"] else None
     single = next(queue) if found["single"] or found["plus"] else None
@@ -167,7 +171,7 @@ def _bare(cell: str) -> str:
     text = re.sub(r"[*†‡§¶#¥‖]+|(?<=[\d)]) ?(\^?[a-d]\^?|ns|\++| \.)(?= *$| *\()", "", text)
     text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))(?!\d{3}\.\d*[-~ ,])", "", text)
     text = re.sub(r"(?<=\d)e([-+]) (?=\d)", r"e\1", text)
-    text = re.sub(r"(?<=[\df])(?:-| +- +|- +| *to *)(?=[-+.,\di>])", "~", text)
+    text = re.sub(r"(?<=[\df])(?:-| +- +|- +| *to *| *~ *)(?=[-+.,\di>])", "~", text)
     return re.sub(r"^([\d.,]+)-$", r"-\1", re.sub(r"(?<=[-+]) +", "", text).strip())
 
 

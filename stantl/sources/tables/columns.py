@@ -325,6 +325,10 @@ def _add(model: Model, column: Column) -> None:
     earlier = model.column(column.role)
     if column.role in ("unknown", "standardized"):
         model.unused += [column.title] * bool(column.title)
+        decimals = [cell for cell in column.cells[:SAMPLE] if re.search(r"\d[.,]\d\d", cell)]
+        checked = model.column("interval") or any(map(cells.is_estimate, model.columns[0].cells))
+        if len(decimals) > 1 and not (column.title or checked):
+            model.problem = f"the column that holds {decimals[0]!r} has no heading."
     elif column.role == "se" and earlier:
         if column.header.robust == earlier.header.robust:
             titles = listing([earlier.title, column.title])

@@ -187,7 +187,7 @@ class _Interpreter:
                 f"{self.where} has negative numbers in {titles}, where none can be. {WAY_OUT}"
             )
         faults = trial.faults or trial.odd_rows() or self._other_scale(trial)
-        for title, rows in (faults or trial.odd_rows(0.5))[:1]:
+        for title, rows in (faults or trial.odd_rows(slightly=True))[:1]:
             shown = "; ".join(map(self.table.row, rows[:4])) + "; and more" * (len(rows) > 4)
             problem = f"{self.where} does not agree with itself: {title} differ for {shown}."
             if faults and self.hints.exponentiated is None:

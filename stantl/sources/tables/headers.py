@@ -21,7 +21,7 @@ _STRONG = {
     "se": r"(?:st(?:an)?d(?:ard)?|st|est) ?err(?:or)?s?|stde|s e|b?se|sem",
     "estimate": r"(?:log|ln) ?(?:odds(?: ratios?)?|haz\w*(?: ratios?)?|a?or|a?hr|i?rr|mean)|logit",
     "ratio": rf"{_RATIO}|relative (?:risk|hazard)s?|exp (?:coef\w*|b|beta|β|est\w*)|e (?:b|β)"
-    r"|[acmu]?(?:OR|HR)s?|a?(?:IRR|RR|PR)s?|irr",
+    r"|[acmsu]?(?:OR|HR)s?|[ac]?(?:IRR|RR|PR)s?|irr",
     "coefficient": r"coef+s?|coefficients?|betas?|β",
     "neutral": r"(?:parameter |point )?est(?:imates?)?",
     "interval": r"conf(?:idence)?(?: (?:int\w*|limits?|bounds?))?|cred\w*(?: int\w*)?|c i|cr i|cis?"
@@ -129,12 +129,15 @@ def read(text: str) -> Header:
 def _words(text: str) -> str:
     """Words in lower case, but for the capitals that tell OR from "or"."""
     text = unicodedata.normalize("NFKC", text).replace("(-", "(minus ").replace("ß", "β")
+    text = re.sub(r"\b([OH])\.R\b\.?", r"\1R", text)
+    text = re.sub(r"\b([ACMS])([OH]R|RR|PR)\b", lambda found: found[1].lower() + found[2], text)
+    text = re.sub(r"\b([acm]?[OH]R|a?I?RR)(?=(un)?adj|crude|[a-d]\b)", r"\1 ", text)
     text = text.replace(">", " gt ").replace("<", " lt ").replace("%", " % ")
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
     text = re.sub(r"(?<=[^\W\d]{2})(?=\d)|(?<=\d)(?=[^\W\d]{2})|(?<=\b[QXLUqlu])(?=\d)", " ", text)
     text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     found = re.findall(r"(?<![\w.])\d*\.\d+|[^\W_]+|%", text)
-    kept = r"[acmu]?(OR|HR)s?|a?(IRR|RR|PR)s?" if "gt" not in found else "$"
+    kept = r"[acmsu]?(OR|HR)s?|[ac]?(IRR|RR|PR)s?" if "gt" not in found else "$"
     return " ".join(word if re.fullmatch(kept, word) else word.lower() for word in found)
 
 

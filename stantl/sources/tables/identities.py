@@ -171,16 +171,21 @@ class Trial:
         kept = [misfit for kind, _, misfit in self.checks if kind != "p"]
         return np.sum([np.zeros(len(self.table.names)), *kept], axis=0)
 
-    def odd_rows(self, share: float = 1.0) -> list[tuple[str, Array]]:
-        """The checks that one row fails alone, by ``share`` of what shows a typing error."""
+    def odd_rows(self, slightly: bool = False) -> list[tuple[str, Array]]:
+        """The checks that one row fails alone: beyond doubt, or else only ``slightly``."""
         found, se = [], np.nan_to_num(self.errors[0][1].value) if self.errors else 0.0
         # A profile-likelihood interval from k events is off centre by about a third of 1/√k.
         lopsided = 0.4 * np.clip(se, 0, 1) * np.isinf(self.guess.dof)
         by_others = any(kind != "p" for kind, _, _ in self.checks)
         for kind, title, misfit in self.checks:
-            odd = misfit > share * _ODD[kind] + (lopsided if kind in ("centre", "width") else 0)
+            exact = np.sum(misfit > 0.005) == 1
+            least = _ODD[kind] * ((0.25 if exact else 0.5) if slightly else 1)
+            least = 0.05 if kind == "p" and by_others else least
+            odd = misfit > least + (lopsided if kind in ("centre", "width") else 0)
             alone = odd.sum() == 1 and len(odd) > 2 and (misfit[~odd] < _AGREES).all()
-            if alone and not (kind == "p" and by_others):
+            # A p-value may be from another test, so it only confirms a lopsided interval.
+            confirms = slightly and exact and (self.misfits[odd] > 0.05).all()
+            if alone and (kind != "p" or confirms or not by_others):
                 found.append((title, np.flatnonzero(odd)))
         return found
 

@@ -82,6 +82,10 @@ def read_table(table: formats.Table, request: Request) -> Table:
     if len(found) > 1:
         effects.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
     _report_separate_fits(model, caption, terms, where)
+    if caption.standardized and not (effects.ratios or model.unused):
+        warn(
+            f"{where} says that its coefficients are standardised, so they suit only scaled columns."
+        )
     return Table(
         pd.Series(effects.coef, terms.names),
         None if effects.se is None or not request.needs_se else pd.Series(effects.se, terms.names),

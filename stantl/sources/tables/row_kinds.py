@@ -21,6 +21,18 @@ _STATISTIC = re.compile(
     r"|durbin|p (value )?(for )?(linear )?(trend|interaction)|(number|no\.?) of (cases|deaths"
     r"|patients|subjects|participants))(?!\w)"
 )
+# These have intervals of their own, so only their words tell them from terms.
+_WITH_INTERVAL = re.compile(
+    r"(?i)((apparent|optimism\S*|corrected|harrell\S*|uno\S*|model) )*(c[- ](index|stat\w*)"
+    r"|concordance|au(ro)?c|area under (the )?(roc|receiver|curve)[\w ]*|brier score|icc|mor"
+    r"|median odds ratio|calibration slope|r ?(\^?2|²))( ?\(.*\))?|.*\b(level|random|residual"
+    r"|between|within)\b.*\b(variance|sd)\b.*|variance( (of|between|within) .*)?|[στ](\^?2|²|00).*"
+)
+# No row under such a heading is a term.
+_LAST_SECTION = re.compile(
+    r"(?i)(random[- ](effects?|part|intercepts?)|variance components?|model (fit|statistics|summary"
+    r"|performance|diagnostics)|(goodness[- ]of[- ])?fit( statistics)?|variables not in)\b.*"
+)
 BASELINE_SURVIVAL = re.compile(
     r"(?i)(?<!\w)(base-?line (\d\S* )?(cumulative |event-free )?(survival|hazard|survivor)"
     r"|(average|mean) (\d\S* )?survival (at|prob)|s_?[0₀o](?= ?[(=]|$| at )|[hλ]_?[0₀] ?\()"
@@ -63,9 +75,13 @@ class RowKinds:
     def all(self) -> list[str]:
         """The kind of each row."""
         kinds: list[str] = []
-        ended = False
-        for at in range(len(self.main)):
-            kinds.append(self._kind(at, ended))
+        ended = closed = False
+        for at, label in enumerate(self.model.labels):
+            kind = self._kind(at, ended)
+            if kind in ("blank", "footer") and not label.shows and "term" in kinds[-50:]:
+                closed |= bool(_LAST_SECTION.fullmatch(label.name[:200]))
+            closed &= not label.name.lower().startswith("fixed")
+            kinds.append("footer" if closed and kind != "count" else kind)
             ended |= kinds[-1] == "count" and self.with_se and at > 0
         self.marks_references = "reference" in kinds
         structured = self.marks_references or any(a.level or a.indent for a in self.model.labels)
@@ -87,6 +103,13 @@ class RowKinds:
             return "footer"
         if BASELINE_SURVIVAL.search(name) and re.search(r"\d", cell):
             return "survival"
+        if (
+            not label.level
+            and not self.tested[at]
+            and _WITH_INTERVAL.fullmatch(name)
+            and self.with_se
+        ):
+            return "footer"
         if cells.is_absent(cell):
             return "absent"
         if self._is_reference(at):

@@ -87,9 +87,10 @@ def _readings(grid: Grid) -> list[tuple[float, set[int], list[Model]]]:
             if cells.shape(cell)
         }
         if group:
-            found.append(
-                (sum(map(_understood, group)), {*lines, block.start, *grid.wrapped}, group)
-            )
+            # Spaces may stand inside a cell, so a cut at them must explain far more to win.
+            score = sum(map(_understood, group)) * (0.4 if grid.spaced else 1)
+            score *= (0.3 if grid.spaced else 0.6) if group[0].problem else 1
+            found.append((score, {*lines, block.start, *grid.wrapped}, group))
     return found
 
 
@@ -101,7 +102,7 @@ def _understood(model: Model) -> float:
     numbers = sum(
         1 + bool(p.head and p.single) + bool(p.pair) + bool(p.head and p.pair) for p in parts
     )
-    return numbers * (0.3 if model.problem else 1) * (0.9 if model.unnamed else 1)
+    return numbers * (0.9 if model.unnamed else 1)
 
 
 def _main(model: Model) -> list[str]:

@@ -68,3 +68,16 @@ for (name in names(models)) {
     keep("ratios.md", knitr::kable(ratios, digits = 3))
   }
 }
+
+# rcs.json: the knots that rms chooses, and its basis.
+set.seed(1)
+columns <- list(
+  normal = round(rnorm(150, 50, 10), 1), small = round(rexp(40), 2),
+  zeros = c(rep(0, 30), round(rexp(120), 3)), counts = rpois(200, 3), few = rep(1:6, 20),
+  capped = pmin(round(rexp(130), 3), 2)
+)
+knots_of <- function(x) lapply(setNames(3:7, 3:7), function(k) as.numeric(Hmisc::rcspline.eval(x, nk = k, knots.only = TRUE)))
+out <- lapply(columns, function(x) list(x = x, knots = knots_of(x)))
+x <- c(0, 5, 10, 20, 30, 45, 60, 80)
+out$basis <- list(x = x, values = unname(Hmisc::rcspline.eval(x, c(10, 30, 50, 60), inclx = TRUE)[, ]))
+writeLines(jsonlite::toJSON(out, digits = NA), "rcs.json")

@@ -55,9 +55,23 @@ def documents(table: Table, most_rows: int | None = None) -> list[Document]:
         if suffix == ".docx":
             tables, text = word.documents(table, most_rows)
             return tables or _text_documents(text, name, most_rows)
-        table = read_text(table, checks.MAX_TABLE_BYTES, most_rows and _FIRST_BYTES)
-    text = table[: most_rows and _FIRST_BYTES]
-    return _text_documents(re.sub(r"\r+\n?", "\n", text), name, most_rows)
+        text = read_text(table, checks.MAX_TABLE_BYTES, most_rows and _FIRST_BYTES)
+        size = int(len(text) * (max(table.stat().st_size / _FIRST_BYTES, 1) if most_rows else 1))
+    else:
+        text, size = table[: most_rows and _FIRST_BYTES], len(table)
+    text = re.sub(r"\r+\n?", "\n", text)
+    if size > checks.MAX_DOCUMENT_BYTES:
+        return [_large_csv(text, size, name, most_rows)]
+    return _text_documents(text, name, most_rows)
+
+
+def _large_csv(text: str, size: int, name: str, most_rows: int | None) -> Document:
+    first = text[:_FIRST_BYTES].split("\n")[:FIRST_ROWS]
+    marked_up = re.search(r"(?im)<t[dr]\b|^ *\|.*\| *$|^[-: ]*\|[-:| ]*$|\\\\$", "\n".join(first))
+    if marked_up or not delimited.regular_grids(first):
+        checks.within_limit(size, checks.MAX_DOCUMENT_BYTES, f"{name} is no CSV. Its size")
+    lines = text.split("\n")[:most_rows]
+    return Document(lines, delimited.regular_grids(lines))
 
 
 def is_large(table: Table) -> bool:
@@ -68,13 +82,6 @@ def is_large(table: Table) -> bool:
 
 
 def _text_documents(text: str, name: str, most_rows: int | None) -> list[Document]:
-    if len(text) > checks.MAX_DOCUMENT_BYTES:
-        first = text[:_FIRST_BYTES].split("\n")[:FIRST_ROWS]
-        marked_up = re.search(r"(?im)<t[dr]\b|^\s*\|.*\|\s*$|^[-:| ]*\|[-:| ]*$", "\n".join(first))
-        if marked_up or not delimited.regular_grids(first):
-            checks.within_limit(len(text), checks.MAX_DOCUMENT_BYTES, f"{name} is no CSV. Its size")
-        lines = text.split("\n")
-        return [Document(lines, delimited.regular_grids(lines))]
     if re.search(r"(?i)<table\b", text):
         plain = re.sub(r"(?is)<table\b.*?(?:</table>|\Z)", "", text)
         has_own = not re.search(r"(?i)<(html|body|table-wrap)\b", text) and plain.strip()

@@ -62,7 +62,7 @@ def grids(texts: list[str]) -> Iterator[Grid]:
 
 def _unwrapped(texts: list[str]) -> list[str]:
     """Stata breaks a long line of its log, and goes on after "> "."""
-    lines = ["" if len(t) > 2000 or has_separators(t) else t.expandtabs() for t in texts]
+    lines = ["" if len(t) > 2000 or has_separators(t) else t for t in texts]
     if any("-+-" in line for line in lines):
         for at in range(len(lines) - 1, 0, -1):
             if lines[at].startswith("> ") and len(lines[at - 1]) > 70:
@@ -175,6 +175,7 @@ def _placed(line: Line, places: list[Span], several: bool) -> tuple[Span, list[s
     lined_up = len(set(nearest)) == len(spans) and all(
         span.distance(places[k]) < 3 for span, k in zip(spans, nearest, strict=True)
     )
+    lined_up &= not (line.has_tabs and len(line.values) >= len(places))
     if line.is_reference and len(line.values) < len(places) and not lined_up:
         spans = [span for span in line.values if span.end > places[0].start - 3] or line.values
         nearest = list(range(len(spans)))

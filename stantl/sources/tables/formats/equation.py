@@ -32,7 +32,7 @@ def documents(lines: list[str], name: str) -> list[Document]:
     found = []
     for left, right in _statements(lines):
         summands = list(_sum(_unwrapped(right), 1.0, 0))
-        terms = [label for label, _, number in summands if label and number]
+        terms = [label for label, _, number in summands if label and (number or "×" in label)]
         if not terms or len(summands) < 2:
             continue
         if unread := [label for label, _, number in summands if not number]:
@@ -86,17 +86,14 @@ def _bare(text: str) -> str:
 
 def _parts(text: str) -> list[str]:
     """The summands, each with its sign. A hyphen in a name or a range is no minus."""
-    cuts = [
+    signs = [
         at
         for at in _outside(text, "+-")
-        if at
-        and not re.search(r"(\d[eE]|[\^×*+-] *)\Z", text[max(at - 4, 0) : at])
-        and (
-            text[at - 1] in " )"
-            or re.match(r". *(\d*[.,]\d|\d+ *[×*(]|\()", text[at:])
-            or (text[at] == "+" and re.match(r". *[\w.]", text[at:]))
-        )
+        if at and not re.search(r"(\d[eE]|[\^×*+-] *)\Z", text[max(at - 4, 0) : at])
     ]
+    spaced = [at for at in signs if text[at - 1] in " )" or re.match(r". *\d*[.,]\d", text[at:])]
+    tight = [at for at in signs if re.match(r"\+ *[\w.(]|- *(\d+ *[×*(]|\()", text[at:])]
+    cuts = spaced if any(text[at - 1] == " " for at in signs) else sorted({*spaced, *tight})
     return [text[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(text)], strict=True)]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from stantl.errors import InputError, missing_extra
 from stantl.sources.tables import cells
 from stantl.sources.tables.formats import superscripts
-from stantl.sources.tables.formats.layout import WIDEST_SPAN, Cell, Pages
+from stantl.sources.tables.formats.layout import BREAK, WIDEST_SPAN, Cell, Pages
 from stantl.sources.tables.grid import Document
 
 if TYPE_CHECKING:
@@ -102,6 +102,6 @@ def _pieces(element: "_Element") -> Iterator[str]:
         elif child.tag == "underline" and (child.text or "") in ("<", ">") and not len(child):
             yield "≤" if child.text == "<" else "≥"
         elif isinstance(child.tag, str):
-            yield " " * (child.tag in _BREAKS)
+            yield BREAK * (child.tag in _BREAKS)
             yield from _pieces(child)
         yield child.tail or ""

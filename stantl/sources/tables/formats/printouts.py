@@ -20,7 +20,7 @@ def stacked(lines: list[Line]) -> Iterator[Grid]:
         for span in sorted((s for at in run for s in lines[at].groups), key=lambda s: s.start):
             if not places or span.distance(places[-1]):
                 places.append(span)
-        grid = Grid([], [])
+        grid = Grid([], [], spaced=True)
         for at in range(max(run[0] - 7, 0), min(run[-1] + 8, len(lines))):
             line, row = lines[at], [""] * (len(places) + 1)
             if is_rule(line.text) or (at > run[-1] and not line.values):

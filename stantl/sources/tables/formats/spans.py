@@ -59,7 +59,8 @@ class Line:
     """A line of console output."""
 
     def __init__(self, text: str) -> None:
-        self.text = re.sub(r"[^\S ]", " ", text).rstrip(" \\")
+        self.text = re.sub(r"[^\S ]", " ", text.expandtabs()).rstrip(" \\")
+        self.has_tabs = "\t" in text.strip()  # so that a value's place says little
         # Stata ends a name with a bar.
         bar = re.search(r"(?:^| )[|│](?: |$)", self.text)
         self.bar = bar.start() + (bar[0][0] == " ") if bar else None

@@ -19,7 +19,7 @@ _NOTE = re.compile(
 )
 # A note such as "Per 10 mmHg" changes what the marked coefficient is for.
 _STEP = re.compile(
-    r"(?i)\b(?:per|for each|for every) (?:(?!1(?![\d.]\d?\d))[\d.]*\d|(?:one |1[- ])?"
+    r"(?i)\b(?:per|for each|for every) (?:(?!1(?![\d.]))[\d.]*\d|(?:one |1[- ])?"
     r"(?:sd|standard dev|iqr|interquartile|doubling|decade))(?:[^.;,]|\.(?=\d))*"
 )
 
@@ -68,7 +68,9 @@ def _row(row: list[str], footnotes: dict[str, str], labels: set[str]) -> list[st
         if (shown := _shown(mark, before, mark in footnotes, _stem(before) in labels)) is not None:
             return shown + " " * found[1].endswith(" ")
         notes = (footnotes.get(part.strip(), "") for part in mark.split(","))
-        steps.extend(step[0].strip().lower() for step in map(_STEP.search, notes) if step)
+        steps.extend(
+            step[0][0].lower() + step[0][1:].rstrip() for step in map(_STEP.search, notes) if step
+        )
         return "*" * mark.count("*") + " " * found[1].endswith(" ")
 
     settled = [_RAISED.sub(settle, cell) for cell in row]

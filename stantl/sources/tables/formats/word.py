@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stantl.errors import InputError
 from stantl.sources.tables import cells
 from stantl.sources.tables.formats import superscripts, zipped
-from stantl.sources.tables.formats.layout import WIDEST_SPAN, Cell, Pages
+from stantl.sources.tables.formats.layout import BREAK, WIDEST_SPAN, Cell, Pages, one_line
 from stantl.sources.tables.grid import Document
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def documents(path: Path, most_rows: int | None = None) -> tuple[list[Document],
             if isinstance(part, Table):
                 caption = (_paragraphs(texts[max(at - 3, 0) : at][::-1]) or [""])[0]
                 pages.add(islice(_rows(part), most_rows), caption, _paragraphs(texts[at + 1 :][:8]))
-        lines = superscripts.resolved([[text] for text in texts if text])
+        lines = superscripts.resolved([[one_line(text)] for text in texts if text])
         return pages.documents, "\n".join(line for (line,) in lines)
 
 
@@ -68,7 +68,7 @@ def _rows(table: "Table") -> Iterator[list[Cell]]:
         found, given, at = [Cell("") for _ in range(row.grid_cols_before)], row.cells, 0
         while at < len(given):
             cell = given[at]
-            text = " ".join(filter(None, map(_text, cell.paragraphs)))
+            text = BREAK.join(filter(None, map(_text, cell.paragraphs)))
             runs = [run for paragraph in cell.paragraphs for run in paragraph.runs if run.text]
             identity = runs[0].element if runs else None
             merged = identity is not None and above.get(at) is identity
@@ -93,4 +93,4 @@ def _text(paragraph: "Paragraph") -> str:
 
     parts = paragraph.iter_inner_content()
     runs = (run for part in parts for run in ([part] if isinstance(part, Run) else part.runs))
-    return cells.clean(superscripts.joined(map(shown, runs)))
+    return cells.clean(superscripts.joined(map(shown, runs)).replace("\n", BREAK))
