@@ -10,7 +10,7 @@ from stantl.errors import InputError, listing, nearest
 from stantl.formula import syntax
 from stantl.sources.record import SourceRecord
 
-_TIMES = re.compile(r"( *[×*:#] *| +(?:x|X|by) +)")
+_TIMES = re.compile(r"( *[×*:#] *| +(?:[xX·]|by) +)")
 _PRIMES = {"'": 1, "’": 1, "′": 1, "″": 2, "‴": 3}
 _PLAIN = re.compile(r"[\w. ]*")
 

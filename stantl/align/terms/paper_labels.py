@@ -21,7 +21,7 @@ Finder = Callable[[str], list[Match]]
 _CUT = re.compile(
     r" *[(\[,:=] *| +[-–—] +| +|(?<=[^\W\d])(?=[<>≤≥⩽⩾\d]|[-–+]$)|(?<=\w)[-–](?=[^\W\d])"
 )
-_TIMES = re.compile(r" *[×*:#] *| +(?:x|X|by) +")
+_TIMES = re.compile(r" *[×*:#] *| +(?:[xX·]|by) +")
 _NUMBER = r"\d*\.?\d+"
 _LOG = r"ln|log ?10|log ?2|log ?e|log|sqrt|√"
 _POWERS = {

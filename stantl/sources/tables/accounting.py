@@ -27,7 +27,11 @@ def in_labels(model: Model) -> str:
     """A label that holds what looks like an estimate."""
     for label in model.labels[:SAMPLE]:
         text = f"{label.name} {label.level}".strip()[:300]
-        if label.shows == "estimate" and _ESTIMATE.search(text):
+        if (
+            label.shows == "estimate"
+            and _ESTIMATE.search(text)
+            and not re.search(r"(?i)median|mean", text)
+        ):
             return f"row {label.line + 1} has numbers in its label, {clipped(text)}."
     return ""
 
@@ -73,8 +77,10 @@ def _passed_over(model: Model, terms: Terms) -> str:
         if (parts := cells.shape(main.cells[at])) and parts.head:
             line = model.labels[at].line + 1
             return f"row {line} has the estimate {clipped(main.cells[at])} but no term name."
-    for at, name in zip(terms.rows, terms.names, strict=True):
-        given = [c for c in model.columns if c.role != "n" and cells.shape(c.cells[at])]
+    absent = {at: model.labels[at].name for at in terms.absent}
+    for at, name in (dict(zip(terms.rows, terms.names, strict=True)) | absent).items():
+        idle = ("n", "p", "wald") if at in absent else ("n",)
+        given = [c for c in model.columns if c.role not in idle and cells.shape(c.cells[at])]
         if given and not main.cells[at]:
             return f"there is no estimate for {name!r}, but a number under {given[0].title!r}."
     for at in set(range(len(model.labels))).difference(terms.rows):

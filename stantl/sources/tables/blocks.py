@@ -76,7 +76,9 @@ def _is_header(grid: Grid, at: int) -> bool:
     below = [r for r in grid.rows[at + 1 : at + 12] if has_values(r)]
     shift = _shift(row, below)
     return any(
-        _names_estimate(cell) and any(k < len(r) and cells.shape(r[k]) for r in below)
+        (k or sum(map(bool, row)) > 1)
+        and _names_estimate(cell)
+        and any(k < len(r) and cells.shape(r[k]) for r in below)
         for k, cell in enumerate(row, shift)
     )
 

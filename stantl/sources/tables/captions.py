@@ -7,7 +7,7 @@ from dataclasses import dataclass
 _FAMILIES = {
     "other": r"link ?= ?\"?(probit|cloglog|cauchit|inverse)|probit regression|model: *,?(probit"
     r"|mnlogit)"
-    r"|link function:? *,?(probit|cloglog|inverse|cauchit)|(multinomial|ordered) logi\w+ regression"
+    r"|link function:? *,?(probit|cloglog|inverse|cauchit)|(multinomin?al|ordered|ordinal) logi\w+ regression"
     r"|zero-inflated \w+|family ?= ?gamma|survreg\(|polr\(|\w+aftfitter|binomial\(\"?(probit"
     r"|cloglog|log\b)"
     r"|binomial\(link ?= ?\"?(log\b|identity)|model family: *,?gamma|cumulative logit"
@@ -67,8 +67,8 @@ class Caption:
     cut_short: bool = False
     offsets: list[str] | None = None
     of_model: bool = False  # it speaks of a regression
-    standardized: bool = False  # it says that the coefficients are
-    univariable: bool = False  # it says that each variable was fitted alone
+    title: str = ""  # the lines just before it
+    notes: str = ""  # and those just after it
 
 
 def read_caption(before: list[str], inside: list[str], after: list[str]) -> Caption:
@@ -126,12 +126,8 @@ def read_caption(before: list[str], inside: list[str], after: list[str]) -> Capt
     elif find(_WHOLE_CALL):
         caption.offsets = []
     caption.of_model = bool(find(r"regression|coefficient|(odds|hazard|rate|risk) ratio|β"))
-    caption.standardized = bool(
-        find(r"(?<![a-z-])standardi[sz]ed (regression )?(coef|beta|β)")
-        and not find(r"(un|non-?)standardi")
+    caption.title, caption.notes = (
+        " ".join(line[:600] for line in part) for part in (before[-4:], after[:end][:8])
     )
-    title = "\n".join(line[:400] for line in before[-4:])
-    adjusted = find(r"multi|(?<!un)adjust")
-    caption.univariable = bool(find(r"\b(uni-?varia|unadjusted|crude)", title) and not adjusted)
     caption.cut_short = bool(find(r"reached .*max\.print|^\W*(with )?\d+ more rows?", near))
     return caption

@@ -9,7 +9,7 @@ from stantl.errors import listing
 from stantl.sources.tables import cells, headers, panels
 from stantl.sources.tables.blocks import Block
 from stantl.sources.tables.headers import Header
-from stantl.sources.tables.labels import SAMPLE, Label, are_outcomes, read_labels, text_columns
+from stantl.sources.tables.labels import SAMPLE, Label, read_labels, text_columns
 
 # For a column of single numbers, the first of these that its header mentions.
 _PRECEDENCE = [
@@ -52,7 +52,7 @@ class Model:
     problem: str = ""  # raised only if this model is chosen
     among_others: bool = False  # so a blank means that a term is not in it
     about: str = ""  # words around it, by which it can be chosen too
-    outcomes: bool = False  # its rows seem to be outcomes, and not terms
+    over_labels: str = ""  # the titles of its columns of words
     unnamed: bool = False  # only a caption can say that its numbers are a model's
 
     def column(self, *roles: str) -> Column | None:
@@ -80,13 +80,14 @@ def models(block: Block) -> list[Model]:
     labels, problem = read_labels(block, texts)
     _mark_shown(labels, columns)
     beside = _side_by_side(columns, labels, block.start)
-    outcomes = are_outcomes(block, texts, labels)
     for model in beside:
-        model.outcomes = outcomes
+        model.over_labels = " ".join(title for k in texts for title in block.titles[k])
         model.problem = block.problem or problem or model.problem
         model.among_others = len(beside) > 1 or block.turned
         model.about, model.unnamed = block.about, block.unnamed
-    stacked = panels.split(labels)
+    stacked = panels.split(
+        labels, any(headers.label_kind(t) == "level" for k in texts for t in block.titles[k])
+    )
     return [
         replace(
             model.rows(rows),

@@ -73,7 +73,14 @@ class _Interpreter:
     def effects(self) -> Effects:
         trial, doubt = self._scale()
         self._check(trial)
+        trial = self._with_se_scale(trial) if self.hints.needs_se else trial
         coef, se, titles = trial.best()
+        if (separated := np.isinf(coef) & trial.untestable).any():
+            warn(
+                f"{self.where} could not estimate {self._names(separated)}, so that is taken as unknown."
+            )
+            coef = np.where(separated, np.nan, coef)
+            se = None if se is None else np.where(separated, np.nan, se)
         if (bad := np.isinf(coef)).any():
             raise InputError(
                 f"{self.where} has an estimate that is infinite, or a ratio of zero, for "
@@ -85,7 +92,6 @@ class _Interpreter:
         )
         notes = [f"Estimates: {first!r}, read as {scale}."]
         if se is not None and self.hints.needs_se:
-            self._check_se_scale(trial)
             se = self._completed(trial, coef, se, notes)
             notes.insert(1, f"Standard errors: {self._origin(trial, titles)}.")
         return Effects(coef, se, trial.guess.ratios, doubt, notes)
@@ -206,24 +212,31 @@ class _Interpreter:
         alone = len(rows) and (np.delete(trial.misfits, rows) < 0.03).all() and len(b) > len(rows)
         return [("the scales of the rows, which mix ratios with coefficients,", rows)] * bool(alone)
 
-    def _check_se_scale(self, trial: Trial) -> None:
+    def _with_se_scale(self, trial: Trial) -> Trial:
         """Beside a ratio, broom prints the se of its logarithm, and Stata the ratio times that."""
         if (
             not trial.guess.ratios
             or self.hints.se_of_ratio is not None
             or "se" not in trial.numbers
         ):
-            return
+            return trial
         other = Trial(self.table, replace(trial.guess, se_of_ratio=not trial.guess.se_of_ratio))
         close = np.nanmax(np.abs(trial.estimates[0].value)) < 0.05
         if not (close or _beats(trial, other) or trial.star_misfits < other.star_misfits):
             if self.table.intervals or "z" in trial.numbers or "wald" in trial.numbers:
-                return  # these agree with both, so it hardly matters
+                return trial  # these agree with both, so it hardly matters
+            if "bracket" in self.table.numbers:
+                warn(
+                    f"{self.where}: the standard errors in brackets are taken as those of the ratios, "
+                    "as Stata prints them. If they are those of the logarithms, pass them as se=."
+                )
+                return other if not trial.guess.se_of_ratio else trial
             raise InputError(
                 f"{self.where} has ratios and {trial.numbers['se'].title!r}, which could be the "
                 "standard errors of the ratios or of their logarithms. Pass those of the "
                 "logarithms as se= (a ratio's se over the ratio), or head the column 'SE(log)'."
             )
+        return trial
 
     def _completed(self, trial: Trial, coef: Array, se: Array, notes: list[str]) -> Array:
         """A standard error that was rounded to zero is bounded by that rounding."""

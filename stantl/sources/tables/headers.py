@@ -12,7 +12,7 @@ _STRONG = {
     "other": r"exp minus \w+|(?:minus )?log ?(?:2|10) p|std ?err ratio|se mean|mcse(?: \w+)?"
     r"|(?:naive|time series) se|q ?val(?:ue)?|fdr|cmp to|marginal effects?|dy dx|ame"
     r"|r ?(?:2|square\w*)",
-    "standardized": r"standardi[sz]ed(?: coef\w*| beta| estimates?)?|std (?:beta|coef\w*"
+    "standardized": r"standardi[sz]ed(?: coef\w*| beta| estimates?)?|(?:std|stand) (?:beta|β|coef\w*"
     r"|estimate|all|lv)",
     "p": r"(?:pr?|prob) ?(?:gt|lt) ?(?:chi ?sq\w*|chi ?2|chi|[tzfw])|p ?val(?:ue)?s?"
     r"|prob ?(?:chi ?sq|[tz])",
@@ -51,7 +51,7 @@ _MODEL = (
 )
 _FILLER = (
     r"for|of|the|and|with|wald|bound|limits?|level|percent|pct|unstandardi[sz]ed|regression|asymp"
-    r"|post(?:erior)?|analysis|profile|likelihood|[a-d]|q|x|hat"
+    r"|s|lrt?|post(?:erior)?|analysis|profile|likelihood|[a-d]|q|x|hat"
 )
 _ROBUST = r"robust|cluster\w*|sandwich|hc ?\d|empirical|linearized|bootstrap"
 _LABELS = {
@@ -180,6 +180,8 @@ def names_model(text: str) -> bool:
     words = _words(text[:120])
     if words.isdigit():
         return bool(re.fullmatch(r"\(\d\d?\)", text.strip()))
+    # "Full", "final" and "step" are ordinary words too, in a longer title.
+    words = re.sub(r"\b(full|final|step|reduced)\b", "", words) if words.count(" ") > 2 else words
     return any(re.fullmatch(_MODEL, w) and len(w) > 2 and not w.isdigit() for w in words.split())
 
 
@@ -193,12 +195,6 @@ def opens_model(text: str) -> bool:
     """Whether a heading among the rows says that a model begins there."""
     other = re.search(r"(?i)\b(fit|statistics?|performance|variables (not )?in)\b", text[:300])
     return bool(_OPENS_MODEL.match(text[:300])) and not other
-
-
-def names_outcomes(text: str) -> bool:
-    """Whether the title over the labels says that each is an outcome."""
-    pattern = r"(?i)(trial |primary |secondary |study )?(outcome|dependent var|end ?point)"
-    return bool(re.match(pattern, text)) and not re.search(r"(?i)predict|factor|[:/]| and ", text)
 
 
 def is_summary(text: str) -> bool:

@@ -128,7 +128,10 @@ class Trial:
             # Where one limit is 0.00, <0.1 or >100, the interval's other half still tells.
             half = np.where(np.isinf(upper.high), 2 * (b.value - lower.value) / span, width[0])
             half = np.where(np.isinf(lower.low), 2 * (upper.value - b.value) / span, half)
-            found.append(("width", Printed(lower.title, half, *width[1:])))
+            # An interval that does not hold its estimate is mistyped, and a test says more.
+            broken = (b.high < lower.low) | (b.low > upper.high) | (half < 0)
+            ends = np.where(broken & bool(self.z), np.nan, [np.abs(half), *width[1:]])
+            found.append(("width", Printed(lower.title, *ends)))
         return found + [(kind, quotient(_size(b), z, z.title)) for kind, z in self.z]
 
     def _checks(self) -> Iterator[tuple[str, str, Array]]:
@@ -164,6 +167,12 @@ class Trial:
     def loss(self) -> float:
         """The summed misfit. P-values count for less: they often come from another test."""
         return sum(float(m.sum()) * (0.5 if kind == "p" else 1) for kind, _, m in self.checks)
+
+    @property
+    def untestable(self) -> Array:
+        """The rows with a p-value near 1, as a level that has no events gets."""
+        p = self.numbers.get("p")
+        return p.value > 0.9 if p else np.zeros(len(self.table.names), bool)
 
     @property
     def misfits(self) -> Array:

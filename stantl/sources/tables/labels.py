@@ -27,6 +27,7 @@ class Label:
     line: int
     group: str = ""  # the model that another column puts it in
     shows: str = ""  # "estimate" or "reference", if any of the table's models has one in this row
+    counted: bool = False  # it has several numbers, in whichever columns
     remark: str = ""  # the words in the other cells of a row that has no numbers
 
 
@@ -97,6 +98,9 @@ def read_labels(block: Block, texts: list[int]) -> tuple[list[Label], str]:
         replace(_label(row[name], "" if level is None else row[level], line), remark=remark)
         for row, line, remark in zip(rows, block.lines, remarks, strict=True)
     ]
+    for label, row in zip(labels, rows, strict=True) if len(rows) <= 10 * SAMPLE else ():
+        numbers = (cells.shape(c) or cells.is_count(c) for k, c in enumerate(row) if k not in texts)
+        label.counted = sum(map(bool, numbers)) > 1
     _qualify(labels, block, [k for k in against if k not in texts])
     if level is not None:
         _join_wrapped(labels)
@@ -228,10 +232,3 @@ def _models_in_rows(
     if models < 2 or (titled and 2 * models <= len(rows)):
         return ""
     return "each row is from another model, so its estimates are not the terms of one."
-
-
-def are_outcomes(block: Block, texts: list[int], labels: list[Label]) -> bool:
-    """Whether each row is for another outcome, as in a table of a treatment's effects."""
-    names = [label.name for label in labels[:SAMPLE] if label.shows == "estimate"]
-    times = len(names) > 1 and all(re.search(r"(?i)survival|mortality", name) for name in names)
-    return len(texts) == 1 and (times or headers.names_outcomes(_title(block, texts[0])))

@@ -26,9 +26,9 @@ _COMMON_LEVEL = re.compile(
     r"|low(er|est)?|medium|middle|intermediate|high(er|est)?|mild|moderate|severe|normal|never|ever"
     r"|rarely|sometimes|often|always|former|current|past|daily|weekly|monthly|poor|fair|good|very"
     r"|primary|secondary|tertiary|less|more|under|over|below|above|before|after|one|two|three|first"
-    r"|second|third|fourth|fifth|quartile|quintile|tertile|per|linear|quadratic|p for)\b.*"
+    r"|second|third|fourth|fifth|quartile|quintile|tertile|per|continuous|linear|quadratic|p for)\b.*"
 )
-_VARIABLE = re.compile(r"(?i)(age|sex|gender|bmi)\b.*|.*[^\W\d]{3}.* (vs\.?|versus) .*")
+_VARIABLE = re.compile(r"(?i)(age|sex|gender|bmi)\b.*")
 
 
 @dataclass(eq=False)
@@ -54,14 +54,17 @@ class _Line:
         return self.indent, not self.rows
 
 
-def split(labels: list[Label]) -> list[tuple[str, list[int], list[Label]]]:
-    """Each model's name, its rows, and their labels without the heading that named it."""
+def split(labels: list[Label], has_levels: bool) -> list[tuple[str, list[int], list[Label]]]:
+    """Each model's name, its rows, and their labels without the heading that named it.
+
+    ``has_levels`` says that a column is titled as levels, so that they may repeat as they like.
+    """
     found = []
     groups: dict[str, list[int]] = {}
     for at, label in enumerate(labels):
         groups.setdefault(label.group, []).append(at)
     for group, rows in groups.items() if len(groups) <= 1000 else [("", [*range(len(labels))])]:
-        starts = _starts([labels[at] for at in rows]) if len(rows) <= _MOST_ROWS else {}
+        starts = _starts([labels[at] for at in rows], has_levels) if len(rows) <= _MOST_ROWS else {}
         edges = sorted({0, *starts, len(rows)})
         for first, last in pairwise(edges):
             name = starts.get(first, "")
@@ -77,19 +80,21 @@ def split(labels: list[Label]) -> list[tuple[str, list[int], list[Label]]]:
     return found
 
 
-def _outline(labels: list[Label]) -> list[_Line]:
+def _outline(labels: list[Label], has_levels: bool) -> list[_Line]:
     lines: list[_Line] = []
     variable = ""
     for at, label in enumerate(labels):
         if label.level:
             if label.name not in ("", variable):
                 lines.append(_Line(at, label.name, label.indent))
-            lines.append(_Line(at, label.level, label.indent + 1, label.shows or "reference"))
+            level = f"0 {label.level}" if has_levels else label.level  # so that it is level-like
+            lines.append(_Line(at, level, label.indent + 1, label.shows or "reference"))
             variable = label.name or variable
         elif not label.shows and headers.opens_model(label.remark):
             lines.append(_Line(at, f"{label.remark} {label.name}".strip(), label.indent))
         elif label.name:
-            lines.append(_Line(at, label.name, label.indent, label.shows))
+            shows = label.shows or "estimate" * label.counted
+            lines.append(_Line(at, label.name, label.indent, shows))
     heading, marked = None, any(label.shows == "reference" for label in labels)
     for line, below in zip_longest(lines, lines[1:]):
         # A level without numbers is its factor's reference, unless the table marks those.
@@ -104,9 +109,9 @@ def _outline(labels: list[Label]) -> list[_Line]:
     return lines
 
 
-def _starts(labels: list[Label]) -> dict[int, str]:
+def _starts(labels: list[Label], has_levels: bool) -> dict[int, str]:
     """The rows at which a model begins, with their headings."""
-    lines = _outline(labels)
+    lines = _outline(labels, has_levels)
     headings = [line for line in lines if not line.shows]
     starts = [line for line in headings if headers.opens_model(line.text[:300])]
     likely = [
@@ -150,13 +155,16 @@ def _by_repeats(lines: list[_Line], whole: list[_Line]) -> list[_Line]:
         opener = next((line for line in lines[:first][::-1] if not line.shows), None)
         if start is None or (opener and opener.rank == start.rank and not opener.is_factor):
             return []
-    return [
+    starts = [
         line
         for line in headings
         if (line.rank == start.rank or line is lines[0])
         and counts[line.text.casefold()] == counts[start.text.casefold()]
         and line.is_factor <= start.is_factor
     ]
+    # Many headings with a row or two each, few of them repeated, are variables with their levels.
+    repeated = sum(counts[row.text.casefold()] > 1 for line in starts for row in line.rows[:1])
+    return starts if len(starts) < 4 or 2 * repeated > len(starts) or not start.rows else []
 
 
 def _first_repeat(lines: list[_Line]) -> tuple[int, int] | None:

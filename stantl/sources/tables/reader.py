@@ -11,6 +11,7 @@ from stantl.errors import InputError, listing, warn
 from stantl.families import suits
 from stantl.sources.tables import accounting, cells, formats, headers
 from stantl.sources.tables.captions import Caption
+from stantl.sources.tables.caveats import caveats
 from stantl.sources.tables.columns import Model
 from stantl.sources.tables.effect_scale import Effects, Hints, interpret
 from stantl.sources.tables.grid import Grid
@@ -81,11 +82,8 @@ def read_table(table: formats.Table, request: Request) -> Table:
         raise InputError(f"{where} holds ratios, which a linear model does not have.")
     if len(found) > 1:
         effects.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
-    _report_separate_fits(model, caption, terms, where)
-    if caption.standardized and not (effects.ratios or model.unused):
-        warn(
-            f"{where} says that its coefficients are standardised, so they suit only scaled columns."
-        )
+    for caveat in caveats(model, caption, terms, effects.ratios):
+        warn(f"{where} {caveat}")
     return Table(
         pd.Series(effects.coef, terms.names),
         None if effects.se is None or not request.needs_se else pd.Series(effects.se, terms.names),
@@ -127,14 +125,6 @@ def _is_long(grid: Grid) -> bool:
     """Whether nearly all of a table's first rows are alike, so that it goes on in that way."""
     widths = Counter(len(row) for row in grid.rows if len(row) > 1)
     return max(widths.values(), default=0) > 0.95 * formats.FIRST_ROWS
-
-
-def _report_separate_fits(model: Model, caption: Caption, terms: Terms, where: str) -> None:
-    """Warn of a table whose rows come from models of their own."""
-    variables = {terms.parts[name][0] if name in terms.parts else name for name in terms.names}
-    if len(variables) > 1 and (model.outcomes or caption.univariable):
-        cause = "has an outcome in each row" if model.outcomes else "says that it is univariable"
-        warn(f"{where} {cause}, so its estimates are not the terms of one model.")
 
 
 def _is_linear(*families: str | None) -> bool:

@@ -45,6 +45,9 @@ ANCILLARY = re.compile(
 _PARAMETERS = {"alpha", "sigma", "scale", "dispersion", "theta", "shape", "phi", "nu"}
 LEVEL_LIKE = re.compile(r"(?i)[<>≤≥⩽⩾=\s]*\d.*|yes|no|true|false|[ivx]+\+?|present|absent|q\d")
 _STATA_BASE = re.compile(r"(^|#)(\d+b?|c)?[bo]\.")
+STATED_REFERENCE = re.compile(
+    r"(?i)(.+?),? *[(\[] *(?:ref\w*\.?(?: (?:group|category|level))?|vs\.?|versus)[ :=]+(.+)[)\]]"
+)
 MARKED_REFERENCE = re.compile(r"(?i)(.+?) *[(\[](?:ref\.?|reference|base|baseline|referent)[)\]]")
 
 
@@ -115,7 +118,7 @@ class RowKinds:
         if self._is_reference(at):
             return "reference"
         # Without standard errors, only the longer words are sure not to be terms.
-        statistic = not self.uncertain[at] if self.with_se else len(name) > 5 or not cell
+        statistic = not cell or (not self.uncertain[at] if self.with_se else len(name) > 5)
         if statistic and _COUNT.fullmatch(name) and parts:
             return "count"
         if lower in ("total", "totals", "sum") and self._is_total(at):
@@ -129,9 +132,9 @@ class RowKinds:
         # A heading's own test may be printed in any column.
         if cells.is_missing(cell) and (not self.uncertain[at] or self._opens(at)):
             return "blank"
-        worded = not re.search(r"\d", cell)
+        in_words = cell and not re.search(r"\d", cell)
         remark = statistic if self.with_se else name.count(" ") > 1
-        return "footer" if worded and remark else "term"
+        return "footer" if in_words and remark else "term"
 
     def _opens(self, at: int) -> bool:
         """Whether the next row is indented under this one."""
@@ -167,44 +170,57 @@ class RowKinds:
         return len(heads) > 1 and low - slack <= heads[-1].high and heads[-1].low <= high + slack
 
     def _blank(self, at: int, kinds: list[str], structured: bool) -> str:
-        """A row without numbers is a heading, a baseline, a term that was dropped, or a remark."""
-        labels, cell = self.model.labels, self.main[at]
-        label, below = labels[at], labels[at + 1] if at + 1 < len(labels) else None
-        above = next(
-            (k for k in range(at - 1, max(at - 30, -1), -1) if kinds[k] == "heading"), None
-        )
+        """A row without numbers is a heading, a reference, a term that was dropped, or a remark."""
+        label, cell, model = self.model.labels[at], self.main[at], self.model
         dashed = bool(cell) and not re.search(r"\w", cell) and cell != "."
-        leads = below is not None and kinds[at + 1] not in ("footer", "count")
-        nested = above is not None and label.indent > labels[above].indent
-        nested &= bool(cell) or not self.marks_references
-        if self._opens(at) and leads and (dashed or not cell):
+        leads = kinds[at + 1 : at + 2] not in ([], ["footer"], ["count"])
+        states = not (label.shows or label.level) and STATED_REFERENCE.fullmatch(label.name[:300])
+        if leads and (dashed or not cell) and (self._opens(at) or states):
             return "heading"
-        if label.shows and self.model.among_others:  # another model says what it is
+        if label.shows and model.among_others:  # another model says what it is
             return "reference" if label.shows == "reference" else "absent"
         if not (label.name or label.level):
             return "footer"
-        if self.tested[at] and dashed and not (label.level or nested or above == at - 1):
-            return "heading" if kinds[at + 1 : at + 2] == ["reference"] else "absent"
-        if label.level or nested or (above == at - 1 and leads and (dashed or not cell)):
-            # The baseline is the level without numbers, unless the whole factor has none.
-            family = [k for k in range(max(at - 1, 0), min(at + 2, len(kinds))) if k != at]
-            alone = self.model.among_others and not any(cells.shape(self.main[k]) for k in family)
-            if not cell and not (label.level or nested) and kinds[at + 1] != "term":
-                return "heading"
-            if cell and not dashed and cell != ".":
-                return "absent" if self.model.among_others else "term"
-            return "absent" if alone else "reference"
-        if below and leads and not cell:
-            opens = below.indent > label.indent or kinds[at + 1] in ("blank", "reference")
-            numbered = below.name.startswith((label.name + "(", label.name + " ("))
-            if opens or numbered or LEVEL_LIKE.fullmatch(below.name[:200]) or self.tested[at]:
-                return "heading"
-        if self.model.among_others:
+        if kind := self._blank_level(at, kinds, dashed, leads):
+            return kind
+        if leads and (not cell or self.tested[at]) and self._has_levels(at, kinds):
+            return "heading"
+        # It was counted or tested, so it is a variable, which this model does not have.
+        if (label.counted and not cell) or (self.tested[at] and dashed):
+            return "absent"
+        if model.among_others:
             return "absent" if cell or not structured else "heading"
-        if not label.name or (
-            not cell and (label.name.count(" ") > 1 or (not leads and structured))
-        ):
+        if not cell and leads and (self.tested[at] or kinds[at + 1] == "blank"):
+            return "heading"
+        if not cell and (label.name.count(" ") > 1 or (not leads and structured)):
             return "footer"
         if dashed and self.ratios:
             return "reference"
         return "heading" if not cell and (structured or self.ratios) else "term"
+
+    def _has_levels(self, at: int, kinds: list[str]) -> bool:
+        """Whether the next row is plainly the first level of this one."""
+        label, below = self.model.labels[at : at + 2]
+        numbered = below.name.startswith((label.name + "(", label.name + " ("))
+        plain = LEVEL_LIKE.fullmatch(below.name[:200]) and not LEVEL_LIKE.fullmatch(
+            label.name[:200]
+        )
+        return bool(numbered or plain or kinds[at + 1] == "reference")
+
+    def _blank_level(self, at: int, kinds: list[str], dashed: bool, leads: bool) -> str | None:
+        """The kind of a row without numbers that stands where a level does, or else None."""
+        labels, cell = self.model.labels, self.main[at]
+        label, earlier = labels[at], range(at - 1, max(at - 30, -1), -1)
+        above = next((k for k in earlier if kinds[k] == "heading"), None)
+        nested = above is not None and label.indent > labels[above].indent
+        placed = label.level or (nested and (cell or not self.marks_references))
+        if not (placed or (above == at - 1 and leads and (dashed or not cell))):
+            return None
+        if cell and not dashed and cell != ".":
+            return "absent" if self.model.among_others else "term"
+        if not (cell or placed or label.counted) and kinds[at + 1] != "term":
+            return "heading"
+        # The reference is the level without numbers, unless its neighbours have none either.
+        beside = [k for k in (at - 1, at + 1) if 0 <= k < len(kinds)]
+        alone = not any(cells.shape(self.main[k]) for k in beside)
+        return "absent" if alone and (self.model.among_others or label.counted) else "reference"

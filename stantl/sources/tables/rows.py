@@ -6,17 +6,20 @@ from dataclasses import dataclass, field
 
 from stantl.formula.design import is_intercept
 from stantl.sources.tables.columns import Model
-from stantl.sources.tables.row_kinds import LEVEL_LIKE, MARKED_REFERENCE, RowKinds
+from stantl.sources.tables.row_kinds import LEVEL_LIKE, MARKED_REFERENCE, STATED_REFERENCE, RowKinds
 
 _SECTION = re.compile(
     r"(?i)(variables|factors|characteristics?|covariates|predictors|effects|demographics|measures"
     r"|parameters|features|findings)$"
 )
+_SUMMARY = re.compile(r"(?i)[-–\d.,±() ]*(mean|median)[-–\d.,±() ]*(sd|iqr|range)?[-–\d.,±() ]*")
+# With both of these among its levels, a factor has few others.
+_WHOLE_FACTORS = [
+    set(pair.split("/"))
+    for pair in "yes/no male/female men/women present/absent positive/negative low/high never/current".split()
+]
 _VARIABLE = re.compile(
     r"(?i)^(age|sex|gender|bmi)\b(?! ?[<>≤≥\d])|\bper\b.*\)|\((yes|[a-zµμ]+/[a-z]+)\)|(\S+ ){4}"
-)
-_STATED_REFERENCE = re.compile(
-    r"(?i)(.+?),? *[(\[] *(?:ref\w*\.?(?: (?:group|category|level))?|vs\.?|versus)[ :=]+(.+)[)\]]"
 )
 
 
@@ -31,6 +34,7 @@ class Terms:
     references: list[tuple[str, str]] = field(default_factory=list)  # the variable may be ""
     left_out: list[str] = field(default_factory=list)
     count: str = ""
+    absent: list[int] = field(default_factory=list)  # rows of variables that are not in the model
     unnamed: list[int] = field(default_factory=list)  # rows that would be terms, but have no label
 
 
@@ -49,6 +53,10 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
             heading = _Heading(name, -1)
         if kind in ("count", "footer", "survival", "absent"):
             tested = kind == "absent" and not model.among_others
+            if kind == "absent":
+                terms.absent.append(at)
+                if name and not label.level:  # it may be a level, or end a factor
+                    heading.takes(name, label.indent, kind, False, False)
             terms.left_out += [name] * ((tested or kind in ("footer", "survival")) and bool(name))
             continue
         if label.level:
@@ -58,7 +66,7 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
             rows = [model.labels[k] for k in under if model.labels[k].indent > label.indent]
             section = _is_section(name, [row.name for row in rows])
             heading = _Heading(name, label.indent, is_section=section)
-            if stated := _STATED_REFERENCE.fullmatch(name):
+            if stated := STATED_REFERENCE.fullmatch(name):
                 heading = _Heading(stated[1], label.indent, [stated[2]])
                 terms.references.append((stated[1], stated[2]))
             continue
@@ -69,6 +77,8 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
             ahead = "reference" in kinds[at : _next_heading(kinds, at)]
             is_level = heading.takes(name, label.indent, kind, ahead, repeats[label.name] > 1)
             variable, own_label = heading.name, name
+            if variable and _SUMMARY.fullmatch(name[:80]):  # it describes its heading
+                variable, own_label, is_level = "", variable, False
         if kind == "heading":
             continue
         if kind == "reference":
@@ -120,7 +130,7 @@ class _Heading:
             self.name = ""
         if not self.name or re.fullmatch(rf"{re.escape(self.name)} ?\(\d+\)", name):
             return False
-        self.indented |= indent > self.indent
+        self.indented |= indent > self.indent and not self.has_term
         plainly = repeated or bool(LEVEL_LIKE.fullmatch(name)) or kind == "reference"
         if self.indented:
             # Variables, too, are indented under a section's name, and some have their units.
@@ -134,9 +144,16 @@ class _Heading:
             longest = max(len(level.split()) for level in self.levels)
             alike &= len(name.split()) < 3 * longest and not re.search(r"[(,_]", name)
             numbered = all(LEVEL_LIKE.fullmatch(level) for level in self.levels)
-            taken = plainly or not self.has_term or (alike and not numbered)
+            seen = {level.lower() for level in self.levels}
+            complete = numbered or any(ends <= seen for ends in _WHOLE_FACTORS)
+            taken = plainly or not self.has_term or (alike and not complete)
             taken |= reference_ahead and not (self.has_reference or self.ended)
-            taken |= bool(re.fullmatch(r"(?i)missing|unknown|others?|none", name))
+            taken |= bool(
+                re.fullmatch(
+                    r"(?i)missing|unknown|others?|none|very \w+|medium|middle|moderate|intermediate|former",
+                    name,
+                )
+            )
         if taken:
             self.levels.append(name)
             self.has_term |= kind != "reference"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from html import unescape
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,8 @@ def documents(text: str, name: str, most_rows: int | None = None) -> list[Docume
     # In HTML a title is raw text, and a caption outside its table is out of place.
     if "<table-wrap" in text:
         text = re.sub(r"(?<=[</])(title|caption)(?=[ >])", r"jats-\1", text)
+        # Some publishers show a picture of the table, and keep the table itself in a comment.
+        text = re.sub(r"<!-- *(?=<table )|(?<=</table>) *-->", "", text)
     try:
         page = etree.fromstring(text.encode("utf-8", "replace"), parser)
     except etree.LxmlError as error:
@@ -88,7 +91,7 @@ def _indent(cell: "_Element") -> str:
 def _text(element: "_Element | None") -> str:
     if element is None:
         return ""
-    return cells.clean(re.sub(r"[ \t\n]+", " ", "".join(_pieces(element))).strip(" "))
+    return cells.clean(re.sub(r"[ \t\n]+", " ", unescape("".join(_pieces(element)))).strip(" "))
 
 
 def _pieces(element: "_Element") -> Iterator[str]:

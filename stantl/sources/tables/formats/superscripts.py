@@ -71,7 +71,8 @@ def _row(row: list[str], footnotes: dict[str, str], labels: set[str]) -> list[st
         steps.extend(
             step[0][0].lower() + step[0][1:].rstrip() for step in map(_STEP.search, notes) if step
         )
-        return "*" * mark.count("*") + " " * found[1].endswith(" ")
+        apart = found[1].endswith(" ") or (before[-1:] + found.string[found.end() :][:1]).isalpha()
+        return "*" * mark.count("*") + " " * apart
 
     settled = [_RAISED.sub(settle, cell) for cell in row]
     settled = [cell.replace(_OPEN, "").replace(_CLOSE, "").rstrip() for cell in settled]
