@@ -166,6 +166,7 @@ def _bare(cell: str) -> str:
     text = re.sub("[ᵃᵇᶜᵈᵉᶠ⁰¹²³⁴⁵⁶⁷⁸⁹]", "", text)
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lower().replace("+/-", "±")
     text = _STRAY_SPACE.sub(r"\1\2", re.sub(r"^\([a-h]\) ?", "", text))
+    text = re.sub(r"^([^()]*\([^()]*\))\)$", r"\1", text)  # a bracket closed twice
     text = re.sub(r" ?[x×*] ?10\^\(?([-+]?\d+)\)?", r"e\1", text)
     text = re.sub(r"10\^(-\d+)", r"1e\1", _WORDS.sub(" ", text))
     text = re.sub(r"[*†‡§¶#¥‖]+|(?<=[\d)]) ?(\^?[a-d]\^?|ns|\++| \.)(?= *$| *\()", "", text)

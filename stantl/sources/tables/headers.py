@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-_RATIO = r"(?:odds|haz(?:ard)?s?|(?:incidence )?rate|risk|prevalence) ?ratios?"
+_RATIO = r"(?:odds|haz(?:ard)?s?|(?:incidence )?rate|risk|prevalence|time) ?ratios?"
 # In the order tried. A strong mention counts among any other words, a weak one only among those
 # that name a model. The text is in lower case, with a space for each run of punctuation.
 _STRONG = {
