@@ -14,8 +14,8 @@ class StantlError(Exception):
 
     def __init__(self, *parts: object) -> None:
         # A message may quote the input, and its cause and remedy are at its two ends.
-        if len(parts) == 1 and len(text := str(parts[0])) > 6000:
-            parts = (f"{text[:4000]} ... {text[-1900:]}",)
+        if len(parts) == 1 and len(text := str(parts[0])) > 2500:
+            parts = (f"{text[:1500]} ... {text[-900:]}",)
         super().__init__(*parts)
 
 

@@ -8,16 +8,20 @@ test_fuzz.py makes a short, seeded run of the same targets, without the clock.
 import argparse
 import contextlib
 import copy
+import io
 import json
+import re
 import resource
 import signal
 import sys
 import tempfile
 import time
 import warnings
+import zipfile
 from collections import Counter
 from pathlib import Path
 
+import docx
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -28,7 +32,7 @@ from stantl.api.as_source import as_sources
 from stantl.engines.program import load_program
 from stantl.families import get_family
 from stantl.formula.terms import parse_formula
-from tests.helpers import DATA, ROOT, mixed_rows
+from tests.helpers import DATA, ROOT, aligned, mixed_rows
 
 ROWS = mixed_rows(30, seed=0).assign(**{"my x": lambda d: d["x"] ** 2, "k": [1, 2, 3] * 10})
 SECONDS, MEGABYTES = 5, 2000
@@ -115,11 +119,13 @@ def read_names(extra, _):
 TABLE_WORDS = [
     *"term estimate se OR HR CI 95% z p Ref NA Total N ( ) [ ] * − – . , ; | \" ' & \\\\".split(),
     *"0 1 1.5 -0.3 0,25 1e999 1e-999 0.000 <0.001 1,234 ٣ ² to $ { } <tr> <td> </table>".split(),
+    *"= × + exp( Model Univariate <sup> </sup> <break/> <thead> vs ≥ ______".split(),
     *["\n", "\t", " ", "  ", "\r", "\0", "---", "<td colspan=9999>", r"\multicolumn{99999}{c}{"],
 ]
 TABLES = [
     path.read_text(encoding="utf-8")
-    for path in sorted([*DATA.glob("r/logit*"), *DATA.glob("r/*.txt"), *DATA.glob("tables/*")])
+    for pattern in ("r/logit*", "r/*.txt", "tables/*", "layouts/*")
+    for path in sorted(DATA.glob(pattern))
     if path.suffix not in (".xlsx", ".json")
 ]
 tables = st.one_of(
@@ -138,6 +144,64 @@ def read_table(content, folder):
         assert stantl.as_source(DATA / "r" / "logit_tidy.csv", cov=path).cov is not None
     source = stantl.as_source(path)
     assert len(source.summary()) and repr(source)
+
+
+LABEL_WORDS = [
+    *"x X g a b k z Male vs per 10 years ref: log squared II".split(),
+    *"2 0.5 < ≥ – + / ² ' ( ) , : × =".split(),
+    *["or more", "to", "no", " ", " ", "\t\t\n  ", "\tRef\t\n  ", "\t0.5\t0.1\n", "rcs(x, 3)"],
+]
+
+
+def read_labels(labels, _):
+    source = stantl.as_source(
+        "Term\tCoefficient\tSE\n" + "".join(f"{v}\t0.5\t0.1\n" for v in labels)
+    )
+    assert len(aligned("y ~ source()", ROWS, source).rows)
+
+
+def word_parts():
+    document = docx.Document()
+    for row, texts in zip(
+        document.add_table(2, 2).rows, [("term", "b"), ("x", "0.5")], strict=True
+    ):
+        for cell, text in zip(row.cells, texts, strict=True):
+            cell.text = text
+    document.save(stream := io.BytesIO())
+    with zipfile.ZipFile(stream) as archive:
+        return {
+            name: archive.read(name) for name in archive.namelist() if "style" not in name.lower()
+        }
+
+
+WORD_PARTS = word_parts()
+WORD_TAGS = [
+    *(
+        f'<w:{tag} w:val="{value}"/>'
+        for tag in ("gridSpan", "gridBefore")
+        for value in (-1, 2, 10**9)
+    ),
+    *(
+        "<w:vMerge/>",
+        '<w:vertAlign w:val="superscript"/>',
+        "<w:tc><w:p/></w:tc>",
+        "<w:tr/>",
+        "<w:br/>",
+    ),
+]
+word_edits = st.lists(st.tuples(st.integers(0, 10**6), soup(WORD_TAGS, 2)), max_size=3)
+
+
+def read_word(edits, folder):
+    pieces = re.split("(?=<)", WORD_PARTS["word/document.xml"].decode())
+    for at, text in edits:
+        pieces.insert(4 + at % (len(pieces) - 4), text)
+    with zipfile.ZipFile(path := folder / "table.docx", "w") as archive:
+        for name, part in (
+            WORD_PARTS | {"word/document.xml": "".join(pieces).encode("utf-8", "replace")}
+        ).items():
+            archive.writestr(name, re.sub(rb"<Relationship [^>]*tyles[^>]*>", b"", part))
+    assert len(stantl.as_source(path).summary())
 
 
 SAVED = [json.loads(path.read_text("utf-8")) for path in sorted(DATA.glob("saved/*.json"))]
@@ -204,6 +268,8 @@ TARGETS = {
     "formulas": (formulas, read_formula),
     "names": (names, read_names),
     "tables": (tables, read_table),
+    "labels": (st.lists(soup(LABEL_WORDS, 6), min_size=1, max_size=3), read_labels),
+    "word": (word_edits, read_word),
     "saved": (saved_files(), read_saved),
     "stan": (st.tuples(stan_text, stan_text), read_stan),
 }

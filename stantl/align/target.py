@@ -225,5 +225,6 @@ def _check_constants(source: SourceRecord, label: str, terms: Understood, design
                 raise InputError(
                     f"{call!r} needs the constants that {label} computed it with, and it does not "
                     "hold them. State them in both formula and term name, as in "
-                    "scale(x, center=40, scale=10), or make the source with fit_source. For rcs(), list the knots."
+                    "scale(x, center=40, scale=10), or make the source with fit_source. For rcs(), "
+                    "list the knots."
                 )

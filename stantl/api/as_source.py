@@ -51,9 +51,9 @@ def as_source(
     Parameters
     ----------
     obj
-        A published table, equation or software log, as a path, pasted text or DataFrame; a fitted model
-        of statsmodels, scikit-learn, scikit-survival or lifelines; a Source or Fit, or the path
-        of a saved one; a Series, dict or array.
+        A published table, equation or software log, as a path, pasted text or DataFrame; a fitted
+        model of statsmodels, scikit-learn, scikit-survival or lifelines; a Source or Fit, or the
+        path of a saved one; a Series, dict or array.
     cov, se, sigma, n, family, response, baseline
         What ``obj`` does not say itself; see `Source`. ``cov`` may be a path or pasted text.
         ``cov`` and ``se`` are those of the coefficients, even if ``obj`` holds ratios.

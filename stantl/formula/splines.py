@@ -38,7 +38,8 @@ def natural(
 def restricted_cubic(x: Array, knots: list[float] | float, _state: dict[str, Any]) -> Array:
     """rms's ``rcs``: x, and for each knot tⱼ but the last two, tₖ₋₁ and tₖ,
 
-    [(x − tⱼ)₊³ − (x − tₖ₋₁)₊³ (tₖ − tⱼ)/(tₖ − tₖ₋₁) + (x − tₖ)₊³ (tₖ₋₁ − tⱼ)/(tₖ − tₖ₋₁)] / (tₖ − t₁)².
+    [(x − tⱼ)₊³ − (x − tₖ₋₁)₊³ (tₖ − tⱼ)/(tₖ − tₖ₋₁) + (x − tₖ)₊³ (tₖ₋₁ − tⱼ)/(tₖ − tₖ₋₁)]
+    / (tₖ − t₁)².
     """
     if "knots" not in _state:
         _state["knots"] = knots if isinstance(knots, list) else _quantile_knots(x, knots)

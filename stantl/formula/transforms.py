@@ -78,7 +78,8 @@ def bind_arguments(name: str, call: ast.Call) -> None:
             given[_ARGUMENT_ALIASES.get(str(item.arg), str(item.arg))] = item.value
     if not 1 <= len(call.args) <= 1 + len(defaults) or given.keys() - defaults.keys():
         raise InputError(
-            f"{name.removeprefix('rms.')}() takes one column, then: {', '.join(defaults) or 'nothing'}."
+            f"{name.removeprefix('rms.')}() takes one column, then: "
+            f"{', '.join(defaults) or 'nothing'}."
         )
     if name != RCS and "knots" in given and not isinstance(given["knots"], ast.List | ast.Name):
         given["knots"] = ast.List([given["knots"]], ast.Load())

@@ -24,8 +24,11 @@ def renamed(source: SourceRecord, rename: Mapping[str, str] | None) -> SourceRec
         raise InputError("rename must be a dict such as {'Tumour size (mm)': 'size'}.")
     new = {str(old).strip(): syntax.level_text(name).strip() for old, name in rename.items()}
     details, terms = source.details, list(map(str, source.coef.index))
-    whole = {term: _whole_key(term, details.parts.get(term), new) for term in terms}
     words = [*terms, *(w for pair in [*details.parts.values(), *details.references] for w in pair)]
+    # A label may be given without its unit's power: "BMI (kg/m)" for "BMI (kg/m^2)".
+    in_full = {re.sub(r"(?<=m)\^[23]", "", word): word for word in words} | {w: w for w in words}
+    new = {in_full.get(old, old): name for old, name in new.items()}
+    whole = {term: _whole_key(term, details.parts.get(term), new) for term in terms}
     rewrite = _Rewriter(new, {*words, *filter(None, whole.values())})
 
     def both(pair: tuple[str, str]) -> tuple[str, str]:

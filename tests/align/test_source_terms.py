@@ -32,7 +32,7 @@ D = COHORT
 
 
 def table(*rows, **options):
-    """A row is a heading (ending in a colon), a reference (after "="), or a label; the k-th has b = k."""
+    """A row is a heading ("Age:"), a reference ("=<60") or a label. The k-th label has b = k."""
     lines, count = ["Term\tCoefficient\tSE"], 0
     for row in rows:
         if row.endswith(":"):

@@ -139,7 +139,7 @@ def joined(bands: list[Band], whole: bool) -> tuple[list[Band], list[float]]:
 
 
 def _meeting(a: Band, b: Band, upward: bool) -> tuple[float, bool, bool] | None:
-    """Where two neighbours meet, whether that point is the lower one's, and whether that is sure."""
+    """Where two neighbours meet, whether the lower one has that point, and if that is sure."""
     if a.to_next:
         return b.low, b.has_low is False, True
     if a.high == b.low:

@@ -1,4 +1,4 @@
-"""Bands and pooled levels as conditions on a column, and the formula's variables that equal them."""
+"""Bands and pooled levels as conditions on a column, and a formula's variables that equal them."""
 
 import ast
 from collections.abc import Collection, Mapping
@@ -62,7 +62,8 @@ def of_factor(
     rest = list(scope.factor(key)[holds == 0].remove_unused_categories().categories)
     if len(rest) > (reference is None) and len(levels) > 1:
         warn(
-            f"The source has no coefficient for {listing(rest)} of {key!r}, so they count as its baseline."
+            f"The source has no coefficient for {listing(rest)} of {key!r}, so they count as its "
+            "baseline."
         )
     return dict(zip(coded, keys, strict=False))
 

@@ -20,7 +20,8 @@ VERSUS = re.compile(
     r"([^()]+)\)?"
 )
 _ONLY_REFERENCE = re.compile(
-    rf"(?i)(?:{_REFERENCE}|vs\.?|versus)(?: ?[:=] ?| )(.+)|(.+?)(?: [-–=] |, | as | is )(?:the )?{_REFERENCE}"
+    rf"(?i)(?:{_REFERENCE}|vs\.?|versus)(?: ?[:=] ?| )(.+)|(.+?)(?: [-–=] |, | as "
+    rf"| is )(?:the )?{_REFERENCE}"
 )
 _THE_REST = re.compile(
     r"(?i)(?:non?|not|without)[- ].+|non[a-z]{3,}|(?:all |the )?(?:others?|rest)"

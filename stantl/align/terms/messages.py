@@ -33,11 +33,12 @@ def unmatched_error(
     coef = dict(zip(map(str, source.coef.index), source.coef, strict=True))
     names = [n for n, r in meanings.readings.items() if not (r or n in missing) and coef[n] != 0]
     found = f"These labels of the source were not matched: {labels(names, source.details)}. "
+    problems = "".join(f"{problem} " for problem in dict.fromkeys(meanings.problems.values()))
     return InputError(
-        found * bool(names)
-        + "".join(f"{problem} " for problem in dict.fromkeys(meanings.problems.values()))
-        + f"The data have {columns(scope.cases.data, scope.subjects)}. If they hold a label's variable, {RENAME}. List any that "
-        "you did not measure in missing_terms=."
+        f"{found * bool(names)}{problems}The data have "
+        f"{columns(scope.cases.data, scope.subjects)}. "
+        f"If they hold a label's variable, {RENAME}. List any that you did not measure in "
+        "missing_terms=."
     )
 
 
@@ -103,15 +104,12 @@ def report_doubts(meanings: Meanings, details: Details, scope: Scope) -> None:
 
 
 def _doubt(name: str, reading: Reading, is_label: bool, details: Details, scope: Scope) -> str:
+    """What may be wrong with taking a label for a plain number, if anything."""
     if len(reading.atoms) != 1 or reading.atoms[0].level or reading.atoms[0].part:
         return ""
     key, printed = reading.atoms[0].key, details.printed.get(name, name)
-    if (
-        is_label
-        and scope.is_open
-        and key.startswith("log(")
-        and not re.search(r"(?i)\bln|natural|log ?e\b", name)
-    ):
+    natural = re.search(r"(?i)\bln|natural|log ?e\b", name)
+    if is_label and scope.is_open and key.startswith("log(") and not natural:
         return f"{name!r} was taken as a natural logarithm. For another base, use rename=."
     if syntax.unquote(key) not in scope.columns or details.scale is not None:
         return ""
@@ -121,19 +119,20 @@ def _doubt(name: str, reading: Reading, is_label: bool, details: Details, scope:
             "on the label's scale, rename only the variable's own words, or rename it to an "
             "expression such as 'x / 10'."
         )
-    if not (is_label or printed != name or re.fullmatch(_YES_NO, name)) or scope.is_factor(key):
-        return ""
-    codes = scope.numbers(key).tolist()
-    if is_label and len(codes) == 2 and re.fullmatch(r"(?i)gender", name):
-        return f"The source's {name!r} does not say which sex it counts. It was taken to code {key} as you do."
-    bare = not (
-        re.search(_MEASURED, printed)
-        or (spellings.step_of(printed.partition("(")[2].rstrip(")")) == 1 and "(" in printed)
-    )
-    if bare and codes in ([1, 2], [0, 1, 2]):
-        return (
-            f"The source's {printed!r} reads as yes or no, but {key} is coded "
-            f"{', '.join(map(syntax.level_text, codes))}, and was taken as a number. If the label "
-            "means one of those values, rename it to a condition such as 'x == 1'."
-        )
+    if (is_label or printed != name or re.fullmatch(_YES_NO, name)) and not scope.is_factor(key):
+        return _coding_doubt(printed, key, scope.numbers(key).tolist())
     return ""
+
+
+def _coding_doubt(label: str, key: str, codes: list[float]) -> str:
+    if len(codes) == 2 and label.lower() in ("gender", "sex") and label != key:
+        return f"The source's {label!r} does not say which sex it counts. Check that {key} agrees."
+    unit = label.partition("(")[2].rstrip(")")
+    measured = re.search(_MEASURED, label) or (unit and spellings.step_of(unit))
+    if measured or codes not in ([1, 2], [0, 1, 2]):
+        return ""
+    return (
+        f"The source's {label!r} reads as yes or no, but {key} is coded "
+        f"{', '.join(map(syntax.level_text, codes))}, and was taken as a number. If the label "
+        "means one of those values, rename it to a condition such as 'x == 1'."
+    )

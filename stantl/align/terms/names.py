@@ -141,7 +141,7 @@ class NameReader:
                 yield from self._qualified(variable, text[cut:])
 
     def _counts_a_factor(self, key: str) -> bool:
-        """Whether it takes a factor for a number. Then ``size>50`` is a level, and ``k^4`` a contrast."""
+        """Whether it takes a factor for a number, as the level in R's ``size>50`` seems to."""
         found = re.fullmatch(r"([\w.]+|`.*`) (?:[-+<>/]=?|\*\*) [-\d.]+", key)
         return bool(found and key not in self.keys and self._levels(found[1]))
 

@@ -60,11 +60,14 @@ def _repeated(model: Model, terms: Terms) -> str:
 
 
 def _rows_of_data(model: Model) -> str:
-    """One column of a study's rows may be called HR, but none beside it gives its error."""
-    if len(model.labels) > 30 and len(model.columns) == 1 and len(model.unused) > 1:
+    """One column among many may be called B or HR, but none beside it then gives its error."""
+    first = model.columns[0]
+    bare = len(model.columns) == 1 and not any(map(cells.is_estimate, first.cells[:SAMPLE]))
+    vague = len(first.title) < 3 or not first.header.estimates or len(model.labels) > 30
+    if bare and vague and len(model.unused) > 1:
         return (
-            f"it looks like rows of data, with the columns {listing(model.unused)}. For those, use "
-            "fit_source."
+            f"nothing shows that {first.title!r} holds a model's estimates, among the columns "
+            f"{listing(model.unused)}. For rows of data, use fit_source."
         )
     return ""
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 _FAMILIES = {
     "other": r"link ?= ?\"?(probit|cloglog|cauchit|inverse)|probit regression|model: *,?(probit"
     r"|mnlogit)"
-    r"|link function:? *,?(probit|cloglog|inverse|cauchit)|(multinomin?al|ordered|ordinal) logi\w+ regression"
+    r"|link function:? *,?(probit|cloglog|inverse|cauchit)|(multinomin?al|ordered"
+    r"|ordinal) logi\w+ regression"
     r"|zero-inflated \w+|family ?= ?gamma|survreg\(|polr\(|\w+aftfitter|binomial\(\"?(probit"
     r"|cloglog|log\b)"
     r"|binomial\(link ?= ?\"?(log\b|identity)|model family: *,?gamma|cumulative logit"

@@ -1,4 +1,4 @@
-"""Signs that a table's numbers, though rightly read, are not one model of the labels as they stand."""
+"""Signs that a table's numbers, though rightly read, are not one model of its labels."""
 
 import re
 from collections import defaultdict
@@ -15,7 +15,8 @@ _OUTCOME_TITLE = (
 _OUTCOME_CAPTION = r"\b(secondary|binary|continuous|compar\w+)( \w+)? outcomes\b|^outcome events"
 _ONE_BY_ONE = (
     r"one at a time|(entered|modell?ed|added|fitted|tested) (separately|individually)"
-    r"|separate (\w+ ){0,3}models? for each|(ratio|or|hr) for each (?!\d|\w+ (increase|unit)|unit|add)"
+    r"|separate (\w+ ){0,3}models? for each|(ratio|or|hr) for each (?!\d|\w+ (increase|unit)|unit"
+    r"|add)"
 )
 _PAIRS = ({"yes", "no"}, {"present", "absent"}, {"male", "female"}, {"men", "women"})
 

@@ -77,7 +77,8 @@ class _Interpreter:
         coef, se, titles = trial.best()
         if (separated := np.isinf(coef) & trial.untestable).any():
             warn(
-                f"{self.where} could not estimate {self._names(separated)}, so that is taken as unknown."
+                f"{self.where} could not estimate {self._names(separated)}, so that is taken as "
+                "unknown."
             )
             coef = np.where(separated, np.nan, coef)
             se = None if se is None else np.where(separated, np.nan, se)
@@ -227,7 +228,8 @@ class _Interpreter:
                 return trial  # these agree with both, so it hardly matters
             if "bracket" in self.table.numbers:
                 warn(
-                    f"{self.where}: the standard errors in brackets are taken as those of the ratios, "
+                    f"{self.where}: the standard errors in brackets are taken as those of the "
+                    "ratios, "
                     "as Stata prints them. If they are those of the logarithms, pass them as se=."
                 )
                 return other if not trial.guess.se_of_ratio else trial

@@ -12,8 +12,8 @@ _STRONG = {
     "other": r"exp minus \w+|(?:minus )?log ?(?:2|10) p|std ?err ratio|se mean|mcse(?: \w+)?"
     r"|(?:naive|time series) se|q ?val(?:ue)?|fdr|cmp to|marginal effects?|dy dx|ame"
     r"|r ?(?:2|square\w*)",
-    "standardized": r"standardi[sz]ed(?: coef\w*| beta| estimates?)?|(?:std|stand) (?:beta|β|coef\w*"
-    r"|estimate|all|lv)",
+    "standardized": r"standardi[sz]ed(?: coef\w*| beta| estimates?)?"
+    r"|(?:std|stand) (?:beta|β|coef\w*|estimate|all|lv)",
     "p": r"(?:pr?|prob) ?(?:gt|lt) ?(?:chi ?sq\w*|chi ?2|chi|[tzfw])|p ?val(?:ue)?s?"
     r"|prob ?(?:chi ?sq|[tz])",
     "z": r"[tz] ?(?:val(?:ue)?s?|stat\w*|ratios?|scores?)|wald [tz]",
@@ -71,7 +71,8 @@ _MODEL_NAME = (
 # How a heading that stands over a whole model begins or ends.
 _OPENS_MODEL = re.compile(
     rf"(?i)(\w{{1,2}}[.:)] *)?({_MODEL_NAME})|.*\bmodel(l?ing)?( ?\d)?:?( ?\(.*\))?$"
-    r"|.*\b(predictors?|predictor variables|factors) (of|for|associated with) |predicting |(?-i:For |FOR )"
+    r"|.*\b(predictors?|predictor variables|factors) (of|for|associated with) |predicting "
+    r"|(?-i:For |FOR )"
     r"|(outcome|dependent variable|dv)( \d)? ?[:=]|panel \w\b|\(?[a-f]\):?$|\d[a-f][.:)] "
     r"|(training|derivation|development|(in|ex)ternal validation|validation|test(ing)?|discovery"
     r"|replication) (data ?)?(set|cohort|sample|group)"

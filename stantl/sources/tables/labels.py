@@ -1,6 +1,7 @@
 """A table's columns of words: which hold names, which levels, and which tell models apart."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -9,6 +10,16 @@ from stantl.sources.tables import cells, headers
 from stantl.sources.tables.blocks import Block
 
 SAMPLE = 200  # rows that show what a column holds
+# Levels that many factors have, so that they may stand several times in one model.
+COMMON_LEVEL = re.compile(
+    r"(?i)[<>≤≥⩽⩾=\s]*[-$€£]?\d.*|[ivx]+[a-c+]?([-–/].*)?|[a-z]\d.{0,6}|(fe)?males?|(wo)?men"
+    r"|(yes|no|na|non|not|true|false|present|absent|positive|negative|none|others?|unknown|missing|any"
+    r"|low(er|est)?|medium|middle|intermediate|high(er|est)?|mild|moderate|severe|normal|never|ever"
+    r"|rarely|sometimes|often|always|former|current|past|daily|weekly|monthly|poor|fair|good|very"
+    r"|primary|secondary|tertiary|less|more|under|over|below|above|before|after|one|two|three|first"
+    r"|second|third|fourth|fifth|quartile|quintile|tertile|per|continuous|linear|quadratic"
+    r"|p for)\b.*"
+)
 _BULLET = re.compile(r"(?:[•◦▪·] *|[-–] +)(?=[^\W\d]|[<>≤≥])")
 _REFERENCE_TITLE = re.compile(
     r"(?i)(ref(eren(ce|t))?\.?|compar\w+)( (category|group|level|to|with))?"
@@ -202,7 +213,8 @@ def _group(
 ) -> None:
     """Set each row's model. A column of row groups only tells apart the labels that repeat."""
     pairs = [(a.name, a.level) for a, has in zip(labels, valued, strict=True) if has and a.name]
-    repeats = len(set(pairs)) < len(pairs)
+    twice = (name for (name, _), count in Counter(pairs).items() if count > 1)
+    repeats = any(not COMMON_LEVEL.fullmatch(name[:300]) for name in twice)
     stated = [k for k, kind in others.items() if kind == "model"]
     outer = [k for k, kind in others.items() if repeats and k < name and kind != "model"]
     one_model = sum(is_intercept(name) for name, _ in pairs) == 1

@@ -11,7 +11,7 @@ from itertools import pairwise, zip_longest
 
 from stantl.formula.design import is_intercept
 from stantl.sources.tables import headers
-from stantl.sources.tables.labels import Label
+from stantl.sources.tables.labels import COMMON_LEVEL, Label
 
 _MOST_ROWS = 2000
 # Any of these could be a variable, so it takes two to show that they head models.
@@ -19,14 +19,6 @@ _OUTCOME_OR_GROUP = re.compile(
     r"(?i)\b(survival|mortality|deaths?|recurrence|relapse|end ?point|outcome|per[- ]protocol)\b"
     r"|^(wo)?men\b|^((fe)?males?|boys|girls|overall|os|pfs|dfs|rfs|css|itt)( ?\(.*\))?:?$"
     r"|^(all|among|in) \w+|\b(patients|participants|subjects|cohort)( ?\(n ?=.*)?$"
-)
-_COMMON_LEVEL = re.compile(
-    r"(?i)[<>≤≥⩽⩾=\s]*[-$€£]?\d.*|[ivx]+[a-c+]?([-–/].*)?|[a-z]\d.{0,6}|(fe)?males?|(wo)?men"
-    r"|(yes|no|non|not|true|false|present|absent|positive|negative|none|others?|unknown|missing|any"
-    r"|low(er|est)?|medium|middle|intermediate|high(er|est)?|mild|moderate|severe|normal|never|ever"
-    r"|rarely|sometimes|often|always|former|current|past|daily|weekly|monthly|poor|fair|good|very"
-    r"|primary|secondary|tertiary|less|more|under|over|below|above|before|after|one|two|three|first"
-    r"|second|third|fourth|fifth|quartile|quintile|tertile|per|continuous|linear|quadratic|p for)\b.*"
 )
 _VARIABLE = re.compile(r"(?i)(age|sex|gender|bmi)\b.*")
 
@@ -46,7 +38,7 @@ class _Line:
         """Whether it is a heading with levels under it."""
         first = self.rows[0].text if self.rows else ""
         has_reference = any(row.shows == "reference" for row in self.rows)
-        return has_reference or bool(_COMMON_LEVEL.fullmatch(first) or "(ref" in self.text)
+        return has_reference or bool(COMMON_LEVEL.fullmatch(first) or "(ref" in self.text)
 
     @property
     def rank(self) -> tuple[int, bool]:
@@ -99,7 +91,7 @@ def _outline(labels: list[Label], has_levels: bool) -> list[_Line]:
     for line, below in zip_longest(lines, lines[1:]):
         # A level without numbers is its factor's reference, unless the table marks those.
         nested = heading and line.indent > heading.indent and not marked
-        nested = nested and not _VARIABLE.fullmatch(line.text[:300])
+        nested = nested and not (_VARIABLE.fullmatch(line.text[:300]) or " vs" in line.text)
         if not line.shows and nested and not (below and below.indent > line.indent):
             line.shows = "reference"
         if not line.shows:
@@ -139,7 +131,7 @@ def _by_repeats(lines: list[_Line], whole: list[_Line]) -> list[_Line]:
         return []
     alike = {tuple(row.text for row in heading.rows) for heading in headings}
     if len(headings) > 1 == len(alike) and lines[0] is headings[0]:
-        worded = not all(_COMMON_LEVEL.fullmatch(text) for text in alike.pop())
+        worded = not all(COMMON_LEVEL.fullmatch(text) for text in alike.pop())
         if worded:
             return headings
     if (repeat := _first_repeat(lines)) is None:
@@ -174,7 +166,7 @@ def _first_repeat(lines: list[_Line]) -> tuple[int, int] | None:
     for at, line in enumerate(lines):
         text = line.text[:300]
         in_factor = in_factor if line.shows else line.is_factor
-        is_level = line.shows and (in_factor or _COMMON_LEVEL.fullmatch(text))
+        is_level = line.shows and (in_factor or COMMON_LEVEL.fullmatch(text))
         if is_level and not (_VARIABLE.fullmatch(text) or is_intercept(text)):
             continue
         if (first := seen.setdefault(text.casefold(), at)) != at:

@@ -18,7 +18,8 @@ _STATISTIC = re.compile(
     r"(?i)(?<!\w)(r ?(\^?2|²|-?squared?)|[ab]ic|au(ro)?c|c[- ](index|stat\w*)|likelihood|deviance"
     r"|hosmer|goodness|chi[- ]?(\^?2|squared?)|χ ?(\^?2|²)|icc|brier|(model|overall) (fit|p|f)"
     r"|(variance|variation) explained|explained varia\w+|of the (final |full )?model|nagelkerke"
-    r"|durbin|(p[- ]?(value)?|test) ?(for )?(linear )?(trend|interaction|heterogeneity)|(number|no\.?) of (cases|deaths"
+    r"|durbin|(p[- ]?(value)?|test) ?(for )?(linear )?(trend|interaction|heterogeneity)|(number"
+    r"|no\.?) of (cases|deaths"
     r"|patients|subjects|participants))(?!\w)"
 )
 # These have intervals of their own, so only their words tell them from terms.

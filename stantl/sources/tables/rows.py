@@ -16,7 +16,15 @@ _SUMMARY = re.compile(r"(?i)[-–\d.,±() ]*(mean|median)[-–\d.,±() ]*(sd|iqr
 # With both of these among its levels, a factor has few others.
 _WHOLE_FACTORS = [
     set(pair.split("/"))
-    for pair in "yes/no male/female men/women present/absent positive/negative low/high never/current".split()
+    for pair in [
+        "yes/no",
+        "male/female",
+        "men/women",
+        "present/absent",
+        "positive/negative",
+        "low/high",
+        "never/current",
+    ]
 ]
 _VARIABLE = re.compile(
     r"(?i)^(age|sex|gender|bmi)\b(?! ?[<>≤≥\d])|\bper\b.*\)|\((yes|[a-zµμ]+/[a-z]+)\)|(\S+ ){4}"
@@ -150,7 +158,8 @@ class _Heading:
             taken |= reference_ahead and not (self.has_reference or self.ended)
             taken |= bool(
                 re.fullmatch(
-                    r"(?i)missing|unknown|others?|none|very \w+|medium|middle|moderate|intermediate|former",
+                    r"(?i)missing|unknown|others?|none|very \w+|medium|middle|moderate"
+                    r"|intermediate|former",
                     name,
                 )
             )

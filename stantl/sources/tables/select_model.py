@@ -1,6 +1,7 @@
 """All the models that a file holds, and the one that the caller means."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -144,25 +145,8 @@ def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
     """The model that ``wanted`` names: in full, by some of its words, or by its place from 1."""
     if wanted is None and len(found) == 1:
         return found[0]
-    names = [_words(candidate.model.name) for candidate in found]
-    word = _words(str(wanted))
-    titles = [_words(f"{c.model.name} {c.model.columns[0].title}") for c in found]
-    around = [f"{title} {_words(c.model.about)}" for title, c in zip(titles, found, strict=True)]
-    for matching in (
-        ()
-        if wanted is None or not word.strip()
-        else (
-            [name == word for name in names],
-            [name.replace(" ", "") == word.replace(" ", "") for name in names],
-            [_words(c.model.columns[0].title) == word for c in found],
-            [set(word.split()) <= set(title.split()) - {"95", "90"} for title in titles],
-            [not word.isdigit() and set(word.split()) <= set(text.split()) for text in around],
-            [
-                word.strip() == str(number) and not any(re.search(r"\d", n) for n in names)
-                for number in range(1, len(found) + 1)
-            ],
-        )
-    ):
+    models = [candidate.model for candidate in found]
+    for matching in _matches(models, _words(str(wanted))) if wanted is not None else ():
         if sum(matching) == 1:
             return found[matching.index(True)]
     shown = "; ".join(map(_described, found[:12])) + f"; and {len(found) - 12} more" * (
@@ -175,6 +159,24 @@ def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
         f"{where} has several {'estimate columns, each a model' if beside else 'models'}: {shown}. "
         "Choose one by its name, with as_source's model=."
     )
+
+
+def _matches(models: list[Model], word: str) -> Iterator[list[bool]]:
+    """Which models ``word`` could name, by ever looser rules."""
+    if not word:
+        return
+    names, words = [_words(model.name) for model in models], word.split()
+    titles = [set(_words(f"{m.name} {m.columns[0].title}").split()) - {"95", "90"} for m in models]
+    yield [name == word for name in names]
+    yield [name.replace(" ", "") == word.replace(" ", "") for name in names]
+    yield [_words(model.columns[0].title) == word for model in models]
+    yield [title.issuperset(words) for title in titles]
+    around = [t | set(_words(m.about).split()) for t, m in zip(titles, models, strict=True)]
+    yield [not word.isdigit() and text.issuperset(words) for text in around]
+    # A word may end in a footnote's letter, and a name in the model's place.
+    yield [all(w in title or (len(w) > 3 and w[:-1] in title) for w in words) for title in titles]
+    if len(words) > 1 or not any(re.search(r"\d", name) for name in names):
+        yield [words[-1] == str(k) and t.issuperset(words[:-1]) for k, t in enumerate(titles, 1)]
 
 
 def _words(name: str) -> str:

@@ -107,7 +107,7 @@ def test_two_models_that_were_stacked(table, between):
 @settings(max_examples=150)
 @given(tables, st.data())
 def test_a_digit_that_was_mistyped(table, data):
-    """An honest interval may be lopsided, so a slip of a third of a standard error cannot be told."""
+    """An honest interval may be lopsided, so a slip of a third of an error cannot be told."""
     rows, b, se = drawn(*table[:2])
     row = data.draw(st.sampled_from(rows[1:]))
     column = data.draw(st.integers(1, len(row) - 1))

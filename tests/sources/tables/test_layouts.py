@@ -114,7 +114,8 @@ def test_a_power_stays_and_a_footnote_mark_goes(label, notes, expected):
     "text",
     [
         "|term|b|se|\n|-|-|-|\n|Age<sup>2</sup>|0.5<sup>2</sup>|0.1|\n|x<sup>a</sup>|0.3|0.1|",
-        "term & b & se \\\\\nAge$^{2}$ & 0.5\\textsuperscript{2} & 0.1 \\\\\nx$^a$ & 0.3 & 0.1 \\\\",
+        "term & b & se \\\\\nAge$^{2}$ & 0.5\\textsuperscript{2} & 0.1 \\\\\nx$^a$ & 0.3 & 0.1 "
+        "\\\\",
     ],
 )
 def test_superscripts_in_markdown_and_latex(text):

@@ -28,7 +28,7 @@ def is_equation(text: str) -> bool:
 
 
 def documents(lines: list[str], name: str) -> list[Document]:
-    """Each equation that is a sum of coefficients times terms, as a table named by its left side."""
+    """Each equation that sums coefficients times terms, as a table named by its left side."""
     found = []
     for left, right in _statements(lines):
         summands = list(_sum(_unwrapped(right), 1.0, 0))

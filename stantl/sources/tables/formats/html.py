@@ -30,7 +30,7 @@ def documents(text: str, name: str, most_rows: int | None = None) -> list[Docume
     if "<table-wrap" in text:
         text = re.sub(r"(?<=[</])(title|caption)(?=[ >])", r"jats-\1", text)
         # Some publishers show a picture of the table, and keep the table itself in a comment.
-        text = re.sub(r"<!-- *(?=<table )|(?<=</table>) *-->", "", text)
+        text = re.sub(r"<!-- *(?=<table[ >])|(?<=</table>)\s*-->", "", text)
     try:
         page = etree.fromstring(text.encode("utf-8", "replace"), parser)
     except etree.LxmlError as error:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _UNSEEN = {
     rb"<w:(?:ins|moveTo)\b[^>]*(?<!/)>": "tracked changes. Accept them and save it again",
     rb"<w:sym\b": "characters inserted as symbols, such as a minus. Paste the table as text",
-    rb"<m:oMath\b|<w:(?:sdt|fldSimple|smartTag)[ >]": "equations or fields. Paste the table as text",
+    rb"<m:oMath\b|<w:(?:sdt|fldSimple|smartTag)[ >]": "equations or fields. Paste it as text",
 }
 _SPANS = re.compile(rb"<w:grid(?:Span|Before|After) [^>]*val=[\"'] *\+?(\d{1,18})")
 
