@@ -56,6 +56,9 @@ def match_source(
         None if r is None or b else recoder.express_sum(r.summands)
         for r, b in zip(readings, base, strict=True)
     ]
+    _refuse_same_column(
+        names, [None if a else s for s, a in zip(sums, aliased, strict=True)], design
+    )
     unmet = np.array([found is None for found in sums]) & ~base
     recoding = _as_matrix(sums, len(design.columns))
     base |= _redundant(recoding, aliased)
@@ -232,6 +235,20 @@ def _refuse_repeats(names: list[str], readings: Sequence[Reading | None]) -> Non
                 f"The source's terms {other!r} and {name!r} both mean "
                 f"{describe(reading.atoms) or 'the intercept'}. Keep one."
             )
+
+
+def _refuse_same_column(
+    names: list[str], sums: Sequence[Combination | None], design: Design
+) -> None:
+    """Refuse two terms that came to one column by different ways, as "Smoker" and "Smoker: yes"."""
+    first: dict[int, str] = {}
+    for name, found in zip(names, sums, strict=True):
+        for column in found if found and len(found) == 1 else ():
+            if (other := first.setdefault(column, name)) != name:
+                raise InputError(
+                    f"The source's terms {other!r} and {name!r} both mean "
+                    f"{design.names[column]}. Keep one, or tell them apart with rename=."
+                )
 
 
 def _root(source: SourceRecord) -> Array:

@@ -110,7 +110,7 @@ def test_a_label_becomes_its_column(label):
         *("Age > 65 and diabetic", "Weight (lb)", "Weight loss", "Elevated CRP", "CRP > 2 ULN"),
         *("Sex", "Sex (male/female)", "Donor sex (male)", "Smoker", "Smoking duration", "High"),
         *("Family history of diabetes", "Type 1 diabetes", "Stage IIIb", "Dialysis score", "y"),
-        *("print(age)", "__import__('os').getcwd()", "Age × Sex"),
+        *("print(age)", "__import__('os').getcwd()", "Age × Sex", "Age × Baseline"),
     ],
 )
 def test_a_label_that_could_mean_something_else_is_listed(label):
@@ -145,6 +145,7 @@ def test_a_label_that_could_mean_something_else_is_listed(label):
             ["CRP", "Grade:", "=1", "  2", "  3", "Grade 3 × CRP"],
             [D.crp, D.grade == "II", D.grade == "III", D.crp * (D.grade == "III")],
         ),
+        (["Age:", "  Continuous", "Sex:", "  Female vs. Male"], [D.age, D.sex == "F"]),
         (["Male × CRP"], [D.crp * (D.sex == "M")]),
         (["Age", "Age squared", "Constant"], [D.age, D.age**2, 1 + 0 * D.age]),
     ],
@@ -296,6 +297,11 @@ def test_a_yes_or_no_label_is_refused_for_other_codes():
         aligned(
             "y ~ source()", COHORT.assign(diabetes=np.resize([1, 2], N)), table("Diabetes (yes)")
         )
+
+
+def test_two_labels_cannot_share_a_column():
+    with pytest.raises(ValueError, match="both mean dialysis"):
+        aligned("y ~ source()", COHORT, table("Dialysis", "Dialysis (yes)"))
 
 
 def test_a_fit_with_new_and_missing_terms_predicts_and_is_saved(tmp_path):

@@ -43,14 +43,14 @@ _QUANTITY = {*["score", "level", "count", "number", "num", "n", "value", "concen
 _GROUPING = {*["group", "category", "band", "class", "cat", "grp"]}
 # With one of these more, a name is another variable's, or one side of this one's.
 _TELLING = re.compile(
-    r"no|non|not|un\w+|without|absen\w+|free|vs|versus|ref\w*|or|x|by|interaction|per|each|log\d*|ln"
+    r"no|non|not|un\w+|without|absen\w+|free|vs|versus|ref|referen\w+|or|x|by|interaction|per|each|log\d*|ln"
     r"|sqrt|squared?|sq|cub\w+|quadratic|spline|inverse|cent(er|re)\w*|standardi\w+|z|sd|iqr|\w+tile"
     r"|ratio|change|delta|diff\w*|gain|loss|increased?|decreased?|duration|time|since|length|year"
     r"|age|onset|frequency|rate|dose|type|site|family|(grand)?(m|f)[oa]ther|[mp]aternal|parental"
     r"|partner|spouse|child|donor|recipient|household|passive|previous|prior|recurrent|post\w*"
     r"|follow|elevated|raised|reduced|large|small|big|old\w*|young\w*|long|short|advanced|heavy"
     r"|poorly|well|over\w*|hyp(o|er)\w+|max\w*|min\w*|peak|any|multiple|only|missing|group|category"
-    r"|band|class|[ivx]+[a-c]|.*[<>=≤≥+'-]|(?!\d+(st|nd|rd|th)).*\d.*"
+    r"|band|class|[ivx]+[a-c]|.*[<>=≤≥+'×*·:#^-]|(?!\d+(st|nd|rd|th)).*\d.*"
 )
 _AT_ENTRY = r"(?i)\bat[ _](diagnosis|dx|surgery|entry|enrol\w+|inclusion|presentation|randomi\w+)"
 _SPELLINGS = {
@@ -81,7 +81,7 @@ def words_of(name: str) -> list[str]:
     text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
     text = re.sub(r"\bno\.? of\b", "number", text.casefold().replace("haem", "hem"))
     words = re.findall(
-        r"[^\W_]+|[<>=≤≥+']|-$", spellings.with_primes(text.replace("blood pressure", "bp"))
+        r"[^\W_]+|[<>=≤≥+'×*·:#^]|-$", spellings.with_primes(text.replace("blood pressure", "bp"))
     )
     singular = (re.sub(r"(?<=\w{3}[^su])s$", "", word) for word in words)
     return [_SPELLINGS.get(word, word) for word in singular]

@@ -51,7 +51,7 @@ def decode(
         if not scope.levels(key):
             continue
         factor = _Factor(key, {at: r for at in places if (r := readings[at])}, scope)
-        factor.by_name = any(names[at] in details.parts for at in places)
+        factor.by_name = any(names[at] in details.parts or _is_worded(names[at]) for at in places)
         factor.has_intercept = any(r and not r.atoms for r in readings)
         if not (coding := factor.coding(stated.get(key), details.contrasts.get(EVERY_FACTOR))):
             factor.refuse_numbers()
@@ -64,6 +64,11 @@ def decode(
             found = _columns(key, coding, list(dict.fromkeys(coded.values())), orders.get(key))
             columns |= {(at, key): found[level] for at, level in coded.items()}
     return [r and _expanded(at, r, columns) for at, r in enumerate(readings)], orders, either
+
+
+def _is_worded(name: str) -> bool:
+    """Whether it is a paper's label, such as "Smoker (yes)", and no software's numbered term."""
+    return " " in name and not any(character.isdigit() for character in name)
 
 
 def _stated(details: Details, names: list[str], keys: list[str]) -> dict[str, str]:

@@ -1,5 +1,9 @@
-"""Reading a published table, in three steps.
+"""Reading a published table, in four steps.
 
-`formats` turns a file into grids of cells; `columns` finds the models in a grid and gives their
-columns roles; `rows` and `effect_scale` turn one model's rows into terms and numbers.
+1. `formats` turns a file into grids of cells.
+2. `blocks` and `titles` find the header, `labels` and `panels` the outline of the rows, and `roles`
+   what each column holds. `columns` makes models of those, and `select_model` takes one.
+3. `row_kinds` and `rows` turn its rows into terms, and `accounting` checks that no number is left.
+4. `effect_scale` reads the numbers, by the `identities` that they must satisfy. `caveats` warns of
+   a table that is not one model.
 """

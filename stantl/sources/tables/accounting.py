@@ -11,8 +11,9 @@ from collections import Counter
 from stantl.errors import clipped, listing
 from stantl.formula.design import is_intercept
 from stantl.sources.tables import cells
-from stantl.sources.tables.columns import Column, Model
+from stantl.sources.tables.columns import Model
 from stantl.sources.tables.labels import SAMPLE
+from stantl.sources.tables.roles import Column
 from stantl.sources.tables.rows import Terms
 
 WAY_OUT = "It always works to paste only the label, estimate and interval columns of one model."

@@ -11,7 +11,8 @@ from stantl.errors import InputError, clipped, listing, warn
 from stantl.sources.tables import cells
 from stantl.sources.tables.accounting import WAY_OUT
 from stantl.sources.tables.cells import Number, Values
-from stantl.sources.tables.columns import Column, Model
+from stantl.sources.tables.columns import Model
+from stantl.sources.tables.roles import Column
 
 _NOTHING = Number(np.nan, np.nan, np.nan)
 _ESSENTIAL = ("estimate", "ratio", "se", "variance")

@@ -1,4 +1,4 @@
-"""Step three: a model's rows become terms, levels, baselines, or are left out."""
+"""A model's rows become terms, levels, baselines, or are left out."""
 
 import re
 from collections import Counter

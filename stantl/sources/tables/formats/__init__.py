@@ -1,4 +1,4 @@
-"""Step one: a file, a pasted text or a DataFrame becomes grids of cells."""
+"""A file, a pasted text or a DataFrame becomes grids of cells."""
 
 import os
 import re
