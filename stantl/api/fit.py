@@ -149,7 +149,7 @@ class Fit:
 
         ``match`` is "matched", "recoded" (another coding or step), "reversed" (the other event),
         "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
-        "new level" or "new term".
+        "no rows" (a level that no row can have), "new level" or "new term".
         """
         columns = ["source", "source_term", "term", "match"]
         return pd.DataFrame(self._result.matches(), columns=columns)

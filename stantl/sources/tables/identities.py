@@ -121,6 +121,7 @@ class Trial:
             found.append(
                 ("se", Printed(v.title, *np.sqrt(np.maximum([v.value, v.low, v.high], 0))))
             )
+        tested = np.any([np.zeros(len(b.value)), *(z.value > 0 for _, z in self.z)], axis=0)
         for (lower, upper), interval in zip(self.limits, self.table.intervals, strict=True):
             span = 2 * self._quantile((1 - (interval.conf_level or self.guess.conf_level)) / 2)
             least = np.maximum(upper.low - lower.high, 0) / (span * _T_ALLOWANCE)
@@ -130,7 +131,7 @@ class Trial:
             half = np.where(np.isinf(lower.low), 2 * (upper.value - b.value) / span, half)
             # An interval that does not hold its estimate is mistyped, and a test says more.
             broken = (b.high < lower.low) | (b.low > upper.high) | (half < 0)
-            ends = np.where(broken & bool(self.z), np.nan, [np.abs(half), *width[1:]])
+            ends = np.where(broken & tested, np.nan, [np.abs(half), *width[1:]])
             found.append(("width", Printed(lower.title, *ends)))
         return found + [(kind, quotient(_size(b), z, z.title)) for kind, z in self.z]
 
