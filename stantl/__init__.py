@@ -2,6 +2,7 @@
 
 from stantl.api.as_source import as_source
 from stantl.api.compare import compare
+from stantl.api.evaluate import Evaluation, evaluate
 from stantl.api.fit import Fit
 from stantl.api.fit_groups import fit_groups
 from stantl.api.fit_means import fit_means
@@ -16,6 +17,7 @@ from stantl.priors import PCP, Horseshoe
 __version__ = "0.1.0"
 __all__ = [
     "PCP",
+    "Evaluation",
     "Fit",
     "Horseshoe",
     "Source",
@@ -23,6 +25,7 @@ __all__ = [
     "StantlWarning",
     "as_source",
     "compare",
+    "evaluate",
     "fit",
     "fit_groups",
     "fit_means",

@@ -89,6 +89,14 @@ def floats(values: Any, name: str) -> Array:
         raise InputError(f"{name} must hold only numbers: {error}") from None
 
 
+def times(values: object) -> list[float]:
+    """A caller's ``times=``, one or several."""
+    asked = floats(values, "times").ravel()
+    if not asked.size or not (np.isfinite(asked) & (asked >= 0)).all():
+        raise InputError(f"times must be finite numbers of at least zero, not {values!r}.")
+    return asked.tolist()
+
+
 def _holds_times(values: Any) -> bool:
     """Whether these are dates or durations, which NumPy would turn into nanoseconds."""
     items = values[:1000] if isinstance(values, list | tuple) else [values]

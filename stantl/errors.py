@@ -28,6 +28,7 @@ class StantlWarning(UserWarning):
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_noted: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 
 
 def outside_frame() -> tuple[FrameType, int]:
@@ -40,6 +41,8 @@ def outside_frame() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """Give a warning that points at the user's line."""
+    for messages in _noted.get():
+        messages.append(message)
     if (collected := _collected.get()) is not None:
         collected.append(message)
     else:
@@ -50,11 +53,23 @@ def warn(message: str) -> None:
 def collect_warnings() -> Iterator[list[str]]:
     """Gather this thread's warnings in a list (``catch_warnings`` is not thread-safe)."""
     messages: list[str] = []
-    token = _collected.set(messages)
+    token, outer = _collected.set(messages), _noted.set(())
     try:
         yield messages
     finally:
         _collected.reset(token)
+        _noted.reset(outer)
+
+
+@contextmanager
+def note_warnings() -> Iterator[list[str]]:
+    """Keep a list of this thread's warnings, which are still given."""
+    messages: list[str] = []
+    token = _noted.set((*_noted.get(), messages))
+    try:
+        yield messages
+    finally:
+        _noted.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,7 +1,7 @@
 """Whether a source models the same thing as the target, before any of its terms is matched."""
 
 import ast
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,3 +103,20 @@ def shared_constants(
                     "do not compare. Fit them with the constants stated in the formula."
                 )
     return constants
+
+
+def check_constants(
+    source: SourceRecord, label: str, keys: Iterable[str], learned: Container[str]
+) -> None:
+    """Refuse a term such as scale(x) if the source lacks the constants that it was computed with.
+
+    ``learned`` are the calls whose constants come from data, and are not written in them.
+    """
+    for call in (call for key in keys for call in syntax.stateful_calls(key)):
+        if call in learned and call not in source.details.constants:
+            raise InputError(
+                f"{call!r} needs the constants that {label} computed it with, and it does not "
+                "hold them. State them in both formula and term name, as in "
+                "scale(x, center=40, scale=10), or make the source with fit_source. For rcs(), "
+                "list the knots."
+            )

@@ -74,7 +74,7 @@ def match_source(
         [all(a.key in known_keys for a in canonical_form(c)) for c in design.columns]
     )
     absent = ~(has_variables & (reached | (abs(unseen).sum(axis=1) > 0)))
-    if design.intercept and not _has_intercept(readings, levels):
+    if design.intercept and not has_intercept(readings, levels):
         absent[0] = True
     pairs = _pairs(names, sums, base, aliased, declared)
     pairs += [
@@ -178,7 +178,7 @@ def _redundant(recoding: sparse.csr_array, aliased: Array) -> Array:
     return found
 
 
-def _has_intercept(readings: Sequence[Reading | None], levels: dict[str, list[str] | None]) -> bool:
+def has_intercept(readings: Sequence[Reading | None], levels: dict[str, list[str] | None]) -> bool:
     """Whether the source has an intercept, or terms that add up to one."""
     plain = {r.atoms for r in readings if r and not r.expansion}
     keys = {frozenset(a.key for a in atoms) for atoms in plain if all(a.level for a in atoms)}

@@ -43,7 +43,7 @@ def read_formula(
     for name, source in sources.items():
         scope = Scope.open(outcome, data, source.details.constants)
         record = without_ancillary(source, family, data.columns, missing_terms)
-        meanings[name] = _meanings(record, scope, covered(record, missing_terms))
+        meanings[name] = all_meanings(record, scope, covered(record, missing_terms))
         terms += _terms(
             meanings[name],
             scope,
@@ -66,7 +66,7 @@ def read_formula(
     return formula, meanings
 
 
-def _meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meanings:
+def all_meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meanings:
     """Every term's reading, or one error for all that have none."""
     if not source.details.labelled:
         raise InputError("source() needs the source's terms to have names. Write the formula out.")

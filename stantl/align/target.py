@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stantl.align.admit import Given, admitted, has_other_response, shared_constants
+from stantl.align.admit import (
+    Given,
+    admitted,
+    check_constants,
+    has_other_response,
+    shared_constants,
+)
 from stantl.align.checks import event
 from stantl.align.checks.against_rows import SourceCheck
 from stantl.align.checks.ambiguities import report_ambiguities
@@ -25,7 +31,7 @@ from stantl.errors import InputError
 from stantl.families import Family
 from stantl.families.dropped import complete_response
 from stantl.formula import design as designs
-from stantl.formula import frames, syntax
+from stantl.formula import frames
 from stantl.formula.design import Atom, Design
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
@@ -65,7 +71,8 @@ class _Interpreted:
     def match(self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool) -> Matched:
         """Its coefficients on the design's columns."""
         record = self.given.record
-        _check_constants(record, self.given.label, self.terms, rows.design)
+        keys = {atom.key for atom in _atoms(self.terms)}
+        check_constants(record, self.given.label, keys, rows.design.constants)
         if record.cov is None and rows.x.shape[1] <= MOST_COLUMNS:
             matched = self._with_help_from(rows, cases, recoder, correlate)
         else:
@@ -215,16 +222,3 @@ def _report(
             report_ambiguities(record, label, source.terms, matched, check, rematch) or explained
         ):
             check.run(matched, label, same_response=not has_other_response(record, formula))
-
-
-def _check_constants(source: SourceRecord, label: str, terms: Understood, design: Design) -> None:
-    """Refuse a term such as scale(x) if the source lacks the constants that it used."""
-    for key in {atom.key for atom in _atoms(terms)}:
-        for call in design.constants.keys() & syntax.stateful_calls(key):
-            if call not in source.details.constants:
-                raise InputError(
-                    f"{call!r} needs the constants that {label} computed it with, and it does not "
-                    "hold them. State them in both formula and term name, as in "
-                    "scale(x, center=40, scale=10), or make the source with fit_source. For rcs(), "
-                    "list the knots."
-                )

@@ -14,7 +14,7 @@ from stantl.align.checks.fitted_object import checked_source
 from stantl.api.fit import Fit, result_of
 from stantl.api.load import load
 from stantl.api.source import Source, record_of, source_of
-from stantl.errors import InputError, warn
+from stantl.errors import InputError, note_warnings, warn
 from stantl.families import FAMILIES, suits
 from stantl.formula.frames import as_frame
 from stantl.sources import events, fitted, from_table, restate
@@ -43,6 +43,8 @@ def as_source(
     contrasts: str | Mapping[str, str] | None = None,
     event: object = None,
     rename: Mapping[str, str] | None = None,
+    survival: Mapping[float, float] | None = None,
+    centre: float | Mapping[str, float | str] | None = None,
 ) -> Source:
     """Make a `Source` from what you have. ``source=`` applies this to its argument.
 
@@ -70,6 +72,11 @@ def as_source(
     rename : dict, optional
         What the source's terms, or a table's variables and levels, are in your data. A value may
         be a column, a level, or an expression such as ``"age >= 65"`` or ``"rcs(x, c(0, 1, 9))"``.
+    survival : dict, optional
+        A Cox model's baseline survival, as ``{time: S₀}``, in the units of your own times. A row's
+        survival is S₀(t)^exp(xβ − centre). By default it is read from the table, if that has it.
+    centre : float or dict, optional
+        The linear predictor xβ at which S₀ holds, or the predictors' values there. By default 0.
 
     Examples
     --------
@@ -91,8 +98,11 @@ def as_source(
         obj = load(obj)
     if (table := _as_table(obj)) is not None:
         scale = None if exponentiated is None else bool(exponentiated)
-        request = Request(model, scale, decimal, family, se is None and cov is None)
-        base = from_table.from_table(table, request)
+        needs_se = se is None and cov is None
+        request = Request(model, scale, decimal, family, needs_se, survival is None)
+        with note_warnings() as noted:
+            base = from_table.from_table(table, request)
+        base.details.warnings = noted
     elif model is not None:
         raise InputError(f"model= picks from a table, but this is a {type(obj).__name__}.")
     else:
@@ -103,7 +113,7 @@ def as_source(
     facts = {"sigma": sigma, "n": n, "family": family, "response": response}
     source = _completed(base, cov, se, baseline, facts)
     source = restate.with_contrasts(renamed(source, rename), contrasts)
-    source = events.with_event(source, event)
+    source = restate.with_baseline(events.with_event(source, event), survival, centre)
     if source.se is None and not isinstance(obj, Source):
         warn(
             "The source has no covariance or standard errors, so it is taken as exact, and "

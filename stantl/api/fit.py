@@ -1,24 +1,25 @@
 """The Fit: one object that holds a posterior and answers with tidy tables."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, cast
 
 import pandas as pd
 
 from stantl import checks
-from stantl.errors import InputError
+from stantl.api import validating
+from stantl.errors import InputError, clipped
 from stantl.formula.frames import as_frame
 from stantl.plots import kinds
-from stantl.plots.calibration import calibration
+from stantl.report import page
 from stantl.results import display, inference_data, summaries
 from stantl.results.base import Result
 from stantl.results.predict import predict
 from stantl.results.regression import RegressionResult
 from stantl.storage import fit_file
 from stantl.validation import loo
-from stantl.validation.held_out import held_out
-from stantl.validation.metrics import metrics_table
+from stantl.validation.held_out import Models
 from stantl.validation.predictions import Times
 
 
@@ -151,8 +152,7 @@ class Fit:
         "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
         "no rows" (a level that no row can have), "new level" or "new term".
         """
-        columns = ["source", "source_term", "term", "match"]
-        return pd.DataFrame(self._result.matches(), columns=columns)
+        return summaries.matches(self._result.matches())
 
     @cached_property
     def _pointwise(self) -> pd.DataFrame:
@@ -181,7 +181,12 @@ class Fit:
         return pd.DataFrame([loo.total(self._pointwise)])
 
     def validate(
-        self, new: Any = None, *, times: Times = None, level: float = 0.95
+        self,
+        new: Any = None,
+        *,
+        times: Times = None,
+        level: float = 0.95,
+        against: "Fit | str | None" = None,
     ) -> pd.DataFrame:
         """Score the source as it was published, and this fit, on rows that neither has seen.
 
@@ -191,9 +196,12 @@ class Fit:
             Rows with the response and the predictors. Without it, each of the fit's own rows is
             left out in turn.
         times : float or list of floats, optional
-            For "cox": when to give ``auc`` and ``brier``, which are weighted for censoring.
+            For "cox": when to score the risks, with weights for censoring.
         level : float
             Of the metrics' intervals, and of the prediction intervals that ``coverage`` counts.
+        against : "source" or Fit, optional
+            Add rows whose ``model`` is "difference": this fit's metric less the source's, or less
+            that of another fit of the same rows, with a paired interval.
 
         Returns
         -------
@@ -201,17 +209,78 @@ class Fit:
             ``model`` ("source" or "transfer"), ``metric``, ``estimate``, ``conf_low``,
             ``conf_high``, and for "cox" ``time``. The metrics are ``rmse`` and ``coverage``, or
             ``auc`` and ``brier``, or ``c_index``; then ``calibration_intercept`` (ideally 0) and
-            ``calibration_slope`` (ideally 1). What the source cannot give, for want of an
-            intercept, σ or baseline hazard, is NaN.
+            ``calibration_slope`` (ideally 1); and for risks ``o_e`` (ideally 1), ``ici`` (ideally
+            0) and ``scaled_brier``. What the source cannot give, for want of an intercept, σ or
+            baseline survival, is NaN.
 
         Examples
         --------
         >>> fitted.validate().query("metric == 'rmse'").sort_values("estimate")["model"].tolist()
         ['transfer', 'source']
         """
-        level = checks.positive(level, "level", below=1)
-        result = self._regression("predicts nothing to validate. loo() scores it.")
-        return metrics_table(held_out(result, new, times, level))
+        cause = "predicts nothing to validate. loo() scores it."
+        if not (
+            isinstance(against, Fit | None) or (isinstance(against, str) and against == "source")
+        ):
+            raise InputError(
+                f"against must be 'source' or another Fit, not {clipped(str(against))}."
+            )
+        rival = against._regression(cause) if isinstance(against, Fit) else against
+        return validating.validate(Models.of(self._regression(cause)), new, times, level, rival)
+
+    def net_benefit(
+        self,
+        thresholds: float | Sequence[float] | None = None,
+        *,
+        new: object = None,
+        times: Times = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """What is gained by treating the rows whose predicted risk reaches a threshold.
+
+        The net benefit at a threshold t is (true positives − false positives × t / (1 − t)) / rows.
+        Treating nobody has 0. It is for logistic and Cox fits, and allows for censoring.
+
+        Parameters
+        ----------
+        thresholds : float or list of floats, optional
+            By default 0.01, 0.02, ..., 0.99.
+        new, times, level
+            As in `validate`. "cox" needs ``times``, unless its source's baseline has only one.
+
+        Returns
+        -------
+        DataFrame
+            ``model`` ("source", "transfer" or "treat_all"), ``threshold``, ``estimate``,
+            ``conf_low``, ``conf_high``, and for "cox" ``time``.
+
+        Examples
+        --------
+        >>> est = stantl.fit_source("I(y > 1) ~ x", big, family="bernoulli")
+        >>> risks = stantl.fit("I(y > 1) ~ x", small, est, family="bernoulli", seed=1)
+        >>> risks.net_benefit(0.3)["model"].tolist()
+        ['source', 'transfer', 'treat_all']
+        """
+        models = Models.of(self._regression("has no risks."))
+        return validating.net_benefit(models, thresholds, new, times, level)
+
+    def report(
+        self, path: str | os.PathLike[str], *, new: object = None, times: Times = None
+    ) -> None:
+        """Write one HTML page for a co-author. It holds no row of data, and fetches nothing.
+
+        It has the source as it was understood, the cohort, the coefficients before and after, their
+        validation with its plots, the diagnostics and warnings, and the updated model's equation.
+        It needs the extra ``report``.
+
+        Parameters
+        ----------
+        path : str or path
+        new, times
+            As in `validate`. For "cox" the default is the time of `plot`.
+        """
+        result = self._regression("has no report. Its estimates are in summary().")
+        page.write(path, Models.of(result), result.account, result.as_source(), new, times)
 
     def to_arviz(self) -> Any:
         """The fit for ArviZ: an ``InferenceData`` on 0.23, a ``DataTree`` on 1.x.
@@ -236,24 +305,30 @@ class Fit:
 
         Parameters
         ----------
-        kind : {"coef", "delta", "shrinkage", "ppc", "calibration", "survival"}
+        kind : {"coef", "delta", "shrinkage", "ppc", "calibration", "decision", "survival"}
             Source beside target; what changed; how far each term stays with the source; the
             response beside copies simulated from the fit; observed against predicted, for the
-            source and the fit; or, for "cox", fitted survival beside Kaplan–Meier's.
+            source and the fit; their `net_benefit`; or, for "cox", fitted survival beside
+            Kaplan–Meier's.
         level : float
             The probability inside the intervals.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
         new, times
-            For "calibration", as in `validate`. "cox" takes one time, by default the median
-            time of an event.
+            For "calibration" and "decision", as in `validate`. "cox" takes one time. By default it
+            is the last for which the source lists a baseline survival, or else the median time of
+            an event.
         """
         checks.one_of(kind, kinds.kinds(self._result), "kind")
         level = checks.positive(level, "level", below=1)
-        if kind == "calibration":
-            return calibration(self._regression("has no calibration."), new, times, level, ax)
+        if kind in ("calibration", "decision"):
+            models = Models.of(self._regression("has no calibration."))
+            return validating.plot(kind, models, new, times, level, ax)
         if new is not None or times is not None:
-            raise InputError(f"new= and times= are for the calibration plot, not {kind!r}.")
+            raise InputError(
+                "new= and times= are for the calibration plot and the decision curve, not "
+                f"{kind!r}."
+            )
         return kinds.plot(kind, self._result, level, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.align.centre import centre_of
 from stantl.align.scales import column_scales
 from stantl.align.source_terms import read_formula
 from stantl.align.target import Target, align
@@ -15,17 +17,19 @@ from stantl.api.as_source import as_sources
 from stantl.api.fit import Fit
 from stantl.checks import Array
 from stantl.engines.base import Options
-from stantl.errors import InputError, warn
+from stantl.errors import InputError, note_warnings, warn
 from stantl.families import get_family
 from stantl.formula.frames import as_frame
 from stantl.models.regression.centring import Basis
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Setup, Specification
 from stantl.priors import Prior, PriorLike, resolve_prior
+from stantl.results.published import Account, Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled
 from stantl.sampling.regression import Recipe
+from stantl.sources.baseline import Baseline, why_no_risks
 
 
 def fit(
@@ -100,18 +104,8 @@ def fit(
     started = time.perf_counter()
     options = Options.checked(engine, chains, draws, warmup, adapt_delta, seed, progress)
     frame = as_frame(data)
-    plan = Plan(
-        formula,
-        frame,
-        source,
-        prior,
-        family,
-        sigma,
-        standardize,
-        new_terms,
-        missing_terms,
-        intercept_sd,
-    )
+    settings = prior, family, sigma, standardize, new_terms, missing_terms, intercept_sd
+    plan = Plan(formula, frame, source, *settings)
     return plan.fit(frame, options, started)
 
 
@@ -142,23 +136,27 @@ class Plan:
         self.standardize = bool(standardize)
         self.intercept_sd = checks.optional_sd(intercept_sd, "intercept_sd")
         self.new_terms, self.missing_terms = _names(new_terms), _names(missing_terms)
-        self.sources = as_sources(source)
-        parsed, self.meanings = read_formula(
-            formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
-        )
+        with note_warnings() as self.warnings:
+            self.sources = as_sources(source)
+            parsed, self.meanings = read_formula(
+                formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
+            )
         self.formula = get_family(family).formula(parsed)
 
     def fit(self, frame: pd.DataFrame, options: Options, started: float) -> Fit:
         """Align the sources with these rows, sample, and gather the result."""
-        target = self.target(frame)
-        rows, shown = target.rows, target.rows.family.reported
-        options.check_size(len(rows.design.names))
-        recipe = Recipe(self.specification(target), self.prior, options)
-        setup, posterior, engine = recipe.sample(rows)
-        _report_misfit(rows, posterior)
+        with note_warnings() as noted:
+            target = self.target(frame)
+            rows, shown = target.rows, target.rows.family.reported
+            baseline = self.baseline(target, frame)
+            options.check_size(len(rows.design.names))
+            recipe = Recipe(self.specification(target), self.prior, options)
+            setup, posterior, engine = recipe.sample(rows)
+            _report_misfit(rows, posterior)
+        coef = _source_column(target, setup, posterior)
         result = RegressionResult(
             terms=pd.Index(rows.design.names[shown]),
-            source=_source_column(target, setup, posterior)[shown],
+            source=coef[shown],
             posterior=posterior,
             prior=self.prior.name,
             engine=engine,
@@ -168,9 +166,8 @@ class Plan:
             rows=rows,
             constants=rows.family.constants(rows.y),
             scaled=ScaledPrior.of(setup),
-            pairs=target.matches(),
-            source_sigma=self._source_sigma(target),
-            source_partial=any(m.belief.missing.size for m in target.sources.values()),
+            published=self.published(target, coef, baseline) if self.sources else None,
+            account=self.account(frame, noted),
             recipe=recipe,
         )
         return Fit(result)
@@ -194,6 +191,35 @@ class Plan:
             _require_intercepts(target)
         beliefs = [m.belief for m in matched]
         return Specification(beliefs, basis, self.standardize, self.sigma, self.intercept_sd)
+
+    def published(self, target: Target, coef: Array, baseline: Baseline | None) -> Published:
+        """The sources as they are scored, with ``coef`` on all the design's columns."""
+        partial = any(m.belief.missing.size for m in target.sources.values())
+        shown = coef[target.rows.family.reported]
+        return Published(shown, self._source_sigma(target), partial, baseline, target.matches())
+
+    def baseline(self, target: Target, frame: pd.DataFrame) -> Baseline | None:
+        """A single source's baseline survival, if all its terms are here, centred for ours."""
+        if len(self.sources) != 1:
+            return None
+        (source,), (matched,) = self.sources.values(), target.sources.values()
+        baseline, mean = source.details.baseline, matched.belief.mean
+        lacking = [term for term, _, how in matched.pairs if how in ("missing", "omitted")]
+        if baseline is None or source.coef.rename(str)[lacking].any():
+            return None
+        if why_no_risks(baseline):
+            return baseline
+        # Recoding a factor leaves a constant in the intercept, which users do not see.
+        return replace(
+            baseline, centre=float(centre_of(source, target.rows.design, mean, frame) - mean[0])
+        )
+
+    def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
+        """For a report, with the warnings ``noted`` since the plan was made."""
+        sources = self.sources.items()
+        read = [text for _, source in sources for text in source.details.warnings]
+        warnings = list(dict.fromkeys([*read, *self.warnings, *noted]))
+        return Account(len(frame), {name: source.described() for name, source in sources}, warnings)
 
     def _source_sigma(self, target: Target) -> float | None:
         """The sd of a single source's errors, if they are normal."""

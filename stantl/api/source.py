@@ -10,9 +10,13 @@ import pandas as pd
 from scipy import special
 
 from stantl import checks
+from stantl.align import source_prediction
 from stantl.families import check_ratios
+from stantl.formula.frames import as_frame
+from stantl.sources import equation_text
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import source_file
+from stantl.validation.predictions import Times
 
 T = TypeVar("T")
 
@@ -134,18 +138,68 @@ class Source:
             table[["estimate", *limits]] = np.exp(table[["estimate", *limits]])
         return table
 
+    def predict(self, new: object, *, times: Times = None, scale: str = "response") -> pd.DataFrame:
+        """The published model's own answer for some rows.
+
+        Its terms are built from the columns of ``new``, as ``source()`` in a formula builds them.
+
+        Parameters
+        ----------
+        new : DataFrame
+            Rows with the source's predictors. A row with a missing value gets NaN.
+        times : float or list of floats
+            For a Cox source: when to give the probability of surviving. It needs a baseline
+            survival at each.
+        scale : {"response", "link"}
+            "link" gives the linear predictor, which for a Cox source is not centred.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, on ``new``'s index. With ``times`` each row is repeated, and a ``time``
+            column comes first.
+
+        Examples
+        --------
+        >>> est = stantl.as_source({"age": 0.03}, se=0.01, survival={5: 0.9}, centre={"age": 60})
+        >>> est.predict({"age": [60, 80]}, times=5).round(3)
+           time  estimate
+        0   5.0     0.900
+        1   5.0     0.825
+        """
+        checks.one_of(scale, ("response", "link"), "scale")
+        asked = None if times is None else checks.times(times)
+        return source_prediction.predict(self._record, as_frame(new, "new"), asked, scale == "link")
+
+    def equation(self, times: Times = None) -> str:
+        """The model as text for a paper, which `as_source` reads back.
+
+        It has the coefficients with their standard errors, the factors' levels, the constants of
+        transforms such as a spline's knots, and the baseline survival. It has no covariance.
+
+        Parameters
+        ----------
+        times : float or list of floats, optional
+            For a Cox source: when to print the baseline survival. By default, at the times that
+            it was given for, or at up to ten round times of a fitted curve.
+
+        Examples
+        --------
+        >>> print(Source({"Intercept": -3.2, "age": 0.04}, family="bernoulli").equation())
+        Model: logistic regression with 2 terms
+        lp = - 3.2
+             + 0.04 × age
+        risk = 1 / (1 + exp(-lp))
+        """
+        return equation_text.written(self._record, None if times is None else checks.times(times))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write readable JSON, which `stantl.load` and ``source=`` read. The write is atomic."""
         source_file.write(self._record, path)
 
     def __repr__(self) -> str:
-        known = "covariance" if self.cov is not None else "standard errors"
-        facts = [f"{len(self.coef):,} terms", "no uncertainty" if self.se is None else known]
-        facts += [f"{k}={v:.6g}" for k, v in (("n", self.n), ("sigma", self.sigma)) if v]
-        facts += [self.family] if self.family else []
-        return "\n".join(
-            [f"<stantl.Source: {', '.join(facts)}>", *self._record.details.sentences()]
-        )
+        head, *sentences = self._record.described()
+        return "\n".join([f"<stantl.Source: {head}>", *sentences])
 
 
 def source_of(record: SourceRecord) -> Source:

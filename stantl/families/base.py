@@ -38,10 +38,12 @@ class Family(ABC):
 
     In every method ``y`` is the response, shaped (rows,) or (rows, 2), and ``eta`` is the linear
     predictor with its offset, shaped (rows,) or (draws, rows). A new family must set the first
-    four attributes and define the abstract methods; the rest have defaults.
+    six attributes and define the abstract methods; the rest have defaults.
     """
 
     name: ClassVar[str]
+    title: ClassVar[str]  # its name in a paper, and in `Source.equation`
+    prediction: ClassVar[str]  # the inverse link as an equation in lp, the linear predictor
     effects: ClassVar[str]  # what its coefficients are; a source suits any family with the same
     folders: ClassVar[tuple[str, ...]]  # where in stan/ its includes are sought, in order
     wanted: ClassVar[str]  # what its response must be, for an error message

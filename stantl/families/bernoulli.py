@@ -12,6 +12,8 @@ class Bernoulli(Binary):
     """P(y = 1) = expit(eta)."""
 
     name = "bernoulli"
+    title = "logistic regression"
+    prediction = "risk = 1 / (1 + exp(-lp))"
     effects = "log odds ratios"
     folders = ("bernoulli", "glm")
 

@@ -14,6 +14,7 @@ class Binomial(Bernoulli):
     """``y`` has successes and failures. The fit is that of a Bernoulli row for each of them."""
 
     name = "binomial"
+    title = "binomial logistic regression"
     folders = ("binomial", "glm")
     wanted = "cbind(successes, failures) with whole counts, or one yes/no trial a row"
     call = "cbind"

@@ -35,6 +35,8 @@ class Cox(Family):
     """
 
     name = "cox"
+    title = "Cox regression"
+    prediction = "S(t) = S0(t)^exp(lp - centre)"
     effects = "log hazard ratios"
     folders = ("cox", "glm")
     wanted = "Surv(time, event), with times of at least zero"
@@ -164,9 +166,7 @@ class Cox(Family):
             raise InputError(
                 "A survival fit predicts at given times: pass times=[...], or scale='link'."
             )
-        asked, last = checks.floats(times, "times").ravel(), hazard.grid(params)[-1]
-        if not asked.size or not (np.isfinite(asked) & (asked >= 0)).all():
-            raise InputError(f"times must be finite numbers of at least zero, not {times!r}.")
+        asked, last = np.array(checks.times(times)), hazard.grid(params)[-1]
         if asked.max() > last * (1 + 1e-9):
             warn(
                 f"The time {asked.max():g} is past the last follow-up, {last:g}. Beyond that the "
@@ -174,9 +174,9 @@ class Cox(Family):
             )
         return [(float(time), partial(self.surviving, time, params)) for time in asked]
 
-    def surviving(self, time: float, params: Parameters, eta: Array) -> Array:
-        """P(T > time) for each draw (rows) and each row of data (columns)."""
-        return np.exp(-self._reached(np.array([time]), eta, params))
+    def surviving(self, time: float | Array, params: Parameters, eta: Array) -> Array:
+        """P(T > time) for each draw (rows), and each row of data or each time (columns)."""
+        return np.exp(-self._reached(np.atleast_1d(time), eta, params))
 
     def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
         events, grouped = np.flatnonzero(y[:, 1]), hazard.bounds(y, params)[1]

@@ -11,6 +11,8 @@ class Gaussian(Family):
     """y ~ N(eta, σ²)."""
 
     name = "gaussian"
+    title = "linear regression"
+    prediction = "mean = lp"
     effects = "differences in the mean"
     folders = ("gaussian",)
     wanted = "numbers (for yes/no, pass family='bernoulli')"

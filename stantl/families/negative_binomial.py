@@ -14,6 +14,8 @@ class NegativeBinomial(Poisson):
     """y has mean μ = exp(eta) and variance μ + μ²/phi."""
 
     name = "negative_binomial"
+    title = "negative binomial regression"
+    prediction = "mean = exp(lp)"
     folders = ("negative_binomial", "glm")
     parameters = MappingProxyType({"phi": "stantl_phi"})
 

@@ -11,6 +11,8 @@ class Poisson(Family):
     """y ~ Poisson(exp(eta))."""
 
     name = "poisson"
+    title = "Poisson regression"
+    prediction = "mean = exp(lp)"
     effects = "log rate ratios"
     folders = ("poisson", "glm")
     wanted = "whole counts from 0 to 2^31 - 1 (for a rate, add offset(log(exposure)))"

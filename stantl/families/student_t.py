@@ -17,6 +17,8 @@ class StudentT(Gaussian):
     """y = eta + σ t, where t has nu degrees of freedom. σ is a scale, and less than the sd."""
 
     name = "student_t"
+    title = "Student t regression"
+    prediction = "mean = lp"
     folders = ("student_t",)
     parameters = MappingProxyType({"nu": "stantl_nu"})
     conjugate = False

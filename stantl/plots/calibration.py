@@ -1,46 +1,47 @@
-"""Observed outcomes against predicted ones, in groups of rows."""
+"""Observed outcomes against predicted ones: in groups of rows, and for risks as a smooth curve."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stantl.plots.style import QUIET, SOURCE, TARGET, add_legend, axes, label_text
-from stantl.results.regression import RegressionResult
+from stantl.plots.style import MODELS, QUIET, add_legend, axes, label_text
+from stantl.validation.curve import quantiles
 from stantl.validation.groups import by_score
-from stantl.validation.held_out import VALIDATIONS, held_out
-from stantl.validation.metrics import report_scarcity
-from stantl.validation.predictions import Times
+from stantl.validation.held_out import HeldOut
+from stantl.validation.outcomes import is_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS_A_GROUP = 30
+_DRAWN = np.array([0.01, 0.99])  # the quantiles of the predictions between which a curve runs
 
 
-def calibration(
-    result: RegressionResult, new: object, times: Times, conf_level: float, ax: "Axes | None"
-) -> "Axes":
-    """A model that is right lies on the diagonal. One without an intercept is not drawn."""
-    times = VALIDATIONS[result.family.outcome].plotted_time(result.y, times)
-    held = held_out(result, new, times, conf_level)
+def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
+    """At the ``at``-th time, if there are times. A model that is right lies on the diagonal."""
     validation, counts, ax = held.validation, held.validation.rows.counts, axes(ax, (5, 5))
     size = int(np.clip(counts.sum() // _ROWS_A_GROUP, 3, 10))
-    report_scarcity(validation)
     for name, model in held.models.items():
-        if np.isnan(predicted := validation.plotted(model)).any():
+        if not is_known(predicted := validation.predicted(model, at)):
             continue
         points = [
-            (np.average(predicted[group], weights=counts[group]), *validation.observed(group))
+            (np.average(predicted[group], weights=counts[group]), *validation.observed(group, at))
             for group in by_score(predicted if model.order is None else model.order, counts, size)
         ]
         across, up, low, high = np.transpose(points)
-        colour, marker = (SOURCE, "D") if name == "source" else (TARGET, "o")
-        ax.vlines(across, low, high, color=colour, lw=1, alpha=0.6)
-        ax.plot(across, up, marker=marker, color=colour, ms=5, lw=1.2, label=name)
+        (colour, marker), curve = MODELS[name], validation.curve(model, at)
+        ax.vlines(across, low, high, color=colour, lw=1, alpha=0.35 if curve else 0.6)
+        ax.plot(across, up, marker=marker, color=colour, ms=5, lw=0 if curve else 1.2, label=name)
+        if curve:
+            first, last = quantiles(validation.sorted_risks(model, at), counts, _DRAWN)
+            grid = np.linspace(first, last, 100)
+            smooth, low, high = curve.band(grid, validation.conf_level)
+            ax.fill_between(grid, low, high, color=colour, alpha=0.15, lw=0)
+            ax.plot(grid, smooth, color=colour, lw=1.6)
     ends = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(ends, ends, color=QUIET, lw=1, ls="--", label="perfect", zorder=0)
     ax.set(xlim=ends, ylim=ends, aspect="equal")
-    ax.set_xlabel(f"predicted {label_text(validation.plotted_name)}")
-    ax.set_ylabel(f"observed, with {100 * conf_level:g}% interval")
+    ax.set_xlabel(f"predicted {label_text(validation.predicted_name(at))}")
+    ax.set_ylabel(f"observed, with {100 * validation.conf_level:g}% interval")
     add_legend(ax)
     return ax

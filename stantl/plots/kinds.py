@@ -11,7 +11,11 @@ if TYPE_CHECKING:
 
 _OF_ROWS = {"ppc": rows.ppc, "survival": rows.survival}
 # The further pictures of a kind of result, and of a kind of outcome.
-_ALSO = {"regression": ["calibration"], "survival": ["survival"]}
+_ALSO = {
+    "regression": ["calibration"],
+    "binary": ["decision"],
+    "survival": ["survival", "decision"],
+}
 
 
 def kinds(result: Result) -> list[str]:
@@ -20,7 +24,7 @@ def kinds(result: Result) -> list[str]:
 
 
 def plot(kind: str, result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
-    """Any picture but "calibration", which takes rows of its own."""
+    """Any picture but "calibration" and "decision", which take rows of their own."""
     if kind in _OF_ROWS:
         return _OF_ROWS[kind](result, conf_level, ax)
     # The intercept is in other units, and would set the axis.

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TARGET, SOURCE, QUIET = "#0072B2", "#D55E00", "#A8B3BC"
+MODELS = {"source": (SOURCE, "D"), "transfer": (TARGET, "o")}  # the colour and marker of each
 
 
 def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
@@ -26,6 +27,8 @@ def label_text(text: str) -> str:
     return (text if len(text) <= 32 else f"{text[:15]}…{text[-16:]}").replace("$", r"\$")
 
 
-def add_legend(ax: "Axes") -> None:
+def add_legend(ax: "Axes", columns: int = 3) -> None:
     """Above the axes, where it hides nothing."""
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    ax.legend(
+        frameon=False, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0
+    )

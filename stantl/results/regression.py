@@ -11,6 +11,7 @@ from scipy import linalg
 from stantl.checks import Array
 from stantl.errors import StantlError, collect_warnings
 from stantl.families.base import Family, Parameters
+from stantl.families.cox import FAMILY as COX
 from stantl.formula.design import canonical_form
 from stantl.formula.overlap import Fingerprints
 from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
@@ -18,9 +19,11 @@ from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residua
 from stantl.moments import triangle
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import of_regression
+from stantl.results.published import Account, Published
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
+from stantl.sources.baseline import Baseline, fitted_curve
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -35,9 +38,8 @@ class RegressionResult(Result):
     rows: Rows
     constants: Parameters  # the family's
     scaled: ScaledPrior
-    pairs: list[Match]
-    source_sigma: float | None  # of a single source with normal errors
-    source_partial: bool  # the source has terms that are neither in ``source`` nor taken out
+    published: Published | None  # None for a fit without a source
+    account: Account | None  # an older file has none
     recipe: Recipe | None  # how to sample it again; a file of version 1 or 2 may lack this
     _refits: dict[int, Sampled | None] = field(default_factory=dict)
 
@@ -72,7 +74,7 @@ class RegressionResult(Result):
         return self.rows.design.only(self.family.reported).intercept
 
     def matches(self) -> list[Match]:
-        return self.pairs
+        return self.published.pairs if self.published else []
 
     def params(
         self, draws: slice | Array = slice(None), posterior: Sampled | None = None
@@ -171,9 +173,20 @@ class RegressionResult(Result):
             # The posterior's covariance is much the prior's, and says nothing of the columns.
             robust=True,
             model_cov=self._covariance_without_prior(),
+            baseline=self._baseline() if self.family.outcome == "survival" else None,
             fitted_to=(design, Fingerprints.of(rows.x, rows.y, rows.index)),
         )
         return source
+
+    def _baseline(self) -> Baseline:
+        """The posterior mean of survival, for a row whose columns and offset are the means."""
+        rows, params = self.rows, self.params()
+        eta = self.posterior.flat("beta") @ rows.term_columns.mean(axis=0) + rows.offset.mean()
+
+        def surviving(times: Array) -> Array:
+            return COX.surviving(times, params, eta[:, None]).mean(axis=0)
+
+        return fitted_curve(self.y, surviving, eta.mean())
 
     def _covariance_without_prior(self) -> Array | None:
         """(XᵀWX)⁻¹ of the fit's rows, which says what the other terms absorb if one is dropped."""

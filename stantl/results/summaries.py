@@ -6,7 +6,7 @@ import pandas as pd
 from stantl import checks
 from stantl.families import check_ratios
 from stantl.families.base import central_tails
-from stantl.results.base import Result
+from stantl.results.base import Match, Result
 from stantl.sampling.draws import single
 
 _LOGS = [
@@ -54,6 +54,11 @@ def glance(result: Result) -> pd.DataFrame:
     facts = {"n": result.n, "p": len(result.terms), "prior": result.prior, "engine": result.engine}
     facts |= result.posterior.overall() | {"seconds": result.seconds}
     return pd.DataFrame([facts | result.transfer_facts()])
+
+
+def matches(pairs: list[Match]) -> pd.DataFrame:
+    """See `Fit.matches`."""
+    return pd.DataFrame(pairs, columns=["source", "source_term", "term", "match"])
 
 
 def draws(result: Result, variable: str) -> pd.DataFrame:

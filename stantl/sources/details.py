@@ -8,6 +8,7 @@ from stantl.checks import Array
 from stantl.errors import listing
 from stantl.formula.design import Design
 from stantl.formula.overlap import Fingerprints
+from stantl.sources.baseline import Baseline
 
 CONTRASTS = ("treatment", "sum", "helmert", "poly")
 EVERY_FACTOR = ""
@@ -55,10 +56,17 @@ class Details:
     event: Event | None = None
     robust: bool = False  # so the covariance says nothing of the columns
     model_cov: Array | None = None  # the model-based one, beside a robust one
+    baseline: Baseline | None = None  # of a Cox model
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     # For a source that is a Fit, by which to know its rows again. This is never saved.
     fitted_to: tuple[Design, Fingerprints] | None = None
+    warnings: list[str] = field(default_factory=list)  # given as it was read; never saved either
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it was read from a fitted model, so that no term can have gone unprinted."""
+        return self.from_model or self.scale is not None
 
     def sentences(self) -> list[str]:
         """What was understood."""
@@ -72,4 +80,6 @@ class Details:
             found.append(f"Contrasts: {', '.join(shown)}.")
         if self.event:
             found.append(f"Event: {self.event.label!r}.")
+        if self.baseline:
+            found.append(self.baseline.sentence())
         return found

@@ -1,6 +1,6 @@
 """The paper's first stage: the source's estimates, from its rows."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ import pandas as pd
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
+from stantl.families.survival import baseline_survival
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.formula.terms import parse_formula
 from stantl.moments import Moments, Solution, least_squares
 from stantl.sources import chunks
+from stantl.sources.baseline import fitted_curve
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -38,7 +40,12 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
     if message := family.misfit(y, fit.eta, cases.count - fit.solution.root.shape[1]):
         warn(message)
     design = design.only(family.reported)
-    return _source(design, fit.moments, fit.solution, fit.sigma, cases.count, family.name)
+    source = _source(design, fit.moments, fit.solution, fit.sigma, cases.count, family.name)
+    if family.outcome == "survival":
+        eta = design.matrix(cases) @ fit.solution.coef + design.offset(cases)
+        surviving = partial(baseline_survival, y, eta - eta.mean())
+        source.details.baseline = fitted_curve(y, surviving, eta.mean())
+    return source
 
 
 def _gaussian_source(design: Design, moments: Moments) -> SourceRecord:

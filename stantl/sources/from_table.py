@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from stantl.errors import listing, warn
+from stantl.errors import InputError, listing, warn
 from stantl.families import suits
 from stantl.sources import details as known
+from stantl.sources import equation_text
 from stantl.sources.details import Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.sources.tables import formats
@@ -18,7 +19,14 @@ from stantl.sources.tables.reader import Request, Table, notes, read_table
 
 def from_table(given: formats.Table, request: Request) -> SourceRecord:
     """Read a coefficient table."""
-    table, where = read_table(given, request), formats.describe(given)
+    where = formats.describe(given)
+    if equation_text.is_equation_text(text := formats.plain_text(given)):
+        if request.model is not None or request.exponentiated:
+            raise InputError(
+                f"{where} is one equation of coefficients. Leave out model= and exponentiated=."
+            )
+        return equation_text.read(text, where)
+    table = read_table(given, request)
     family = table.family
     if request.family and not suits(family, request.family):
         warn(
@@ -39,6 +47,7 @@ def from_table(given: formats.Table, request: Request) -> SourceRecord:
         contrasts={known.EVERY_FACTOR: table.coding} if table.coding in known.CONTRASTS else {},
         event=Event(table.event[1], column=table.event[0]) if table.event else None,
         robust=table.robust,
+        baseline=table.baseline,
         notes=notes(table),
         doubts=_doubts(table),
     )

@@ -37,6 +37,14 @@ class SourceRecord:
         """Whether it is known to be a linear model."""
         return self.family is not None and suits(self.family, "gaussian")
 
+    def described(self) -> list[str]:
+        """Its size and kind in a few words, and then what was understood of it, in sentences."""
+        known = "covariance" if self.cov is not None else "standard errors"
+        facts = [f"{len(self.coef):,} terms", "no uncertainty" if self.se is None else known]
+        facts += [f"{k}={v:.6g}" for k, v in (("n", self.n), ("sigma", self.sigma)) if v]
+        facts += [self.family] if self.family else []
+        return [", ".join(facts), *self.details.sentences()]
+
     def copy(self) -> "SourceRecord":
         """A copy whose fields and details can be rebound. It shares their values."""
         return replace(self, details=replace(self.details))

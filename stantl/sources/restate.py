@@ -1,4 +1,4 @@
-"""A source with its scale or codings as the caller states them. The original is kept."""
+"""A source with its scale, codings or baseline as the caller states them. The original is kept."""
 
 from collections.abc import Mapping
 
@@ -7,6 +7,7 @@ import numpy as np
 from stantl import checks
 from stantl.errors import InputError, listing
 from stantl.formula import syntax
+from stantl.sources.baseline import restated
 from stantl.sources.details import CONTRASTS, COULD_BE_EFFECTS, EVERY_FACTOR
 from stantl.sources.record import SourceRecord
 
@@ -37,4 +38,20 @@ def with_contrasts(source: SourceRecord, contrasts: str | Mapping[str, str] | No
     for coding in other.details.contrasts.values():
         checks.one_of(coding, CONTRASTS, "contrasts")
     other.details.doubts = [d for d in source.details.doubts if d != COULD_BE_EFFECTS]
+    return other
+
+
+def with_baseline(source: SourceRecord, survival: object, centre: object) -> SourceRecord:
+    """With a baseline survival, which makes it a Cox model."""
+    if survival is None and centre is None:
+        return source
+    if source.family not in (None, "cox"):
+        raise InputError(
+            f"survival= and centre= are for a Cox model, but this source is {source.family!r}."
+        )
+    other = source.copy()
+    other.family, other.details.baseline = (
+        "cox",
+        restated(source.details.baseline, survival, centre),
+    )
     return other

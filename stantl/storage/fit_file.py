@@ -21,7 +21,7 @@ from stantl.storage import document, regression_part
 from stantl.storage.arrays import decode, encode
 from stantl.storage.document import fields, labels
 
-FORMAT, VERSION = "stantl-fit", 3
+FORMAT, VERSION = "stantl-fit", 4
 _MEANS = ("source", "source_variance", "target", "count", "sigma", "dof")
 _SAMPLED = ("variables", "statistics", "shrinkage", "r_hat", "ess")
 _ABOUT = ("prior", "engine", "seed", "seconds", "source_names", "source")
@@ -104,9 +104,10 @@ def _read_regression(
         rows=rows,
         constants=constants,
         scaled=regression_part.read_scaled(part, rows),
-        pairs=matches,
-        source_sigma=checks.optional_positive(content.get("source_sigma"), "source_sigma"),
-        source_partial=bool(content.get("source_partial")),
+        published=regression_part.read_published(content, common["source"], matches)
+        if sources
+        else None,
+        account=regression_part.read_account(content["account"]) if "account" in content else None,
         recipe=None,
     )
     if "recipe" in content:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.checks import Array
 from stantl.engines.base import Options
 from stantl.families import get_family
 from stantl.formula.design import INTERCEPT, Atom, Design
@@ -17,12 +18,15 @@ from stantl.models.regression.centring import Basis, Centring
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Specification
 from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
+from stantl.results.base import Match
+from stantl.results.published import Account, Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.sampling.regression import Recipe
 from stantl.storage import document
 from stantl.storage.arrays import decode
 from stantl.storage.document import fields, labels
+from stantl.storage.source_file import read_survival, survival_part
 
 _FIRST_VARIABLES = {"beta", "delta", "sigma", "tau", "weight", "delta_scale"}
 _FIRST_FAMILIES = ("gaussian", "bernoulli", "poisson")
@@ -46,11 +50,36 @@ def written(result: RegressionResult) -> dict[str, Any]:
     }
     if scaled.centring:
         part["centring"] = fields(scaled.centring, ("columns", "block"))
-    content = {"version": 3 if "ends" in result.constants or scaled.centring else 1 if plain else 2}
-    found = {**content, **fields(result, ("source_sigma", "source_partial")), "regression": part}
+    version = 3 if "ends" in result.constants or scaled.centring else 1 if plain else 2
+    source = result.published
+    found = {
+        "version": version,
+        "source_sigma": source and source.sigma,
+        "source_partial": bool(source and source.partial),
+        "regression": part,
+    }
+    if source and source.baseline:
+        found |= {"version": 4, "source_survival": survival_part(source.baseline)}
+    if result.account:
+        found["account"] = asdict(result.account)
     if result.recipe and result.recipe.prior.shipped:  # a file holds no code, so no user's prior
         found["recipe"] = _recipe(result.recipe)
-    return found | {"matches": result.pairs}
+    return found | {"matches": result.matches()}
+
+
+def read_published(content: dict[str, Any], coef: Array, matches: list[Match]) -> Published:
+    """What the fit kept of its source, whose estimates are ``coef``."""
+    sigma = checks.optional_positive(content.get("source_sigma"), "source_sigma")
+    baseline = read_survival(content["source_survival"]) if content["version"] > 3 else None
+    if baseline and baseline.times and isinstance(baseline.centre, dict):
+        raise ValueError("the centre of its source's survival is not a number.")
+    return Published(coef, sigma, bool(content.get("source_partial")), baseline, matches)
+
+
+def read_account(part: dict[str, Any]) -> Account:
+    """What a report tells of how the fit came about."""
+    given = checks.whole(part["given"], "given")
+    return Account(given, document.levels(part["sources"]), document.texts(part["warnings"]))
 
 
 def _recipe(recipe: Recipe) -> dict[str, Any]:

@@ -12,11 +12,12 @@ import pandas as pd
 from stantl import checks
 from stantl.checks import Array
 from stantl.sources import covariance
+from stantl.sources.baseline import Baseline, checked_baseline
 from stantl.sources.details import CONTRASTS, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import document
 
-FORMAT, VERSION = "stantl-source", 3
+FORMAT, VERSION = "stantl-source", 4
 _FIRST_FAMILIES = (None, "gaussian", "bernoulli", "poisson")
 _FACTS = ("family", "response", "n", "sigma")
 
@@ -40,7 +41,7 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
         "model_cov": _triangle(details.model_cov),
     }
     plain = not any(newer.values()) and source.family in _FIRST_FAMILIES
-    version = 3 if details.array_columns else 1 if plain else 2
+    version = 4 if details.baseline else 3 if details.array_columns else 1 if plain else 2
     remarks = {"notes": details.notes, "doubts": details.doubts, "printed": details.printed}
     fields = {
         "format": FORMAT,
@@ -54,9 +55,23 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
         "cov": _triangle(None if source.cov is None else np.asarray(source.cov)),
         **(newer if version > 1 else {}),
         **({"array_columns": details.array_columns} if version > 2 else {}),
+        **({"survival": survival_part(details.baseline)} if version > 3 else {}),
         "unknown": None if details.unknown is None else map(_listed, details.unknown.T),
     }
     document.write(path, _lines(fields))
+
+
+def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
+    """A baseline survival, as both kinds of file hold it."""
+    return asdict(baseline) if baseline else None
+
+
+def read_survival(part: dict[str, Any] | None) -> Baseline | None:
+    """The inverse of `survival_part`."""
+    if part is None:
+        return None
+    survival = dict(zip(part["times"], part["survival"], strict=True))
+    return checked_baseline(survival, part["centre"], bool(part["curve"]))
 
 
 def _triangle(cov: Array | None) -> Iterator[list[float]] | None:
@@ -126,6 +141,8 @@ def read(content: dict[str, Any]) -> SourceRecord:
         _read_second_version(content, details, names)
     if content["version"] > 2:
         details.array_columns = checks.whole(content["array_columns"], "array_columns", 0)
+    if content["version"] > 3:
+        details.baseline = read_survival(content["survival"])
     facts = {name: content[name] for name in _FACTS}
     return replace(checked_record(coef, cov, se=column("std_error"), **facts), details=details)
 

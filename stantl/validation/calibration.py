@@ -6,6 +6,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
+from stantl.families.survival import RiskSets
 
 # Keeps a coefficient finite under separation. It is a prior sd of 30 per sd of its column.
 _RIDGE = 1e-3
@@ -17,6 +18,9 @@ class Calibration:
 
     coef: Array
     se: Array
+    cov: Array  # the model's
+    influence: Array | None  # (columns, rows): how far each row moves ``coef``, if ``robust``
+    eta: Array
     log_likelihood: float
     dispersion: float  # σ², if the family has one; else at least 1
 
@@ -31,8 +35,8 @@ def calibrate(
 ) -> Calibration:
     """Regress ``y`` on a few columns by maximum likelihood, with σ profiled out.
 
-    If ``robust``, a standard error is the larger of the model's and the sandwich's (HC3). That
-    needs a likelihood that is a sum over rows, which Cox's partial likelihood is not.
+    If ``robust``, a standard error is the larger of the model's and the sandwich's (HC3), except
+    for Cox, whose partial likelihood is not a sum over rows.
     """
     x = np.array([*columns, *[np.ones(len(y))] * intercept]).reshape(-1, len(y)).T
     x[:, : len(columns)] -= x[:, : len(columns)].mean(axis=0) * intercept
@@ -70,8 +74,20 @@ def calibrate(
         value, dispersion = penalised(coef)[0], max(family.dispersion(y, eta, dof), 1)
     cov = np.linalg.pinv(curvature)
     se = np.sqrt(dispersion * np.diag(cov))
-    if robust:
+    influence = None
+    if robust and family.outcome == "survival":
+        influence = RiskSets(y, x, eta).score_residuals() @ cov
+    elif robust:
         (scores, weights), pulls = family.working(y, eta, params), x @ cov
         left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)
-        se = np.maximum(se, np.linalg.norm(pulls * (scores / left)[:, None], axis=0))
-    return Calibration((coef / sizes)[:count], (se / sizes)[:count], float(value), dispersion)
+        influence = pulls * (scores / left)[:, None]
+        se = np.maximum(se, np.linalg.norm(influence, axis=0))
+    return Calibration(
+        (coef / sizes)[:count],
+        (se / sizes)[:count],
+        (cov / sizes / sizes[:, None])[:count, :count],
+        None if influence is None else (influence / sizes).T[:count],
+        eta,
+        float(value),
+        dispersion,
+    )

@@ -30,6 +30,11 @@ def difference(one: Result, other: Result) -> str | None:
         return "one is a regression and the other a fit of means"
     if one.family.measure != other.family.measure:
         return f"a {one.family.name} and a {other.family.name} likelihood are on different scales"
+    return other_observations(one, other)
+
+
+def other_observations(one: Result, other: Result) -> str | None:
+    """Why two fits of one kind were not fitted to the same observations; None if they were."""
     a, b = one.y, other.y
     if len(a) != len(b):
         return f"they were fitted to different rows ({len(a)} and {len(b)} of them)"

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stantl.checks import Array
-from stantl.validation.scores import UNKNOWN, Score, order_of_exit, share
+from stantl.validation.risks import Status
+from stantl.validation.scores import Measure, order_of_exit, share
 
 _BLOCK = 2_000_000  # pairs
 _DIGITS = 10  # beyond these, equal rows differ only by rounding
@@ -50,24 +51,22 @@ class Ranking:
         return (tied.cumsum() - tied / 2)[ranks]
 
 
-def auc(ranking: Ranking, cases: Array, controls: Array, conf_level: float, counted: bool) -> Score:
-    """The chance that a case outscores a control, with DeLong's variance.
-
-    A row has weights as a case and as a control. If ``counted``, they are numbers of trials.
-    """
-    if not (cases.any() and controls.any()):
-        return UNKNOWN
-    variance, sizes = 0.0, []
-    for side, others in ((controls, cases), (cases, controls)):
+def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
+    """The chance that a case outscores a control, with DeLong's variance."""
+    if not status.varies:
+        return Measure()
+    influence, sizes = [], []
+    for side, others in ((status.controls, status.cases), (status.cases, status.controls)):
         beaten = ranking.beaten(others) / others.sum()
         estimate = side @ beaten / side.sum()
-        sizes.append(side.sum() if counted else float(np.count_nonzero(side)))
-        squares = (side if counted else side**2) @ (beaten - estimate) ** 2
-        variance += squares / side.sum() ** 2 * sizes[-1] / max(sizes[-1] - 1, 1)
-    return share(estimate, variance, min(sizes), conf_level)
+        sizes.append(side.sum() if status.counted else float(np.count_nonzero(side)))
+        weights = (np.sqrt(side) if status.counted else side) / side.sum()
+        influence.append(weights * (beaten - estimate) * np.sqrt(sizes[-1] / max(sizes[-1] - 1, 1)))
+    score = share(estimate, np.sum(np.square(influence)), min(sizes), conf_level)
+    return Measure(score, np.array(influence))
 
 
-def c_index(ranking: Ranking, y: Array, conf_level: float) -> Score:
+def c_index(ranking: Ranking, y: Array, conf_level: float) -> Measure:
     """Harrell's c, with a U-statistic's interval.
 
     It is the share of comparable pairs in which the row with the higher score has its event first.
@@ -84,10 +83,11 @@ def c_index(ranking: Ranking, y: Array, conf_level: float) -> Score:
                 total += counts.sum(axis=0)
     right, pairs = found
     if not pairs.any():
-        return UNKNOWN
+        return Measure()
     estimate = right.sum() / pairs.sum()
-    variance = np.sum((right - estimate * pairs) ** 2) / (pairs.sum() / 2) ** 2
-    return share(estimate, variance, int(events.sum()), conf_level)
+    influence = (right - estimate * pairs) / (pairs.sum() / 2)
+    score = share(estimate, influence @ influence, int(events.sum()), conf_level)
+    return Measure(score, influence)
 
 
 def _later_and_lower(order: Array, score: Array, among: Array) -> Array:

@@ -1,28 +1,50 @@
 """What the source and the fit predict for rows that they have not seen."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import FAMILIES
 from stantl.families.dropped import complete_response
 from stantl.formula.frames import as_frame
 from stantl.formula.overlap import Fingerprints, rows_in_common
-from stantl.results.base import Predictive, blocks
+from stantl.formula.terms import report_dropped
+from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
-from stantl.validation import loo
-from stantl.validation.concordance import Ranking
+from stantl.validation import comparison
+from stantl.validation.left_out import left_out
 from stantl.validation.outcomes import BinaryValidation, Validation
 from stantl.validation.predictions import Predictions, Times
 from stantl.validation.survival import SurvivalValidation
 
 VALIDATIONS = {"number": Validation, "binary": BinaryValidation, "survival": SurvivalValidation}
-_MANY_ROWS_A_TERM = 100  # beyond this, a row hardly moves its own score
+
+
+@dataclass
+class Models:
+    """What is validated: a source, a fit, or both, with the rows that they were given."""
+
+    rows: Rows
+    published: Published | None
+    fit: RegressionResult | None = None
+
+    @classmethod
+    def of(cls, fit: RegressionResult) -> "Models":
+        """A fit, and its source if it has one."""
+        return cls(fit.rows, fit.published, fit)
+
+    @property
+    def kind(self) -> type[Validation]:
+        """How its outcome is validated."""
+        return VALIDATIONS[self.rows.family.outcome]
+
+    def default_time(self, times: Times) -> Times:
+        """A plot's or a report's ``times=``, which for a survival outcome has a default."""
+        baseline = self.published and self.published.baseline
+        listed = list(baseline.times) if baseline and not baseline.curve else []
+        return self.kind.default_time(self.rows.y, listed) if times is None else times
 
 
 @dataclass
@@ -31,99 +53,68 @@ class HeldOut:
 
     validation: Validation
     models: dict[str, Predictions]
+    lacking: str | None = None  # why the source does not predict, or not at every time
+
+    def only(self, name: str) -> "HeldOut":
+        """With one of the models."""
+        return replace(self, models={name: self.models[name]})
 
 
-def held_out(result: RegressionResult, new: object, times: Times, conf_level: float) -> HeldOut:
-    """For ``new`` rows, or with None for each of the fit's own rows, left out in turn."""
-    kind, frame = VALIDATIONS[result.family.outcome], None if new is None else as_frame(new, "new")
-    asked = kind.checked_times(result, times)
-    rows, frame = (result.rows, None) if frame is None else _new_rows(result.rows, frame)
+def held_out(models: Models, new: object, times: Times, conf_level: float) -> HeldOut:
+    """For ``new`` rows, or with None for the models' own rows, which a fit leaves out in turn."""
+    fit, frame = models.fit, None if new is None else as_frame(new, "new")
+    asked = models.kind.checked_times(models.rows, fit, times)
+    rows, frame = (models.rows, None) if frame is None else _new_rows(models, frame)
     if len(rows) < 3:
         raise InputError(f"Validation needs at least 3 complete rows, and there are {len(rows)}.")
-    validation = kind(rows, asked, conf_level)
-    models = {"source": _published(result, validation)} if result.source_names else {}
-    ours = _left_out(result, validation) if frame is None else validation.of_new_rows(result, frame)
-    return HeldOut(validation, models | {"transfer": ours})
+    validation = models.kind(rows, asked, conf_level)
+    held = HeldOut(validation, {})
+    if published := models.published:
+        eta = rows.term_columns @ np.nan_to_num(published.coef) + rows.offset
+        if lacking := published.why_only_ranks(rows):
+            held.models["source"] = Predictions.of_score(eta, asked)
+        else:
+            held.models["source"] = validation.of_source(eta, published)
+        held.lacking = lacking or (published.baseline.lacks(asked) if published.baseline else None)
+    if fit:
+        ours = left_out(fit, validation) if frame is None else validation.of_new_rows(fit, frame)
+        held.models["transfer"] = ours
+    return held
 
 
-def _new_rows(fitted: Rows, frame: pd.DataFrame) -> tuple[Rows, pd.DataFrame]:
+def with_rival(
+    fit: RegressionResult, other: RegressionResult, new: object, times: Times, conf_level: float
+) -> tuple[HeldOut, HeldOut]:
+    """What `held_out` gives for a fit, and for another fit alone, on the same rows."""
+    if fit.family.outcome != other.family.outcome:
+        raise InputError(
+            f"A {fit.family.name} fit and a {other.family.name} fit have no metrics in common."
+        )
+    if new is None and (problem := comparison.other_observations(fit, other)):
+        raise InputError(f"against= needs a fit of the same rows, but {problem}.")
+    if new is not None:
+        frame = as_frame(new, "new")
+        both = [one.rows.design.cases(frame, with_response=True) for one in (fit, other)]
+        complete = both[0].complete & both[1].complete
+        report_dropped(int(complete.sum()), len(frame), sorted({*both[0].gaps, *both[1].gaps}))
+        new = frame[complete]
+    ours = held_out(Models.of(fit), new, times, conf_level)
+    theirs = held_out(Models(other.rows, None, other), new, times, conf_level)
+    one, two = (side.validation.rows for side in (ours, theirs))
+    if not np.allclose(one.family.observed(one.y), two.family.observed(two.y)):
+        raise InputError(f"The fits' responses differ ({fit.response!r} and {other.response!r}).")
+    return ours, theirs
+
+
+def _new_rows(models: Models, frame: pd.DataFrame) -> tuple[Rows, pd.DataFrame]:
     """The complete rows of a user's table, as arrays and as a table. Warns of fitted ones."""
-    design, family = fitted.design, fitted.family
+    design, family = models.rows.design, models.rows.family
     cases = design.cases(frame, with_response=True)
     rows = Rows.of(design, family, cases, complete_response(family, design.response, cases))
-    if count := rows_in_common(*(Fingerprints.of(r.x, r.y, r.index) for r in (fitted, rows))):
+    prints = (Fingerprints.of(r.x, r.y, r.index) for r in (models.rows, rows))
+    if models.fit and (count := rows_in_common(*prints)):
         warn(
             f"About {count} of these {len(rows)} are rows that were fitted, so they count twice "
             "and flatter the fit. Give only other rows as new=, or leave it out."
         )
     return rows, frame[cases.complete]
-
-
-def _published(result: RegressionResult, validation: Validation) -> Predictions:
-    """The source's point estimates. Without its intercept or some terms, it can only rank rows."""
-    rows = validation.rows
-    eta = rows.term_columns @ np.nan_to_num(result.source) + rows.offset
-    has_intercept = result.reports_intercept and not np.isnan(result.source[0])
-    if result.source_partial or (rows.intercept and not has_intercept):
-        return Predictions.of_score(eta, validation.times)
-    if result.source_sigma:
-        sigma = {"sigma": np.array(result.source_sigma)}
-        return validation.of_source(eta, FAMILIES["gaussian"], sigma)
-    return validation.of_source(eta, rows.family, None if rows.family.variables else {})
-
-
-def _left_out(result: RegressionResult, validation: Validation) -> Predictions:
-    """Each row's predictions as if it had not been fitted.
-
-    Leaving out a high outcome lowers all predictions, and a low one raises them. That would bias
-    the calibration slope, so ``score`` holds the linear predictor at the mean row still.
-    """
-    x, drift, pareto_k = result.rows.term_columns, _drift(result), np.empty(result.n)
-    found = Predictions.of_score(np.empty(result.n), validation.times)
-    coefs = np.empty(x.shape if validation.ranks else 0)
-    for part in loo.left_out(result):
-        pareto_k[part.draws.rows] = part.pareto_k
-        validation.fill_left_out(found, part, part.draws.eta - drift(part.draws))
-        if validation.ranks:
-            coefs[part.draws.rows] = part.weights.T @ part.draws.beta
-    loo.warn_if_unreliable(pareto_k, effect="the weights are unreliable, and may flatter the fit")
-    found.order = _order(result, found.score)
-    if validation.ranks:
-        moves = coefs - result.posterior.moments["estimate"]
-        found.left_out = Ranking(np.sum(x * coefs, axis=1) + result.rows.offset, x, moves)
-    return found
-
-
-def _order(result: RegressionResult, score: Array) -> Array:
-    """A score by which rows can be grouped without sorting them by their own outcomes.
-
-    Among rows with nearly the same predictors, left-out scores differ only by the row's outcome.
-    The whole fit's score keeps those together, but flatters a row that has none like it. So each
-    row takes the whole fit's score, plus the mean change from leaving out the rows like it.
-    """
-    x, beta, whole = result.rows.term_columns, result.posterior.flat("beta"), result.mean_eta()
-    n, p = x.shape
-    if n > _MANY_ROWS_A_TERM * p:
-        return whole
-    centred = x - x.mean(axis=0)
-    pulls = centred @ np.atleast_2d(np.cov(beta.T))
-    variances, found = np.sum(pulls * centred, axis=1), whole.copy()
-    for rows in blocks(n, n):
-        # The posterior variance of the difference between two rows' linear predictors.
-        apart = variances[rows, None] + variances - 2 * pulls[rows] @ centred.T
-        alike = apart <= variances.mean() / 4 + 1e-300
-        found[rows] += alike @ (score - whole) / alike.sum(axis=1).clip(1)
-    return found
-
-
-def _drift(result: RegressionResult) -> Callable[[Predictive], Array]:
-    """For some rows' draws, how far the linear predictor at the mean row is from its own mean."""
-    rows, centre = result.rows, result.posterior.moments["estimate"]
-    if not rows.intercept:
-        return lambda draws: np.zeros(1)
-    if result.integrates:  # the predictor at the mean row is then the other rows' mean response
-        z = rows.y - rows.offset
-        return lambda draws: (z.mean() - z[draws.rows]) / (len(z) - 1)
-    weights = rows.family.working(rows.y, result.mean_eta(), result.typical_params())[1] + 1e-300
-    mean_row = np.average(rows.term_columns, axis=0, weights=weights)
-    return lambda draws: ((draws.beta - centre) @ mean_row)[:, None]

@@ -1,9 +1,9 @@
 """The table that sets the published model beside the updated one."""
 
-import numpy as np
 import pandas as pd
 
 from stantl.errors import warn
+from stantl.validation import paired
 from stantl.validation.held_out import HeldOut
 from stantl.validation.outcomes import Validation
 
@@ -11,17 +11,28 @@ FEW = 10
 _COLUMNS = ["model", "metric", "estimate", "conf_low", "conf_high", "time"]
 
 
-def metrics_table(held: HeldOut) -> pd.DataFrame:
-    """What `Fit.validate` returns: one row for each metric, time and model."""
-    report_scarcity(held.validation)
+def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame:
+    """What `Fit.validate` returns: one row for each metric, time and model.
+
+    ``against`` has the one model that the fit is compared with.
+    """
+    validation = held.validation
+    report_scarcity(validation)
+    metrics = {name: validation.metrics(model) for name, model in held.models.items()}
     found = [
-        (name, metric, *score, time)
-        for name, model in held.models.items()
-        for metric, time, score in held.validation.metrics(model)
+        (name, metric, *measure.score, time)
+        for same in zip(*metrics.values(), strict=True)
+        for name, (metric, time, measure) in zip(metrics, same, strict=True)
     ]
-    table = pd.DataFrame(found, columns=_COLUMNS)
-    table = table.iloc[np.argsort(table.groupby("model").cumcount(), kind="stable")]
-    return table.reset_index(drop=True)[_COLUMNS if held.validation.has_times else _COLUMNS[:-1]]
+    if against is not None:
+        (rival,) = against.models.values()
+        ours = paired.side_of(validation, held.models["transfer"], metrics["transfer"])
+        theirs = paired.side_of(against.validation, rival, against.validation.metrics(rival))
+        gaps = paired.differences(ours, theirs, validation)
+        found += [("difference", metric, *score, time) for metric, time, score in gaps]
+    return pd.DataFrame(found, columns=_COLUMNS)[
+        _COLUMNS if validation.has_times else _COLUMNS[:-1]
+    ]
 
 
 def report_scarcity(validation: Validation) -> None:

@@ -1,6 +1,5 @@
 """How numbers and yes/no outcomes are validated. Survival has its own module."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
@@ -8,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.families.base import Family, Parameters, central_tails
+from stantl.families import FAMILIES
+from stantl.families.base import central_tails
 from stantl.results.predict import predict
+from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
-from stantl.validation import scores
+from stantl.validation import risks, scores
 from stantl.validation.calibration import calibrate
-from stantl.validation.concordance import auc
+from stantl.validation.concordance import Ranking, auc
+from stantl.validation.curve import Curve, logistic_curve
 from stantl.validation.loo import LeftOut
 from stantl.validation.predictions import Predictions, Times
-from stantl.validation.scores import UNKNOWN, Score
+from stantl.validation.risks import Status
+from stantl.validation.scores import Measure, Score
 
-Metric: TypeAlias = tuple[str, float, Score]  # its name, its time or NaN, and its value
+Metric: TypeAlias = tuple[str, float, Measure]  # its name, its time or NaN, and its value
 
 
 @dataclass
@@ -34,25 +37,38 @@ class Validation:
     conf_level: float
 
     has_times: ClassVar[bool] = False
-    ranks: ClassVar[bool] = False  # whether a metric compares pairs of rows
+    has_risks: ClassVar[bool] = False  # and with them metrics that compare pairs of rows
 
     @staticmethod
-    def checked_times(result: RegressionResult, times: Times) -> list[float]:
-        """A caller's ``times=`` as numbers, or an error if the fit cannot predict at them."""
-        predictors = [] if times is None else result.family.predictor(times, result.params())
-        return [time for time, _ in predictors if time is not None]
+    def checked_times(rows: Rows, fit: RegressionResult | None, times: Times) -> list[float]:
+        """A caller's ``times=`` as numbers, or an error if nothing is predicted at them."""
+        rows.family.predictor(times, {})
+        return []
 
     @staticmethod
-    def plotted_time(y: Array, times: Times) -> Times:
-        """The ``times=`` of a calibration plot, with its default."""
-        return times
+    def default_time(y: Array, listed: list[float]) -> Times:
+        """The ``times=`` of a plot, if the source ``listed`` its baseline survival at these."""
+        return None
 
-    def of_source(self, eta: Array, law: Family, params: Parameters | None) -> Predictions:
-        """The predictions of point estimates. ``params`` are None if ``law``'s are unknown."""
+    def of_source(self, eta: Array, source: Published) -> Predictions:
+        """The predictions of a source's point estimates, whose linear predictor is ``eta``."""
+        found, family = self._of_point(eta), self.rows.family
+        if source.sigma:
+            below = FAMILIES["gaussian"].shares_below(
+                self.rows.y, eta, {"sigma": np.array(source.sigma)}
+            )
+            found.covered = self._holds(below)
+        elif not (family.variables or self.has_risks):
+            found.covered = self._holds(family.shares_below(self.rows.y, eta, {}))
+        return found
+
+    def of_own_rows(self, result: RegressionResult) -> Predictions:
+        """A fit's flattering predictions of the rows that it was fitted to."""
+        return self._of_point(result.mean_eta())
+
+    def _of_point(self, eta: Array) -> Predictions:
         found = Predictions.of_score(eta, self.times)
         found.expected = self.rows.family.mean(eta)
-        if params is not None:
-            found.covered = self._holds(law.shares_below(self.rows.y, eta, params))
         return found
 
     def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:
@@ -84,66 +100,99 @@ class Validation:
         """More counts of which a validation needs enough, beyond the family's own."""
         return {}
 
-    def metrics(self, model: Predictions) -> Iterator[Metric]:
+    def metrics(self, model: Predictions) -> list[Metric]:
         """Every metric, in the order of `Fit.validate`'s rows."""
-        for name, score in self._accuracy(model).items():
-            yield name, np.nan, score
+        found = self._accuracy(model)
         varied = all(self.rows.family.tallies(self.rows.y).values())
-        intercept = self._intercept(model) if varied and is_known(model.expected) else UNKNOWN
-        yield "calibration_intercept", np.nan, intercept
-        yield "calibration_slope", np.nan, self._slope(model.score) if varied else UNKNOWN
+        found["calibration_intercept"] = self._intercept(model) if varied else Measure()
+        found["calibration_slope"] = self._slope(model.score) if varied else Measure()
+        return [(name, np.nan, measure) for name, measure in found.items()]
 
-    def _accuracy(self, model: Predictions) -> dict[str, Score]:
-        found, n = {"rmse": UNKNOWN, "coverage": UNKNOWN}, len(self.rows)
+    def _accuracy(self, model: Predictions) -> dict[str, Measure]:
+        found, n = {"rmse": Measure(), "coverage": Measure()}, len(self.rows)
         if is_known(model.expected):
-            found["rmse"] = scores.rmse(self.rows.y - model.expected, self.conf_level)
+            errors = self.rows.y - model.expected
+            score = scores.rmse(errors, self.conf_level)
+            influence = (errors**2 - score[0] ** 2) / (2 * n * score[0] + 1e-300)
+            found["rmse"] = Measure(score, influence)
         if is_known(model.covered):
-            found["coverage"] = scores.share(model.covered.mean(), 0, n, self.conf_level)
+            score = scores.share(model.covered.mean(), 0, n, self.conf_level)
+            found["coverage"] = Measure(score, (model.covered - score[0]) / n, grain=1 / n)
         return found
 
-    def _intercept(self, model: Predictions) -> Score:
+    def _intercept(self, model: Predictions) -> Measure:
         """The constant that the linear predictor lacks."""
+        if not is_known(model.expected):
+            return Measure()
         return self._regressed(
             self.rows.family.link(model.expected), np.ones(len(self.rows)), False
         )
 
-    def _slope(self, score: Array) -> Score:
+    def _slope(self, score: Array) -> Measure:
         """The coefficient of the linear predictor when refitted. An offset stays an offset."""
         offset = self.rows.offset
         # What is left of a constant score, once its offset is taken off, is only rounding.
         if not is_known(score) or np.ptp(score - offset) <= 1e-10 * np.abs(score).max():
-            return UNKNOWN
+            return Measure()
         return self._regressed(offset, score - offset, True)
 
-    def _regressed(self, offset: Array, column: Array, intercept: bool) -> Score:
+    def _regressed(self, offset: Array, column: Array, intercept: bool) -> Measure:
         family = self.rows.family
-        fit = calibrate(self.rows.y, offset, [column], family, intercept, robust=not self.has_times)
+        fit = calibrate(self.rows.y, offset, [column], family, intercept, robust=True)
         dof = len(self.rows) - 1 - intercept if family.has_sigma else np.inf
-        return scores.wald(fit.coef[0], fit.se[0], self.conf_level, dof)
+        return Measure(scores.wald(fit.coef[0], fit.se[0], self.conf_level, dof), fit.influence)
 
-    @property
-    def plotted_name(self) -> str:
-        """What a calibration plot shows."""
+    # In the methods below, ``at`` counts the times. It is 0 for an outcome that has none.
+
+    def predicted_name(self, at: int) -> str:
+        """What `predicted` gives, for an axis."""
         return self.rows.design.response
 
-    def plotted(self, model: Predictions) -> Array:
-        """The predictions on a calibration plot's horizontal axis."""
+    def predicted(self, model: Predictions, at: int) -> Array:
+        """Each row's predicted mean or risk."""
         return model.expected
 
-    def observed(self, group: Array) -> Score:
+    def observed(self, group: Array, at: int) -> Score:
         """What was observed in a group of rows, with its interval."""
         y = self.rows.y[group]
         se = y.std(ddof=1) / np.sqrt(len(y)) if len(y) > 1 else np.nan
         return scores.wald(y.mean(), se, self.conf_level, len(y) - 1)
 
+    def sorted_risks(self, model: Predictions, at: int) -> Array:
+        """The predictions, dealt out in an order that a row's own outcome does not decide.
+
+        Left-out ones are lower for an event than for an equal row without one.
+        """
+        risk = self.predicted(model, at)
+        if model.order is None or not is_known(risk):
+            return risk
+        dealt, tied = np.empty(len(risk)), Ranking(model.order).ranks()
+        dealt[np.argsort(tied)] = np.sort(risk)
+        return (np.bincount(tied, dealt) / np.bincount(tied))[tied]
+
+    def curve(self, model: Predictions, at: int) -> Curve | None:
+        """The smooth calibration curve, if there are risks and both kinds of outcome."""
+        return None
+
+    def _of_risks(self, model: Predictions, at: int, status: Status) -> list[Metric]:
+        """The metrics that only risks have, beside the AUC and the Brier score."""
+        risk, found = self.predicted(model, at), [Measure()] * 3
+        if curve := self.curve(model, at):
+            found = [
+                risks.observed_over_expected(risk, status, self.observed(np.arange(len(risk)), at)),
+                curve.ici(self.sorted_risks(model, at), self.rows.counts, self.conf_level),
+                risks.scaled_brier(risk, status, self.conf_level),
+            ]
+        time = self.times[at] if self.times else np.nan
+        return [
+            (name, time, m) for name, m in zip(("o_e", "ici", "scaled_brier"), found, strict=True)
+        ]
+
 
 class BinaryValidation(Validation):
     """For yes/no outcomes, where a grouped row counts as its trials. There is no coverage."""
 
-    ranks = True
-
-    def of_source(self, eta: Array, law: Family, params: Parameters | None) -> Predictions:
-        return super().of_source(eta, law, None)
+    has_risks = True
 
     def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:
         risk = predict(result, frame, None, self.conf_level, False, None)["estimate"].to_numpy()
@@ -154,21 +203,31 @@ class BinaryValidation(Validation):
     def _covered(self, part: LeftOut) -> Array:
         return np.array(np.nan)
 
-    def _accuracy(self, model: Predictions) -> dict[str, Score]:
+    @property
+    def _status(self) -> Status:
         events = self.rows.family.observed(self.rows.y)
-        sides = events, self.rows.counts - events
-        found = {"auc": auc(model.ranking, *sides, self.conf_level, counted=True), "brier": UNKNOWN}
+        return Status(events, self.rows.counts - events, counted=True)
+
+    def metrics(self, model: Predictions) -> list[Metric]:
+        return super().metrics(model) + self._of_risks(model, 0, self._status)
+
+    def _accuracy(self, model: Predictions) -> dict[str, Measure]:
+        found = {"auc": auc(model.ranking, self._status, self.conf_level), "brier": Measure()}
         if is_known(model.expected):
-            found["brier"] = scores.brier(model.expected, *sides, self.conf_level, counted=True)
+            found["brier"] = risks.brier(model.expected, self._status, self.conf_level)
         return found
 
-    @property
-    def plotted_name(self) -> str:
+    def predicted_name(self, at: int) -> str:
         return "probability"
 
-    def observed(self, group: Array) -> Score:
+    def observed(self, group: Array, at: int) -> Score:
         events, count = self.rows.family.observed(self.rows.y)[group], self.rows.counts[group].sum()
         return scores.share(events.sum() / count, 0, count, self.conf_level)
+
+    def curve(self, model: Predictions, at: int) -> Curve | None:
+        if not (self._status.varies and is_known(risk := self.sorted_risks(model, at))):
+            return None
+        return logistic_curve(self.rows.y, self.rows.family, risk)
 
 
 def is_known(values: Array) -> bool:

@@ -22,6 +22,10 @@ class Predictions:
     surviving: Array  # the chance of that, shaped (times, rows); empty unless times were asked
     left_out: Ranking | None = None  # if each row has coefficients of its own
     order: Array | None = None  # by which to group rows, if their predictions leak their outcomes
+    apparent: "Predictions | None" = None  # if they are left out: those of the whole fit
+    parameters: float = 0.0  # and its effective number of coefficients
+    # For a source with no whole baseline hazard: one time, and the cumulative hazards at it.
+    horizon: tuple[float, Array] | None = None
 
     @classmethod
     def of_score(cls, score: Array, times: Sequence[float]) -> "Predictions":

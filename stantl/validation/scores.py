@@ -1,5 +1,6 @@
 """How good predictions are. Each score is an estimate with the two ends of its interval."""
 
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +11,19 @@ from stantl.families.survival import as_recorded, kaplan_meier
 
 Score: TypeAlias = tuple[float, float, float]
 UNKNOWN: Score = (np.nan, np.nan, np.nan)
+
+
+@dataclass
+class Measure:
+    """A score, with what a paired comparison needs of it.
+
+    ``influence`` is how far each observation moves the estimate, so its sum of squares is the
+    variance. ``grain`` is the step of an estimate that counts rows, whose variance may show as 0.
+    """
+
+    score: Score = UNKNOWN
+    influence: Array | None = None
+    grain: float = 0.0
 
 
 def wald(estimate: float, se: float, conf_level: float, dof: float = np.inf) -> Score:
@@ -92,8 +106,9 @@ def status_at(time: float, y: Array) -> tuple[Array, Array]:
     return cases / chance, survivors / chance
 
 
-def log_ratio(observed: float, expected: float, conf_level: float) -> Score:
+def log_ratio(events: Array, expected: Array, conf_level: float) -> Measure:
     """The log of a count of events over its expectation, with Poisson's error."""
-    if not observed or not expected:
-        return UNKNOWN
-    return wald(np.log(observed / expected), observed**-0.5, conf_level)
+    if not events.any() or not expected.any():
+        return Measure()
+    score = wald(np.log(events.sum() / expected.sum()), events.sum() ** -0.5, conf_level)
+    return Measure(score, events / events.sum() - expected / expected.sum())

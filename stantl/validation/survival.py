@@ -1,46 +1,75 @@
 """How censored times are validated."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from stantl import checks
 from stantl.checks import Array
-from stantl.errors import InputError
 from stantl.families import hazard
 from stantl.families.base import Parameters
 from stantl.families.cox import FAMILY as COX
-from stantl.families.survival import surviving_at
+from stantl.families.survival import as_recorded, surviving_at
 from stantl.results.base import blocks
+from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
-from stantl.validation import scores
+from stantl.rows import Rows
+from stantl.validation import risks, scores
 from stantl.validation.concordance import auc, c_index
+from stantl.validation.curve import Curve, survival_curve
 from stantl.validation.loo import LeftOut
 from stantl.validation.outcomes import Metric, Validation, is_known
 from stantl.validation.predictions import Predictions, Times
-from stantl.validation.scores import UNKNOWN, Score
+from stantl.validation.risks import Status
+from stantl.validation.scores import Measure, Score
 
 
 class SurvivalValidation(Validation):
-    """Harrell's c and calibration over all follow-up; the AUC and Brier score at given times."""
+    """Harrell's c and calibration over all follow-up, and the metrics of risks at given times."""
 
-    has_times = ranks = True
+    has_times = has_risks = True
 
     @staticmethod
-    def plotted_time(y: Array, times: Times) -> Times:
-        """By default the median time of an event, which for coarse times is a recorded one."""
-        if times is None:
-            events = y[y[:, 1] > 0, 0]
-            coarse = hazard.intervals(y)["ends"].size
-            return float(np.quantile(events, 0.5, method="higher" if coarse else "linear"))
-        if checks.floats(times, "times").size > 1:
-            raise InputError("A calibration plot shows one time. Draw one for each.")
-        return times
+    def checked_times(rows: Rows, fit: RegressionResult | None, times: Times) -> list[float]:
+        if fit and times is not None:
+            COX.predictor(times, fit.constants)  # which warns of times past the follow-up
+        return [] if times is None else checks.times(times)
+
+    @staticmethod
+    def default_time(y: Array, listed: list[float]) -> float:
+        """The last listed time that rows were followed to; or else the median time of an event."""
+        if within := [time for time in listed if as_recorded(time, y[:, 0]) <= y[:, 0].max()]:
+            return within[-1]
+        events = y[y[:, 1] > 0, 0] if y[:, 1].any() else y[:, 0]
+        coarse = hazard.intervals(y)["ends"].size  # then a recorded time is taken
+        return float(np.quantile(events, 0.5, method="higher" if coarse else "linear"))
+
+    def of_source(self, eta: Array, source: Published) -> Predictions:
+        found, baseline, y = Predictions.of_score(eta, self.times), source.baseline, self.rows.y
+        assert baseline is not None and isinstance(baseline.centre, float)
+        ratios = np.exp(np.minimum(eta - baseline.centre, 300))
+        found.surviving = np.exp(-np.outer(list(map(baseline.hazard_at, self.times)), ratios))
+        if y[:, 1].any():
+            late = np.quantile(y[y[:, 1] > 0, 0], 0.9, method="lower")
+            listed = [min(late, baseline.times[-1])] if baseline.curve else list(baseline.times)
+            time = self.default_time(y, listed)
+            found.horizon = time, baseline.hazard_at(time) * ratios
+        return found
 
     def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:
-        x, offset, beta = self.rows.term_columns, self.rows.offset, result.posterior.flat("beta")
-        params = {**result.params(), **hazard.intervals(self.rows.y)}
+        return self._of_draws(result, slice(None))
+
+    def of_own_rows(self, result: RegressionResult) -> Predictions:
+        return self._of_draws(
+            result, slice(None, None, len(result.posterior.flat("beta")) // 400 + 1)
+        )
+
+    def _of_draws(self, result: RegressionResult, draws: slice) -> Predictions:
+        x, offset, beta = (
+            self.rows.term_columns,
+            self.rows.offset,
+            result.posterior.flat("beta")[draws],
+        )
+        params = {**result.params(draws), **hazard.intervals(self.rows.y)}
         found = Predictions.of_score(x @ beta.mean(axis=0) + offset, self.times)
         for at in blocks(len(x), len(beta)):
             self._fill(found, at, beta @ x[at].T + offset[at], params, np.array(1 / len(beta)))
@@ -65,29 +94,50 @@ class SurvivalValidation(Validation):
             found[f"rows followed to {time:g}"] = float(survivors)
         return found
 
-    def metrics(self, model: Predictions) -> Iterator[Metric]:
-        yield from super().metrics(model)
-        for time, surviving in zip(self.times, model.surviving, strict=True):
-            status, brier = scores.status_at(time, self.rows.y), UNKNOWN
-            if all(side.any() for side in status) and is_known(surviving):
-                brier = scores.brier(1 - surviving, *status, self.conf_level, counted=False)
-            yield "auc", time, auc(model.ranking, *status, self.conf_level, counted=False)
-            yield "brier", time, brier
+    def _status(self, time: float) -> Status:
+        return Status(*scores.status_at(time, self.rows.y), counted=False)
 
-    def _accuracy(self, model: Predictions) -> dict[str, Score]:
+    def metrics(self, model: Predictions) -> list[Metric]:
+        found, last = super().metrics(model), []
+        for at, time in enumerate(self.times):
+            status, risk, brier = self._status(time), self.predicted(model, at), Measure()
+            if status.varies and is_known(risk):
+                brier = risks.brier(risk, status, self.conf_level)
+            found += [
+                ("auc", time, auc(model.ranking, status, self.conf_level)),
+                ("brier", time, brier),
+            ]
+            last += self._of_risks(model, at, status)
+        return found + last
+
+    def _accuracy(self, model: Predictions) -> dict[str, Measure]:
         return {"c_index": c_index(model.ranking, self.rows.y, self.conf_level)}
 
-    def _intercept(self, model: Predictions) -> Score:
-        """The log of observed over expected events."""
-        return scores.log_ratio(self.rows.y[:, 1].sum(), model.expected.sum(), self.conf_level)
+    def _intercept(self, model: Predictions) -> Measure:
+        """The log of the factor by which the predicted hazards are too low."""
+        if is_known(model.expected):
+            return scores.log_ratio(self.rows.y[:, 1], model.expected, self.conf_level)
+        if model.horizon:
+            status, hazards = self._status(model.horizon[0]), model.horizon[1]
+            if status.varies and is_known(hazards) and hazards.any():
+                return risks.hazard_shift(hazards, status, self.conf_level)
+        return Measure()
 
-    @property
-    def plotted_name(self) -> str:
-        return f"risk by time {self.times[0]:.4g}"
+    def predicted_name(self, at: int) -> str:
+        return f"risk by time {self.times[at]:.4g}"
 
-    def plotted(self, model: Predictions) -> Array:
-        return 1 - model.surviving[0]
+    def predicted(self, model: Predictions, at: int) -> Array:
+        return 1 - model.surviving[at]
 
-    def observed(self, group: Array) -> Score:
-        surviving, variance, followed = surviving_at(self.times[0], *self.rows.y[group].T)
+    def observed(self, group: Array, at: int) -> Score:
+        surviving, variance, followed = surviving_at(self.times[at], *self.rows.y[group].T)
+        if np.isnan(surviving):
+            return scores.UNKNOWN
         return scores.share(1 - surviving, variance, followed, self.conf_level)
+
+    def curve(self, model: Predictions, at: int) -> Curve | None:
+        if not (
+            self._status(self.times[at]).varies and is_known(risk := self.sorted_risks(model, at))
+        ):
+            return None
+        return survival_curve(self.rows.y, self.times[at], risk)

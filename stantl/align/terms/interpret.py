@@ -59,6 +59,12 @@ def understand(
         if meanings.problems:
             raise unmatched_error(source, meanings, scope, missing)
         report_doubts(meanings, details, scope)
+    return decoded(source, meanings, formula, scope)
+
+
+def decoded(source: SourceRecord, meanings: Meanings, formula: Formula, scope: Scope) -> Understood:
+    """The terms with their conditions as the formula has them, and their contrasts expanded."""
+    names, details = list(map(str, source.coef.index)), source.details
     found = [meanings.readings[name] for name in names]
     readings = [r and conditions.onto_formula(r, scope) for r in found]
     _refuse_several_references(readings)

@@ -114,7 +114,7 @@ class LevelReader:
             return spellings.same_level("yes" if words == name else "no", levels)
         if (number := _grade(text, name)) is None:
             return None
-        if levels:
+        if scope.is_factor(key) or scope.is_yes_no(key):
             same = [level for level in levels if _grade(level, name) == number]
             numbered = scope.is_factor(key) and len(scope.numbers(key)) > 0
             return same[0] if len(same) == 1 else syntax.level_text(number) if numbered else None
@@ -128,7 +128,7 @@ class LevelReader:
         if not (band := read_band(f"{grades[0]}~{grades[1]}" if graded else text)):
             return None
         if len(self.scope.numbers(key)):
-            return None if self.scope.is_binary(key) else band
+            return None if self.scope.is_yes_no(key) else band
         numbers = {level: _grade(level, name) for level in self.scope.levels(key)}
         if not numbers or None in numbers.values():
             return None

@@ -137,7 +137,7 @@ class LabelReader:
         if rest and (level := self.levels.read(key, rest)):
             return level
         if step := _step(rest):
-            discrete = scope.is_factor(key) or scope.is_binary(key)
+            discrete = scope.is_factor(key) or scope.is_yes_no(key)
             measured = match.quantity or (scope.is_open and rest not in ("", "%"))
             if match.only_levels or (measured and discrete) or (rest and scope.is_factor(key)):
                 return None

@@ -15,6 +15,13 @@ from stantl.formula.frames import Values
 from stantl.formula.terms import Formula
 
 _MOST_GRADES = 15
+# A level that implies its opposite, spelled in the same way.
+_PAIRS = {
+    case(level): [case(one) for one in pair]
+    for pair in (("f", "m"), ("female", "male"), ("woman", "man"), ("no", "yes"), ("n", "y"))
+    for case in (str.lower, str.upper, str.title)
+    for level in pair
+}
 
 
 class Scope:
@@ -22,6 +29,8 @@ class Scope:
 
     ``source()`` reads a source in the open scope, to find which formula it needs.
     """
+
+    has_few_rows = False  # so a column may not show all its kinds of value
 
     def __init__(self, formula: Formula, cases: CompleteCases, is_open: bool = False) -> None:
         self.formula, self.cases, self.is_open = formula, cases, is_open
@@ -88,6 +97,10 @@ class Scope:
         numbers = self.numbers(key)
         return not self.is_factor(key) and len(numbers) > 0 and bool(np.isin(numbers, (0, 1)).all())
 
+    def is_yes_no(self, key: str) -> bool:
+        """Whether it is binary, in enough rows to tell that from a count or a grade."""
+        return self.is_binary(key) and not self.has_few_rows
+
     def is_graded(self, key: str) -> bool:
         """Whether it has a few whole numbers, as a stage or a grade has."""
         numbers = self.numbers(key)
@@ -107,5 +120,6 @@ class Scope:
     def levels(self, key: str) -> list[str]:
         """A factor's levels; 0 and 1 for a column of those; else none."""
         if self.is_factor(key):
-            return list(self.factor(key).categories)
+            found = list(self.factor(key).categories)
+            return _PAIRS.get(found[0], found) if self.has_few_rows and len(found) == 1 else found
         return ["0", "1"] * self.is_binary(key)

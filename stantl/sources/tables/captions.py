@@ -1,7 +1,7 @@
 """What the text around a table says of its model."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 # Each is how some software announces the model; prose seldom has these forms.
 _FAMILIES = {
@@ -20,7 +20,7 @@ _FAMILIES = {
     r"|model: *,?poisson"
     r"|distribution +poisson",
     "bernoulli": r"family ?[=:] *,?\"?((quasi)?binomial|bernoulli)|^\W*logi(t|stic) (?!reg)"
-    r"|model: *,?logit"
+    r"|model: *,?logit|^(logit\b|log[- ]odds|(log|ln) ?\((odds|\w+ ?/ ?\(?1 ?- ?\w+))[^=\n]*= *$"
     r"|logistic regression  |logistic procedure|for (quasi)?binomial family"
     r"|variables in the equation"
     r"(?=[\s\S]*constant)",
@@ -70,6 +70,7 @@ class Caption:
     of_model: bool = False  # it speaks of a regression
     title: str = ""  # the lines just before it
     notes: str = ""  # and those just after it
+    near: list[str] = field(default_factory=list)  # all those lines, and its own last ones
 
 
 def read_caption(before: list[str], inside: list[str], after: list[str]) -> Caption:
@@ -130,5 +131,6 @@ def read_caption(before: list[str], inside: list[str], after: list[str]) -> Capt
     caption.title, caption.notes = (
         " ".join(line[:600] for line in part) for part in (before[-4:], after[:end][:8])
     )
+    caption.near = [*before[-4:], *inside[-4:], *after[:end][:8]]
     caption.cut_short = bool(find(r"reached .*max\.print|^\W*(with )?\d+ more rows?", near))
     return caption

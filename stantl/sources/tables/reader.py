@@ -9,7 +9,9 @@ import pandas as pd
 
 from stantl.errors import InputError, listing, warn
 from stantl.families import suits
+from stantl.sources.baseline import Baseline
 from stantl.sources.tables import accounting, cells, formats, headers
+from stantl.sources.tables.baseline_survival import read_baseline
 from stantl.sources.tables.captions import Caption
 from stantl.sources.tables.caveats import caveats
 from stantl.sources.tables.columns import Model
@@ -29,6 +31,7 @@ class Request:
     decimal: str | None = None
     family: str | None = None
     needs_se: bool = True
+    needs_baseline: bool = True
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Table:
     coding: str | None  # "sum", "treatment", "unstated" for SAS's, or None for the usual
     unused: list[str]
     offsets: list[str] | None  # None if the table does not say
+    baseline: Baseline | None
 
 
 def read_table(table: formats.Table, request: Request) -> Table:
@@ -84,12 +88,17 @@ def read_table(table: formats.Table, request: Request) -> Table:
         effects.notes.insert(0, f"Model: {model.name!r}, of {len(found)}.")
     for caveat in caveats(model, caption, terms, effects.ratios):
         warn(f"{where} {caveat}")
+    baseline = None
+    if suits(family, "cox") and suits(request.family, "cox"):
+        # A note under several models does not say whose baseline it gives.
+        remarks = caption.near if len(found) == 1 else []
+        baseline = read_baseline(terms.survival, remarks, where, not request.needs_baseline)
     return Table(
         pd.Series(effects.coef, terms.names),
         None if effects.se is None or not request.needs_se else pd.Series(effects.se, terms.names),
         terms,
         effects,
-        family,
+        "cox" if baseline and baseline.times else family,
         n,
         caption.sigma,
         caption.event,
@@ -97,6 +106,7 @@ def read_table(table: formats.Table, request: Request) -> Table:
         _coding(chosen, terms, effects),
         model.unused,
         caption.offsets,
+        baseline,
     )
 
 

@@ -38,6 +38,12 @@ BASELINE_SURVIVAL = re.compile(
     r"(?i)(?<!\w)(base-?line (\d\S* )?(cumulative |event-free )?(survival|hazard|survivor)"
     r"|(average|mean) (\d\S* )?survival (at|prob)|s_?[0₀o](?= ?[(=]|$| at )|[hλ]_?[0₀] ?\()"
 )
+# The value of the linear predictor at which a baseline survival holds.
+CENTRE = re.compile(
+    r"(?i)(?<!\w)(?:(?:mean|average)(?: of)?(?: the)? (?:linear predictor|lp\b|prognostic index"
+    r"|pi\b|x ?(?:β|b\b|beta))|cent(?:e?r|er)ing (?:constant|value)"
+    r"|(?:linear predictor|lp|prognostic index|pi)(?: was| is)? cent(?:e?r|er)ed (?:at|on|by))"
+)
 ANCILLARY = re.compile(
     r"(?i)/\w+|log\((theta|scale)\)|(sd|cor)__.*|(sd|cor|var)\(.*\)|lp__|\w+ (var|cov)|mean_ppd"
     r"|log-posterior|lprior|sigma_[ue]|ln_?alpha"
@@ -105,7 +111,7 @@ class RowKinds:
             and (self.has_parameter or (self.with_tests and not self.tested[at]))
         ):
             return "footer"
-        if BASELINE_SURVIVAL.search(name) and re.search(r"\d", cell):
+        if (BASELINE_SURVIVAL.search(name) or CENTRE.match(name)) and re.search(r"\d", cell):
             return "survival"
         if (
             not label.level

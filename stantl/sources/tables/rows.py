@@ -42,13 +42,15 @@ class Terms:
     references: list[tuple[str, str]] = field(default_factory=list)  # the variable may be ""
     left_out: list[str] = field(default_factory=list)
     count: str = ""
+    survival: list[tuple[str, str]] = field(default_factory=list)  # a baseline's label and cell
     absent: list[int] = field(default_factory=list)  # rows of variables that are not in the model
     unnamed: list[int] = field(default_factory=list)  # rows that would be terms, but have no label
 
 
 def read_terms(model: Model, has_parameter: bool) -> Terms:
     """Sort the rows. ``has_parameter`` says that the family has one beside the coefficients."""
-    kinds = RowKinds(model, has_parameter).all()
+    sorter = RowKinds(model, has_parameter)
+    kinds = sorter.all()
     terms, heading = Terms(), _Heading()
     repeats = Counter(label.name for label in model.labels)
     main = model.column("estimate", "ratio")
@@ -57,6 +59,8 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
         name = _without_marks(label.name, kind)
         if kind == "count":
             terms.count = main.cells[at]
+        if kind == "survival":
+            terms.survival.append((f"{name} {label.level}", sorter.main[at]))
         if label.level and name:
             heading = _Heading(name, -1)
         if kind in ("count", "footer", "survival", "absent"):
@@ -65,7 +69,7 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
                 terms.absent.append(at)
                 if name and not label.level:  # it may be a level, or end a factor
                     heading.takes(name, label.indent, kind, False, False)
-            terms.left_out += [name] * ((tested or kind in ("footer", "survival")) and bool(name))
+            terms.left_out += [name] * ((tested or kind == "footer") and bool(name))
             continue
         if label.level:
             variable, own_label, is_level = heading.name, _without_marks(label.level, kind), True

@@ -65,6 +65,17 @@ def documents(table: Table, most_rows: int | None = None) -> list[Document]:
     return _text_documents(text, name, most_rows)
 
 
+def plain_text(table: Table) -> str:
+    """The start of a text, or of a Word file's paragraphs; nothing for any other format."""
+    if not isinstance(table, Path):
+        return table[:_FIRST_BYTES] if isinstance(table, str) else ""
+    if (suffix := table.suffix.lower()) == ".docx":
+        return word.documents(table, FIRST_ROWS)[1]
+    if suffix in (".xlsx", ".xlsm", *_OTHER_FORMATS.split()):
+        return ""
+    return read_text(table, checks.MAX_TABLE_BYTES, _FIRST_BYTES)
+
+
 def _large_csv(text: str, size: int, name: str, most_rows: int | None) -> Document:
     first = text[:_FIRST_BYTES].split("\n")[:FIRST_ROWS]
     marked_up = re.search(r"(?im)<t[dr]\b|^ *\|.*\| *$|^[-: ]*\|[-:| ]*$|\\\\$", "\n".join(first))

@@ -18,6 +18,8 @@ _WRAPPERS = {
     r"(?:exp|e ?\^) ?\((.+)\) ?/ ?\(1 ?\+ ?(?:exp|e ?\^) ?\(\1\) ?\)": False,
     r"(?:expit|plogis|invlogit) ?\((.+)\)": False,
 }
+_SURVIVAL = re.compile(r"(?:1 ?- ?)?(0?[.,]\d+) ?\^ ?exp ?\((.+)\)")
+_REMARK = re.compile(r"(?i)baseline|s_?[0₀]|cent(e?r|er)(ed|ing)|\b(mean|average)\b")
 Summand = tuple[str, float, str]  # a label, a factor, and the printed number that it multiplies
 
 
@@ -31,7 +33,8 @@ def documents(lines: list[str], name: str) -> list[Document]:
     """Each equation that sums coefficients times terms, as a table named by its left side."""
     found = []
     for left, right in _statements(lines):
-        summands = list(_sum(_unwrapped(right), 1.0, 0))
+        inner, said = _unwrapped(left, right)
+        summands = list(_sum(inner, 1.0, 0))
         terms = [label for label, _, number in summands if label and (number or "×" in label)]
         if not terms or len(summands) < 2:
             continue
@@ -41,7 +44,10 @@ def documents(lines: list[str], name: str) -> list[Document]:
                 "term. Write each part as in '+ 0.04 × age'."
             )
         rows = [[label or "Intercept", _product(k, number)] for label, k, number in summands]
-        found.append(Document.of([["term", "coefficient"], *rows], left[:79]))
+        table = Document.of([["term", "coefficient"], *rows], left[:79])
+        # What is said of the model follows it, as a table's notes do.
+        table.lines += [said, *(line for line in lines if _REMARK.search(line[:400]))][:8]
+        found.append(table)
     return found
 
 
@@ -70,11 +76,14 @@ def _outside(text: str, symbols: str) -> Iterator[int]:
             yield at
 
 
-def _unwrapped(right: str) -> str:
+def _unwrapped(left: str, right: str) -> tuple[str, str]:
+    """The linear predictor, and in a table's words what stood around it."""
     for pattern, negated in _WRAPPERS.items():
         if found := re.fullmatch(pattern, right):
-            return f"-({found[1]})" if negated else found[1]
-    return right
+            return f"-({found[1]})" if negated else found[1], "logit ="
+    if found := _SURVIVAL.fullmatch(right):
+        return found[2], f"Baseline survival {re.sub(r'^S ?[(]', 'S0(', left)} = {found[1]}"
+    return right, f"{left} ="
 
 
 def _bare(text: str) -> str:

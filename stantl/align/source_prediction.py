@@ -1,0 +1,130 @@
+"""A source's own predictions for rows, with no formula and no fit."""
+
+import numpy as np
+import pandas as pd
+
+from stantl.align.admit import check_constants
+from stantl.align.ancillary import without_ancillary
+from stantl.align.centre import centre_of
+from stantl.align.levels import source_levels
+from stantl.align.match import has_intercept
+from stantl.align.source_terms import all_meanings
+from stantl.align.terms.interpret import Understood, decoded
+from stantl.align.terms.scope import Scope
+from stantl.checks import Array
+from stantl.errors import InputError, listing, warn
+from stantl.families import FAMILIES
+from stantl.formula import frames, syntax
+from stantl.formula.design import Design
+from stantl.formula.evaluate import CompleteCases, Functions
+from stantl.formula.terms import Formula
+from stantl.sources.baseline import why_no_risks
+from stantl.sources.record import SourceRecord
+
+_NO_FORMULA = Formula("source()", "0", ((),), (), Functions(), frozenset(), {})
+_FEW_ROWS = 30  # so few may show only some of a column's values
+
+
+def predict(
+    source: SourceRecord, new: pd.DataFrame, times: list[float] | None, link: bool
+) -> pd.DataFrame:
+    """What `Source.predict` returns."""
+    _check_request(source, times, link)
+    family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
+    source, eta, centre = without_ancillary(source, family, new.columns, ()), np.empty(0), 0.0
+    if len(new):
+        design, coef, cases = _on_columns(source, new, link or family.outcome == "survival")
+        eta = np.full(len(new), np.nan)
+        if cases.count:
+            x = design.matrix(cases)
+            _report_aliased(design, x, coef)
+            eta[cases.complete] = x @ np.nan_to_num(coef) + design.offset(cases)
+        if times is not None and cases.count:
+            centre = centre_of(source, design, np.nan_to_num(coef), new)
+    if times is None or baseline is None:
+        return pd.DataFrame({"estimate": eta if link else family.mean(eta)}, new.index)
+    hazards = np.outer(np.exp(np.minimum(eta - centre, 300)), list(map(baseline.hazard_at, times)))
+    columns = {"time": np.tile(times, len(new)), "estimate": np.exp(-hazards).ravel()}
+    return pd.DataFrame(columns, new.index.repeat(len(times)))
+
+
+def _check_request(source: SourceRecord, times: list[float] | None, link: bool) -> None:
+    baseline = source.details.baseline
+    if link and times is not None:
+        raise InputError("scale='link' does not depend on time. Leave times= out.")
+    if times is not None:
+        if source.family not in (None, "cox"):
+            raise InputError(f"times= is for a Cox source, and this one is {source.family!r}.")
+        if problem := why_no_risks(baseline) or (baseline and baseline.lacks(times)):
+            raise InputError(problem)
+    elif source.family == "cox" and not link:
+        raise InputError("A Cox source predicts at given times: pass times=[...], or scale='link'.")
+    elif source.family is None and not link:
+        raise InputError(
+            "The source does not say what kind of model it is. Give it as as_source(..., "
+            "family=...), or ask for the linear predictor with scale='link'."
+        )
+
+
+def _on_columns(
+    source: SourceRecord, data: pd.DataFrame, relative: bool
+) -> tuple[Design, Array, CompleteCases]:
+    """The source's terms as columns of ``data``, their coefficients, and the complete rows.
+
+    A source without an intercept is refused, unless a ``relative`` score is enough.
+    """
+    details = source.details
+    if not details.labelled:
+        raise InputError("To predict, the source's terms must have names.")
+    scope = Scope.open(_NO_FORMULA, data, details.constants)
+    scope.has_few_rows = len(data) < _FEW_ROWS
+    try:
+        terms = decoded(source, all_meanings(source, scope, set()), _NO_FORMULA, scope)
+    except InputError as error:
+        advice = " A few rows may lack a level: a pandas Categorical can list all of a column's."
+        raise InputError(f"{error}{advice * scope.has_few_rows}") from None
+    summands = [
+        (str(name), weight * value, column)
+        for (name, value), reading in zip(source.coef.items(), terms.readings, strict=True)
+        for weight, column in (reading.summands if reading else [])
+        if weight and value != 0
+    ]
+    names, columns = [name for name, _, _ in summands], [column for _, _, column in summands]
+    keys = list(dict.fromkeys(atom.key for reading in terms.found for atom in reading.atoms))
+    offsets = details.offsets or []
+    cases = CompleteCases(data, [*keys, *offsets], {}, details.constants)
+    for key in [*keys, *offsets] if cases.count else ():
+        cases.values(key)
+    check_constants(source, "the source", [*keys, *offsets], cases.learned)
+    levels = _levels(source, terms, cases) if cases.count else {}
+    if not (relative or details.is_whole or has_intercept(terms.readings, {**levels})):
+        raise InputError(
+            "The source has no intercept, so it can rank rows but not predict them. Add the "
+            "published intercept as a row of its table, or ask for scale='link'."
+        )
+    design = Design("", "", names, columns, offsets, levels, details.constants, Functions())
+    return design, np.array([value for _, value, _ in summands], float), cases
+
+
+def _levels(source: SourceRecord, terms: Understood, cases: CompleteCases) -> dict[str, list[str]]:
+    """The levels that the source had of each factor, or an error if the rows have another."""
+    found = {}
+    readings = (r for r in terms.found if r.weight)
+    for key in dict.fromkeys(atom.key for r in readings for atom in r.atoms if atom.level):
+        present = frames.levels_present(cases.factor(key))
+        known = source_levels(syntax.Variable(key, key), present, terms, source) or present
+        if unseen := [level for level in present if level not in known]:
+            raise InputError(
+                f"{key!r} has the level {listing(unseen)}, which the source never saw, so it "
+                f"cannot predict those rows. It has {listing(filter(None, known))}."
+            )
+        found[key] = known
+    return found
+
+
+def _report_aliased(design: Design, x: Array, coef: Array) -> None:
+    if used := [design.names[j] for j in np.flatnonzero(np.isnan(coef) & x.any(axis=0))]:
+        warn(
+            f"The source has no estimate for {listing(used)}, which counts as 0. That is right "
+            "only for rows in which it is tied to the other terms as it was in the source."
+        )

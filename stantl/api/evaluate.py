@@ -1,0 +1,160 @@
+"""evaluate: a published model alone, on the user's rows."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.api import validating
+from stantl.api.as_source import as_sources
+from stantl.api.fit_regression import Plan
+from stantl.api.source import source_of
+from stantl.errors import InputError, note_warnings
+from stantl.families import FAMILIES
+from stantl.formula.frames import as_frame
+from stantl.formula.terms import parse_formula
+from stantl.report import page
+from stantl.results.published import Evaluated
+from stantl.results.summaries import matches
+from stantl.sources.record import SourceRecord
+from stantl.validation.held_out import Models
+from stantl.validation.predictions import Times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Evaluation:
+    """A source on the target's rows, with no update. Made by `evaluate`.
+
+    Its methods are those of a `Fit`, and give the rows whose ``model`` is "source".
+    """
+
+    def __init__(self, evaluated: Evaluated) -> None:
+        self._evaluated = evaluated
+        self._models = Models(evaluated.rows, evaluated.published)
+
+    def validate(
+        self, new: object = None, *, times: Times = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The metrics of `Fit.validate`, on these rows or on ``new`` ones."""
+        return validating.validate(self._models, new, times, level, None)
+
+    def net_benefit(
+        self,
+        thresholds: float | Sequence[float] | None = None,
+        *,
+        new: object = None,
+        times: Times = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The net benefit of the source and of treating all, as in `Fit.net_benefit`."""
+        return validating.net_benefit(self._models, thresholds, new, times, level)
+
+    def plot(
+        self,
+        kind: str = "calibration",
+        *,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+        new: object = None,
+        times: Times = None,
+    ) -> "Axes":
+        """Draw "calibration" or, for risks, "decision", as `Fit.plot` does."""
+        checks.one_of(kind, ["calibration", *["decision"] * self._models.kind.has_risks], "kind")
+        return validating.plot(kind, self._models, new, times, level, ax)
+
+    def matches(self) -> pd.DataFrame:
+        """Which source term met which of the formula's, as in `Fit.matches`."""
+        return matches(self._evaluated.published.pairs)
+
+    def report(
+        self, path: str | os.PathLike[str], *, new: object = None, times: Times = None
+    ) -> None:
+        """Write one self-contained HTML page, as `Fit.report` does."""
+        evaluated = self._evaluated
+        page.write(path, self._models, evaluated.account, evaluated.source, new, times)
+
+    def __repr__(self) -> str:
+        rows = self._evaluated.rows
+        return (
+            f"<stantl.Evaluation: {rows.design.formula} ({rows.family.name}), {len(rows):,} rows>"
+        )
+
+
+def evaluate(
+    formula: str,
+    data: object,
+    source: object,
+    *,
+    family: str | None = None,
+    new_terms: Sequence[str] = (),
+    missing_terms: Sequence[str] = (),
+) -> Evaluation:
+    """Validate a published model on your rows, as it stands. Nothing is fitted or sampled.
+
+    Parameters
+    ----------
+    formula, data, new_terms, missing_terms
+        As in `fit`. ``"y ~ source()"`` builds the source's own terms. A new term has no effect.
+    source
+        One source, in any form that `as_source` takes.
+    family : str, optional
+        As in `fit`. By default it is the source's, or else the one that the response leaves.
+
+    Examples
+    --------
+    >>> est = stantl.fit_source("y ~ .", big)
+    >>> evaluate("y ~ source()", small, est).validate()["metric"].tolist()
+    ['rmse', 'coverage', 'calibration_intercept', 'calibration_slope']
+    """
+    frame = as_frame(data)
+    with note_warnings() as noted:
+        if len(sources := as_sources(source)) != 1:
+            raise InputError(f"evaluate takes one source, not {len(sources)}. Call it for each.")
+        (record,) = sources.values()
+        family = _family(formula, frame, record) if family is None else family
+        named = {name: source_of(record) for name in sources}
+        plan = Plan(
+            formula,
+            frame,
+            named,
+            family=family,
+            standardize=False,
+            new_terms=new_terms,
+            missing_terms=missing_terms,
+        )
+        target = plan.target(frame)
+        (matched,) = target.sources.values()
+        coef = np.where(matched.valued, matched.belief.mean, np.nan)
+        published = plan.published(target, coef, plan.baseline(target, frame))
+    return Evaluation(Evaluated(target.rows, published, plan.account(frame, noted), record))
+
+
+def _family(formula: str, frame: pd.DataFrame, source: SourceRecord) -> str:
+    """The family that the response's form or the source names, or the only one that can be."""
+    left = (
+        formula.partition("~")[0] + "~ 1"
+        if isinstance(formula, str) and "~" in formula
+        else formula
+    )
+    outcome = parse_formula(left, list(frame.columns))
+    by_call = {family.call: name for name, family in FAMILIES.items() if family.call}
+    if named := by_call.get(outcome.response.partition("(")[0]) or source.family:
+        return named
+    values = outcome.cases(frame, {}).values(outcome.response)
+    with suppress(InputError):
+        FAMILIES["bernoulli"].response(outcome.response, values)
+        return "bernoulli"
+    try:
+        FAMILIES["poisson"].response(outcome.response, values)
+    except InputError:
+        return "gaussian"
+    raise InputError(
+        f"{outcome.response} holds counts, and the source does not say whether it is a linear or a "
+        "log-linear model. Pass family=."
+    )

@@ -1,0 +1,164 @@
+"""A report's tables, as plain text. The template escapes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stantl.results import summaries
+from stantl.results.published import Account
+from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
+from stantl.validation.held_out import Models
+
+_MOST_TERMS = 300
+_FEWEST_FOR_MEANS = 5  # a mean of fewer rows comes near to showing them
+_MODELS = {"source": "Published", "transfer": "Updated", "difference": "Updated less published"}
+_METRICS = {
+    "rmse": ("Root mean squared error", "lower is better"),
+    "coverage": ("Coverage of predictions", "ideally 0.95"),
+    "auc": ("AUC", "higher is better"),
+    "c_index": ("Harrell's C", "higher is better"),
+    "brier": ("Brier score", "lower is better"),
+    "calibration_intercept": ("Calibration intercept", "ideally 0"),
+    "calibration_slope": ("Calibration slope", "ideally 1"),
+    "o_e": ("Observed over expected", "ideally 1"),
+    "ici": ("Mean calibration error (ICI)", "ideally 0"),
+    "scaled_brier": ("Scaled Brier score", "higher is better"),
+}
+Cell = tuple[str, str]  # a text, and a smaller one under it
+
+
+@dataclass
+class Table:
+    """The first cell of each row names it. ``hidden`` counts the rows that are not shown."""
+
+    header: list[str]
+    rows: list[list[Cell]]
+    hidden: int = 0
+
+    @classmethod
+    def of(cls, header: list[str], rows: list[list[Cell]]) -> "Table":
+        """With no more rows than a reader can take."""
+        return cls(header, rows[:_MOST_TERMS], max(len(rows) - _MOST_TERMS, 0))
+
+
+def _number(value: float) -> str:
+    if not np.isfinite(value):
+        return "–"
+    plain = value == 0 or 0.001 <= abs(value) < 100
+    text = (
+        f"{value:.3f}" if plain else f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.2g}"
+    )
+    return text.replace("-", "−")
+
+
+def _estimate(value: float, low: float = np.nan, high: float = np.nan) -> Cell:
+    return _number(value), "" if np.isnan(low) else f"{_number(low)} to {_number(high)}"
+
+
+def matches(models: Models) -> Table | None:
+    """What each of the source's terms became."""
+    if not models.published:
+        return None
+    pairs = models.published.pairs
+    several = len({name for name, *_ in pairs}) > 1
+    rows = [
+        [(theirs or "–", name * several), (ours or "–", ""), (how, "")]
+        for name, theirs, ours, how in pairs
+    ]
+    return Table.of(["In the source", "In these data", "Match"], rows)
+
+
+def tallies(rows: Rows, account: Account | None) -> list[tuple[str, str]]:
+    """The counts of rows and outcomes."""
+    found: dict[str, float] = {}
+    if account:
+        found = {
+            "Rows given": account.given,
+            "Dropped for missing values": account.given - len(rows),
+        }
+    found["Rows used"] = len(rows)
+    found |= {k.capitalize(): v for k, v in rows.family.tallies(rows.y).items() if k != "rows"}
+    return [(name, f"{count:,.0f}") for name, count in found.items()]
+
+
+def cohort(rows: Rows) -> Table | None:
+    """Each column's mean and sd, or for a yes/no column its share."""
+    if len(rows) < _FEWEST_FOR_MEANS:
+        return None
+    found = []
+    for name, values in zip(rows.design.names[rows.slopes], rows.predictors.T, strict=True):
+        mean = np.average(values, weights=rows.counts)
+        sd = np.sqrt(np.average((values - mean) ** 2, weights=rows.counts))
+        binary = np.isin(values, (0, 1)).all()
+        found.append(
+            [(name, ""), (f"{mean:.0%}" if binary else f"{_number(mean)} ({_number(sd)})", "")]
+        )
+    return Table.of(["Term", "Share, or mean (sd)"], found)
+
+
+def coefficients(models: Models) -> Table:
+    """Before and after the update."""
+    rows, columns = models.rows, {}
+    if models.published:
+        columns["Published"] = list(map(_estimate, models.published.coef))
+    if models.fit:
+        table = summaries.summary(models.fit, 0.95, False)
+        shown = {"Updated": ["estimate", "conf_low", "conf_high"]}
+        if models.published:
+            shown["Change"] = ["delta", "delta_low", "delta_high"]
+        columns |= {k: [_estimate(*row) for row in table[v].to_numpy()] for k, v in shown.items()}
+    names = [(name, "") for name in rows.design.names[rows.family.reported]]
+    cells = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    return Table.of([f"Term ({rows.family.effects})", *columns], cells)
+
+
+def _name(metric: str, time: float) -> str:
+    return _METRICS[metric][0] + ("" if np.isnan(time) else f" at time {time:.4g}")
+
+
+def metrics(table: pd.DataFrame) -> Table:
+    """`Fit.validate`'s table, with a column for each model."""
+    rows = []
+    for (metric, time), part in _with_time(table).groupby(
+        ["metric", "time"], sort=False, dropna=False
+    ):
+        values = part.drop_duplicates("model")[["estimate", "conf_low", "conf_high"]].to_numpy()
+        rows.append([(_name(metric, time), _METRICS[metric][1]), *(_estimate(*v) for v in values)])
+    return Table(["Metric", *(_MODELS[model] for model in table["model"].unique())], rows)
+
+
+def _with_time(table: pd.DataFrame) -> pd.DataFrame:
+    return table if "time" in table else table.assign(time=np.nan)
+
+
+def verdict(table: pd.DataFrame) -> list[str]:
+    """What the paired intervals show, of the metrics for which one direction is better."""
+    found: dict[str, list[str]] = {}
+    for row in (
+        _with_time(table).query("model == 'difference'").dropna(subset="estimate").itertuples()
+    ):
+        if (aim := _METRICS[row.metric][1]).endswith("better"):
+            rises = (row.conf_low > 0) - (row.conf_high < 0)
+            gain = rises if aim.startswith("higher") else -rises
+            words = {
+                1: "Better after the update",
+                -1: "Worse after the update",
+                0: "No clear difference",
+            }
+            found.setdefault(words[gain], []).append(_name(row.metric, row.time))
+    return [f"{words}: {', '.join(names)}." for words, names in sorted(found.items())]
+
+
+def diagnostics(fit: RegressionResult) -> list[tuple[str, str]]:
+    """The prior, and how well the sampler did."""
+    row, (chains, draws, _) = summaries.glance(fit).iloc[0], fit.posterior.variables["beta"].shape
+    return [
+        ("Prior", fit.prior),
+        ("Rows borrowed from the source", f"{row['rows_borrowed']:,.0f}"),
+        ("Draws", f"{chains} × {draws:,} ({fit.engine}, seed {fit.seed})"),
+        ("Divergent transitions (ideally 0)", str(row["divergences"])),
+        ("Largest R-hat (ideally under 1.01)", _number(row["max_r_hat"])),
+        ("Smallest effective sample size", f"{row['min_ess_bulk']:,.0f}"),
+    ]

@@ -1,0 +1,63 @@
+"""What a result keeps of its source and of how it came about, for validation and reports."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.errors import listing
+from stantl.results.base import Match
+from stantl.rows import Rows
+from stantl.sources.baseline import HOW_TO_GIVE, Baseline, why_no_risks
+from stantl.sources.record import SourceRecord
+
+
+@dataclass
+class Published:
+    """The source's point estimates, on the columns of some rows."""
+
+    coef: Array  # of the terms that users see; NaN for one that it lacks
+    sigma: float | None  # if its errors are normal
+    partial: bool  # it has terms that are neither in ``coef`` nor taken out
+    baseline: Baseline | None  # with a number as its centre, for these columns
+    pairs: list[Match]
+
+    def why_only_ranks(self, rows: Rows) -> str | None:
+        """Why it cannot predict these rows, and what to pass; None if it can."""
+        lacking = [term for _, term, _, how in self.pairs if how in ("missing", "omitted")]
+        if rows.family.outcome == "survival":
+            if len({name for name, *_ in self.pairs}) > 1:
+                return "A blend of several sources has no baseline survival, so it gives no risks."
+            if lacking and not self.baseline:
+                return (
+                    f"Without {listing(lacking)} the source gives no risks, which need all its "
+                    f"terms and its baseline survival. {HOW_TO_GIVE}"
+                )
+            return why_no_risks(self.baseline)
+        if self.partial:
+            return f"Without {listing(lacking)} the source's intercept does not hold."
+        if rows.intercept and np.isnan(self.coef[0]):
+            return (
+                "The source has no intercept, so it can rank rows but not predict them. Add the "
+                "published intercept as a row of its table."
+            )
+        return None
+
+
+@dataclass
+class Account:
+    """What a report tells of the way from the user's input to the rows that were used."""
+
+    given: int  # rows, before incomplete ones were dropped
+    sources: dict[str, list[str]] = field(default_factory=dict)  # each as it prints, by line
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Evaluated:
+    """Everything behind an `Evaluation`."""
+
+    rows: Rows
+    published: Published
+    account: Account
+    source: SourceRecord

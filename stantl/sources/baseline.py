@@ -1,0 +1,144 @@
+"""A Cox source's baseline survival: S(t) = S₀(t)^exp(xβ − centre)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.families import hazard
+
+# A value of xβ, or of each predictor. None if a table says that there is one, but not which.
+Centre: TypeAlias = float | dict[str, float | str] | None
+HOW_TO_GIVE = (
+    "Pass the published one as as_source(..., survival={time: S0}), with centre= if its linear "
+    "predictor was centred."
+)
+_MOST_TIMES = 100_000
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """S₀ at some increasing times. A ``curve``, which stantl fitted, also holds between them."""
+
+    times: tuple[float, ...]
+    survival: tuple[float, ...]
+    centre: Centre = 0.0
+    curve: bool = False
+
+    def hazard_at(self, time: float) -> float:
+        """The cumulative hazard −log S₀, or NaN if there is no S₀ for that time."""
+        times, hazards = np.array(self.times), -np.log(self.survival)
+        if (same := np.isclose(times, time, rtol=1e-7, atol=0)).any():
+            return float(hazards[same][0])
+        return float(np.interp(time, times, hazards, right=np.nan)) if self.curve else np.nan
+
+    def lacks(self, times: list[float]) -> str | None:
+        """A message, if there is no S₀ for some of ``times``."""
+        if not (lacking := [time for time in times if np.isnan(self.hazard_at(time))]):
+            return None
+        held = f"up to {self.times[-1]:g}" if self.curve else f"only at {_shown(self.times)}"
+        return (
+            f"The source has no baseline survival at time {_shown(lacking)}: it has one {held}. "
+            "Ask for such a time, in the source's units, or pass others with as_source(..., "
+            "survival={time: S0})."
+        )
+
+    def sentence(self) -> str:
+        """What a Source prints of it."""
+        pairs = zip(self.times[:8], self.survival, strict=False)
+        held = ", ".join(f"{value:.6g} at time {time:g}" for time, value in pairs)
+        held = f"a curve up to time {self.times[-1]:g}" if self.curve else held or "not given"
+        held += " and more" * (len(self.times) > 8 and not self.curve)
+        if isinstance(self.centre, float):
+            where = f"the linear predictor is {self.centre:.6g}"
+        else:
+            where = f"the predictors are {self.centre or 'at a centre that was not found'}"
+        return f"Baseline survival, where {where}: {held}."
+
+
+def _shown(times: list[float] | tuple[float, ...]) -> str:
+    return ", ".join(f"{time:g}" for time in times[:8]) + ", ..." * (len(times) > 8)
+
+
+def why_no_risks(baseline: Baseline | None) -> str | None:
+    """What a Cox source lacks for giving risks, and how to pass it; None if it lacks nothing."""
+    if baseline is None or not baseline.times:
+        return f"The source has no baseline survival, so it gives no risks. {HOW_TO_GIVE}"
+    if baseline.centre is None:
+        return (
+            "The source's baseline survival is for a centred linear predictor, and the centre was "
+            "not found. Pass it beside survival= as as_source(..., centre=...), or 0 for none."
+        )
+    return None
+
+
+def checked_baseline(survival: object, centre: object, curve: bool = False) -> Baseline:
+    """The baseline of a caller's or a file's ``{time: S₀}``, or an error with the cause."""
+    if not isinstance(survival, Mapping | pd.Series):
+        raise InputError("survival must be a dict of times and probabilities, such as {5: 0.804}.")
+    checks.within_limit(len(survival), _MOST_TIMES, "Times in survival")
+    pairs = checks.floats(list(survival.items()), "survival").reshape(-1, 2)
+    times, values = pairs[np.argsort(pairs[:, 0])].T
+    if not (np.isfinite(times) & (times >= 0)).all() or (np.diff(times) == 0).any():
+        raise InputError("survival's keys must be different times, each of at least zero.")
+    if (bad := ~((values > 0) & (values <= 1))).any():
+        raise InputError(
+            f"survival has {values[bad][0]:g} at time {times[bad][0]:g}. It must be the "
+            "probability of surviving, over 0 and at most 1, and not a percentage."
+        )
+    if (np.diff(values) > 0).any():
+        raise InputError("survival rises with time. Give the probability of surviving, not a risk.")
+    if curve and not times.size:
+        raise InputError("A curve of baseline survival needs some times.")
+    return Baseline(tuple(times.tolist()), tuple(values.tolist()), _checked_centre(centre), curve)
+
+
+def _checked_centre(centre: object) -> Centre:
+    def number(value: object) -> float:
+        if not (isinstance(value, Real | np.bool_) and np.isfinite(float(value))):
+            raise InputError(
+                "centre must be a finite number, or a dict of the predictors' values such as "
+                f"{{'age': 60, 'sex': 'F'}}, but has {value!r}."
+            )
+        return float(value)
+
+    if isinstance(centre, Mapping | pd.Series):
+        return {str(k): v if isinstance(v, str) else number(v) for k, v in centre.items()}
+    return None if centre is None else number(centre)
+
+
+def restated(known: Baseline | None, survival: object, centre: object) -> Baseline:
+    """What a source knew, with the caller's ``survival=`` and ``centre=`` in its place."""
+    if survival is None:
+        if known is None:
+            raise InputError("centre= belongs to a baseline survival. Pass survival= too.")
+        return replace(known, centre=_checked_centre(centre))
+    if centre is None:
+        centre = known.centre if known and not known.curve else 0.0
+    if not (found := checked_baseline(survival, centre)).times:
+        raise InputError("survival is empty. Give a time and a probability, as in {5: 0.804}.")
+    return found
+
+
+def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -> Baseline:
+    """The function ``surviving`` of times, kept at round ones, which are no patient's own.
+
+    The times are even steps up to the last follow-up, closer ones near 0, and those at which
+    coarse data were recorded.
+    """
+    last = y[:, 0].max()
+    unit = 10 ** np.floor(np.log10(last) - 2)
+    step = unit * next(k for k in (1, 2, 5, 10) if last / (unit * k) <= 200)
+    even = np.append(np.arange(0, last, step), np.ceil(last / unit - 1e-9) * unit)
+    early = step * np.outer([0.01, 0.1, 1], [1, 1.5, 2, 2.5, 3, 4, 5, 7]).ravel()
+    recorded = hazard.intervals(y)["ends"]
+    shared = [time for time in recorded[:200] if np.sum(y[:, 0] == time) >= 3]
+    times = np.unique([float(f"{time:.10g}") for time in (*even, *early, *shared)])
+    values = np.minimum.accumulate(np.clip(surviving(times * (1 + 1e-9)), 1e-300, 1))
+    return Baseline(tuple(times.tolist()), tuple(values.tolist()), float(centre), curve=True)

@@ -1,0 +1,222 @@
+"""A Source as an equation for a paper, and back. docs/files.md describes the text.
+
+An equation that someone else wrote is read by ``tables/formats/equation.py``.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, replace
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.errors import InputError, clipped
+from stantl.families import FAMILIES
+from stantl.formula.design import INTERCEPT, is_intercept
+from stantl.sources.baseline import Baseline, checked_baseline, why_no_risks
+from stantl.sources.details import CONTRASTS, Details, Event
+from stantl.sources.record import SourceRecord, checked_record
+
+_HEAD = re.compile(r"(?m)^[ \t]{0,40}Model: (.{1,40}) with (\d{1,7}) terms?[ \t\r]*$")
+_UNKNOWN_FAMILY = "regression"
+_NUMBER = r"(?:\d+\.?\d*(?:e[-+]?\d+)?|nan)"
+_TERM = re.compile(rf"(?:lp =)? *([-+]?) *({_NUMBER})(?: × (.+?))?(?: +\(SE ({_NUMBER})\))?")
+_SURVIVAL = re.compile(rf"S0\(({_NUMBER})\) = ({_NUMBER})")
+_FACT = re.compile(r'([A-Za-z ]+?)(?: of (".*?(?<!\\)"|.+?))?: (.+)')
+_NO_INTERCEPT = "The model has no intercept."
+
+
+def written(source: SourceRecord, times: list[float] | None) -> str:
+    """The text of `Source.equation`."""
+    if not source.details.labelled:
+        raise InputError("An equation needs the source's terms to have names.")
+    family, count = FAMILIES.get(source.family or ""), len(source.coef)
+    baseline = source.details.baseline
+    if times is not None and (
+        problem := why_no_risks(baseline) or (baseline and baseline.lacks(times))
+    ):
+        raise InputError(problem)
+    lines = [
+        f"Model: {family.title if family else _UNKNOWN_FAMILY} with {count} term{'s' * (count > 1)}"
+    ]
+    lines += _terms(source)
+    if baseline and baseline.times:
+        lines += _survival(baseline, times)
+    elif family and family.outcome != "survival":
+        lines.append(family.prediction)
+    return "\n".join([*lines, *_facts(source)])
+
+
+def _terms(source: SourceRecord) -> Iterator[str]:
+    for at, (name, value) in enumerate(source.coef.items()):
+        sign = "-" if value < 0 else "+" if at else " "
+        term = "" if name == INTERCEPT else f" × {_text(str(name))}"
+        se = "" if source.se is None else f"  (SE {source.se.iloc[at]:.4g})"
+        yield f"{'    ' if at else 'lp ='} {sign} {abs(value):.9g}{term}{se}"
+
+
+def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
+    centre = baseline.centre
+    if times is None:
+        times = list(baseline.times)
+        if baseline.curve:  # up to ten round times
+            unit = 10 ** np.floor(np.log10(times[-1]) - 1)
+            step = unit * next(k for k in (1, 2, 5, 10) if times[-1] / (unit * k) < 11)
+            times = (step * np.arange(1, times[-1] / step + 1e-9)).tolist()
+    yield FAMILIES["cox"].prediction
+    for time in sorted(set(times)):
+        yield f"S0({time:.12g}) = {np.exp(-baseline.hazard_at(time)):.9g}"
+    shown = float(f"{centre:.9g}") if isinstance(centre, float) else centre
+    yield f"Centre: {_json(shown)}"
+
+
+def _facts(source: SourceRecord) -> Iterator[str]:
+    """All else that predicting from the source, or updating it, needs."""
+    details, names = source.details, list(map(str, source.coef.index))
+    if details.is_whole and source.family != "cox" and not any(map(is_intercept, names)):
+        yield _NO_INTERCEPT
+    if source.response:
+        yield f"Response: {_text(source.response)}"
+    constants = {k: v for k, v in details.constants.items() if not k.startswith("Surv(")}
+    keyed: dict[str, Mapping[str, object]] = {
+        "Levels": details.levels,
+        "Constants": constants,
+        "Variable and level": details.parts,
+        "Reference level": details.stated_references,
+        "Contrasts": details.contrasts,
+        "Printed label": details.printed,
+    }
+    for title, entries in keyed.items():
+        yield from (f"{title} of {_text(key)}: {_json(value)}" for key, value in entries.items())
+    yield from (f"Reference row: {_json(pair)}" for pair in details.references)
+    event = details.event and astuple(details.event)
+    single = {"Offsets": details.offsets, "Event": event, "Rows": source.n}
+    yield from (f"{title}: {_json(value)}" for title, value in single.items() if value)
+    if source.sigma:
+        yield f"Residual sd: {source.sigma:.6g}"
+
+
+def _json(value: object) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() and "−" not in text else json.dumps(value)
+
+
+def _text(name: str) -> str:
+    """A name as it is, or in quotes where a reader could take it otherwise."""
+    plain = name.isprintable() and name == name.strip() and not re.search(r'^"|^$|: |\(SE |−', name)
+    return name if plain else _json(name)
+
+
+def _unquoted(text: str) -> str:
+    return _string(json.loads(text)) if text.startswith('"') else text
+
+
+def _string(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError
+    value.encode()
+    return value
+
+
+def is_equation_text(text: str) -> bool:
+    """Whether a text holds what `written` gives."""
+    return any(text[head.end() :].lstrip().startswith("lp =") for head in _HEAD.finditer(text))
+
+
+def read(text: str, where: str) -> SourceRecord:
+    """The source in such a text. Every line after its first must be understood."""
+    head, *others = _HEAD.finditer(text)
+    families = {family.title: name for name, family in FAMILIES.items()} | {_UNKNOWN_FAMILY: None}
+    if others or head[1] not in families:
+        raise InputError(f"{where} must hold one equation, of a family that stantl has.")
+    reader = _Reader(families[head[1]])
+    for line in filter(None, map(str.strip, text[head.end() :].replace("−", "-").splitlines())):
+        try:
+            reader.take(line)
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            raise InputError(
+                f"{where} is an equation from Source.equation(), but its line {clipped(line)} "
+                "cannot be read. Give it as it was printed, with nothing after it."
+            ) from None
+    if len(reader.terms) != int(head[2]):
+        raise InputError(f"{where} should have {head[2]} terms, but has {len(reader.terms)}.")
+    return reader.record(where)
+
+
+class _Reader:
+    """Gathers the lines of one equation."""
+
+    def __init__(self, family: str | None) -> None:
+        self.family, self.details = family, Details()
+        self.terms: list[tuple[str, float, float]] = []
+        self.survival: dict[float, float] = {}
+        self.facts: dict[str, object] = {}
+
+    def take(self, line: str) -> None:
+        """Note one line, or raise a built-in error."""
+        if line == _NO_INTERCEPT:
+            self.details.from_model = True
+        elif term := _TERM.fullmatch(line):
+            name = _unquoted(term[3]) if term[3] else INTERCEPT
+            self.terms.append((name, float(term[1] + term[2]), float(term[4] or "nan")))
+        elif (survival := _SURVIVAL.fullmatch(line)) and self.family == "cox":
+            self.survival[float(survival[1])] = float(survival[2])
+        elif fact := _FACT.fullmatch(line):
+            value = _unquoted(fact[3]) if fact[1] == "Response" else json.loads(fact[3])
+            if fact[2]:
+                self._keyed(fact[1], _unquoted(fact[2]), value)
+            else:
+                self._single(fact[1], value)
+        elif not line.startswith("```") and line != FAMILIES[self.family or ""].prediction:
+            raise ValueError
+
+    def _keyed(self, title: str, key: str, value: object) -> None:
+        details = self.details
+        match title, value:
+            case "Levels", list(levels):
+                details.levels[key] = list(map(_string, levels))
+            case "Constants", dict(state):
+                details.constants[key] = state
+            case "Variable and level", [str(variable), str(level)]:
+                details.parts[key] = variable, level
+            case "Reference level", str(level):
+                details.stated_references[key] = level
+            case "Contrasts", str(coding) if coding in CONTRASTS:
+                details.contrasts[key] = coding
+            case "Printed label", str(label):
+                details.printed[key] = label
+            case _:
+                raise ValueError
+
+    def _single(self, title: str, value: object) -> None:
+        match title, value:
+            case "Reference row", [str(variable), str(level)]:
+                self.details.references.append((variable, level))
+            case "Offsets", list(offsets):
+                self.details.offsets = list(map(_string, offsets))
+            case "Event", [str(label), str(other), str(column), bool(stated)]:
+                self.details.event = Event(label, other, column, stated)
+            case (("Response" | "Rows" | "Residual sd" | "Centre"), _):
+                self.facts[title] = value
+            case _:
+                raise ValueError
+
+    def record(self, where: str) -> SourceRecord:
+        """The source of all the lines."""
+        names, coef, se = zip(*self.terms, strict=True)
+        facts, index = self.facts, pd.Index(names, dtype=object)
+        source = checked_record(
+            pd.Series(coef, index),
+            se=None if np.isnan(se).all() else pd.Series(se, index),
+            sigma=checks.optional_positive(facts.get("Residual sd"), "Residual sd"),
+            n=checks.whole(facts["Rows"], "Rows") if "Rows" in facts else None,
+            family=self.family,
+            response=str(facts["Response"]) if "Response" in facts else None,
+        )
+        if bool(self.survival) != ("Centre" in facts):
+            raise InputError(f"{where} must have both its lines of S0 and its line 'Centre'.")
+        if self.survival:
+            self.details.baseline = checked_baseline(self.survival, facts["Centre"])
+        return replace(source, details=self.details)

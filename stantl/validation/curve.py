@@ -1,0 +1,125 @@
+"""The smooth calibration curve of predicted risks, and the ICI: their mean distance from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from stantl.checks import Array
+from stantl.families import FAMILIES, Family
+from stantl.families.survival import RiskSets, as_recorded
+from stantl.formula.splines import restricted_cubic
+from stantl.validation.calibration import calibrate
+from stantl.validation.scores import Measure
+
+_DRAWS, _POINTS = 2000, 200
+
+
+@dataclass
+class Curve:
+    """The observed risk as a function of the predicted: unlink(columns(predicted) @ coef).
+
+    ``coef`` has the covariance root rootᵀ.
+    """
+
+    columns: Callable[[Array], Array]
+    coef: Array
+    root: Array
+    unlink: Callable[[Array], Array]
+
+    def band(self, risk: Array, conf_level: float) -> Array:
+        """The curve at some predicted risks, and its pointwise interval, shaped (3, risks)."""
+        x = self.columns(risk)
+        reach = special.ndtri((1 + conf_level) / 2) * np.linalg.norm(x @ self.root, axis=1)
+        return self.unlink(x @ self.coef + np.outer([0, -1, 1], reach))
+
+    def ici(self, risk: Array, counts: Array, conf_level: float) -> Measure:
+        """The integrated calibration index of Austin and Steyerberg (2019).
+
+        It can be wrong by no more than the curve's own mean absolute error, so the interval
+        reaches as far as that error's quantile. That holds even for a true index of 0, where a
+        bootstrap fails.
+        """
+        misses = np.abs(self.unlink(self.columns(risk) @ self.coef) - risk)
+        estimate = float(np.average(misses, weights=counts))
+        x = self.columns(quantiles(risk, counts, (np.arange(_POINTS) + 0.5) / _POINTS))
+        noise = self.root @ np.random.default_rng(0).standard_normal((len(self.coef), _DRAWS))
+        fitted = (x @ self.coef)[:, None]
+        errors = np.abs(self.unlink(fitted + x @ noise) - self.unlink(fitted)).mean(axis=0)
+        reach = float(np.quantile(errors, conf_level))
+        return Measure((estimate, max(estimate - reach, 0), min(estimate + reach, 1)))
+
+
+def quantiles(risk: Array, counts: Array, shares: Array) -> Array:
+    """Quantiles of the risks, in which a grouped row counts as its trials."""
+    return np.quantile(risk, shares + 1e-12, weights=counts, method="inverted_cdf")
+
+
+def logistic_curve(y: Array, family: Family, risk: Array) -> Curve:
+    """From a logistic regression on a spline of the predicted log odds."""
+    spline = _spline(risk, family.counts(y), family.link)
+    x = spline(risk)
+    fit = calibrate(y, np.zeros(len(y)), list(x.T), family, intercept=True)
+    weights = family.working(y, fit.eta, {})[1] + 1e-300
+    centre, height = (np.average(values, axis=0, weights=weights) for values in (x, fit.eta))
+    return _curve(spline, centre, height, 1 / weights.sum(), fit.coef, fit.cov, family.mean)
+
+
+def survival_curve(y: Array, time: float, risk: Array) -> Curve:
+    """From a Cox model, up to ``time``, on a spline of the predicted log cumulative hazard."""
+    time = as_recorded(time, y[:, 0])
+    y = np.column_stack([np.minimum(y[:, 0], time), y[:, 1] * (y[:, 0] <= time)])
+    spline = _spline(risk, np.ones(len(y)), lambda risks: np.log(-np.log1p(-risks)))
+    x = spline(risk)
+    fit = calibrate(y, np.zeros(len(y)), list(x.T), FAMILIES["cox"], intercept=False)
+    eta = x @ fit.coef
+    sets = RiskSets(y, x, eta)
+    shares = sets.jumps / sets.jumps.sum()
+    centre = shares @ sets.means
+    height = np.log(sets.jumps.sum()) + centre @ fit.coef - eta.max()
+
+    def unlink(logs: Array) -> Array:
+        return -np.expm1(-np.exp(np.minimum(logs, 300)))
+
+    return _curve(spline, centre, height, shares @ shares, fit.coef, fit.cov, unlink)
+
+
+def _spline(risk: Array, counts: Array, link: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """The columns of a restricted cubic spline with three knots; fewer if risks have few values."""
+
+    def linked(risks: Array) -> Array:
+        return link(np.clip(risks, 1e-10, 1 - 1e-10))
+
+    values = np.unique(linked(risk[counts > 0]))
+    values = values[np.diff(values, prepend=-np.inf) > 1e-8]
+    knots = linked(quantiles(risk, counts, np.array([0.1, 0.5, 0.9])))
+    if np.diff(knots).min() <= 1e-8:
+        knots = values[[0, len(values) // 2, -1]]
+
+    def columns(risks: Array) -> Array:
+        if len(values) < 3:
+            return (linked(risks) - values[0])[:, None][:, : len(values) - 1]
+        return restricted_cubic(linked(risks) - knots[1], (knots - knots[1]).tolist(), {})
+
+    return columns
+
+
+def _curve(
+    spline: Callable[[Array], Array],
+    centre: Array,
+    height: float,
+    variance: float,
+    coef: Array,
+    cov: Array,
+    unlink: Callable[[Array], Array],
+) -> Curve:
+    """At the columns ``centre``, the curve's ``height`` is independent of its slopes."""
+    root = np.zeros((len(coef) + 1,) * 2)
+    root[0, 0] = np.sqrt(variance)
+    root[1:, 1:] = np.linalg.cholesky(cov + np.diag(1e-9 * np.diag(cov) + 1e-300))
+
+    def columns(risks: Array) -> Array:
+        return np.column_stack([np.ones(len(risks)), spline(risks) - centre])
+
+    return Curve(columns, np.append(height, coef), root, unlink)

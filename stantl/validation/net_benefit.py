@@ -1,0 +1,71 @@
+"""Net benefit (Vickers and Elkin 2006): of treating the rows whose risk reaches a threshold."""
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.checks import Array
+from stantl.errors import InputError, warn
+from stantl.validation import scores
+from stantl.validation.held_out import HeldOut
+from stantl.validation.outcomes import Validation, is_known
+from stantl.validation.scores import Score
+
+_COLUMNS = ["model", "threshold", "estimate", "conf_low", "conf_high", "time"]
+
+
+def checked_thresholds(thresholds: object) -> Array:
+    """A caller's thresholds; by default 0.01, 0.02, ..., 0.99."""
+    if thresholds is None:
+        return np.arange(1, 100) / 100
+    asked = checks.floats(thresholds, "thresholds").ravel()
+    if not asked.size or not ((asked >= 0) & (asked < 1)).all():
+        raise InputError("thresholds must be risks of at least 0 and under 1, not percentages.")
+    return asked
+
+
+def benefit_table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
+    """What `Fit.net_benefit` returns. A model that gives no risks has no rows."""
+    validation, found = held.validation, []
+    for at, time in enumerate(validation.times or [np.nan]):
+        risks = {name: validation.sorted_risks(model, at) for name, model in held.models.items()}
+        for name, risk in (risks | {"treat_all": np.ones(len(validation.rows))}).items():
+            if is_known(risk):
+                benefits = _benefits(validation, at, risk, thresholds)
+                found += [(name, *row, time) for row in zip(thresholds, *benefits.T, strict=True)]
+    table = pd.DataFrame(found, columns=_COLUMNS)
+    if (unknown := table["estimate"].isna()).any():
+        warn(
+            f"The net benefit is NaN at {table['threshold'][unknown].nunique()} thresholds, where "
+            "none of the rows that would be treated was followed for that long."
+        )
+    return table[_COLUMNS if validation.has_times else _COLUMNS[:-1]]
+
+
+def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -> Array:
+    """The estimate and its interval at each threshold, shaped (thresholds, 3)."""
+    counts, observed = validation.rows.counts, dict[int, Score]()
+    found = np.empty((len(thresholds), 3))
+    for row, threshold in zip(found, thresholds, strict=True):
+        treated, odds = (
+            np.flatnonzero((risk >= threshold) & (counts > 0)),
+            threshold / (1 - threshold),
+        )
+        share = scores.share(
+            counts[treated].sum() / counts.sum(), 0, counts.sum(), validation.conf_level
+        )
+        if not treated.size:  # of other such rows, a few might be treated, with either outcome
+            row[:] = 0, -odds * share[2], share[2]
+            continue
+        if len(treated) not in observed:
+            observed[len(treated)] = validation.observed(treated, at)
+        row[:] = _product(share, np.array(observed[len(treated)]) * (1 + odds) - odds)
+    return found
+
+
+def _product(share: Score, gain: Array) -> Score:
+    """The share treated times the gain for each, which are independent. Their margins combine."""
+    estimate = share[0] * gain[0]
+    moves = np.sort([share[0] * gain[1:], np.array(share[1:]) * gain[0]]) - estimate
+    below, above = np.linalg.norm(moves, axis=0)
+    return estimate, estimate - below, estimate + above

@@ -1,0 +1,46 @@
+"""The difference between two models' metrics on the same rows, with its interval."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stantl.validation import scores
+from stantl.validation.outcomes import Metric, Validation
+from stantl.validation.predictions import Predictions
+from stantl.validation.scores import UNKNOWN, Measure, Score
+
+Side = list[tuple[Metric, float]]  # each metric, and the variance that leaving rows out adds to it
+
+
+def side_of(validation: Validation, model: Predictions, metrics: list[Metric]) -> Side:
+    """A model's ``metrics``, as `differences` takes them.
+
+    Left-out scores share their fits, so they are not independent, and their spread misses a part
+    of the error. That part has the variance Σ kⱼ², where Σ kⱼ is the optimism: the gap between the
+    score on the fitted rows and the left-out one. It is shared among the effective parameters.
+    """
+    if model.apparent is None:
+        return [(metric, 0.0) for metric in metrics]
+    apparent = validation.metrics(model.apparent)
+    gaps = np.nan_to_num(
+        [a[2].score[0] - b[2].score[0] for a, b in zip(apparent, metrics, strict=True)]
+    )
+    return list(zip(metrics, gaps**2 / max(model.parameters, 1), strict=True))
+
+
+def differences(
+    ours: Side, theirs: Side, validation: Validation
+) -> Iterator[tuple[str, float, Score]]:
+    """Each metric's name and time, and our value less theirs."""
+    dof = max(min(validation.rows.family.tallies(validation.rows.y).values()) - 1, 1)
+    for ((name, time, one), added), ((_, _, other), also) in zip(ours, theirs, strict=True):
+        yield name, time, _difference(one, other, added + also, validation.conf_level, dof)
+
+
+def _difference(one: Measure, other: Measure, added: float, conf_level: float, dof: float) -> Score:
+    if np.isnan(estimate := one.score[0] - other.score[0]):
+        return UNKNOWN
+    if one.influence is None or other.influence is None:  # the two errors may add up
+        return estimate, one.score[1] - other.score[2], one.score[2] - other.score[1]
+    variance = np.sum((one.influence - other.influence) ** 2) + one.grain * other.grain + added
+    return scores.wald(estimate, np.sqrt(variance), conf_level, dof)

@@ -1,0 +1,97 @@
+"""Scores of predicted risks: of a yes/no outcome, or of an event by some time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.validation import scores
+from stantl.validation.scores import Measure, Score
+
+
+@dataclass
+class Status:
+    """Each row's weight as a case and as a control.
+
+    If ``counted``, they are numbers of trials. Otherwise they allow for censoring.
+    """
+
+    cases: Array
+    controls: Array
+    counted: bool
+
+    @property
+    def varies(self) -> bool:
+        """Whether there are both cases and controls."""
+        return bool(self.cases.any() and self.controls.any())
+
+    @property
+    def risk(self) -> float:
+        """The share of cases. Under censoring it is Kaplan–Meier's estimate."""
+        return float(self.cases.sum() / (self.cases.sum() + self.controls.sum()))
+
+    @property
+    def dof(self) -> float:
+        """Degrees of freedom for a variance that the rarer outcome decides."""
+        sides = np.array([self.cases, self.controls])
+        return max(float((sides if self.counted else sides > 0).sum(axis=1).min()) - 1, 1)
+
+    def mean(self, if_case: Array | float, if_control: Array | float) -> tuple[float, Array]:
+        """The mean of a value that depends on the outcome, with its influences as in `Measure`."""
+        weights = np.array([self.cases, self.controls])
+        values = np.array(np.broadcast_arrays(if_case, if_control, self.cases)[:2])
+        mean = float(np.sum(weights * values) / weights.sum())
+        moves = (values - mean) / weights.sum()
+        if self.counted:
+            return mean, np.sqrt(weights) * moves
+        return mean, np.sum(weights * moves, axis=0)
+
+
+def brier(risk: Array, status: Status, conf_level: float) -> Measure:
+    """The mean squared error of the risks."""
+    score = scores.brier(risk, status.cases, status.controls, conf_level, status.counted)
+    return Measure(score, status.mean((1 - risk) ** 2, risk**2)[1])
+
+
+def scaled_brier(risk: Array, status: Status, conf_level: float) -> Measure:
+    """1 − the Brier score over that of giving every row the observed risk."""
+    (own, moves), (null, null_moves) = (
+        status.mean((1 - p) ** 2, p**2) for p in (risk, np.array(status.risk))
+    )
+    ratio = max(own / null, 1e-300)
+    influence = (ratio * null_moves - moves) / null
+    se = float(np.linalg.norm(influence)) / ratio
+    logs = scores.wald(np.log(ratio), se, conf_level, status.dof)
+    estimate, high, low = 1 - np.exp(np.minimum(logs, 300))
+    return Measure((estimate, low, high), influence)
+
+
+def observed_over_expected(risk: Array, status: Status, observed: Score) -> Measure:
+    """The ``observed`` risk, with its interval, over the mean predicted risk."""
+    expected, moves = _mean_risk(risk, status)
+    estimate, low, high = np.array(observed) / max(expected, 1e-300)
+    influence = (status.mean(1, 0)[1] - estimate * moves) / max(expected, 1e-300)
+    return Measure((estimate, low, high), influence)
+
+
+def hazard_shift(hazards: Array, status: Status, conf_level: float) -> Measure:
+    """The constant to add to log cumulative hazards for their mean risk to be the observed one."""
+    from scipy import optimize  # slow to import
+
+    logs = np.log(np.clip(hazards, 1e-100, 1e100))
+
+    def risks(shift: float) -> Array:
+        return -np.expm1(-np.exp(logs + shift))
+
+    shift = optimize.brentq(lambda at: risks(at).mean() - status.risk, -300, 300)
+    slope = np.mean((1 - risks(shift)) * np.exp(logs + shift))
+    influence = (status.mean(1, 0)[1] - _mean_risk(risks(shift), status)[1]) / (slope + 1e-300)
+    se = float(np.linalg.norm(influence))
+    return Measure(scores.wald(shift, se, conf_level, status.dof), influence)
+
+
+def _mean_risk(risk: Array, status: Status) -> tuple[float, Array]:
+    """A prediction is known for censored rows too, so it needs no weights for them."""
+    if status.counted:
+        return status.mean(risk, risk)
+    return float(risk.mean()), (risk - risk.mean()) / len(risk)
