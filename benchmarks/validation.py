@@ -1,52 +1,67 @@
 """Whether validate() tells the truth: its bias and coverage, against the same fit on many rows.
 
-python benchmarks/validation.py [--runs 200] [FAMILY ...]
+python benchmarks/validation.py [--runs 200] [--rows 100] [--null] [FAMILY ...]
+
+With --null the source is the truth, and the table counts how often the update seems better.
 """
 
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from problems import formula, response
-from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
 import stantl
-from stantl.api.fit import result_of
 from stantl.families import FAMILIES
-from stantl.validation.held_out import held_out
 
-ROWS, MANY = 100, 10_000
+TIME, THRESHOLDS = 0.7, [0.3, 0.5, 0.7]
+BETTER = {"auc": 1, "c_index": 1, "scaled_brier": 1, "brier": -1, "ici": -1, "rmse": -1}
 
 
-def one_run(family: str, run: int) -> pd.DataFrame:
-    """Five terms, of which one changed. The source has 1,000 rows."""
+def scored(fit: stantl.Fit, family: str, new: pd.DataFrame | None) -> pd.DataFrame:
+    """Every metric of both models, their differences, and for risks the net benefit."""
+    times = TIME if family == "cox" else None
+    table = fit.validate(new, times=times, against="source")
+    if FAMILIES[family].outcome == "number":
+        return table
+    benefits = fit.net_benefit(THRESHOLDS, new=new, times=times).assign(metric="net_benefit")
+    return pd.concat([table, benefits], ignore_index=True)
+
+
+def one_run(family: str, size: int, null: bool, run: int) -> pd.DataFrame:
+    """Five terms, of which one changed, and a source of 1,000 rows. Or else the true source."""
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     rng = np.random.default_rng(run)
     coef = rng.normal(0, 0.4, 5)
 
-    def rows(n: int, change: float = 0.4) -> pd.DataFrame:
+    def rows(n: int, change: float = 0 if null else 0.4) -> pd.DataFrame:
         x = rng.normal(size=(n, 5))
         columns = response(x @ coef + change * x[:, 0], family, rng)
         return pd.DataFrame(x).add_prefix("x").assign(**columns)
 
-    source, data = stantl.fit_source(formula(family), rows(1000, 0), family=family), rows(ROWS)
+    source = stantl.fit_source(formula(family), rows(1000, 0), family=family)
+    if null:
+        true = pd.Series(coef).add_prefix("x").reindex(source.coef.index, fill_value=0)
+        survival = {TIME: np.exp(-TIME)} if family == "cox" else None
+        source = stantl.as_source(true, se=source.se, family=family, survival=survival)
     short = {"chains": 1, "draws": 500, "warmup": 250, "seed": run, "engine": "embedded"}
-    fit = stantl.fit(formula(family), data, source, family=family, **short)
-    times = 0.7 if family == "cox" else None
-    truth, tables = fit.validate(rows(MANY), times=times)["estimate"], []
-    for kind, new in (("left out", None), ("new", rows(ROWS))):
-        table = fit.validate(new, times=times).assign(rows=kind, truth=truth)
-        if family == "bernoulli" and new is None:
-            pooled = held_out(result_of(fit), None, None, 0.95).models["transfer"].expected
-            plain = table.query("metric == 'auc' and model == 'transfer'")
-            tables.append(plain.assign(rows="pooled", estimate=roc_auc_score(data["y"], pooled)))
-        tables.append(table)
-    table = pd.concat(tables).dropna(subset="truth")
-    covers = table["truth"].between(table["conf_low"], table["conf_high"])
+    fit = stantl.fit(formula(family), rows(size), source, family=family, **short)
+    kinds = {"left out": None, "new": rows(size)}
+    table = pd.concat(scored(fit, family, new).assign(rows=kind) for kind, new in kinds.items())
+    if null:
+        table = table[(table["model"] == "difference") & table["metric"].isin(list(BETTER))]
+        sign = table["metric"].map(BETTER)
+        return table.assign(better=(sign * table["conf_low"] > 0) & (sign * table["conf_high"] > 0))
+    table = table.join(
+        scored(fit, family, rows(max(10_000, 30 * size)))["estimate"].rename("truth")
+    )
+    table = table.dropna(subset=["truth", "estimate"])
+    covers = (table["conf_low"] <= table["truth"]) & (table["truth"] <= table["conf_high"])
     return table.assign(bias=table["estimate"] - table["truth"], covers=covers)
 
 
@@ -54,10 +69,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(FAMILIES))
     parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--rows", type=int, default=100)
+    parser.add_argument("--null", action="store_true")
     args = parser.parse_args()
+    shown = ["better"] if args.null else ["covers", "bias"]
     with ProcessPoolExecutor() as pool:
         for family in args.families:
-            runs = pd.concat(pool.map(one_run, [family] * args.runs, range(args.runs)))
-            groups = runs.groupby(["model", "metric", "rows"])
-            table = groups.agg(covers=("covers", "mean"), bias=("bias", "mean"), se=("bias", "sem"))
-            print(f"{family}\n{table.unstack().round(3).to_string(na_rep='')}\n", flush=True)
+            runs = pool.map(partial(one_run, family, args.rows, args.null), range(args.runs))
+            table = pd.concat(runs, ignore_index=True).groupby(["model", "metric", "rows"])[shown]
+            print(f"{family}\n{table.mean().unstack().round(3).to_string(na_rep='')}\n", flush=True)

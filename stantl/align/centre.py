@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stantl.align.terms import conditions
+from stantl.align.terms.scope import FEW_ROWS
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.formula import frames, syntax
-from stantl.formula.design import Design, is_intercept
+from stantl.formula.design import UNNAMED, Design, is_intercept
 from stantl.formula.evaluate import CompleteCases
 from stantl.sources.record import SourceRecord
 
@@ -36,22 +38,27 @@ def centre_of(source: SourceRecord, design: Design, coef: Array, data: pd.DataFr
             "linear predictor there, as one number."
         )
     row = CompleteCases(pd.DataFrame([centre]), keys, design.functions, design.constants)
-    for key in {atom.key for column in used for atom in column if atom.level}:
-        if unknown := set(frames.levels_present(row.factor(key))) - set(design.levels[key]):
-            raise _no_such_level(key, unknown.pop())
-    # A condition such as sex == 'M' would quietly be false for a mean or a misspelled level.
-    for name in {name for key in keys if re.search("[=<>]| in ", key) for name in inputs[key]}:
-        values, value = frames.column(data, name), centre[name]
-        seen = frames.levels_present(values)
-        if isinstance(values, pd.Categorical):
-            written = any(repr(value) in key for key in keys)
-            if value not in values.categories and not written and len(data) >= 30:
-                raise _no_such_level(name, value)
-            if not isinstance(value, str):
-                raise _no_such_level(name, value)
-        elif len(seen) < 10 and all(v.isdigit() for v in seen) and float(value) % 1:
-            raise _no_such_level(name, value)
+    # A level's indicator, or sex == 'M', would quietly be 0 for a mean or a misspelled level.
+    coded = {atom.key for column in used for atom in column if atom.level}
+    for key in keys:
+        if key in coded and UNNAMED not in design.levels[key]:
+            if unknown := set(frames.levels_present(row.factor(key))) - set(design.levels[key]):
+                raise _no_such_level(key, unknown.pop())
+        elif key in coded or conditions.is_condition(key):
+            for name in inputs[key]:
+                if not _could_hold(frames.column(data, name), centre[name], keys):
+                    raise _no_such_level(name, syntax.level_text(centre[name]))
     return float(replace(design, columns=used).matrix(row)[0] @ coef[coef != 0])
+
+
+def _could_hold(column: frames.Values, value: float | str, keys: list[str]) -> bool:
+    """Whether a row could have ``value`` in a column. Few rows need not show all its levels."""
+    if isinstance(column, pd.Categorical):
+        named = value in column.categories or any(repr(value) in key for key in keys)
+        return named or (isinstance(value, str) and len(column) < FEW_ROWS)
+    levels = frames.levels_present(column)
+    graded = len(levels) < 10 and all(level.isdigit() and len(level) == 1 for level in levels)
+    return not isinstance(value, str) and not (graded and value % 1)
 
 
 def _of_terms(source: SourceRecord, centre: dict[str, float | str]) -> float | None:

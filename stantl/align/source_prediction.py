@@ -10,7 +10,7 @@ from stantl.align.levels import source_levels
 from stantl.align.match import has_intercept
 from stantl.align.source_terms import all_meanings
 from stantl.align.terms.interpret import Understood, decoded
-from stantl.align.terms.scope import Scope
+from stantl.align.terms.scope import FEW_ROWS, Scope
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.families import FAMILIES
@@ -22,7 +22,6 @@ from stantl.sources.baseline import why_no_risks
 from stantl.sources.record import SourceRecord
 
 _NO_FORMULA = Formula("source()", "0", ((),), (), Functions(), frozenset(), {})
-_FEW_ROWS = 30  # so few may show only some of a column's values
 
 
 def predict(
@@ -77,7 +76,7 @@ def _on_columns(
     if not details.labelled:
         raise InputError("To predict, the source's terms must have names.")
     scope = Scope.open(_NO_FORMULA, data, details.constants)
-    scope.has_few_rows = len(data) < _FEW_ROWS
+    scope.has_few_rows = len(data) < FEW_ROWS
     try:
         terms = decoded(source, all_meanings(source, scope, set()), _NO_FORMULA, scope)
     except InputError as error:

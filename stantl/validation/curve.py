@@ -62,7 +62,7 @@ def logistic_curve(y: Array, family: Family, risk: Array) -> Curve:
     x = spline(risk)
     fit = calibrate(y, np.zeros(len(y)), list(x.T), family, intercept=True)
     weights = family.working(y, fit.eta, {})[1] + 1e-300
-    centre, height = (np.average(values, axis=0, weights=weights) for values in (x, fit.eta))
+    centre, height = weights @ x / weights.sum(), float(weights @ fit.eta / weights.sum())
     return _curve(spline, centre, height, 1 / weights.sum(), fit.coef, fit.cov, family.mean)
 
 

@@ -113,7 +113,9 @@ def test_a_coarse_fit_is_saved_in_the_third_version(tmp_path):
     data = recorded("completed years", 80)
     (result := quietly(fit, data)).save(path := tmp_path / "fit.json")
     assert json.loads(path.read_text())["version"] == 3
-    pd.testing.assert_frame_equal(stantl.load(path).validate(times=2), result.validate(times=2))
+    pd.testing.assert_frame_equal(
+        *(quietly(one.validate, times=2) for one in (stantl.load(path), result))
+    )
 
 
 @pytest.mark.slow

@@ -13,12 +13,14 @@ from statsmodels.stats.proportion import proportion_confint
 from stantl.families.survival import surviving_at
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, auc, c_index
+from stantl.validation.risks import Status
 
 SEEDS = st.integers(0, 10**6)
 
 
-def ranked(score, *rest, in_pairs=False, **options):
-    return auc(Ranking(score, *np.zeros((2 * in_pairs, len(score), 1))), *rest, **options)
+def ranked(score, cases, controls, level, counted, in_pairs=False):
+    ranking = Ranking(score, *np.zeros((2 * in_pairs, len(score), 1)))
+    return auc(ranking, Status(cases, controls, counted), level).score
 
 
 def tied_times(rng, n):
@@ -34,9 +36,9 @@ def test_the_c_index_counts_every_pair(seed, n):
     (t, event), s = y.T[..., None], score[:, None]
     first = (event > 0) & ((t < t.T) | ((t == t.T) & (event.T == 0)))
     expected = np.mean(((s > s.T) + (s == s.T) / 2)[first])
-    estimate, low, high = c_index(Ranking(score), y, 0.95)
+    estimate, low, high = c_index(Ranking(score), y, 0.95).score
     by_pairs = Ranking(score, *np.zeros((2, n, 1)))
-    assert c_index(by_pairs, y, 0.95) == pytest.approx((estimate, low, high))
+    assert c_index(by_pairs, y, 0.95).score == pytest.approx((estimate, low, high))
     assert estimate == pytest.approx(expected)
     assert 0 <= low <= estimate <= high <= 1 and low < high
 

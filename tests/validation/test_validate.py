@@ -12,7 +12,7 @@ import stantl
 from stantl.api.fit import result_of
 from stantl.families import FAMILIES
 from stantl.families.survival import kaplan_meier
-from stantl.validation.held_out import held_out
+from stantl.validation.held_out import Models, held_out
 from tests.helpers import DATA, formula_for, pareto_k, quick, quietly, rows
 
 OLD, NEW = [0.8, -0.5, 0], [0.8, -0.5, 0.6]
@@ -102,12 +102,22 @@ def test_survival_metrics_equal_lifelines(cox):
     )
 
 
-def test_hazard_ratios_alone_have_no_brier_score(cox):
-    table = quietly(cox.validate, times=[0.3, 0.8])
+def test_hazard_ratios_alone_get_a_message_in_place_of_risks():
+    cox = fit("cox", rows(100, NEW, 1, family="cox"), source_of("cox").summary())
+    with pytest.warns(stantl.StantlWarning, match=r"no baseline survival.*survival=\{time"):
+        table = cox.validate(times=[0.3, 0.8])
+    with pytest.warns(stantl.StantlWarning, match="survival="):
+        assert set(cox.net_benefit(0.5, times=0.5)["model"]) == {"transfer", "treat_all"}
     assert table.query("metric == 'brier' and model == 'transfer'")["time"].tolist() == [0.3, 0.8]
     lacking = table[table["estimate"].isna()]
     assert set(lacking["model"]) == {"source"}
-    assert set(lacking["metric"]) == {"brier", "calibration_intercept"}
+    assert set(lacking["metric"]) == {
+        "brier",
+        "calibration_intercept",
+        "o_e",
+        "ici",
+        "scaled_brier",
+    }
     assert abs(estimates(table)["calibration_intercept"]) < 0.1
     assert quietly(cox.validate)["time"].isna().all()
 
@@ -140,7 +150,9 @@ def test_leaving_out_agrees_with_refits(family):
         for i in data.index
     ]
     refits, inside = pd.concat(refits), whole.predict(data, **times)["estimate"]
-    ours = quietly(held_out, result_of(whole), None, times.get("times"), 0.95).models["transfer"]
+    ours = quietly(held_out, Models.of(result_of(whole)), None, times.get("times"), 0.95).models[
+        "transfer"
+    ]
     ours = ours.surviving[0] if times else ours.expected
     miss, optimism = (np.abs(v - refits["estimate"]).mean() for v in (ours, inside))
     assert miss < 0.3 * optimism
@@ -225,7 +237,7 @@ def test_a_few_rows_with_a_high_pareto_k_are_refitted(tmp_path):
     table = result.loo(pointwise=True)
     assert table["pareto_k"][0] == 0
     assert table["elpd"][0] == pytest.approx(np.log(stats.poisson.pmf(90, rates).mean()), abs=0.5)
-    ours = held_out(result_of(result), None, None, 0.95).models["transfer"]
+    ours = held_out(Models.of(result_of(result)), None, None, 0.95).models["transfer"]
     assert ours.expected[0] == pytest.approx(rates.mean(), rel=0.1)
     assert result.loo()["high_pareto_k"][0] == 0
     result.save(tmp_path / "fit.json")
@@ -290,7 +302,7 @@ def test_an_offset_stays_one_in_the_calibration_slope(family):
     else:
         law = sm.families.Poisson() if family == "poisson" else sm.families.Gaussian()
         refit = sm.GLM(new["y"], sm.add_constant(0.4 * new["x0"]), law, offset=new["x1"])
-    found = estimates(result.validate(new), "source")["calibration_slope"]
+    found = estimates(quietly(result.validate, new), "source")["calibration_slope"]
     assert found == pytest.approx(np.asarray(refit.fit().params)[-1], abs=1e-3)
 
 
@@ -335,7 +347,7 @@ def test_the_calibration_plot_shows_each_groups_share(logistic, cox):
     np.testing.assert_allclose(lines["transfer"].get_xydata(), expected)
     assert "source" in lines
     ax = quietly(cox.plot, "calibration", times=0.5)
-    assert [line.get_label() for line in ax.lines] == ["transfer", "perfect"]
+    assert ax.get_legend_handles_labels()[1] == ["source", "transfer", "perfect"]
     with pytest.raises(ValueError, match="one time"):
         cox.plot("calibration", times=[0.5, 1])
     with pytest.raises(ValueError, match="calibration plot"):

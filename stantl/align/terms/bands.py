@@ -120,7 +120,9 @@ def joined(bands: list[Band], whole: bool) -> tuple[list[Band], list[float]]:
     found, guessed = [bands[at] for at in order], []
     upward = any(b.has_low is False or b.has_high for b in found)
     upward &= not any(b.has_high is False or b.has_low for b in found)
-    shared = any(a.high == b.low for a, b in pairwise(found))
+    # Do its ranges share their ends? "21–50" beside ">50" starts just after a round number.
+    touching = [b for a, b in pairwise(found) if a.high == b.low]
+    shared = any(b.has_low is None or found[0].low % 5 != 1 for b in touching)
     for at in range(len(found) - 1):
         a, b = found[at : at + 2]
         if meeting := _meeting(a, b, upward):

@@ -14,6 +14,7 @@ from stantl.formula.evaluate import CompleteCases
 from stantl.formula.frames import Values
 from stantl.formula.terms import Formula
 
+FEW_ROWS = 30  # fewer may show only some of a column's values
 _MOST_GRADES = 15
 # A level that implies its opposite, spelled in the same way.
 _PAIRS = {
