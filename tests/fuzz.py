@@ -232,6 +232,31 @@ def saved_files(draw):
     return text if draw(st.integers(0, 9)) else draw(edited([text], list('[]{}",:0\\')))
 
 
+EQUATION_WORDS = [
+    *'0 5 0.8 80% 1e999 nan - + × = ( ) [ ] { } " : , . null true x g S0( lp years at mean'.split(),
+    *["\n", " ", "\nS0(1) = ", "\nLevels of g: ", "\nOffsets: ", "\nBaseline survival ", " and "],
+]
+EQUATIONS = [
+    stantl.as_source(
+        stantl.fit_source("y ~ scale(x) + g + rcs(z, 3) + offset(k)", ROWS)
+        .equation()
+        .replace("linear", "Cox", 1)
+        .replace("mean = lp", ""),
+        survival={1: 0.9, 5: 0.7},
+        centre={"x": 2, "g": "a", "z": 0},
+    ).equation(),
+    "term,HR,SE\nx,1.5,0.1\nS0(1),0.9,\nMean linear predictor,1.2,\n",
+    "1-year risk = 1 - 0.9^exp(0.4 × x - 0.2 × z - 1.2)\nBaseline survival at 1 and 5 years: 0.9, "
+    "0.7",
+]
+
+
+def read_equation(text, _):
+    source = stantl.as_source(text + "\n")
+    assert repr(source) and stantl.as_source(source.equation()).coef.size
+    assert len(source.predict(ROWS, times=1)) == len(ROWS)
+
+
 def read_saved(text, folder):
     (path := folder / "saved.json").write_bytes(text.encode("utf-8", "replace"))
     found = stantl.load(path)
@@ -269,6 +294,7 @@ TARGETS = {
     "names": (names, read_names),
     "tables": (tables, read_table),
     "labels": (st.lists(soup(LABEL_WORDS, 6), min_size=1, max_size=3), read_labels),
+    "equations": (edited(EQUATIONS, EQUATION_WORDS), read_equation),
     "word": (word_edits, read_word),
     "saved": (saved_files(), read_saved),
     "stan": (st.tuples(stan_text, stan_text), read_stan),

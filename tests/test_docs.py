@@ -16,13 +16,15 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-def test_the_readmes_example_prints_its_table_without_a_warning(capsys):
+@pytest.mark.slow
+def test_the_readmes_example_prints_its_table_without_a_warning(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (code,), (shown,) = blocks(PAGES[0], "python"), blocks(PAGES[0], "text")
     exec(code, {})
     found, shown = (
         pd.read_csv(io.StringIO(text), sep=r"\s+") for text in (capsys.readouterr().out, shown)
     )
-    pd.testing.assert_frame_equal(found, shown, atol=0.06)  # another engine has other draws
+    pd.testing.assert_frame_equal(found, shown, atol=0.01)  # another engine has other draws
 
 
 @pytest.mark.slow

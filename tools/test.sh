@@ -5,9 +5,9 @@ cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
 
 [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv"
-# These two hold pandas and scikit-learn back, so they are no part of the extra, and .ci/run also
+# These three hold pandas and scikit-learn back, so they are no part of the extra, and .ci/run also
 # tests without them.
-"$venv/bin/python" -m pip install --quiet -e ".[test,lint]" ${ALSO_INSTALL-lifelines scikit-survival}
+"$venv/bin/python" -m pip install --quiet -e ".[test,lint]" ${ALSO_INSTALL-dcurves lifelines scikit-survival}
 
 export OMP_NUM_THREADS=1
 set -- "$venv/bin/python" -m pytest -n auto --dist loadgroup "$@"

@@ -76,8 +76,9 @@ alone = stantl.fit("Surv(years, event) ~ .", cohort, None, family="cox", seed=1)
 print(stantl.compare({"with the table": fit, "target only": alone}))
 
 # %% [markdown]
-# `validate` sets the table itself beside the fit. Hazard ratios alone give no absolute risk, so the
-# table has no Brier score.
+# `validate` sets the table itself beside the fit. Hazard ratios alone give no absolute risk, so a
+# warning says that the table can only be scored on how it ranks the women. [Another
+# vignette](report.md) has a table with its baseline survival.
 
 # %%
 print(fit.validate(others, times=5))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from stantl.plots.style import MODELS, add_legend, axes
+from stantl.plots.style import MODELS, QUIET, add_legend, axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ def decision(table: pd.DataFrame, risk_name: str, ax: "Axes | None") -> "Axes":
         treats = rows["estimate"] != 0
         ax.fill_between(rows["threshold"], *bounds, where=treats, color=colour, alpha=0.12, lw=0)
     everyone = table[table["model"] == "treat_all"]
-    ax.plot(everyone["threshold"], everyone["estimate"], color="grey", lw=1.2, label="treat all")
+    ax.plot(everyone["threshold"], everyone["estimate"], color=QUIET, lw=1.6, label="treat all")
     ax.axhline(0, color="black", lw=0.8, label="treat none")
     # Beyond the last threshold at which anything is gained, there is nothing to see.
     last = table["threshold"].where(table["estimate"] > 0, 0).max()

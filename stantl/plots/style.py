@@ -29,6 +29,5 @@ def label_text(text: str) -> str:
 
 def add_legend(ax: "Axes", columns: int = 3) -> None:
     """Above the axes, where it hides nothing."""
-    ax.legend(
-        frameon=False, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0
-    )
+    gaps = {"borderaxespad": 0, "columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
+    ax.legend(frameon=False, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), **gaps)

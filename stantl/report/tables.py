@@ -13,7 +13,7 @@ from stantl.validation.held_out import Models
 
 _MOST_TERMS = 300
 _FEWEST_FOR_MEANS = 5  # a mean of fewer rows comes near to showing them
-_MODELS = {"source": "Published", "transfer": "Updated", "difference": "Updated less published"}
+_MODELS = {"source": "Published", "transfer": "Updated", "difference": "Difference"}
 _METRICS = {
     "rmse": ("Root mean squared error", "lower is better"),
     "coverage": ("Coverage of predictions", "ideally 0.95"),

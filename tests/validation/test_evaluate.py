@@ -48,10 +48,11 @@ def updated(request):
 
 def test_the_rotterdam_model_on_gbsg_gives_the_values_from_r():
     found = stantl.evaluate("Surv(years, died) ~ source()", *gbsg())
-    expected = {"c_index": 0.6524, "calibration_slope": 1.055, "o_e": 1.018, "brier": 0.2247}
-    expected |= {"scaled_brier": 0.101, "ici": 0.030}
+    expected = {"c_index": 0.6524, "calibration_slope": 1.055, "o_e": 1.018, "ici": 0.030}
+    expected |= {"brier": 0.2239}  # with the weights of survival::rttright
     table = by_metric(found.validate(times=5))["estimate"]
     assert table[list(expected)].to_dict() == pytest.approx(expected, abs=0.001)
+    assert table["scaled_brier"] == pytest.approx(1 - 0.2239 / (0.5084 * 0.4916), abs=0.001)
     benefits = found.net_benefit([0.4, 0.5, 0.6])
     assert benefits["model"].unique().tolist() == ["source", "treat_all"]
     expected = [0.1886, 0.1317, 0.0652, 0.1806, 0.0167, -0.2291]

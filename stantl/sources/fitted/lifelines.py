@@ -1,6 +1,6 @@
 """A lifelines Cox model as a Source.
 
-lifelines keeps no rows, and has no public name for its columns' medians and sds. Those two
+lifelines keeps no rows, and has no public name for its columns' medians, means and sds. Those
 private attributes are read here, and nowhere else.
 """
 
@@ -14,6 +14,7 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula import syntax
+from stantl.sources.baseline import Baseline, fitted_curve
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class
 from stantl.sources.record import checked_record
@@ -27,7 +28,7 @@ _ZEROED = 1e-3  # a log hazard ratio per sd; lifelines smooths the lasso, so non
 
 
 def read(model: "CoxPHFitter") -> FittedModel:
-    """The log hazard ratios, without the baseline's parameters."""
+    """The log hazard ratios, and the baseline survival if that is one step function."""
     kind, base = type(model).__name__, library_class(model, "lifelines")
     if base.__name__ != "CoxPHFitter":
         raise InputError(f"A lifelines {kind} cannot be a source. Use a CoxPHFitter.")
@@ -52,12 +53,25 @@ def read(model: "CoxPHFitter") -> FittedModel:
     )
     if not np.allclose(inflation, 1):
         source.details.robust, source.details.model_cov = True, cov
+    if model.baseline_estimation_method == "breslow" and not model.strata:
+        source.details.baseline = _baseline(model)
     spec = model.regressors.mappings["beta_"]
     if isinstance(spec, list):
         spec = None
     else:
         specs.note_spec(source.details, spec)
     return FittedModel(source, kind, partial(_probe, model, spec, names), type(model) is base)
+
+
+def _baseline(model: "CoxPHFitter") -> Baseline:
+    """Breslow's baseline, which lifelines gives at its columns' means."""
+    steps = model.baseline_survival_.iloc[:, 0]
+
+    def surviving(times: Array) -> Array:
+        return np.append(1, steps)[np.searchsorted(steps.index, times, side="right")]
+
+    y = np.column_stack([model.durations, model.event_observed]).astype(float)
+    return fitted_curve(y, surviving, np.asarray(model._norm_mean) @ np.asarray(model.params_))
 
 
 def _row_count(model: "CoxPHFitter") -> int:
