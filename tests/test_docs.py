@@ -17,6 +17,7 @@ def blocks(page, language):
 
 
 @pytest.mark.slow
+@pytest.mark.newest
 def test_the_readmes_example_prints_its_table_without_a_warning(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (code,), (shown,) = blocks(PAGES[0], "python"), blocks(PAGES[0], "text")

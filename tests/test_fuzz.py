@@ -12,6 +12,8 @@ from tests.helpers import DATA
 
 
 @pytest.mark.parametrize("target", fuzz.TARGETS)
+@pytest.mark.slow
+@pytest.mark.newest
 def test_any_input_ends_in_a_result_or_a_refusal(target):
     endings = fuzz.run(target, 200, seeded=True)
     assert endings["read"] and endings["refused"]

@@ -13,6 +13,7 @@ from stantl.errors import InputError, listing, warn
 from stantl.formula import frames, syntax
 from stantl.formula.design import UNNAMED, Design, is_intercept
 from stantl.formula.evaluate import CompleteCases
+from stantl.sources.baseline import Baseline
 from stantl.sources.record import SourceRecord
 
 
@@ -49,6 +50,18 @@ def centre_of(source: SourceRecord, design: Design, coef: Array, data: pd.DataFr
                 if not _could_hold(frames.column(data, name), centre[name], keys):
                     raise _no_such_level(name, syntax.level_text(centre[name]))
     return float(replace(design, columns=used).matrix(row)[0] @ coef[coef != 0])
+
+
+def report_absurd_risks(baseline: Baseline, centred: Array) -> None:
+    """Warn if the centred linear predictors leave the typical row no chance, or no risk."""
+    hazard, typical = baseline.hazard_at(baseline.times[-1]), float(np.nanmedian(centred))
+    if hazard > 0 and abs(typical) > 3 and not -12 < np.log(hazard) + typical < 2:
+        warn(
+            f"The source predicts an event for {'all' if typical > 0 else 'none'} of the typical "
+            f"rows: their hazard is exp({typical:.3g}) times the baseline's. Check the centre= "
+            "that "
+            "goes with its baseline survival, and the predictors' units."
+        )
 
 
 def _could_hold(column: frames.Values, value: float | str, keys: list[str]) -> bool:

@@ -1,14 +1,17 @@
 """A source's own predictions for rows, with no formula and no fit."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from stantl.align.admit import check_constants
 from stantl.align.ancillary import without_ancillary
-from stantl.align.centre import centre_of
+from stantl.align.centre import centre_of, report_absurd_risks
 from stantl.align.levels import source_levels
 from stantl.align.match import has_intercept
 from stantl.align.source_terms import all_meanings
+from stantl.align.terms.column_names import words_of
 from stantl.align.terms.interpret import Understood, decoded
 from stantl.align.terms.scope import FEW_ROWS, Scope
 from stantl.checks import Array
@@ -30,19 +33,19 @@ def predict(
     """What `Source.predict` returns."""
     _check_request(source, times, link)
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
-    source, eta, centre = without_ancillary(source, family, new.columns, ()), np.empty(0), 0.0
-    if len(new):
+    source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
+    if not _has_no_values(source, new):
         design, coef, cases = _on_columns(source, new, link or family.outcome == "survival")
-        eta = np.full(len(new), np.nan)
         if cases.count:
             x = design.matrix(cases)
             _report_aliased(design, x, coef)
             eta[cases.complete] = x @ np.nan_to_num(coef) + design.offset(cases)
-        if times is not None and cases.count:
-            centre = centre_of(source, design, np.nan_to_num(coef), new)
+        if cases.count and baseline and times is not None:
+            eta -= centre_of(source, design, np.nan_to_num(coef), new)
+            report_absurd_risks(baseline, eta)
     if times is None or baseline is None:
         return pd.DataFrame({"estimate": eta if link else family.mean(eta)}, new.index)
-    hazards = np.outer(np.exp(np.minimum(eta - centre, 300)), list(map(baseline.hazard_at, times)))
+    hazards = np.outer(np.exp(np.minimum(eta, 300)), list(map(baseline.hazard_at, times)))
     columns = {"time": np.tile(times, len(new)), "estimate": np.exp(-hazards).ravel()}
     return pd.DataFrame(columns, new.index.repeat(len(times)))
 
@@ -63,6 +66,13 @@ def _check_request(source: SourceRecord, times: list[float] | None, link: bool) 
             "The source does not say what kind of model it is. Give it as as_source(..., "
             "family=...), or ask for the linear predictor with scale='link'."
         )
+
+
+def _has_no_values(source: SourceRecord, data: pd.DataFrame) -> bool:
+    """Whether there are no rows, or a column that some term names is missing in all of them."""
+    empty = [set(words_of(name)) for name in data.columns[data.isna().all()]]
+    terms = (set(words_of(re.sub(r"\W", " ", str(name)))) for name in source.coef.index)
+    return not len(data) or any(words and words <= term for term in terms for words in empty)
 
 
 def _on_columns(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
-from stantl.align.centre import centre_of
+from stantl.align.centre import centre_of, report_absurd_risks
 from stantl.align.scales import column_scales
 from stantl.align.source_terms import read_formula
 from stantl.align.target import Target, align
@@ -209,10 +209,10 @@ class Plan:
             return None
         if why_no_risks(baseline):
             return baseline
+        centre = centre_of(source, target.rows.design, mean, frame)
+        report_absurd_risks(baseline, target.rows.x @ mean + target.rows.offset - centre)
         # Recoding a factor leaves a constant in the intercept, which users do not see.
-        return replace(
-            baseline, centre=float(centre_of(source, target.rows.design, mean, frame) - mean[0])
-        )
+        return replace(baseline, centre=float(centre - mean[0]))
 
     def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
         """For a report, with the warnings ``noted`` since the plan was made."""

@@ -74,6 +74,8 @@ def test_no_shipped_program_escapes_that_check():
     assert set(STAN_DIR.glob("*.stan")) <= checked
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_mypy_sees_an_attribute_that_cmdstanpy_2_removed(tmp_path):
     api = pytest.importorskip("mypy.api")
     code = (ROOT / "stantl" / "engines" / "jobs.py").read_text()

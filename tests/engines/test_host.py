@@ -46,6 +46,8 @@ print(estimate(1) == first)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
+@pytest.mark.newest
 def test_a_forked_pool_after_a_fit(engine):
     assert python(PRELUDE + FORKS, engine, cwd=ROOT, timeout=300).stdout == "True\n"
 
@@ -173,6 +175,8 @@ def test_a_cmdstan_that_cannot_build_is_reported_once(source, target, tmp_path, 
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
+@pytest.mark.newest
 def test_a_home_that_cannot_be_written_to(engine, tmp_path):
     # Under a file nobody can write, not even root.
     (home := tmp_path / "home").touch()
@@ -217,6 +221,8 @@ def test_without_stanli_cmdstan_serves():
     assert done.stdout == "cmdstan\n"
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_without_either_engine_the_error_says_what_to_install(tmp_path):
     code = WITHOUT_STANLI + "try: fit()\nexcept stantl.StantlError as error: print(error)"
     assert "install_cmdstan" in python(code, "auto", cwd=ROOT, env={"HOME": str(tmp_path)}).stdout
@@ -224,6 +230,8 @@ def test_without_either_engine_the_error_says_what_to_install(tmp_path):
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
+@pytest.mark.newest
 def test_one_core_runs_one_chain_at_a_time(engine):
     code = """
 import psutil, time

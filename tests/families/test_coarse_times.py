@@ -40,6 +40,8 @@ def fit(data, source=SOURCE, **options):
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
+@pytest.mark.slow
+@pytest.mark.newest
 def test_survival_agrees_with_kaplan_meier_at_the_recorded_times(name):
     data = recorded(name)
     times, shares = kaplan_meier(*data[["time", "event"]].round(9).to_numpy(float).T)
@@ -53,6 +55,8 @@ def test_survival_agrees_with_kaplan_meier_at_the_recorded_times(name):
     assert abs(table["transfer", "calibration_intercept"]) < 0.03
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_the_posterior_equals_a_dense_grid():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.integers(0, 2, 40)})

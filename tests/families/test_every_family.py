@@ -85,6 +85,8 @@ def test_first_stages_equal_statsmodels():
 
 
 @pytest.mark.parametrize("family", ["student_t", "negative_binomial"])
+@pytest.mark.slow
+@pytest.mark.newest
 def test_the_posterior_equals_a_dense_grid(family):
     unit = 50 if family == "student_t" else 1
     big, data = (

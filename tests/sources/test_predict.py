@@ -99,6 +99,10 @@ def test_a_centre_that_is_no_patient_is_refused(centre, message):
         ("\nS0(5) = 0.8; mean linear predictor = -0.35", {5: 0.8}, -0.35),
         ("\nS0(5) = 0.8. The linear predictor was centred at 2.1.", {5: 0.8}, 2.1),
         ("\nBaseline survival at 5 years, at the covariates' means, is 0.8.", {5: 0.8}, None),
+        ("\nBaseline survival at 5 years, for age 60 and no diabetes, was 0.8.", {5: 0.8}, None),
+        ("\nS0(5)=0.8, S0(10)=0.65; centre = 2.31", {5: 0.8, 10: 0.65}, 2.31),
+        ("| S0(5) | 0.8 |\n| Centre | 2.31 |", {5: 0.8}, 2.31),
+        ("| Baseline survival | |\n|   1 year | 0.97 |\n|   5 years | 0.8 |", {1: 0.97, 5: 0.8}, 0),
         ("\nS0(5) = 0.8. Continuous predictors were centred.", {5: 0.8}, None),
     ],
 )
@@ -128,6 +132,25 @@ def test_a_baseline_that_is_unclear_is_not_guessed(added):
     with pytest.raises(ValueError, match="survival="):
         source.predict(PATIENTS, times=5)
     assert baseline_of(stantl.as_source(TABLE + added, survival={5: 0.8})) == ({5: 0.8}, 0)
+
+
+def test_a_predictor_is_not_taken_for_a_centre():
+    source = stantl.as_source(
+        TABLE + "| Mean PI | 1.20 (1.10-1.31) |\n| Centre | 1.10 (1.00-1.21) |"
+    )
+    assert source.coef.index[-2:].tolist() == ["Mean PI", "Centre"]
+
+
+def test_a_centre_that_was_left_out_is_noticed():
+    # The table of D'Agostino and others (2008) has its baseline, and their text has the centre.
+    table = "Variable\tCoefficient\tSE\nWomen [So(10)=0.95012]\t\t\nln(age)\t2.32888\t0.3\n"
+    table += "ln(tc)\t1.20904\t0.26\nln(hdl)\t-0.70833\t0.17\nln(sbp)\t2.76157\t0.36\n"
+    table += "Smoking\t0.52873\t0.1\n"
+    woman = {"age": [61], "tc": [180], "hdl": [47], "sbp": [124], "smoking": [1]}
+    found = stantl.as_source(table, centre=26.1931).predict(woman, times=10)
+    assert 1 - found["estimate"][0] == pytest.approx(0.1048, abs=1e-4)  # their worked example
+    with pytest.warns(stantl.StantlWarning, match="centre="):
+        stantl.as_source(table).predict(woman, times=10)
 
 
 def test_each_of_several_models_has_its_own_baseline():
@@ -180,6 +203,7 @@ def test_what_cannot_be_predicted_is_refused_with_its_cause(big):
             stantl.as_source(TABLE, **options)
     with pytest.raises(ValueError, match="for a Cox model"):
         stantl.as_source(ratios, survival={5: 0.8})
+    assert cox.predict(PATIENTS[:1].assign(age=None), times=5)["estimate"].isna().all()
     assert cox.predict(PATIENTS[:0], times=5).shape == (0, 2)
 
 
@@ -200,7 +224,8 @@ def test_a_cox_source_from_rows_has_the_baseline_of_lifelines(digits):
     expected = theirs.predict_survival_function(data, [1, 4]).to_numpy().T.ravel()
     found = stantl.fit_source(formula_for("cox"), data, family="cox").predict(data, times=[1, 4])
     read = stantl.as_source(theirs).predict(data, times=[1, 4])
-    np.testing.assert_allclose(read["estimate"], expected, atol=1e-9)
+    # Between two exact times lifelines interpolates, where the estimate is a step.
+    np.testing.assert_allclose(read["estimate"], expected, atol=2e-3 if digits else 1e-9)
     # On tied times lifelines has Breslow's baseline, which Efron's improves on.
     assert np.abs(found["estimate"] - expected).mean() < (0.001 if digits else 0.04)
     if not digits:

@@ -264,6 +264,8 @@ def test_paired_standard_errors_are_those_of_a_bootstrap(updated):
     assert ratios.drop("ici").between(0.75, 1.4).all(), ratios
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 def test_against_another_fit_both_sides_are_left_out(updated):
     fit, family, data, times = updated
     other = quietly(stantl.fit, formula_for(family, "age"), data, None, family=family, **SHORT)

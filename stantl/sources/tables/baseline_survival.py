@@ -32,13 +32,17 @@ def read_baseline(
 
     ``quiet`` says that the caller gives the baseline, so only the centre is of use.
     """
-    said = [_plain(f"{label} = {cell}") for label, cell in rows]
+    said = [_plain(f"{label.strip()} = {cell}") for label, cell in rows]
+    said = [
+        t if BASELINE_SURVIVAL.search(t) or CENTRE.match(t) else f"baseline survival {t}"
+        for t in said
+    ]
     sentences = [part for line in notes for part in re.split(r"(?<=\.) (?=[A-Z])", line[:2000])]
     around = list(map(_plain, sentences))
     stated = [text for text in said if BASELINE_SURVIVAL.search(text)] or [
         text for text in around if BASELINE_SURVIVAL.search(text) and _VALUE.search(text)
     ]
-    centre = _centre([*said, *around], stated)
+    centre = _centre([*said, *(t for t in around if stated or not re.search(r"\bpi\b", t))], stated)
     if not stated:
         return Baseline((), (), centre) if centre else None
     try:
@@ -57,6 +61,7 @@ def read_baseline(
 
 def _plain(text: str) -> str:
     text = text.lower().translate(str.maketrans("₀−–—·", "0---."))
+    text = re.sub(r"\bso(?= ?\()", "s0", text)
     return re.sub(rf"\b({'|'.join(_WORDS)})\b", lambda w: str(_WORDS.index(w[1]) + 1), text)
 
 
@@ -64,13 +69,16 @@ def _number(text: str) -> float:
     return float(text.replace(",", "" if re.fullmatch(r"[1-9]\d?,\d{3}", text) else "."))
 
 
+def _statement(text: str) -> str:
+    """Without its intervals and its centre, and with a unit after each of "5 and 10 years"."""
+    text = _INTERVAL.sub("", CENTRE.split(text)[0] or text)
+    listed = rf"\b(\d+)-?(?=(?:,? and |, )(?:\d+-?(?:,? and |, ))*\d+[- ]({_UNIT}))"
+    return re.sub(listed, r"\1 \2", text)
+
+
 def _entries(text: str) -> Iterator[tuple[float, str, float]]:
     """Each time in a statement, the first letter of its unit, and S₀ there."""
-    shown, text = clipped(text, 120), _INTERVAL.sub("", CENTRE.split(text)[0] or text)
-    # "5 and 10 years" gives the unit once.
-    text = re.sub(
-        rf"\b(\d+)-?(?=(?:,? and |, )(?:\d+-?(?:,? and |, ))*\d+[- ]({_UNIT}))", r"\1 \2", text
-    )
+    shown, text = clipped(text, 120), _statement(text)
     times = {_number(m["a"] or m["b"] or m["c"] or m["d"]): "" for m in _TIME.finditer(text)}
     times |= {_number(m["a"]): m["unit"][0] for m in _TIME.finditer(text) if m["a"]}
     values = [_number(v) / (100 if sign else 1) for v, sign in _VALUE.findall(_TIME.sub("", text))]
@@ -96,4 +104,7 @@ def _centre(texts: list[str], stated: list[str]) -> float | None:
         CENTRE.search(text) or re.search(r"(?<![a-z])(?<!not )cent(e?r|er)ed|\^ ?\(?exp.*-", text)
         for text in texts
     )
-    return None if spoken else 0.0
+    # Any other number, as in "for age 60", may describe the patient whom the baseline is for.
+    rests = (_VALUE.sub("", _TIME.sub("", _statement(text))) for text in stated)
+    described = any(re.search(r"(?<![s_])\d|-old|reference|\bfor an?\b", rest) for rest in rests)
+    return None if spoken or described else 0.0

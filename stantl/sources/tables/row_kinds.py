@@ -41,9 +41,11 @@ BASELINE_SURVIVAL = re.compile(
 # The value of the linear predictor at which a baseline survival holds.
 CENTRE = re.compile(
     r"(?i)(?<!\w)(?:(?:mean|average)(?: of)?(?: the)? (?:linear predictor|lp\b|prognostic index"
-    r"|pi\b|x ?(?:β|b\b|beta))|cent(?:e?r|er)ing (?:constant|value)"
+    r"|pi\b|x ?(?:β|b\b|beta))|cent(?:e?r|er)ing (?:constant|value)|cent(?:re"
+    r"|er)(?= ?= ?-?\d*[.,]\d)"
     r"|(?:linear predictor|lp|prognostic index|pi)(?: was| is)? cent(?:e?r|er)ed (?:at|on|by))"
 )
+_TIME = re.compile(r"(?i)(at )?[\d.]+[- ](year|month|week|day)s?")
 ANCILLARY = re.compile(
     r"(?i)/\w+|log\((theta|scale)\)|(sd|cor)__.*|(sd|cor|var)\(.*\)|lp__|\w+ (var|cov)|mean_ppd"
     r"|log-posterior|lprior|sigma_[ue]|ln_?alpha"
@@ -111,7 +113,7 @@ class RowKinds:
             and (self.has_parameter or (self.with_tests and not self.tested[at]))
         ):
             return "footer"
-        if (BASELINE_SURVIVAL.search(name) or CENTRE.match(name)) and re.search(r"\d", cell):
+        if self._is_baseline(at):
             return "survival"
         if (
             not label.level
@@ -142,6 +144,23 @@ class RowKinds:
         in_words = cell and not re.search(r"\d", cell)
         remark = statistic if self.with_se else name.count(" ") > 1
         return "footer" if in_words and remark else "term"
+
+    def _is_baseline(self, at: int) -> bool:
+        """Whether a row gives a baseline survival, or the centre that goes with it."""
+        name, filled = self.model.labels[at].name[:200], re.search(r"\d", self.main[at])
+        if BASELINE_SURVIVAL.search(name):
+            return bool(filled or re.search(r"= ?0?[.,]\d", name))
+        if filled and _TIME.fullmatch(name):  # one of several, under a heading
+            above = (label.name[:200] for label in self.model.labels[max(at - 30, 0) : at][::-1])
+            heading = next((text for text in above if not _TIME.fullmatch(text)), "")
+            return bool(BASELINE_SURVIVAL.search(heading) and "surviv" in heading.lower())
+        # "Mean PI" and "Centre" are also predictors, which have an interval or a test.
+        bare = filled and self.with_se and not (self.uncertain[at] or self.tested[at])
+        spelled_out = filled and re.search(r"(?i)linear predictor|prognostic index", name)
+        centre = CENTRE.match(name) or (
+            name.lower() in ("centre", "center") and not self.model.labels[at].level
+        )
+        return bool(centre and (bare or spelled_out))
 
     def _opens(self, at: int) -> bool:
         """Whether the next row is indented under this one."""

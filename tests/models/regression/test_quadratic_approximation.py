@@ -51,6 +51,8 @@ def test_a_skewed_posterior_equals_a_dense_grid(intercept, taken):
         pytest.param("poisson", "pcp", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
+@pytest.mark.newest
 def test_it_agrees_with_sampling_the_exact_likelihood(family, prior, taken, monkeypatch):
     formula = formula_for(family)
     source = stantl.fit_source(formula, rows(2000, [0.6, -0.4, 0], 0, family=family), family=family)

@@ -129,6 +129,8 @@ def test_a_digit_that_was_mistyped(table, data):
 
 @settings(max_examples=100)
 @given(tables, st.sets(st.sampled_from(["upper", "lower", "empty", "title", "bold"])), st.data())
+@pytest.mark.slow
+@pytest.mark.newest
 def test_a_table_saved_in_another_way_gives_the_same_source(tmp_path_factory, table, ways, data):
     rows, _, _ = drawn(*table[:2])
     blank = [""] * (len(rows[0]) - 1)
