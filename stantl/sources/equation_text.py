@@ -120,19 +120,34 @@ def _string(value: object) -> str:
     return value
 
 
+def _cleaned(text: str) -> str:
+    """Without what a word processor or a terminal adds."""
+    text = re.sub("\x1b\\[[\\d;]*m", "", text.replace("−", "-").replace("\xa0", " "))
+    return re.sub(r"\r\n?", "\n", text)
+
+
 def is_equation_text(text: str) -> bool:
-    """Whether a text holds what `written` gives."""
-    return any(text[head.end() :].lstrip().startswith("lp =") for head in _HEAD.finditer(text))
+    """Whether a text holds what `written` gives, or a damaged copy of that."""
+    if "lp" not in text:
+        return False
+    text = _cleaned(text)
+    if re.search(r"(?m)^[ \t]{0,40}lp = .{0,2000} \(SE [\d.e+-]+\)$", text):
+        return True
+    return any(text[head.end() :][:99].lstrip().startswith("lp =") for head in _HEAD.finditer(text))
 
 
 def read(text: str, where: str) -> SourceRecord:
     """The source in such a text. Every line after its first must be understood."""
-    head, *others = _HEAD.finditer(text)
+    text = _cleaned(text)
+    head, count = _HEAD.search(text), len(_HEAD.findall(text))
     families = {family.title: name for name, family in FAMILIES.items()} | {_UNKNOWN_FAMILY: None}
-    if others or head[1] not in families:
-        raise InputError(f"{where} must hold one equation, of a family that stantl has.")
+    if count > 1 or not head or head[1] not in families:
+        raise InputError(
+            f"{where} must hold one equation, with a first line such as 'Model: Cox regression "
+            "with 5 terms'."
+        )
     reader = _Reader(families[head[1]])
-    for line in filter(None, map(str.strip, text[head.end() :].replace("−", "-").splitlines())):
+    for line in filter(None, map(str.strip, text[head.end() :].split("\n"))):
         try:
             reader.take(line)
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):

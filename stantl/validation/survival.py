@@ -5,6 +5,7 @@ import pandas as pd
 
 from stantl import checks
 from stantl.checks import Array
+from stantl.errors import warn
 from stantl.families import hazard
 from stantl.families.base import Parameters
 from stantl.families.cox import FAMILY as COX
@@ -53,6 +54,13 @@ class SurvivalValidation(Validation):
             listed = [min(late, baseline.times[-1])] if baseline.curve else list(baseline.times)
             time = self.default_time(y, listed)
             found.horizon = time, baseline.hazard_at(time) * ratios
+            if not baseline.curve and (time not in listed or not self._status(time).cases.any()):
+                warn(
+                    f"The source's baseline survival is for the time {listed[-1]:g}, but these "
+                    "rows "
+                    "have no event by then, or none is followed for that long. So the source's "
+                    "calibration cannot be measured. Check that both times are in the same units."
+                )
         return found
 
     def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:

@@ -293,7 +293,9 @@ def test_any_names_come_back_from_an_equation(names):
 
 def test_a_table_keeps_its_meaning_as_an_equation():
     source = stantl.as_source(TABLE, survival={5: 0.96}, centre=FIRST)
-    back = stantl.as_source(source.equation().replace("- ", "− "))
+    back = stantl.as_source(
+        source.equation().replace("- ", "− ").replace(" ", "\xa0").replace("\n", "\r")
+    )
     pd.testing.assert_frame_equal(*(one.predict(PATIENTS, times=5) for one in (back, source)))
 
 
@@ -307,7 +309,7 @@ def test_an_equation_is_read_from_a_word_file(tmp_path):
 
 def test_a_damaged_equation_is_refused():
     lines = gbsg()[1].equation().split("\n")
-    for at, message in ((3, "should have 5 terms"), (7, "both"), (8, "both")):
+    for at, message in ((0, "first line"), (3, "should have 5 terms"), (7, "both"), (8, "both")):
         with pytest.raises(ValueError, match=message):
             stantl.as_source("\n".join(lines[:at] + lines[at + 1 :]))
     with pytest.raises(ValueError, match="cannot be read"):

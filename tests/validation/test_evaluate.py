@@ -217,6 +217,15 @@ def test_a_source_that_gives_no_risks_says_what_to_pass():
         stantl.evaluate("y ~ .", cohort(200, "bernoulli", 0), stantl.Source(COEF, se=SE)).validate()
 
 
+@pytest.mark.parametrize("unit", [365, 0.01])
+def test_times_in_other_units_than_the_baseline_get_a_message(unit):
+    data = cohort(200, "cox", 0).query("time > 0.1").assign(time=lambda d: d["time"] * unit)
+    with pytest.warns(stantl.StantlWarning, match="same units"):
+        assert np.isnan(
+            by_metric(evaluated("cox", data).validate())["estimate"]["calibration_intercept"]
+        )
+
+
 def test_bad_calls_name_their_cause(fitted, source, target):
     counts, found = cohort(50, "poisson", 0), evaluated("cox", cohort(100, "cox", 0))
     for call, message in (

@@ -18,7 +18,7 @@ _TIME = re.compile(
     rf"(?P<a>{_NUMBER})[- ]?(?P<unit>{_UNIT})|[shλ]_?[0o] ?\((?:t ?= ?)?(?P<b>{_NUMBER})\)"
     rf"|\b(?:t ?=|at time|at year) ?(?P<c>{_NUMBER})|[s]_?[0o] at (?P<d>{_NUMBER})(?= ?[=:])"
 )
-_VALUE = re.compile(r"(?<![\w.,])(\d*[.,]\d+|\d+(?= ?%))( ?%)?")
+_VALUE = re.compile(r"(?<![\w.,])(\d*[.,]\d+(?:e[-+]?\d+)?|\d+(?= ?%))( ?%)?")
 _INTERVAL = re.compile(r"[(\[](?:9\d ?%|s\.?e\b|[\d.,]+ ?%? ?(?:-|to|,) ?\d)[^)\]]*[)\]]")
 _CENTRED = re.compile(
     r"(?<![a-z])(?<!not )(?<!non-)(cent(e?r|er)(ed|ing)|means?\b|average|median)|exp ?\([^)]*-"
