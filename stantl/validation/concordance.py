@@ -86,7 +86,7 @@ def c_index(ranking: Ranking, y: Array, conf_level: float) -> Measure:
         return Measure()
     estimate = right.sum() / pairs.sum()
     influence = (right - estimate * pairs) / (pairs.sum() / 2)
-    score = share(estimate, influence @ influence, int(events.sum()), conf_level)
+    score = share(estimate, float(influence @ influence), int(events.sum()), conf_level)
     return Measure(score, influence)
 
 

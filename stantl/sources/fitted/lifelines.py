@@ -71,7 +71,8 @@ def _baseline(model: "CoxPHFitter") -> Baseline:
         return np.append(1, steps)[np.searchsorted(steps.index, times, side="right")]
 
     y = np.column_stack([model.durations, model.event_observed]).astype(float)
-    return fitted_curve(y, surviving, np.asarray(model._norm_mean) @ np.asarray(model.params_))
+    centre = np.asarray(model._norm_mean) @ np.asarray(model.params_)
+    return fitted_curve(y, surviving, float(centre))
 
 
 def _row_count(model: "CoxPHFitter") -> int:
