@@ -114,7 +114,8 @@ class Validation:
             errors = self.rows.y - model.expected
             score = scores.rmse(errors, self.conf_level)
             influence = (errors**2 - score[0] ** 2) / (2 * n * score[0] + 1e-300)
-            found["rmse"] = Measure(score, influence)
+            # A few rows with large means make up a count's RMSE, and a sample tends to miss them.
+            found["rmse"] = Measure(score, influence if self.rows.family.has_sigma else None)
         if is_known(model.covered):
             score = scores.share(model.covered.mean(), 0, n, self.conf_level)
             found["coverage"] = Measure(score, (model.covered - score[0]) / n, grain=1 / n)
