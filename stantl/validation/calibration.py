@@ -82,10 +82,12 @@ def calibrate(
         left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)
         influence = pulls * (scores / left)[:, None]
         se = np.maximum(se, np.linalg.norm(influence, axis=0))
+    with np.errstate(over="ignore"):  # a constant column has no finite variance
+        cov = cov / sizes / sizes[:, None]
     return Calibration(
         (coef / sizes)[:count],
         (se / sizes)[:count],
-        (cov / sizes / sizes[:, None])[:count, :count],
+        cov[:count, :count],
         None if influence is None else (influence / sizes).T[:count],
         eta,
         float(value),
