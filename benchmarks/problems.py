@@ -39,24 +39,34 @@ def formula(family: str, less: str = "") -> str:
 
 
 def problem(
-    n: int, p: int, features: str, new_rows: int = 0, family: str = "gaussian"
+    n: int, p: int, features: str, new_rows: int = 0, family: str = "gaussian", group_size: int = 0
 ) -> tuple[pd.DataFrame, stantl.Source]:
-    """Target rows, and a source of 10,000 rows. One term in twenty changes, by half a σ."""
+    """Target rows, and a source of 10,000 rows. One term in twenty changes, by half a σ.
+
+    ``features`` are "independent", "mixed" (a third are binary), "relu" (of 64 inputs) or "relu48".
+    With a ``group_size``, the target's groups have intercepts with an sd of 0.7.
+    """
     rng = np.random.default_rng(0)
-    layer, bias = rng.normal(size=(64, p)) / 8, rng.normal(0, 0.5, p)
+    inputs = 48 if features == "relu48" else 64
+    layer, bias = rng.normal(size=(inputs, p)) / np.sqrt(inputs), rng.normal(0, 0.5, p)
     beta = rng.normal(size=p) / (1 if family in ("gaussian", "student_t") else np.sqrt(p))
     change = 0.5 * rng.choice([-1, 1], p) * (np.arange(p) < max(2, p // 20))
 
-    def rows(count: int, coef: np.ndarray) -> pd.DataFrame:
-        if features == "relu":
-            x = np.maximum(rng.normal(size=(count, 64)) @ layer + bias, 0)
+    def rows(count: int, coef: np.ndarray, size: int = 0) -> pd.DataFrame:
+        if features.startswith("relu"):
+            x = np.maximum(rng.normal(size=(count, inputs)) @ layer + bias, 0)
         else:
             x = rng.normal(size=(count, p))
-        table = pd.DataFrame(x, copy=False).add_prefix("x")
-        return pd.concat([table, pd.DataFrame(response(x @ coef, family, rng))], axis=1)
+        if features == "mixed":
+            x[:, 1::3] = x[:, 1::3] > np.linspace(0, 1.2, x[:, 1::3].shape[1])
+        table, eta = pd.DataFrame(x, copy=False).add_prefix("x"), x @ coef
+        if size:
+            table["group"] = np.arange(count) // size
+            eta += rng.normal(0, 0.7, count)[table["group"]]
+        return pd.concat([table, pd.DataFrame(response(eta, family, rng))], axis=1)
 
     source = stantl.fit_source(formula(family), rows(10_000, beta), family=family)
-    return rows(n + new_rows, beta + change), source
+    return rows(n + new_rows, beta + change, group_size), source
 
 
 @contextlib.contextmanager

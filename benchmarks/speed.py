@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.api.fit_regression import Plan
+from stantl.api.plan import Plan
 from stantl.engines.base import usable_cores
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.model import Regression

@@ -1,6 +1,7 @@
 """The package's errors and warnings."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -70,6 +71,18 @@ def note_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _noted.reset(token)
+
+
+@contextmanager
+def distinct_warnings() -> Iterator[None]:
+    """Of the warnings that differ only in their numbers, give the first, once the work is done."""
+    with collect_warnings() as messages:
+        yield
+    kinds: dict[str, str] = {}
+    for message in messages:
+        kinds.setdefault(re.sub(r"[\d.,]+", "", message), message)
+    for message in kinds.values():
+        warn(message)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

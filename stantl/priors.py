@@ -151,14 +151,21 @@ def pcp_distance(t: float) -> float:
     return t * math.sqrt(0.5 - t / 3 + t * t / 4) if t < 1e-4 else math.sqrt(t - math.log1p(t))
 
 
-def resolve_prior(prior: PriorLike, likelihood: str) -> Prior:
-    """Find the program of ``prior`` for a family, or for ``"means"``."""
-    family = FAMILIES.get(likelihood)
-    folders = family.folders if family else ("means",)
-    kind = "" if family is None else "_regression" if family.conjugate else "_glm"
+def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> Prior:
+    """Find the program of ``prior`` for a family, or for ``"means"``.
+
+    ``grouped`` is for a regression with a random intercept, which has includes of its own.
+    """
+    family, kind, folders = FAMILIES.get(likelihood), "", ["means"]
+    if family is not None:
+        kind = "_regression" if family.conjugate and not grouped else "_glm"
+        folders = [
+            *["gaussian_groups" if family.conjugate else "groups"] * grouped,
+            *family.folders,
+        ]
 
     def shipped(name: str) -> Program:
-        return load_program(STAN_DIR / f"{name}.stan", folders)
+        return load_program(STAN_DIR / f"{name}.stan", tuple(folders))
 
     slab = float(family is not None)
     if isinstance(prior, str):
@@ -182,7 +189,12 @@ def resolve_prior(prior: PriorLike, likelihood: str) -> Prior:
             "Horseshoe(), PCP(), or the path of a .stan file."
         )
     # A user's file has no other way to state its needs than to name them.
-    program = load_program(Path(prior).expanduser(), folders)
+    program = load_program(Path(prior).expanduser(), tuple(folders))
+    if grouped and not program.mentions("stantl_sd"):
+        raise InputError(
+            f"'{program.path}' writes its own likelihood, so it cannot get the random intercept of "
+            "(1 | g). Let it take the likelihood from '#include stantl_likelihood.stan'."
+        )
     needs = frozenset(filter(program.mentions, ("support", "rotated", "tau_guess", "delta")))
     needs |= {"learn_slope", "centring"} & set(program.data_names)
     return Prior(program.path.stem, program, None, slab, needs)

@@ -1,12 +1,15 @@
 """The rows of a regression, as every step after the formula takes them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
+from stantl.errors import InputError
 from stantl.families import Family
+from stantl.families.survival import stratum_of, with_strata
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases
 
@@ -15,9 +18,6 @@ from stantl.formula.evaluate import CompleteCases
 class Rows:
     """A regression's complete rows, as arrays.
 
-    Anything more that is known of each row, such as its stratum, entry time or group, belongs
-    here too: add the field, name it in ``_OF_EACH_ROW``, and fill it in `of`.
-
     Attributes
     ----------
     design : Design
@@ -25,10 +25,15 @@ class Rows:
     family : Family
     x : array, shape (rows, columns)
         The design matrix. An intercept is its first column, even one that users do not see.
-    y : array, shape (rows,) or (rows, 2)
+    y : array, shape (rows,) or (rows, any)
+        A survival response holds the times of entry and the strata too.
     offset : array, shape (rows,)
     index : Index
         The rows' labels in the user's table.
+    group : Categorical, optional
+        The label of each row's group. It is missing for a new row whose group is not known.
+    completions : array, shape (rows, any, columns), optional
+        If rows have gaps, the design matrix under each of several imputations. ``x`` is their mean.
     """
 
     design: Design
@@ -37,21 +42,93 @@ class Rows:
     y: Array
     offset: Array
     index: pd.Index
+    group: pd.Categorical | None = None
+    completions: Array | None = None
 
-    _OF_EACH_ROW = ("x", "y", "offset", "index")
+    _OF_EACH_ROW = ("x", "y", "offset", "index", "group", "completions")
 
     @classmethod
     def of(cls, design: Design, family: Family, cases: CompleteCases, y: Array) -> "Rows":
         """Compute the design on a table's complete cases, whose response is ``y``."""
-        index = cases.data.index[cases.complete]
-        return cls(design, family, design.matrix(cases), y, design.offset(cases), index)
+        index, group = cases.data.index[cases.complete], design.groups(cases.data)
+        y = with_strata(y, design.stratum(cases)) if design.strata else y
+        group = None if group is None else group[cases.complete].remove_unused_categories()
+        return cls(design, family, design.matrix(cases), y, design.offset(cases), index, group)
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, which: Array | slice) -> "Rows":
         """Some of the rows."""
-        return replace(self, **{name: getattr(self, name)[which] for name in self._OF_EACH_ROW})
+        values = {name: getattr(self, name) for name in self._OF_EACH_ROW}
+        return replace(self, **{k: v[which] for k, v in values.items() if v is not None})
+
+    def completed(self, matrices: list[Array]) -> "Rows":
+        """With these design matrices, one for each imputation of the rows' gaps."""
+        if len(matrices) == 1:
+            return replace(self, x=matrices[0])
+        completions = np.stack(matrices, axis=1)
+        return replace(self, x=completions.mean(axis=1), completions=completions)
+
+    def eta(self, beta: Array) -> Array:
+        """The linear predictor with its offset, shaped (draws, rows), but no group's intercept."""
+        x = self.x[:, None] if self.completions is None else self.completions
+        return dealt(beta, x[..., self.family.reported]) + self.offset
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the model is a plain linear one, whose likelihood reduces to R and u."""
+        return self.family.conjugate and not self.design.group
+
+    @property
+    def stratum(self) -> Array:
+        """The number of each row's stratum."""
+        return stratum_of(self.y) if self.design.strata else np.zeros(len(self), int)
+
+    @cached_property
+    def group_codes(self) -> Array:
+        """The groups, numbered from 0. A row without a label, or without groups, is its own."""
+        alone = np.arange(len(self))
+        if self.group is None:
+            return alone
+        codes = np.where(self.group.codes < 0, len(self.group.categories) + alone, self.group.codes)
+        return np.unique(codes, return_inverse=True)[1]
+
+    def check_fittable(self) -> None:
+        """Refuse rows whose response, strata or groups cannot be fitted."""
+        self.family.check_fittable(self.design.response, self.y)
+        for at, level in enumerate(self.design.stratum_levels):
+            try:
+                self.family.check_fittable(f"the stratum {level!r}", self.y[self.stratum == at])
+            except InputError as error:
+                raise InputError(
+                    f"In strata({', '.join(self.design.strata)}), each stratum has a baseline "
+                    f"hazard of its own, but {error} Merge it with another, or leave its rows out."
+                ) from None
+        if self.group is not None and (missing := self.group.isna()).any():
+            raise InputError(
+                f"The group of (1 | {':'.join(self.design.group)}) is missing in {missing.sum()} "
+                f"of the rows, first at index {self.index[missing][0]}. Fill it in, give each such "
+                "row a label of its own, or leave those rows out."
+            )
+
+    def check_groups(self) -> None:
+        """Refuse groups of whose spread the rows can say nothing."""
+        if self.group is None:
+            return
+        term, count = f"(1 | {':'.join(self.design.group)})", self.group_codes.max() + 1
+        are_counts = self.family.outcome == "number" and not self.family.has_sigma
+        if count == 1:
+            cause = f"only one group, {self.group[0]!r}"
+        elif count == self.counts.sum() and not are_counts:
+            cause = "a group for every row"
+        elif len({*zip(self.stratum, self.group_codes, strict=True)}) == self.stratum.max() + 1:
+            cause = "only one group in each stratum"
+        else:
+            return
+        raise InputError(
+            f"{term} has {cause}, so the rows cannot show how groups differ. Leave that term out."
+        )
 
     @property
     def intercept(self) -> bool:
@@ -82,3 +159,12 @@ class Rows:
         """With each predictor less its mean, if there is an intercept to take that up."""
         means = np.average(self.predictors, axis=0, weights=self.counts) * self.intercept
         return replace(self, x=self.x - np.pad(means, (self.slopes.start, 0)))
+
+
+def dealt(beta: Array, x: Array) -> Array:
+    """Xβ, shaped (draws, rows), for ``x`` shaped (rows, imputations, columns).
+
+    The draws are cut into equal runs, and each run takes one imputation.
+    """
+    runs = [x[:, at] @ run.T for at, run in enumerate(np.array_split(beta, x.shape[1]))]
+    return (runs[0] if len(runs) == 1 else np.hstack(runs)).T  # so that a row's draws lie together

@@ -1,3 +1,3 @@
-#include shared/delta_prior.stan
-  latent ~ normal(latent_mean + latent_slope * delta, latent_sd);
+  // The same as glm/stantl_likelihood.stan with response.stan, in one faster statement.
+#include shared/latent_prior.stan
   y ~ bernoulli_logit_glm(X, baseline, append_row(delta, latent));

@@ -3,7 +3,7 @@
   int<lower=1> stantl_events;
   int<lower=1> stantl_splines;     // of the baseline hazard
   matrix[stantl_events, stantl_splines] stantl_rates;  // the splines at each event's time
-  matrix[n, stantl_splines] stantl_cumulative;         // their integrals up to each row's
+  matrix[n, stantl_splines] stantl_cumulative;         // their integrals over each row's time at risk
   vector[stantl_splines] stantl_centre;  // the splines' log shares are sampled about this point,
   matrix[stantl_splines, stantl_splines - 1] stantl_axes;  // along axes that are nearly independent
   // The first stantl_grouped events are known only to an interval. For those, stantl_rates times
@@ -11,3 +11,5 @@
   int<lower=0> stantl_grouped;
   array[stantl_events] int<lower=1> stantl_event_rows;
   vector[stantl_events] stantl_spans;
+  int<lower=1> stantl_strata;
+  matrix[stantl_strata, stantl_splines] stantl_owners;  // 1 where a spline is a stratum's

@@ -1,4 +1,4 @@
-#include shared/delta_prior.stan
-  latent ~ normal(latent_mean + latent_slope * delta, latent_sd);
+  // The same as glm/stantl_likelihood.stan with response.stan, in one faster statement.
+#include shared/latent_prior.stan
   stantl_spread ~ std_normal();
   y ~ neg_binomial_2_log_glm(X, baseline, append_row(delta, latent), stantl_phi);

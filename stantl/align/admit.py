@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Container, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from stantl.align.checks.survival import check_hazard_ratios
 from stantl.align.missing_terms import covered
 from stantl.errors import InputError, warn
 from stantl.families import Family, suits
-from stantl.formula import syntax
+from stantl.formula import responses, syntax
 from stantl.formula.terms import Formula
 from stantl.sources.events import reversed_source
 from stantl.sources.record import SourceRecord
@@ -78,7 +79,16 @@ def has_other_response(source: SourceRecord, formula: Formula) -> bool:
         return False
     # Counts and single rows of one outcome cannot be spelled alike.
     grouped = {response.startswith("cbind(") for response in (source.response, formula.response)}
-    return len(grouped) == 1 and formula.response not in _spellings(source.response)
+    theirs = set(map(_without_entry, _spellings(source.response)))
+    return len(grouped) == 1 and _without_entry(formula.response) not in theirs
+
+
+def _without_entry(response: str) -> str:
+    """Delayed entry is a fact of one study's sampling, and no part of the outcome."""
+    with suppress(InputError):
+        if isinstance(call := syntax.parse(response), ast.Call) and syntax.called(call) == "Surv":
+            return f"Surv({', '.join(map(ast.unparse, responses.arguments(call)[-2:]))})"
+    return response
 
 
 def _spellings(response: str) -> set[str]:

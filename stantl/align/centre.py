@@ -54,7 +54,8 @@ def centre_of(source: SourceRecord, design: Design, coef: Array, data: pd.DataFr
 
 def report_absurd_risks(baseline: Baseline, centred: Array) -> None:
     """Warn if the centred linear predictors leave the typical row no chance, or no risk."""
-    hazard, typical = baseline.hazard_at(baseline.times[-1]), float(np.nanmedian(centred))
+    first = baseline.parts()[0]
+    hazard, typical = first.hazard_at(first.times[-1]), float(np.nanmedian(centred))
     if hazard > 0 and abs(typical) > 3 and not -12 < np.log(hazard) + typical < 2:
         warn(
             f"The source predicts an event for {'all' if typical > 0 else 'none'} of the typical "

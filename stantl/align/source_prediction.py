@@ -1,6 +1,7 @@
 """A source's own predictions for rows, with no formula and no fit."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ from stantl.formula import frames, syntax
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.terms import Formula
-from stantl.sources.baseline import why_no_risks
+from stantl.results.published import NO_INTERCEPT
+from stantl.sources.baseline import Baseline, why_no_risks
 from stantl.sources.record import SourceRecord
 
 _NO_FORMULA = Formula("source()", "0", ((),), (), Functions(), frozenset(), {})
@@ -34,8 +36,10 @@ def predict(
     _check_request(source, times, link)
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
     source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
+    hazards = np.full((len(new), len(times or ())), np.nan)
     if not _has_no_values(source, new):
-        design, coef, cases = _on_columns(source, new, link or family.outcome == "survival")
+        strata = list(baseline.strata) if baseline and times is not None else []
+        design, coef, cases = _on_columns(source, new, link or family.outcome == "survival", strata)
         if cases.count:
             x = design.matrix(cases)
             _report_aliased(design, x, coef)
@@ -43,11 +47,22 @@ def predict(
         if cases.count and baseline and times is not None:
             eta -= centre_of(source, design, np.nan_to_num(coef), new)
             report_absurd_risks(baseline, eta)
+            hazards[cases.complete] = _hazards(baseline, times, design, cases)
     if times is None or baseline is None:
         return pd.DataFrame({"estimate": eta if link else family.mean(eta)}, new.index)
-    hazards = np.outer(np.exp(np.minimum(eta, 300)), list(map(baseline.hazard_at, times)))
+    hazards *= np.exp(np.minimum(eta, 300))[:, None]
     columns = {"time": np.tile(times, len(new)), "estimate": np.exp(-hazards).ravel()}
     return pd.DataFrame(columns, new.index.repeat(len(times)))
+
+
+def _hazards(baseline: Baseline, times: list[float], design: Design, cases: CompleteCases) -> Array:
+    """The baseline's cumulative hazard, shaped (rows, times)."""
+    replace(design, stratum_levels=list(baseline.of_strata)).stratum(cases)  # refuses a new one
+    design = design.with_strata_of(cases)
+    if problem := baseline.lacks(times, design.stratum_levels):
+        raise InputError(problem)
+    levels, stratum = design.stratum_levels, design.stratum(cases)
+    return np.column_stack([baseline.hazards_at(time, levels, stratum) for time in times])
 
 
 def _check_request(source: SourceRecord, times: list[float] | None, link: bool) -> None:
@@ -57,7 +72,8 @@ def _check_request(source: SourceRecord, times: list[float] | None, link: bool) 
     if times is not None:
         if source.family not in (None, "cox"):
             raise InputError(f"times= is for a Cox source, and this one is {source.family!r}.")
-        if problem := why_no_risks(baseline) or (baseline and baseline.lacks(times)):
+        plain = baseline if baseline and not baseline.strata else None  # else the rows decide
+        if problem := why_no_risks(baseline) or (plain and plain.lacks(times)):
             raise InputError(problem)
     elif source.family == "cox" and not link:
         raise InputError("A Cox source predicts at given times: pass times=[...], or scale='link'.")
@@ -76,7 +92,7 @@ def _has_no_values(source: SourceRecord, data: pd.DataFrame) -> bool:
 
 
 def _on_columns(
-    source: SourceRecord, data: pd.DataFrame, relative: bool
+    source: SourceRecord, data: pd.DataFrame, relative: bool, strata: list[str]
 ) -> tuple[Design, Array, CompleteCases]:
     """The source's terms as columns of ``data``, their coefficients, and the complete rows.
 
@@ -101,17 +117,14 @@ def _on_columns(
     names, columns = [name for name, _, _ in summands], [column for _, _, column in summands]
     keys = list(dict.fromkeys(atom.key for reading in terms.found for atom in reading.atoms))
     offsets = details.offsets or []
-    cases = CompleteCases(data, [*keys, *offsets], {}, details.constants)
+    cases = CompleteCases(data, [*keys, *offsets, *strata], {}, details.constants)
     for key in [*keys, *offsets] if cases.count else ():
         cases.values(key)
     check_constants(source, "the source", [*keys, *offsets], cases.learned)
     levels = _levels(source, terms, cases) if cases.count else {}
     if not (relative or details.is_whole or has_intercept(terms.readings, {**levels})):
-        raise InputError(
-            "The source has no intercept, so it can rank rows but not predict them. Add the "
-            "published intercept as a row of its table, or ask for scale='link'."
-        )
-    design = Design("", "", names, columns, offsets, levels, details.constants, Functions())
+        raise InputError(f"{NO_INTERCEPT} Or ask for scale='link'.")
+    design = Design("", "", names, columns, offsets, levels, details.constants, Functions(), strata)
     return design, np.array([value for _, value, _ in summands], float), cases
 
 

@@ -51,7 +51,7 @@ def read_formula(
         )
     if not terms:
         raise InputError("source() stands for no terms: the source has none that the data have.")
-    written = " + ".join(dict.fromkeys(terms))
+    written = " + ".join(dict.fromkeys(terms + _strata(sources, family, columns)))
     readings = (r for found in meanings.values() for r in found.readings.values() if r)
     used = {
         c for r in readings for atom in r.atoms for c in syntax.columns_in(syntax.parse(atom.key))
@@ -64,6 +64,15 @@ def read_formula(
             "Write its terms out in place of source()."
         )
     return formula, meanings
+
+
+def _strata(sources: Mapping[str, SourceRecord], family: Family, columns: list[str]) -> list[str]:
+    """The strata() of each source that has them, if the data have their columns."""
+    if family.outcome != "survival" or callers_function("strata"):
+        return []
+    baselines = (source.details.baseline for source in sources.values())
+    terms = (f"strata({', '.join(b.strata)})" for b in baselines if b and b.strata)
+    return [term for term in terms if set(syntax.columns_in(syntax.parse(term))) <= set(columns)]
 
 
 def all_meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meanings:

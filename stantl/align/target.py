@@ -35,6 +35,7 @@ from stantl.formula import frames
 from stantl.formula.design import Atom, Design
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
+from stantl.imputation.cohort import imputable
 from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
 from stantl.rows import Rows
 from stantl.sources.record import SourceRecord
@@ -133,11 +134,12 @@ def align(
     given = admitted(sources, formula, data, family, missing_terms)
     records = {name: source.record for name, source in given.items()}
     cases = formula.cases(data, shared_constants(formula, records))
-    y = complete_response(family, formula.response, cases)
+    y = complete_response(family, formula.response, cases, imputable(formula) if cases.gaps else ())
     family.check_fittable(formula.response, y)
     interpreted = _interpreted(given, formula, cases, meanings or {})
     design = _common_design(formula, cases, list(interpreted.values()))
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
+    rows.check_fittable()
     matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
     check_missing_terms(records, matched, missing_terms)
     atoms = _atoms(*(source.terms for source in interpreted.values()))
@@ -192,7 +194,7 @@ def _common_design(formula: Formula, cases: CompleteCases, sources: list[_Interp
     design = designs.build_design(formula, factors, levels, widths, cases.constants, booleans)
     if len(design.columns) == design.intercept:
         raise InputError(f"The formula {formula.text!r} has no terms but the intercept.")
-    return design
+    return design.with_strata_of(cases)
 
 
 def _report(
@@ -204,7 +206,8 @@ def _report(
 ) -> None:
     """Try the rows, and each source on them. Of faults that explain each other, warn of one."""
     rows, check = target.rows, SourceCheck(target.rows)
-    report_runs(rows.design, cases, rows.y)
+    if rows.group is None:
+        report_runs(rows.design, cases, rows.y)
     scores = [rows.x @ matched.belief.mean for matched in target.sources.values()]
     explained = rows.family.outcome == "survival" and report_censoring_flag(rows, scores)
     for name, source in sources.items():

@@ -7,11 +7,13 @@ import pandas as pd
 from stantl.api.fit import Fit, result_of
 from stantl.errors import InputError
 from stantl.validation import loo
-from stantl.validation.comparison import difference, ranked
+from stantl.validation.comparison import common_groups, difference, ranked
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Rank fits of the same rows by how well they predict a left-out row.
+
+    If any of them has a random intercept, its groups are left out whole from all of them.
 
     Parameters
     ----------
@@ -42,7 +44,9 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     for name, fit in fits.items():
         if reason := difference(result_of(fits[first]), result_of(fit)):
             raise InputError(f"Cannot compare {first!r} with {name!r}: {reason}.")
-    tables = {name: fit.loo(pointwise=True) for name, fit in fits.items()}
-    for name, table in tables.items():
-        loo.warn_if_unreliable(table["pareto_k"].to_numpy(), f" of {name!r}")
-    return ranked({name: table["elpd"] for name, table in tables.items()})
+    group, densities = common_groups(list(map(result_of, fits.values()))), {}
+    for name, fit in fits.items():
+        table = fit.loo(pointwise=True) if group is None else loo.pointwise(result_of(fit), group)
+        loo.warn_if_unreliable(table["pareto_k"].to_numpy(), group is not None, f" of {name!r}")
+        densities[name] = table["elpd"]
+    return ranked(densities)

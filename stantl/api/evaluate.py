@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +12,12 @@ import pandas as pd
 from stantl import checks
 from stantl.api import validating
 from stantl.api.as_source import as_sources
-from stantl.api.fit_regression import Plan
+from stantl.api.plan import Plan
 from stantl.api.source import source_of
 from stantl.errors import InputError, note_warnings
 from stantl.families import FAMILIES
-from stantl.formula.frames import as_frame
 from stantl.formula.terms import parse_formula
+from stantl.imputation.cohort import as_frames
 from stantl.report import page
 from stantl.results.published import Evaluated
 from stantl.results.summaries import matches
@@ -36,7 +37,11 @@ class Evaluation:
 
     def __init__(self, evaluated: Evaluated) -> None:
         self._evaluated = evaluated
-        self._models = Models(evaluated.rows, evaluated.published)
+        parts = [Models(rows, evaluated.published) for rows in evaluated.rows]
+        self._models = parts[0]
+        if imputer := evaluated.imputer:
+            parts *= imputer.count if imputer.gaps() and not imputer.elsewhere else 1
+            self._models = replace(parts[0], imputer=imputer, parts=parts)
 
     def validate(
         self, new: object = None, *, times: Times = None, level: float = 0.95
@@ -80,7 +85,7 @@ class Evaluation:
         page.write(path, self._models, evaluated.account, evaluated.source, new, times)
 
     def __repr__(self) -> str:
-        rows = self._evaluated.rows
+        rows = self._models.rows
         return (
             f"<stantl.Evaluation: {rows.design.formula} ({rows.family.name}), {len(rows):,} rows>"
         )
@@ -94,6 +99,7 @@ def evaluate(
     family: str | None = None,
     new_terms: Sequence[str] = (),
     missing_terms: Sequence[str] = (),
+    impute: int | None = None,
 ) -> Evaluation:
     """Validate a published model on your rows, as it stands. Nothing is fitted or sampled.
 
@@ -105,6 +111,9 @@ def evaluate(
         One source, in any form that `as_source` takes.
     family : str, optional
         As in `fit`. By default it is the source's, or else the one that the response leaves.
+    impute : int, optional
+        Keep the rows that lack predictors. Their gaps are filled without the outcome, and the
+        metrics of this many imputations are pooled. The same rows always give the same answer.
 
     Examples
     --------
@@ -112,7 +121,7 @@ def evaluate(
     >>> evaluate("y ~ source()", small, est).validate()["metric"].tolist()
     ['rmse', 'coverage', 'calibration_intercept', 'calibration_slope']
     """
-    frame = as_frame(data)
+    frame = (given := as_frames(data, impute))[0]
     with note_warnings() as noted:
         if len(sources := as_sources(source)) != 1:
             raise InputError(f"evaluate takes one source, not {len(sources)}. Call it for each.")
@@ -127,12 +136,15 @@ def evaluate(
             standardize=False,
             new_terms=new_terms,
             missing_terms=missing_terms,
+            impute=impute,
         )
-        target = plan.target(frame)
+        plan, tables, imputer = plan.completed(given, 0, for_fitting=False)
+        target, *_ = targets = plan.targets(tables)
         (matched,) = target.sources.values()
         coef = np.where(matched.valued, matched.belief.mean, np.nan)
-        published = plan.published(target, coef, plan.baseline(target, frame))
-    return Evaluation(Evaluated(target.rows, published, plan.account(frame, noted), record))
+        published = plan.published(target, coef, plan.baseline(target, tables[0]))
+    rows = [target.rows for target in targets]
+    return Evaluation(Evaluated(rows, published, plan.account(frame, noted), record, imputer))
 
 
 def _family(formula: str, frame: pd.DataFrame, source: SourceRecord) -> str:

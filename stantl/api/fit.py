@@ -19,6 +19,7 @@ from stantl.results.predict import predict
 from stantl.results.regression import RegressionResult
 from stantl.storage import fit_file
 from stantl.validation import loo
+from stantl.validation.comparison import common_groups
 from stantl.validation.held_out import Models
 from stantl.validation.predictions import Times
 
@@ -77,7 +78,8 @@ class Fit:
             ``sigma``, the median of ``tau``, ``divergences``, ``max_r_hat`` and ``min_ess_bulk``
             over the terms, σ and τ, and the ``seconds`` taken; the median ``slope`` on the source
             (1 if it is not learned); ``rows_borrowed``, how many more rows a fit without a source
-            would need to be as precise; and the median of the family's own ``phi`` or ``nu``.
+            would need to be as precise; the median of the family's own ``phi`` or ``nu``; and that
+            of ``group_sd``, which is NaN without a random intercept.
         """
         return self._glance.copy()
 
@@ -99,7 +101,9 @@ class Fit:
         Parameters
         ----------
         new : DataFrame
-            Rows with the formula's predictors. A row with a missing value gets NaN.
+            Rows with the formula's predictors. A row with a missing value gets NaN, unless the
+            fit was imputed. A row of a group that was not fitted, or with no group, is averaged
+            over the random intercept.
         interval : {"prediction", "confidence", None}
             For a new observation, for its mean, or none (NaN). For a yes/no, binomial or
             survival response both are intervals for the probability.
@@ -133,7 +137,7 @@ class Fit:
 
         Parameters
         ----------
-        variable : {"beta", "delta", "sigma", "tau", "weight", "slope", "phi", "nu"}
+        variable : {"beta", "delta", "sigma", "tau", "weight", "slope", "phi", "nu", "group_sd"}
             Those that the model has. "weight" is for several sources.
         """
         return summaries.draws(self._result, variable)
@@ -144,6 +148,21 @@ class Fit:
         The weights sum to one, so a single source has weight 1.
         """
         return summaries.weights(self._result, checks.positive(level, "level", below=1))
+
+    def random_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each group's intercept, as its distance from that of a typical group.
+
+        The columns are ``level, estimate, std_error, conf_low, conf_high``, where ``level`` is the
+        group's label as text.
+
+        Examples
+        --------
+        >>> data = small.assign(site=list("abc") * 20)
+        >>> stantl.fit("y ~ . + (1 | site)", data, est, seed=1).random_effects()["level"].tolist()
+        ['a', 'b', 'c']
+        """
+        result = self._regression("has no random intercept.")
+        return summaries.random_effects(result, checks.positive(level, "level", below=1))
 
     def matches(self) -> pd.DataFrame:
         """Which source term met which target term: ``source, source_term, term, match``.
@@ -163,6 +182,7 @@ class Fit:
 
         If that is unreliable for at most 10 rows of a regression (their Pareto k is over 0.7),
         the model is sampled again without each of them, and their ``pareto_k`` is given as 0.
+        With a random intercept, whole groups are left out, and take the place of rows here.
 
         Parameters
         ----------
@@ -177,7 +197,8 @@ class Fit:
         """
         if pointwise:
             return self._pointwise.copy()
-        loo.warn_if_unreliable(self._pointwise["pareto_k"].to_numpy())
+        grouped = common_groups([self._result]) is not None
+        loo.warn_if_unreliable(self._pointwise["pareto_k"].to_numpy(), grouped)
         return pd.DataFrame([loo.total(self._pointwise)])
 
     def validate(
@@ -194,7 +215,7 @@ class Fit:
         ----------
         new : DataFrame, optional
             Rows with the response and the predictors. Without it, each of the fit's own rows is
-            left out in turn.
+            left out in turn; or with a random intercept, each group.
         times : float or list of floats, optional
             For "cox": when to score the risks, with weights for censoring.
         level : float

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
-from stantl.api.fit_regression import Plan
+from stantl.api.plan import Plan
 from stantl.engines.base import Options
 from stantl.errors import InputError, StantlError, collect_warnings, listing, warn
 from stantl.families import get_family
@@ -38,7 +38,16 @@ _COLUMNS = [
     "error",
 ]
 _SAMPLER = {"engine": "auto", "chains": 4, "draws": 1000, "warmup": None, "adapt_delta": None}
-_MODEL = ("prior", "family", "sigma", "standardize", "new_terms", "missing_terms", "intercept_sd")
+_MODEL = (
+    "prior",
+    "family",
+    "sigma",
+    "standardize",
+    "new_terms",
+    "missing_terms",
+    "intercept_sd",
+    "impute",
+)
 
 
 def fit_groups(
@@ -143,6 +152,6 @@ def _seed(seed: int, key: tuple[Any, ...]) -> int:
 
 def _fit_one(plan: Plan, rows: pd.DataFrame, options: Options, level: float) -> pd.DataFrame:
     with collect_warnings() as messages:
-        result = plan.fit(rows, options, time.perf_counter())
+        result = plan.fit([rows], options, time.perf_counter())
     table = result.summary(level).assign(n=result.glance()["n"][0])
     return table.assign(warning=pd.Series(" ".join(messages) or np.nan, table.index, object))

@@ -21,7 +21,7 @@ from stantl.priors import PCP, Prior, PriorLike, resolve_prior
 from stantl.results.means import MeansResult
 from stantl.sampling.draws import Sampled
 from stantl.sampling.exact import Exact
-from stantl.sampling.run import sample_posterior
+from stantl.sampling.run import report_trouble, sample_posterior
 from stantl.sources.record import SourceRecord, named_vector
 
 
@@ -82,6 +82,7 @@ def fit_means(
         options.check_size(len(terms), "Use method='exact', or ask for fewer draws.")
         needed = ["delta" if "delta" in chosen.needs else "delta_scale", "sigma"]
         posterior, engine = sample_posterior(model, model.stan_data(), chosen, options, needed)
+        report_trouble(posterior, options)
     elif hyperprior is None:
         raise InputError(
             "method='exact' takes the plain horseshoe and the PCP. For a slab or another prior, "

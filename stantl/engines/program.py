@@ -101,6 +101,8 @@ class _Flattener:
             if match := _INCLUDE.fullmatch(line.strip()):
                 name = next(group for group in match.groups() if group)
                 found = [f / name for f in [*search, path.parent] if os.path.isfile(f / name)]
+                if parents and STAN_DIR in path.parents:  # it may extend another of its name
+                    found = [file for file in found if file != path]
                 if not found:
                     raise InputError(
                         f"'{path}', line {number}: cannot find the include {clipped(name)}."

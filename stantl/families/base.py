@@ -17,7 +17,7 @@ from stantl.moments import Moments, Solution, least_squares
 # A family's parameters beside the coefficients, such as σ or φ, and its constants, by name. Each
 # is a single value, or has a row for each draw.
 Parameters: TypeAlias = Mapping[str, Array]
-Predictor: TypeAlias = Callable[[Array], Array]
+Predictor: TypeAlias = Callable[[Array, Array | int], Array]  # of eta, and of the rows' strata
 # Gauss–Hermite quadrature over a standard normal.
 NODES, MASSES = np.polynomial.hermite_e.hermegauss(31)
 MASSES = MASSES / MASSES.sum()
@@ -36,7 +36,7 @@ class Estimate:
 class Family(ABC):
     """A likelihood, with its link and what its response must be.
 
-    In every method ``y`` is the response, shaped (rows,) or (rows, 2), and ``eta`` is the linear
+    In every method ``y`` is the response, with one or more columns, and ``eta`` is the linear
     predictor with its offset, shaped (rows,) or (draws, rows). A new family must set the first
     six attributes and define the abstract methods; the rest have defaults.
     """
@@ -56,6 +56,7 @@ class Family(ABC):
     measure: ClassVar[str] = "counts"  # what its densities are of; only like ones compare
     parameters: ClassVar[Mapping[str, str]] = {}  # those other than σ: our names and Stan's
     has_sigma: ClassVar[bool] = False  # the link is the identity, and σ has the response's units
+    group_scale: ClassVar[float] = 1.0  # of the half-normal prior of a random intercept's sd
     conjugate: ClassVar[bool] = False  # the source's error integrates out
     reported: ClassVar[slice] = slice(None)  # the design's columns that users see as terms
 
@@ -66,6 +67,11 @@ class Family(ABC):
             other = {"Surv": "cox", "cbind": "binomial"}[call]
             raise InputError(
                 f"The response {formula.response!r} needs family={other!r}, not {self.name!r}."
+            )
+        if formula.strata and self.outcome != "survival":
+            raise InputError(
+                f"strata() gives each stratum a baseline hazard, so it needs family='cox', not "
+                f"{self.name!r}. Enter the variable as a factor, or as (1 | g)."
             )
         return formula
 
@@ -171,11 +177,26 @@ class Family(ABC):
         """P(Y < y) and P(Y ≤ y), along a new first axis. The metric "coverage" needs it."""
         raise NotImplementedError
 
-    def predictor(self, times: object, params: Parameters) -> list[tuple[float | None, Predictor]]:
-        """For each time that is asked for, the function from eta to what is predicted."""
+    def predictor(
+        self, times: object, params: Parameters, strata: Array | int = 0
+    ) -> list[tuple[float | None, Predictor]]:
+        """For each time that is asked for, the function that predicts rows of these ``strata``."""
         if times is not None:
             raise InputError(f"times= is for survival fits, and this one is {self.name!r}.")
-        return [(None, self.mean)]
+        return [(None, lambda eta, stratum: self.mean(eta))]
+
+    def levelled(self, y: Array, x: Array) -> Array:
+        """The columns without what the family's parameters take up, such as the strata's means.
+
+        Sampling on those is faster, and `with_levels` then puts that part back.
+        """
+        return x
+
+    def with_levels(
+        self, y: Array, taken: Array, beta: Array, draws: Parameters, params: Parameters
+    ) -> tuple[Array, Parameters]:
+        """The intercept's gain and the parameters' new ``draws``, if `levelled` took ``taken``."""
+        raise NotImplementedError
 
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
         """A new observation's quantiles, a row for each tail. By default, those of its mean."""
@@ -278,6 +299,15 @@ def report_separation(last_step: Array) -> None:
 def central_tails(conf_level: float) -> list[float]:
     """The shares below the two ends of a central interval."""
     return [(1 - conf_level) / 2, (1 + conf_level) / 2]
+
+
+def scattered_shares(count: int, step: float) -> Array:
+    """Evenly spaced probabilities, in an order that an irrational ``step`` scatters.
+
+    Noise that is made from them is the same for every row, so a row's prediction depends on no
+    other row. It also depends on no library's random stream, which is not promised to last.
+    """
+    return (np.argsort(np.arange(count) * step % 1) + 0.5) / count
 
 
 def quantiles(draws: Array, tails: list[float]) -> Array:

@@ -17,6 +17,7 @@ class Binary(Family):
     outcome_names = ("events", "non-events")
     words = MappingProxyType(YES_NO)
     whole = True
+    group_scale = 2.0
 
     def valid(self, y: Array) -> Array:
         return (y == 0) | (y == 1)

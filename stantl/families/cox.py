@@ -11,7 +11,7 @@ from scipy import special
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import hazard
+from stantl.families import coarse_times, hazard
 from stantl.families.base import (
     MASSES,
     NODES,
@@ -21,7 +21,13 @@ from stantl.families.base import (
     Predictor,
     report_separation,
 )
-from stantl.families.survival import partial_likelihood, without_rounding_error
+from stantl.families.survival import (
+    entry_of,
+    partial_likelihood,
+    stratum_of,
+    within_strata,
+    without_rounding_error,
+)
 from stantl.formula.terms import Formula
 from stantl.moments import Moments, Solution, least_squares
 
@@ -29,7 +35,7 @@ from stantl.moments import Moments, Solution, least_squares
 class Cox(Family):
     """The hazard is exp(alpha + eta) Σ gₖMₖ(t), with the curves Mₖ of `hazard`.
 
-    ``y`` has two columns: the time, and 1 for an event or 0 for a censored row. Among ``params``,
+    `survival` describes the columns of ``y``. Among ``params``,
     "baseline" holds the weights g. Cox keeps its intercept, alpha, out of the terms that users see,
     since it belongs to the baseline hazard.
     """
@@ -62,15 +68,30 @@ class Cox(Family):
         return replace(formula, terms=terms, hidden_intercept=True)
 
     def response(self, name: str, values: Array | pd.Categorical) -> Array:
-        if values[:, 0].min() < 0:
-            raise self.refusal(name, f"the negative time {values[:, 0].min():g}")
-        return np.column_stack([without_rounding_error(values[:, 0]), values[:, 1]])
+        y, clock = np.array(values), slice(None, None, 2)  # the columns of time and entry
+        if y[:, clock].min() < 0:
+            raise self.refusal(name, f"the negative time {y[:, clock].min():g}")
+        y[:, clock] = without_rounding_error(y[:, clock].ravel()).reshape(len(y), -1)
+        if (late := entry_of(y) > y[:, 0]).any():
+            raise InputError(
+                f"In {name}, the entry is after the exit in {late.sum()} of the rows: the first "
+                f"enters at {y[late, 2][0]:g} and exits at {y[late, 0][0]:g}. Both must be times "
+                "on one scale, so the exit is not a duration. Mend or remove those rows."
+            )
+        if (never := entry_of(y) == y[:, 0]).any():
+            warn(
+                f"In {name}, {never.sum()} rows exit at the time of their entry, so they were "
+                f"never at risk. As in R, neither they nor their {y[never, 1].sum():.0f} events "
+                "count. To count them, make their exit a little later."
+            )
+            y[never, 1] = 0
+        return y
 
     def check_fittable(self, name: str, y: Array) -> None:
         if not y[:, 1].any():
             raise InputError(f"{name} has no events, so it says nothing of the hazard.")
         if not y[:, 0].any():
-            raise InputError(f"Every time in {name} is zero.")
+            raise InputError(f"{name} has only times of zero.")
 
     def tallies(self, y: Array) -> dict[str, float]:
         return {"events": y[:, 1].sum()}
@@ -79,9 +100,10 @@ class Cox(Family):
         return self._basis or hazard.basis_for(y)
 
     def check_constants(self, constants: Parameters) -> None:
-        for name in (*hazard.SPLINES, *hazard.GROUPING * ("ends" in constants)):
-            if not len(constants[name]):
-                raise ValueError(f"its baseline hazard has no {name}.")
+        for stratum in np.unique(hazard.owners(constants)):
+            for name in (*hazard.SPLINES, *hazard.GROUPING * ("ends" in constants)):
+                if not len(hazard.of_stratum(constants, stratum)[name]):
+                    raise ValueError(f"its baseline hazard has no {name}.")
 
     @property
     def variables(self) -> list[str]:
@@ -103,14 +125,16 @@ class Cox(Family):
         return np.exp(np.minimum(eta + params.get("alpha", 0), 300))
 
     def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
-        survived, grouped = hazard.bounds(y, params)
-        before, through = (self._reached(time, eta, params) for time in (survived, y[:, 0]))
+        survived, grouped = coarse_times.bounds(y, params)
+        before, through = (self._reached(time, y, eta, params) for time in (survived, y[:, 0]))
         expected = _consumed(before, through, grouped)
         return y[:, 1] - expected, expected
 
-    def _reached(self, time: Array, eta: Array, params: Parameters) -> Array:
-        """The cumulative hazard of each row at its own ``time``."""
-        return self._risk(eta, params) * (params["baseline"] @ hazard.cumulative(time, params).T)
+    def _reached(self, time: Array, y: Array, eta: Array, params: Parameters) -> Array:
+        """The cumulative hazard of each row, from its entry to its own ``time``."""
+        return self._risk(eta, params) * (
+            params["baseline"] @ hazard.since_entry(time, y, params).T
+        )
 
     def expected_events(self, y: Array, eta: Array, params: Parameters, weights: Array) -> Array:
         """Each row's predicted cumulative hazard up to its exit, which averages to its event.
@@ -119,10 +143,10 @@ class Cox(Family):
         """
 
         def predicted(time: Array) -> Array:
-            surviving = np.sum(weights * np.exp(-self._reached(time, eta, params)), axis=0)
+            surviving = np.sum(weights * np.exp(-self._reached(time, y, eta, params)), axis=0)
             return -np.log(np.clip(surviving, 1e-300, 1))
 
-        survived, grouped = hazard.bounds(y, params)
+        survived, grouped = coarse_times.bounds(y, params)
         before = predicted(survived)
         return _consumed(before, predicted(y[:, 0]), grouped) if grouped.any() else before
 
@@ -138,22 +162,26 @@ class Cox(Family):
 
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         """An exact time has a density, and an event in an interval a probability."""
-        event, (survived, grouped) = y[:, 1], hazard.bounds(y, params)
+        event, (survived, grouped) = y[:, 1], coarse_times.bounds(y, params)
         rate = np.where(event > 0, params["baseline"] @ hazard.at_events(y, params).T, 1)
         logs = eta + params.get("alpha", 0) + np.log(rate)
         logs[..., grouped] = np.log(-np.expm1(-np.exp(np.clip(logs[..., grouped], -700, 700))))
-        return event * logs - self._reached(survived, eta, params)
+        return event * logs - self._reached(survived, y, eta, params)
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         """Times of events, recorded as coarsely as the data's and cut off at the last follow-up."""
-        times = hazard.grid(params)
-        curves = params["baseline"] @ hazard.cumulative(times, params).T
-        needed = rng.standard_exponential(eta.shape) / self._risk(eta, params)
-        found = np.array([np.interp(*pair, times) for pair in zip(needed, curves, strict=True)])
-        start, end = hazard.next_interval(found, params)
-        # An event stays just short of the last follow-up, which marks a survivor.
-        end = np.minimum(end, np.nextafter(times[-1], 0))
-        return np.where((start < found) & (found < times[-1]), end, found)
+        needed, copies = rng.standard_exponential(eta.shape) / self._risk(eta, params), 0 * eta
+        needed += params["baseline"] @ hazard.cumulative(entry_of(y), params, stratum_of(y)).T
+        for stratum in np.unique(stratum_of(y)):
+            rows, times = stratum_of(y) == stratum, hazard.grid(params, stratum)
+            curves = params["baseline"] @ hazard.cumulative(times, params, stratum).T
+            pairs = zip(needed[:, rows], curves, strict=True)
+            found = np.array([np.interp(*pair, times) for pair in pairs])
+            start, end = coarse_times.next_interval(found, params)
+            # An event stays just short of the last follow-up, which marks a survivor.
+            end = np.minimum(end, np.nextafter(times[-1], 0))
+            copies[:, rows] = np.where((start < found) & (found < times[-1]), end, found)
+        return copies
 
     def mean(self, eta: Array) -> Array:
         return np.exp(eta)
@@ -161,28 +189,47 @@ class Cox(Family):
     def link(self, mean: Array) -> Array:
         return np.log(mean)
 
-    def predictor(self, times: object, params: Parameters) -> list[tuple[float | None, Predictor]]:
+    def predictor(
+        self, times: object, params: Parameters, strata: Array | int = 0
+    ) -> list[tuple[float | None, Predictor]]:
         if times is None:
             raise InputError(
                 "A survival fit predicts at given times: pass times=[...], or scale='link'."
             )
-        asked, last = np.array(checks.times(times)), hazard.grid(params)[-1]
+        asked = np.array(checks.times(times))
+        last = np.min(hazard.last_times(params)[strata], initial=np.inf)
         if asked.max() > last * (1 + 1e-9):
+            where = " of a stratum" * ("stratum" in params)
             warn(
-                f"The time {asked.max():g} is past the last follow-up, {last:g}. Beyond that the "
-                "hazard is taken to stay as it was, which the data cannot show."
+                f"The time {asked.max():g} is past the last follow-up{where}, {last:g}. Beyond "
+                "that the hazard is taken to stay as it was, which the data cannot show."
             )
         return [(float(time), partial(self.surviving, time, params)) for time in asked]
 
-    def surviving(self, time: float | Array, params: Parameters, eta: Array) -> Array:
+    def surviving(
+        self, time: float | Array, params: Parameters, eta: Array, stratum: Array | int = 0
+    ) -> Array:
         """P(T > time) for each draw (rows), and each row of data or each time (columns)."""
-        return np.exp(-self._reached(np.atleast_1d(time), eta, params))
+        reached = params["baseline"] @ hazard.cumulative(np.atleast_1d(time), params, stratum).T
+        return np.exp(-self._risk(eta, params) * reached)
+
+    def levelled(self, y: Array, x: Array) -> Array:
+        return within_strata(y, x) + x.mean(axis=0) if stratum_of(y).any() else x
+
+    def with_levels(
+        self, y: Array, taken: Array, beta: Array, draws: Parameters, params: Parameters
+    ) -> tuple[Array, Parameters]:
+        _, first = np.unique(stratum_of(y), return_index=True)
+        logs = np.log(draws["baseline"]) - (beta @ taken[first].T)[:, hazard.owners(params)]
+        return special.logsumexp(logs, axis=1), {"baseline": special.softmax(logs, axis=1)}
 
     def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
-        events, grouped = np.flatnonzero(y[:, 1]), hazard.bounds(y, params)[1]
+        events, grouped = np.flatnonzero(y[:, 1]), coarse_times.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
-        rates = hazard.at_events(y[events], params)
+        rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
         return {
+            "stantl_strata": int(owners.max()) + 1,
+            "stantl_owners": (np.unique(owners)[:, None] == owners).astype(float),
             "y": y[:, 1].astype(int),
             "stantl_events": len(rates),
             "stantl_splines": rates.shape[1],
@@ -218,10 +265,10 @@ class Cox(Family):
 
     def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
         """Newton's method on the partial likelihood, in directions that the columns span."""
-        moments = Moments.of(np.column_stack([x, y[:, 1]]))
-        span = least_squares(moments, intercept)
+        moments, within = Moments.of(np.column_stack([x, y[:, 1]])), within_strata(y, x)
+        span = least_squares(Moments.of(np.column_stack([within, y[:, 1]])), intercept)
         basis = span.root[1:, 1:] * np.sqrt(len(x))
-        white, coef = (x[:, 1:] - moments.mean[1:-1]) @ basis, np.zeros(basis.shape[1])
+        white, coef = within[:, 1:] @ basis, np.zeros(basis.shape[1])
         value, score, curvature = partial_likelihood(y, white, offset)
         for _ in range(200):
             sizes, axes = np.linalg.eigh(curvature)

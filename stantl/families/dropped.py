@@ -1,6 +1,7 @@
 """The response of the complete rows, and whether the dropped rows differ in outcome."""
 
 import ast
+from collections.abc import Collection
 
 import numpy as np
 
@@ -14,13 +15,20 @@ from stantl.formula.terms import report_dropped
 _LEAST_Z = 2.6  # so that gaps which are unrelated to the outcome get the remark once in 100
 
 
-def complete_response(family: Family, name: str, cases: CompleteCases) -> Array:
-    """The response ``name`` on the complete rows, with a warning of any that were dropped."""
+def complete_response(
+    family: Family, name: str, cases: CompleteCases, imputable: Collection[str] = ()
+) -> Array:
+    """The response ``name`` on the complete rows, with a warning of any that were dropped.
+
+    That points to ``impute=`` if it would fill one of their gaps.
+    """
     if not cases.count:
         report_dropped(0, len(cases.data), cases.gaps)
     y = family.response(name, cases.values(name))
     if cases.count < len(cases.data):
         remark = _remark(family, name, cases, y) if family.outcome_names else ""
+        if set(imputable) & set(cases.gaps):
+            remark = f"{remark} To keep the rows that lack only predictors, pass impute=10.".strip()
         report_dropped(cases.count, len(cases.data), cases.gaps, remark)
     return y
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, Parameters, quantiles
+from stantl.families.base import Family, Parameters, quantiles, scattered_shares
 
 
 class Gaussian(Family):
@@ -17,6 +17,7 @@ class Gaussian(Family):
     folders = ("gaussian",)
     wanted = "numbers (for yes/no, pass family='bernoulli')"
     has_sigma = conjugate = True
+    group_scale = 2.5  # times the sd of the response
     measure = "numbers"
 
     def start(self, y: Array) -> tuple[Array, Parameters]:
@@ -50,10 +51,7 @@ class Gaussian(Family):
         return params["sigma"] * special.ndtri(shares)
 
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
-        # The same stratified noise for every row, so a row's interval depends on no other row.
-        # Its order is fixed, since no library's random stream is promised to last.
-        order = np.argsort(np.arange(len(means)) * (np.sqrt(5) - 1) / 2 % 1)
-        means += self.noise((order[:, None] + 0.5) / len(means), params)
+        means += self.noise(scattered_shares(len(means), (np.sqrt(5) - 1) / 2)[:, None], params)
         return quantiles(means, tails)
 
 

@@ -1,95 +1,108 @@
-"""The baseline hazard: a weighted sum of fixed curves, and the intervals in which events fell.
+"""The baseline hazard: a weighted sum of fixed curves. Each stratum has curves of its own.
 
-The curves are cubic M-splines in u = log(1 + t / pace), with ``pace`` the median time of an
-event, so that many early events and a long quiet follow-up can both be followed. If events were
-recorded at only a few times, each curve is instead constant from one such time to the next.
-Events at time 0 add a curve that is a mass at 0.
+The curves are cubic M-splines in u = log(1 + t / pace), with t counted from the first entry and
+``pace`` the median time of an event, so that many early events and a long quiet follow-up can both
+be followed. If events were recorded at only a few times, each curve is instead constant from one
+such time to the next. Events at time 0 add a curve that is a mass at 0.
 
 Each curve is divided by its ``exposure``, the mean of its integral over the rows. Its weight is
 then about its share of the events, which leaves the weights nearly independent of the hazard's
 level.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
+from stantl.families.coarse_times import bounds, intervals, is_coarse
+from stantl.families.survival import entry_of, strata, stratum_of
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
 
-SPLINES = ("knots", "pace", "exposure")  # the constants of every basis
+SPLINES = ("knots", "pace", "exposure")  # the constants of a basis without strata
 # What a basis has only if some events are known just to an interval. ``shape`` is two flags:
 # whether the curves are constant pieces, and whether there is a mass at 0.
 GROUPING = ("starts", "ends", "shape")
-_MOST_PIECES = 15
-_LEAST_HEAP = 0.005  # of the rows; a smaller heap of tied events moves no curve visibly
 
 
 def basis_for(y: Array) -> Parameters:
-    """The constants that fix the curves for a response: knots, pace and exposure.
+    """The constants that fix the curves for a response: SPLINES, and GROUPING if it is needed.
 
-    The splines' inner knots are the first event's time and quantiles of the others. If some events
-    are known only to an interval, the names in GROUPING are there too.
+    With strata, each has its own "knots 0" and "pace 0", "knots 1" and so on. ``stratum`` then
+    says to which of them each curve belongs.
     """
-    time, event = y.T
-    times = time[(event > 0) & (time > 0)]
-    times = times if times.size else time[time > 0]
-    if pieces := _is_coarse(y):
+    pieces, basis = is_coarse(y), dict[str, Array]()
+    if (grouping := intervals(y))["ends"].size:
+        basis = {**grouping, "shape": np.array([pieces, grouping["ends"][0] == 0], float)}
+    own = [_knots_and_pace(y[rows], pieces) for rows in strata(y)]
+    sizes = [_rates(one["knots"][:1], basis | one).shape[1] for one in own]
+    if len(own) == 1:
+        basis |= own[0]
+    else:
+        basis |= {f"{name} {at}": one[name] for at, one in enumerate(own) for name in one}
+        basis["stratum"] = np.repeat(np.arange(len(own), dtype=float), sizes)
+    exposure = at_risk(y, basis | {"exposure": np.ones(sum(sizes))}).mean(axis=0)
+    # No row bears on a curve without exposure, and it must not then become a huge hazard.
+    return basis | {"exposure": np.where(exposure > 0, exposure, exposure.max())}
+
+
+def _knots_and_pace(y: Array, pieces: bool) -> dict[str, Array]:
+    """The splines' inner knots are the first event's time and quantiles of the others."""
+    time, entry = y[:, 0], entry_of(y)
+    times = time[(y[:, 1] > 0) & (time > 0)]
+    times, origin = times if times.size else time[time > 0], max(entry[entry < time].min(), 0)
+    if pieces:
         inner = np.unique(times)
-        inner = inner if inner[0] < time.max() else inner / 2  # the weights need two curves
+        inner = inner if inner[0] < time.max() else (origin + inner) / 2  # weights need two curves
     else:
         count = int(np.clip(np.cbrt(len(times)) + 0.5, 0, 8))
-        inner = np.unique(np.quantile(times, np.linspace(0, 1, count + 2)[:-1]))
-    knots = np.array([0, *inner[inner < time.max()], time.max()])
-    basis = {"knots": knots, "pace": np.median(times, keepdims=True), "exposure": np.ones(1)}
-    if (grouping := intervals(y))["ends"].size:
-        basis |= {**grouping, "shape": np.array([pieces, grouping["ends"][0] == 0], float)}
-    return basis | {"exposure": at_risk(y, basis).mean(axis=0)}
+        # If rows trickle in, the few at risk before the first event cannot carry a curve.
+        first = int(np.mean(entry <= origin) < 0.5)
+        inner = np.unique(np.quantile(times, np.linspace(0, 1, count + 2)[first:-1]))
+    knots = np.array([origin, *inner[inner < time.max()], time.max()])
+    return {"knots": knots, "pace": np.median(times, keepdims=True) - origin}
 
 
-def _is_coarse(y: Array) -> bool:
-    """Whether events were recorded at only a few times, which most of them share with others."""
-    _, group, sizes = np.unique(y[:, 0], return_inverse=True, return_counts=True)
-    of_events = group[(y[:, 1] > 0) & (y[:, 0] > 0)]
-    return 0 < len(set(of_events)) <= _MOST_PIECES and bool(np.mean(sizes[of_events] > 1) >= 0.75)
+def owners(basis: Parameters) -> Array:
+    """The stratum of each curve."""
+    return np.asarray(basis.get("stratum", 0 * basis["exposure"])).astype(int)
 
 
-def intervals(y: Array) -> dict[str, Array]:
-    """The ``starts`` and ``ends`` of the intervals whose events were all recorded at the end.
+def of_stratum(basis: Parameters, stratum: int) -> Parameters:
+    """The basis with that stratum's ``knots`` and ``pace``."""
+    if "stratum" not in basis:
+        return basis
+    return {**basis, "knots": basis[f"knots {stratum}"], "pace": basis[f"pace {stratum}"]}
 
-    One starts at the last recorded time before it: that of an event, or one that rows share.
-    Events at time 0 have an interval that starts at -1.
+
+def last_times(basis: Parameters) -> Array:
+    """The last follow-up of each stratum."""
+    return np.array([of_stratum(basis, at)["knots"][-1] for at in np.unique(owners(basis))])
+
+
+def rates(time: Array, basis: Parameters, stratum: Array | int = 0) -> Array:
+    """Each curve at times within the follow-up, shaped (times, curves)."""
+    return _side_by_side(_rates, time, stratum, basis)
+
+
+def cumulative(time: Array, basis: Parameters, stratum: Array | int = 0) -> Array:
+    """Each curve's integral from the first entry, shaped (times, curves).
+
+    Past the last follow-up, a curve goes on at its mean rate since the last knot.
     """
-    times, group, sizes = np.unique(y[:, 0], return_inverse=True, return_counts=True)
-    events = np.bincount(group, y[:, 1])
-    recorded = (events > 0) | (sizes > 1)
-    times, events = times[recorded], events[recorded]
-    least = 1 if _is_coarse(y) else max(2, _LEAST_HEAP * len(y))
-    grouped = events >= np.where(times > 0, least, 1)
-    starts = np.where(times > 0, np.append(0, times)[:-1], -1)
-    return {"starts": starts[grouped], "ends": times[grouped]}
+    return _side_by_side(_cumulative, time, stratum, basis)
 
 
-def next_interval(time: Array, basis: Parameters) -> tuple[Array, Array]:
-    """The start and end of the first interval that ends at or after each time; inf if none does."""
-    at = np.searchsorted(basis.get("ends", []), time)
-    start, end = (np.append(basis.get(name, []), np.inf)[at] for name in ("starts", "ends"))
-    return start, end
-
-
-def bounds(y: Array, basis: Parameters) -> tuple[Array, Array]:
-    """Until when each row is known to have survived, and whether its event fell in an interval.
-
-    A row censored inside an interval counts up to its start, since an event after that would
-    never have been recorded.
-    """
-    time, event = y[:, 0], y[:, 1] > 0
-    start, end = next_interval(time, basis)
-    inside = (start < time) & (event | (time < end))
-    return np.where(inside, start, time), inside & event
+def since_entry(time: Array, y: Array, basis: Parameters) -> Array:
+    """Each curve's integral from each row's entry to its ``time``, shaped (rows, curves)."""
+    found, entry = cumulative(time, basis, stratum_of(y)), entry_of(y)
+    if entry.max() > 0:
+        found = np.maximum(found - cumulative(entry, basis, stratum_of(y)), 0)
+    return found
 
 
 def at_risk(y: Array, basis: Parameters) -> Array:
@@ -98,8 +111,9 @@ def at_risk(y: Array, basis: Parameters) -> Array:
     An event in an interval is at risk for half of it.
     """
     survived, grouped = bounds(y, basis)
-    found = cumulative(survived, basis)
-    found[grouped] = (found[grouped] + cumulative(y[grouped, 0], basis)) / 2
+    found = since_entry(survived, y, basis)
+    if grouped.any():
+        found[grouped] = (found[grouped] + since_entry(y[grouped, 0], y[grouped], basis)) / 2
     return found
 
 
@@ -108,10 +122,29 @@ def at_events(y: Array, basis: Parameters) -> Array:
 
     For an event in an interval, it is the curve's integral over that interval.
     """
-    (survived, grouped), found = bounds(y, basis), rates(y[:, 0], basis)
-    spans = cumulative(y[grouped, 0], basis) - cumulative(survived[grouped], basis)
-    found[grouped] = np.maximum(spans, 0)
+    (survived, grouped), found = bounds(y, basis), rates(y[:, 0], basis, stratum_of(y))
+    start, end = (
+        cumulative(t[grouped], basis, stratum_of(y)[grouped]) for t in (survived, y[:, 0])
+    )
+    found[grouped] = np.maximum(end - start, 0)
     return found
+
+
+def _side_by_side(
+    curves: Callable[[Array, Parameters], Array],
+    time: Array,
+    stratum: Array | int,
+    basis: Parameters,
+) -> Array:
+    """The ``curves`` of each time's stratum, with zeros for those of the others."""
+    if "stratum" not in basis:
+        return curves(time, basis) / basis["exposure"]
+    time, stratum = np.broadcast_arrays(time, stratum)
+    found = np.zeros((len(time), len(basis["exposure"])))
+    for at in np.unique(stratum):
+        rows = stratum == at
+        found[np.ix_(rows, owners(basis) == at)] = curves(time[rows], of_stratum(basis, at))
+    return found / basis["exposure"]
 
 
 def _splines(basis: Parameters) -> "BSpline":
@@ -127,30 +160,27 @@ def _has_pieces(basis: Parameters) -> bool:
 
 
 def _clock(time: Array, basis: Parameters) -> Array:
-    """The scale on which the curves are polynomials."""
-    return time / basis["pace"] if _has_pieces(basis) else np.log1p(time / basis["pace"])
+    """The scale on which the curves are polynomials. It stands still outside the follow-up."""
+    first, last = basis["knots"][[0, -1]]
+    elapsed = (np.clip(time, first, last) - first) / basis["pace"]
+    return elapsed if _has_pieces(basis) else np.log1p(elapsed)
 
 
-def _scaled(curves: Array, at_zero: Array, basis: Parameters) -> Array:
-    has_mass = "shape" in basis and basis["shape"][1]
-    return (np.column_stack([at_zero, curves]) if has_mass else curves) / basis["exposure"]
+def _with_mass(curves: Array, at_zero: Array, basis: Parameters) -> Array:
+    has_mass = "shape" in basis and basis["shape"][1] and basis["knots"][0] == 0
+    return np.column_stack([at_zero, curves]) if has_mass else curves
 
 
-def rates(time: Array, basis: Parameters) -> Array:
-    """Each curve at times within the follow-up, shaped (times, curves)."""
-    slowing = basis["pace"] + time * (not _has_pieces(basis))
-    return _scaled(_splines(basis)(_clock(time, basis)) / slowing[:, None], 0 * time, basis)
+def _rates(time: Array, basis: Parameters) -> Array:
+    slowing = basis["pace"] + (time - basis["knots"][0]).clip(0) * (not _has_pieces(basis))
+    return _with_mass(_splines(basis)(_clock(time, basis)) / slowing[:, None], 0 * time, basis)
 
 
-def cumulative(time: Array, basis: Parameters) -> Array:
-    """Each curve's integral from 0, shaped (times, curves).
-
-    Past the last follow-up, a curve goes on at its mean rate since the last knot.
-    """
+def _cumulative(time: Array, basis: Parameters) -> Array:
     integral, (before, last) = _splines(basis).antiderivative(), basis["knots"][-2:]
-    values = integral(_clock(np.append(np.clip(time, 0, last), [before, last]), basis))
+    values = integral(_clock(np.append(time, [before, last]), basis))
     slopes = (values[-1] - values[-2]) / (last - before)
-    return _scaled(values[:-2] + np.maximum(time - last, 0)[:, None] * slopes, time >= 0, basis)
+    return _with_mass(values[:-2] + np.maximum(time - last, 0)[:, None] * slopes, time >= 0, basis)
 
 
 def axes(at_events: Array, shares: Array) -> Array:
@@ -166,7 +196,7 @@ def axes(at_events: Array, shares: Array) -> Array:
     return np.insert(turn * np.sqrt(sizes) @ turn.T, largest, 0, axis=0)
 
 
-def grid(basis: Parameters) -> Array:
-    """301 times from 0 to the last follow-up, closest where the knots are."""
-    knots = basis["knots"]
+def grid(basis: Parameters, stratum: int) -> Array:
+    """301 times from a stratum's first entry to its last follow-up, closest at the knots."""
+    knots = of_stratum(basis, stratum)["knots"]
     return np.interp(np.linspace(0, len(knots) - 1, 301), np.arange(len(knots)), knots)

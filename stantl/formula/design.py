@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from stantl.checks import Array, unique_names
 from stantl.errors import InputError, listing
-from stantl.formula import coding, frames, syntax
+from stantl.formula import coding, frames, grouping, syntax
 from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula
@@ -57,6 +57,9 @@ class Design:
     levels: dict[str, list[str]]
     constants: dict[str, dict[str, Any]]
     functions: Functions
+    strata: list[str] = field(default_factory=list)  # the keys whose combinations are the strata
+    stratum_levels: list[str] = field(default_factory=list)
+    group: list[str] = field(default_factory=list)  # the keys of (1 | g)
 
     @property
     def intercept(self) -> bool:
@@ -75,7 +78,7 @@ class Design:
     def cases(self, data: pd.DataFrame, with_response: bool = False) -> CompleteCases:
         """The complete rows of new data, whose levels must all be known."""
         keys = [*(atom.key for column in self.columns for atom in column), *self.levels]
-        keys += [self.response] * with_response
+        keys += [self.response] * with_response + self.strata
         cases = CompleteCases(
             data, dict.fromkeys(keys + self.offsets), self.functions, self.constants
         )
@@ -107,6 +110,28 @@ class Design:
                         )
                     matrix[:, index] *= values[:, atom.part - 1] if atom.part else values
         return matrix
+
+    def with_strata_of(self, cases: CompleteCases) -> "Design":
+        """The design whose strata are those that these rows have."""
+        levels = grouping.strata_of(self.strata, cases).categories if self.strata else []
+        return replace(self, stratum_levels=list(levels))
+
+    def stratum(self, cases: CompleteCases) -> Array:
+        """Each row's place in ``stratum_levels``; 0 if there are no strata."""
+        if not (self.strata and cases.count):
+            return np.zeros(cases.count, int)
+        found = grouping.strata_of(self.strata, cases)
+        if unseen := [level for level in found.categories if level not in self.stratum_levels]:
+            raise InputError(
+                f"strata({', '.join(self.strata)}) has the stratum {listing(unseen)}, which the "
+                "model never saw, so it has no baseline hazard for those rows. It has "
+                f"{listing(self.stratum_levels)}."
+            )
+        return pd.Index(self.stratum_levels).get_indexer(found.categories)[found.codes]
+
+    def groups(self, data: pd.DataFrame) -> pd.Categorical | None:
+        """The group of every row of ``data``, if there is a random intercept."""
+        return grouping.groups_of(self.group, data, self.functions) if self.group else None
 
     def offset(self, cases: CompleteCases) -> Array:
         """The sum of the offsets."""
@@ -205,7 +230,7 @@ def build_design(
     unique_names(pd.Index(names), "Rename a column: the design")
     columns = [tuple(atom for _, atom in product) for product in products]
     calls = {call for v in formula.variables for call in syntax.stateful_calls(v.key)}
-    calls.update(*map(syntax.stateful_calls, (formula.response, *formula.offsets)))
+    calls.update(*map(syntax.stateful_calls, (formula.response, *formula.offsets, *formula.strata)))
     return Design(
         formula.text,
         formula.response,
@@ -215,6 +240,8 @@ def build_design(
         {variable.key: list(levels[variable.key]) for variable in factors},
         {call: state for call, state in constants.items() if call in (*calls, formula.response)},
         formula.functions,
+        strata=list(formula.strata),
+        group=list(formula.group),
     )
 
 
@@ -224,7 +251,8 @@ def own_design(formula: Formula, cases: CompleteCases) -> Design:
     factors = factors_of(formula, cases)
     levels = {v.key: in_asked_order(v, frames.levels_present(cases.factor(v.key))) for v in factors}
     widths, booleans = widths_of(formula, cases), booleans_of(formula, cases)
-    return build_design(formula, factors, levels, widths, cases.constants, booleans)
+    design = build_design(formula, factors, levels, widths, cases.constants, booleans)
+    return design.with_strata_of(cases)
 
 
 def _shown(label: str) -> str:

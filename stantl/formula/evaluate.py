@@ -189,7 +189,7 @@ class CompleteCases:
 
     def _call(self, name: str, node: ast.Call) -> Any:
         if name in responses.CALLS:
-            return self._two_columns(name, node)
+            return self._response(name, node)
         keywords = {str(item.arg): self._evaluate(item.value) for item in node.keywords}
         if name in transforms.STATEFUL:
             call = ast.unparse(node)
@@ -216,13 +216,13 @@ class CompleteCases:
             )
         return self._call_own(name, [self._evaluate(a) for a in node.args], keywords)
 
-    def _two_columns(self, name: str, node: ast.Call) -> Array:
+    def _response(self, name: str, node: ast.Call) -> Array:
         first, *rest = responses.arguments(node)
         if name == "cbind":
             return np.column_stack(np.broadcast_arrays(self._number(first), self._number(rest[0])))
         if not rest:
             return np.column_stack([self._number(first), np.ones(self.count)])
-        event, key = self._evaluate(rest[0]), ast.unparse(rest[0])
+        event, key = self._evaluate(rest[-1]), ast.unparse(rest[-1])
         if "one_two" not in (state := self.constants.get(ast.unparse(node), {})):
             # From every row, since the dropped ones may hold all of one code.
             whole = (
@@ -232,7 +232,8 @@ class CompleteCases:
             )
             one_two = np.ndim(whole) == 1 and responses.is_one_two(whole, key)
             state = self.constants[ast.unparse(node)] = {"one_two": one_two}
-        return responses.survival(self._number(first), event, key, bool(state["one_two"]))
+        times = list(map(self._number, [first, *rest[:-1]]))
+        return responses.survival(times, event, key, bool(state["one_two"]))
 
     def _call_own(self, name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
         """Call the caller's function, and check that it treats each row on its own."""

@@ -21,8 +21,9 @@ class Fingerprints:
     @classmethod
     def of(cls, x: Array, y: Array, index: pd.Index) -> "Fingerprints":
         """Of a design matrix and its response. The last digits do not count."""
+        outcome = y.reshape(len(y), -1)[:, :2]  # the numbers of strata differ between tables
         with np.errstate(over="ignore"):
-            table = pd.DataFrame(np.column_stack([x, y]).astype(np.float32) + np.float32(0))
+            table = pd.DataFrame(np.column_stack([x, outcome]).astype(np.float32) + np.float32(0))
         labels = pd.util.hash_array(np.array(list(map(str, index)), dtype=object))
         return cls(pd.util.hash_pandas_object(table, index=False).to_numpy(), labels)
 

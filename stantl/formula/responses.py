@@ -1,4 +1,4 @@
-"""R's responses of two columns: Surv(time, event) and cbind(successes, failures)."""
+"""R's responses of several columns: Surv([entry,] time, event) and cbind(successes, failures)."""
 
 import ast
 
@@ -12,16 +12,14 @@ from stantl.formula import frames, syntax
 CALLS = ("Surv", "cbind")
 # The special terms of R's coxph, none of which is fitted here.
 SPECIALS = {
-    "strata": "one baseline hazard serves all rows. Add the variable as a term, or fit each "
-    "stratum on its own with fit_groups",
-    "cluster": "rows are taken as independent",
-    "frailty": "there are no random effects",
+    "cluster": "write (1 | g) for a random intercept",
+    "frailty": "write (1 | g) for a normal random intercept",
     "tt": "effects do not change over time",
 }
 
 
 def arguments(call: ast.Call) -> list[ast.expr]:
-    """The two columns of a call, in order. Surv(time) alone has one."""
+    """The columns of a call, in order. Surv() has one to three, of which the event is the last."""
     named = {str(item.arg): item.value for item in call.keywords}
     if syntax.called(call) == "cbind":
         if len(found := [*call.args, *named.values()]) != 2:
@@ -29,13 +27,11 @@ def arguments(call: ast.Call) -> list[ast.expr]:
         return found
     kind = ast.unparse(named.pop("type", ast.Constant("right")))
     found = [*call.args, *(named.pop(name) for name in ("time", "time2", "event") if name in named)]
-    if len(found) > 2:
+    if named or not 0 < len(found) <= 3 or kind not in ("'right'", "'counting'"):
         raise InputError(
-            "Surv() with (start, stop) pairs is not supported: there is no delayed entry, and "
-            "predictors do not change over time. Write Surv(time, event)."
+            "Only right censoring is supported. Write Surv(time, event), or for delayed entry "
+            "Surv(entry, exit, event)."
         )
-    if named or not found or kind != "'right'":
-        raise InputError("Only right censoring is supported. Write Surv(time, event).")
     return found
 
 
@@ -58,14 +54,14 @@ def is_one_two(event: frames.Values, name: str) -> bool:
     return "2" in codes
 
 
-def survival(time: Array, event: frames.Values, name: str, one_two: bool) -> Array:
-    """Times beside 0/1 events, shaped (rows, 2)."""
-    codes = event_codes(event, name)
-    if np.ndim(time) != 1 or np.shape(codes) != np.shape(time):
+def survival(times: list[Array], event: frames.Values, name: str, one_two: bool) -> Array:
+    """The columns of the time, the 0/1 event and any entry. ``times`` has the entry first."""
+    codes, (*entry, time) = event_codes(event, name), times
+    if np.ndim(time) != 1 or np.shape(codes) != np.shape(time) or np.ndim(times[0]) > 1:
         raise InputError("Surv() takes a column of times and a column of events.")
     if not np.isin(codes - one_two, (0, 1)).all():
         raise _other_codes(name, list(map(syntax.level_text, np.unique(codes))))
-    return np.column_stack([time, codes - one_two])
+    return np.column_stack(np.broadcast_arrays(time, codes - one_two, *entry))
 
 
 def _other_codes(name: str, found: list[str]) -> InputError:

@@ -18,7 +18,7 @@ import pandas as pd
 
 from stantl.checks import MAX_FORMULA_CHARACTERS, MAX_NESTING, MAX_TERMS, within_limit
 from stantl.errors import InputError, clipped, listing, outside_frame, warn
-from stantl.formula import frames, responses, syntax
+from stantl.formula import frames, grouping, responses, syntax
 from stantl.formula.evaluate import CONSTANTS, CompleteCases, Functions
 from stantl.formula.syntax import Variable
 from stantl.formula.transforms import ELEMENTWISE, RCS, STATEFUL
@@ -40,6 +40,8 @@ class Formula:
     spellings: dict[str, Variable]  # as the caller wrote them, less spaces
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)  # settled on more rows
     hidden_intercept: bool = False  # it belongs to a baseline hazard, and no source has it
+    strata: tuple[str, ...] = ()  # the keys whose combinations are the strata
+    group: tuple[str, ...] = ()  # and those of (1 | g)
 
     @property
     def variables(self) -> list[Variable]:
@@ -49,7 +51,9 @@ class Formula:
     def cases(self, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> CompleteCases:
         """The rows of ``data`` that are complete in the columns this formula uses."""
         keys = [self.response, *self.offsets, *(variable.key for variable in self.variables)]
-        return CompleteCases(data, keys, self.functions, {**self.constants, **constants})
+        return CompleteCases(
+            data, [*keys, *self.strata], self.functions, {**self.constants, **constants}
+        )
 
 
 def report_dropped(kept: int, total: int, gaps: list[str], remark: str = "") -> None:
@@ -77,7 +81,9 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
     cut = pieces.index((False, "~"))
     response = reader.resolve(" ".join(word for _, word in pieces[:cut]))
     reader.find_functions(response, responses.CALLS)
-    words = dict.fromkeys(word for operand, word in pieces[cut + 1 :] if operand)
+    right, grouped_by = grouping.without_random_intercept(text, pieces[cut + 1 :])
+    group = tuple(reader.variable(word).key for word in grouped_by)
+    words = dict.fromkeys(word for operand, word in right if operand)
     within_limit(len(words), 2 * MAX_TERMS, "Variables in the formula")
     written = {word: reader.variable(word) for word in words}
 
@@ -89,24 +95,34 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
         by_code.setdefault(number, variable)
         return number
 
-    skeleton = " ".join(f"v{code(written[w])}" if named else w for named, w in pieces[cut + 1 :])
+    skeleton = " ".join(f"v{code(written[w])}" if named else w for named, w in right)
+    strata = {v.key: keys for v in written.values() if (keys := reader.strata_in(v))}
     used = {*syntax.columns_in(response), *not_in_dot}
+    used.update(*(syntax.columns_in(syntax.parse(key)) for key in (*group, *strata)))
     dot = [syntax.quote(c) for c in columns if c not in used] if (False, ".") in pieces else []
     within_limit(len(dot), MAX_TERMS, "Terms in the formula")
     available = [code(Variable(name, name)) for name in dot]
     terms = [tuple(by_code[c] for c in term) for term in _expand(text, skeleton, available)]
-    _report_bare_power(pieces[cut + 1 :])
+    _report_bare_power(right)
     offsets = [term for term in terms if any(v.key.startswith("offset(") for v in term)]
+    stratified = [term for term in terms if any(v.key in strata for v in term)]
     if any(len(term) > 1 for term in offsets):
         raise InputError("offset() cannot be part of an interaction.")
+    if any(len(term) > 1 for term in stratified):
+        raise InputError(
+            "strata() cannot be part of an interaction. For a slope in each stratum, write "
+            "x:g + strata(g)."
+        )
     return Formula(
         text,
         ast.unparse(response),
-        tuple(term for term in terms if term not in offsets),
+        tuple(term for term in terms if term not in offsets and term not in stratified),
         tuple(term[0].key[len("offset(") : -1] for term in offsets),
         reader.functions,
         frozenset(dot) - {variable.key for variable in written.values()},
         {text.replace(" ", ""): variable for text, variable in written.items()},
+        strata=tuple(dict.fromkeys(key for (v,) in stratified for key in strata[v.key])),
+        group=group,
     )
 
 
@@ -169,10 +185,6 @@ def _pieces(text: str) -> Iterator[tuple[bool, str]]:
 def _expand(text: str, skeleton: str, available: list[int]) -> list[tuple[int, ...]]:
     from stantl.formula import algebra  # formulaic is slow to import
 
-    if "|" in skeleton:
-        raise InputError(
-            f"The formula {clipped(text)} has a '|'; random effects are not supported."
-        )
     try:
         # Quotes, backticks and the like would start formulaic's own reading of Python.
         plain = re.fullmatch(r"[-+*/:^(). \dv]*", skeleton.replace("%in%", ""))
@@ -205,8 +217,20 @@ class _Reader(ast.NodeTransformer):
         # Names show the values, so that a source with another knot, say, is not taken to match.
         shown = syntax.TOKEN.sub(self._value_of, label)
         variable = syntax.read_variable(shown, tree)
-        self.find_functions(syntax.parse(variable.key), ("offset",))
+        special = ("offset", "strata") if self.strata_in(variable) else ("offset",)
+        self.find_functions(syntax.parse(variable.key), special)
         return variable
+
+    def strata_in(self, variable: Variable) -> list[str]:
+        """The keys inside ``strata()``, if the variable is that, and not the caller's function."""
+        if not variable.key.startswith("strata(") or callable(self.scope.get("strata")):
+            return []
+        call = syntax.parse(variable.key)
+        if not (isinstance(call, ast.Call) and syntax.called(call) == "strata"):
+            return []
+        if call.keywords:
+            raise InputError("strata() takes only variables, as in strata(centre, sex).")
+        return [syntax.read_variable(variable.label, argument).key for argument in call.args]
 
     def _value_of(self, token: re.Match[str]) -> str:
         names_argument = re.match(r"\s*(\(|=(?!=))", token.string[token.end() :])
@@ -273,6 +297,8 @@ class _Reader(ast.NodeTransformer):
                 warn(f"{name}() in a formula is the built-in one, not your function of that name.")
         elif name in responses.CALLS:
             raise InputError(f"{name}() can only be the whole response of a formula.")
+        elif name == "strata" and not callable(found):
+            raise InputError("strata() can only be a term of its own, as in x + strata(g).")
         elif name in responses.SPECIALS and not callable(found):
             raise InputError(f"{name}() is not supported: {responses.SPECIALS[name]}.")
         elif callable(found):

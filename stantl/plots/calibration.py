@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stantl.checks import Array
 from stantl.plots.style import MODELS, QUIET, add_legend, axes, label_text
 from stantl.validation.curve import quantiles
 from stantl.validation.groups import by_score
 from stantl.validation.held_out import HeldOut
-from stantl.validation.outcomes import is_known
+from stantl.validation.outcomes import Validation, is_known
+from stantl.validation.scores import Measure, Score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
         if not is_known(predicted := validation.predicted(model, at)):
             continue
         points = [
-            (np.average(predicted[group], weights=counts[group]), *validation.observed(group, at))
+            (np.average(predicted[group], weights=counts[group]), *_observed(validation, group, at))
             for group in by_score(predicted if model.order is None else model.order, counts, size)
         ]
         across, up, low, high = np.transpose(points)
@@ -36,7 +38,8 @@ def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
             first, last = quantiles(validation.sorted_risks(model, at), counts, _DRAWN)
             grid = np.linspace(first, last, 100)
             smooth, low, high = curve.band(grid, validation.conf_level)
-            ax.fill_between(grid, low, high, color=colour, alpha=0.15, lw=0)
+            if validation.rows.group is None:  # the band takes rows as independent
+                ax.fill_between(grid, low, high, color=colour, alpha=0.15, lw=0)
             ax.plot(grid, smooth, color=colour, lw=1.6)
     ends = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(ends, ends, color=QUIET, lw=1, ls="--", label="perfect", zorder=0)
@@ -45,3 +48,10 @@ def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
     ax.set_ylabel(f"observed, with {100 * validation.conf_level:g}% interval")
     add_legend(ax)
     return ax
+
+
+def _observed(validation: Validation, group: Array, at: int) -> Score:
+    score = validation.interval(
+        Measure(validation.observed(group, at), validation.moves(group, at))
+    )
+    return (score[0], max(score[1], 0), min(score[2], 1)) if validation.has_risks else score

@@ -5,16 +5,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families.base import central_tails
-from stantl.families.survival import kaplan_meier
+from stantl.families import hazard
+from stantl.families.base import Parameters, central_tails
+from stantl.families.cox import FAMILY as COX
+from stantl.families.survival import entry_of, kaplan_meier, strata, stratum_of
 from stantl.plots.style import SOURCE, TARGET, add_legend, axes, label_text
 from stantl.results.base import Result, blocks
+from stantl.results.regression import RegressionResult
 from stantl.validation.groups import by_score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Curve = tuple[Array, Array]
+_COLOURS = (TARGET, SOURCE, "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
 
 
 def _some_draws(result: Result, most: int) -> Array:
@@ -61,8 +65,11 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
 
 def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel="time", ylabel="share surviving")
-    last = result.y[:, 0].max()
-    return [kaplan_meier(*result.y.T), *(kaplan_meier(copy, copy < last) for copy in copies)]
+    y, last = result.y, np.empty(len(result.y))
+    for rows in strata(y):
+        last[rows] = y[rows, 0].max()
+    outcomes = [(y[:, 0], y[:, 1]), *((copy, copy < last) for copy in copies)]
+    return [kaplan_meier(time, event, entry_of(y)) for time, event in outcomes]
 
 
 # Each labels the axes, and returns the observed curve and then that of each copy.
@@ -70,20 +77,47 @@ _SUMMARIES = {"number": _distributions, "binary": _shares_by_risk, "survival": _
 
 
 def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
-    """Mean fitted survival and Kaplan–Meier's, in the halves with lower and higher risk."""
-    family, y, ax = result.family, result.y, axes(ax, (7, 4.5))
+    """Mean fitted survival and Kaplan–Meier's.
+
+    They are for the largest strata, or else for the halves with lower and higher risk.
+    """
+    assert isinstance(result, RegressionResult)
+    y, ax, levels = result.y, axes(ax, (7, 4.5)), result.rows.design.stratum_levels
     eta, params = result.fitted(_some_draws(result, 400))
-    times = np.union1d(np.linspace(0, y[:, 0].max(), 60), params.get("knots", []))
-    predictors = [predictor for _, predictor in family.predictor(times, params)]
-    halves = by_score(eta.mean(axis=0), np.ones(len(y)), 2)
-    names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
-    for rows, colour, name in zip(halves, (TARGET, SOURCE), names, strict=False):
-        means = np.column_stack([at(eta[:, rows]).mean(axis=1) for at in predictors])
+    if len(levels) > 1:
+        shown = np.sort(np.argsort(-np.bincount(stratum_of(y)), kind="stable")[: len(_COLOURS)])
+        parts = {label_text(levels[at]): np.flatnonzero(stratum_of(y) == at) for at in shown}
+    else:
+        halves = by_score(eta.mean(axis=0), np.ones(len(y)), 2)
+        names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
+        parts = dict(zip(names, halves, strict=True))
+    for (name, rows), colour in zip(parts.items(), _COLOURS, strict=False):
+        times, means = _mean_survival(y[rows], eta[:, rows], params)
         low, high = np.quantile(means, central_tails(conf_level), axis=0)
         ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
         ax.plot(times, means.mean(axis=0), color=colour, label=name)
-        label = "Kaplan–Meier" if name == names[-1] else ""
-        ax.step(*kaplan_meier(*y[rows].T), where="post", color="black", lw=0.8, label=label)
+        steps, shares = kaplan_meier(y[rows, 0], y[rows, 1], entry_of(y[rows]))
+        label = "Kaplan–Meier" if name == [*parts][-1] else ""
+        ax.step(steps.clip(times[0]), shares, where="post", color="black", lw=0.8, label=label)
     ax.set(xlabel="time", ylabel=f"survival, with {100 * conf_level:g}% interval", ylim=(0, 1.02))
     add_legend(ax)
     return ax
+
+
+def _mean_survival(y: Array, eta: Array, params: Parameters) -> Curve:
+    """Times, and each draw's expectation of Kaplan–Meier's curve for these rows of one stratum.
+
+    From one time to the next, it falls as the expected number of the rows that have entered does.
+    """
+    entry, stratum = entry_of(y), int(stratum_of(y)[0])
+    knots = hazard.of_stratum(params, stratum)["knots"]
+    first = max(knots[0], entry.min())
+    times = np.union1d(np.linspace(first, knots[-1], 60), knots[knots >= first])
+    at_entry = np.maximum(COX.surviving(entry, params, eta, stratum), 1e-300)
+    before, factors = np.ones(eta.shape), []
+    for start, time in zip(np.append(first, times), times, strict=False):
+        now = np.minimum(COX.surviving(time, params, eta, stratum) / at_entry, 1)
+        inside = entry <= max(start, entry.min())
+        factors.append(now @ inside / (before @ inside + 1e-300))
+        before = now
+    return times, np.cumprod(factors, axis=0).T

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stantl.imputation.imputer import Imputer
 from stantl.results import summaries
 from stantl.results.published import Account
 from stantl.results.regression import RegressionResult
@@ -70,7 +71,9 @@ def matches(models: Models) -> Table | None:
     return Table.of(["In the source", "In these data", "Match"], rows)
 
 
-def tallies(rows: Rows, account: Account | None) -> list[tuple[str, str]]:
+def tallies(
+    rows: Rows, account: Account | None, imputer: Imputer | None = None
+) -> list[tuple[str, str]]:
     """The counts of rows and outcomes."""
     found: dict[str, float] = {}
     if account:
@@ -79,6 +82,14 @@ def tallies(rows: Rows, account: Account | None) -> list[tuple[str, str]]:
             "Dropped for missing values": account.given - len(rows),
         }
     found["Rows used"] = len(rows)
+    if imputer and imputer.gaps():
+        found["Of those, rows with an imputed value"] = imputer.table.isna().any(axis=1).sum()
+        found |= {f"Values of {name} imputed": count for name, count in imputer.gaps().items()}
+        found["Imputations"] = imputer.count
+    if rows.group is not None:
+        found["Groups"] = rows.group_codes.max() + 1
+    if rows.design.strata:
+        found["Strata"] = len(np.unique(rows.stratum))
     found |= {k.capitalize(): v for k, v in rows.family.tallies(rows.y).items() if k != "rows"}
     return [(name, f"{count:,.0f}") for name, count in found.items()]
 
@@ -111,6 +122,14 @@ def coefficients(models: Models) -> Table:
         columns |= {k: [_estimate(*row) for row in table[v].to_numpy()] for k, v in shown.items()}
     names = [(name, "") for name in rows.design.names[rows.family.reported]]
     cells = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    if models.fit and rows.group is not None:
+        sd = np.quantile(models.fit.posterior.flat("group_sd"), [0.5, 0.025, 0.975])
+        cells.append(
+            [
+                ("Sd of the groups' intercepts", ""),
+                *(_estimate(*sd) if k == "Updated" else ("", "") for k in columns),
+            ]
+        )
     return Table.of([f"Term ({rows.family.effects})", *columns], cells)
 
 

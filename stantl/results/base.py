@@ -21,10 +21,11 @@ _BLOCK = 10_000_000  # rows times draws
 class Predictive:
     """Draws (rows) of all that decides the density of some observations (columns)."""
 
-    rows: slice
+    rows: slice | Array
     eta: Array
     params: Parameters
-    beta: Array  # the draws of the coefficients, unless ``eta`` has integrated them out
+    beta: Array  # the draws of the coefficients
+    integrated: bool = False  # ``eta`` has integrated those out
 
 
 @dataclass
@@ -83,7 +84,7 @@ class Result(ABC):
 
     @abstractmethod
     def transfer_facts(self) -> dict[str, float]:
-        """The last columns of `Fit.glance`: slope, rows_borrowed and the family's parameters."""
+        """The last columns of `Fit.glance`: slope, rows_borrowed, the family's, and group_sd."""
 
     @abstractmethod
     def fitted(

@@ -7,6 +7,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
+from stantl.group_sums import decorrelated
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled
 
@@ -32,8 +33,14 @@ def of_regression(
     """
     family, x = rows.family, rows.term_columns
     sizes = np.abs(x).max(axis=0) + 1e-300
+    weights = family.working(rows.y, eta, params)[1] + 1e-300
+    sigma = np.sqrt(np.mean(posterior.flat("sigma") ** 2)) if family.has_sigma else 1.0
+    x, shrunk = family.levelled(rows.y, x), weights
+    if rows.group is not None:
+        x, shrunk = decorrelated(rows.group_codes, x, weights, posterior.group_sd() / sigma)
     if rows.intercept:
-        x = x - np.average(x, axis=0, weights=family.working(rows.y, eta, params)[1] + 1e-300)
+        x = x - np.average(x, axis=0, weights=shrunk)
+    x = x * np.sqrt(shrunk / weights)[:, None]
     sizes = np.maximum(np.linalg.norm(x, axis=0), 1e-6 * sizes)
     left, singular, right = np.linalg.svd(x / sizes, full_matrices=False)
     if not (live := singular > 1e-8).any():
@@ -42,7 +49,6 @@ def of_regression(
     whiten = (axes * np.sqrt(np.maximum(values, 0))).T @ (
         singular[live, None] * right[live] * sizes
     )
-    sigma = np.sqrt(np.mean(posterior.flat("sigma") ** 2)) if family.has_sigma else 1.0
     cov = np.atleast_2d(np.cov(whiten @ posterior.flat("beta").T)) / sigma**2
     # The derivative of the posterior mean in the prior's centre, for any prior (Tweedie's formula).
     follows = np.eye(len(cov)) - cov

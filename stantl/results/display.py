@@ -40,6 +40,8 @@ def _facts(glance: pd.DataFrame) -> str:
     facts = f"n = {row['n']}, p = {row['p']}, prior {row['prior']}, engine {row['engine']}"
     if np.isfinite(row["sigma"]):
         facts += f", sigma {row['sigma']:.3g}"
+    if np.isfinite(row["group_sd"]):
+        facts += f", group sd {row['group_sd']:.3g}"
     if np.isfinite(row["max_r_hat"]):
         facts += f"; {row['divergences']} divergences, R-hat up to {row['max_r_hat']:.3f}"
     return facts

@@ -11,6 +11,7 @@ import numpy as np
 
 from stantl import checks
 from stantl.results.base import Result
+from stantl.results.regression import RegressionResult
 
 
 def to_arviz(result: Result) -> Any:
@@ -32,6 +33,8 @@ def to_arviz(result: Result) -> Any:
     coords.setdefault(row, np.asarray(labels) if plain else np.arange(len(y)))
     if "weight" in posterior.variables:
         coords["source"] = result.source_names
+    if isinstance(result, RegressionResult) and result.rows.group is not None:
+        coords["group"] = list(result.group_levels)
     second = {"y2": y[:, 1].copy()} if y.ndim > 1 else {}
     groups = {
         "posterior": {
@@ -45,7 +48,7 @@ def to_arviz(result: Result) -> Any:
         },
     }
     dims = {"beta": ["term"], "delta": ["term"], "weight": ["source"], "y": [row]}
-    dims |= {name: [row] for name in second}
+    dims |= {name: [row] for name in second} | {"group_intercept": ["group"]}
     return from_dict(
         {name: group for name, group in groups.items() if group}, coords=coords, dims=dims
     )

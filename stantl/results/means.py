@@ -55,13 +55,13 @@ class MeansResult(Result):
 
     def transfer_facts(self) -> dict[str, float]:
         if not self.source_names:
-            return {"slope": np.nan, "rows_borrowed": 0.0}
+            return {"slope": np.nan, "rows_borrowed": 0.0, "group_sd": np.nan}
         model, sigma = self.model, self.posterior.overall()["sigma"]
         variances = (self.posterior.moments["std_error"] / sigma) ** 2 * model.count
         follows = (1 - variances) * np.sqrt(model.count)
         moved, noise = follows * model.source / sigma, follows**2 * model.source_variance
         borrowed = rows_borrowed(self.n, len(variances), variances.sum(), moved, noise)
-        return {"slope": np.nan, "rows_borrowed": borrowed}
+        return {"slope": np.nan, "rows_borrowed": borrowed, "group_sd": np.nan}
 
     def fitted(
         self, draws: slice | Array = slice(None), rows: slice = slice(None)
@@ -76,7 +76,7 @@ class MeansResult(Result):
         beta, sigma, scales = map(self.posterior.sampled.flat, ("beta", "sigma", "delta_scale"))
         sd = sigma[:, None] * np.hypot(self.model.unit, scales.reshape(len(sigma), -1))
         for rows in blocks(len(self.y), len(sd)):
-            yield Predictive(rows, self.model.source[rows], {"sigma": sd[:, rows]}, beta)
+            yield Predictive(rows, self.model.source[rows], {"sigma": sd[:, rows]}, beta, True)
 
     def exact_loo(self) -> Array | None:
         if isinstance(self.posterior, Exact):

@@ -6,10 +6,22 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.errors import listing
+from stantl.formula.design import Design
+from stantl.imputation.imputer import Imputer
 from stantl.results.base import Match
 from stantl.rows import Rows
 from stantl.sources.baseline import HOW_TO_GIVE, Baseline, why_no_risks
 from stantl.sources.record import SourceRecord
+
+NO_INTERCEPT = (
+    "The source has no intercept, so it can rank rows but not predict them. Add the published "
+    "intercept as a row of its table."
+)
+
+
+def unused_terms(pairs: list[Match]) -> list[str | None]:
+    """The source's terms that the model does not have."""
+    return [term for _, term, _, how in pairs if how in ("missing", "omitted")]
 
 
 @dataclass
@@ -24,7 +36,7 @@ class Published:
 
     def why_only_ranks(self, rows: Rows) -> str | None:
         """Why it cannot predict these rows, and what to pass; None if it can."""
-        lacking = [term for _, term, _, how in self.pairs if how in ("missing", "omitted")]
+        lacking = unused_terms(self.pairs)
         if rows.family.outcome == "survival":
             if len({name for name, *_ in self.pairs}) > 1:
                 return "A blend of several sources has no baseline survival, so it gives no risks."
@@ -33,13 +45,24 @@ class Published:
                     f"Without {listing(lacking)} the source gives no risks, which need all its "
                     f"terms and its baseline survival. {HOW_TO_GIVE}"
                 )
-            return why_no_risks(self.baseline)
+            return why_no_risks(self.baseline) or self._other_strata(rows.design)
         if self.partial:
             return f"Without {listing(lacking)} the source's intercept does not hold."
-        if rows.intercept and np.isnan(self.coef[0]):
+        return NO_INTERCEPT if rows.intercept and np.isnan(self.coef[0]) else None
+
+    def _other_strata(self, design: Design) -> str | None:
+        if not (self.baseline and self.baseline.strata):
+            return None
+        term = f"strata({', '.join(self.baseline.strata)})"
+        if list(self.baseline.strata) != design.strata:
             return (
-                "The source has no intercept, so it can rank rows but not predict them. Add the "
-                "published intercept as a row of its table."
+                f"The source's baseline survival depends on {term}, so its risks need that term in "
+                "the formula, and no other strata."
+            )
+        if unseen := [one for one in design.stratum_levels if one not in self.baseline.of_strata]:
+            return (
+                f"The source never saw the stratum {listing(unseen)} of {term}, so it has no "
+                "baseline survival for those rows."
             )
         return None
 
@@ -57,7 +80,8 @@ class Account:
 class Evaluated:
     """Everything behind an `Evaluation`."""
 
-    rows: Rows
+    rows: list[Rows]  # one for each completed table
     published: Published
     account: Account
     source: SourceRecord
+    imputer: Imputer | None

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, special
 
 from stantl.checks import Array
 from stantl.errors import StantlError, collect_warnings
-from stantl.families.base import Family, Parameters
+from stantl.families.base import Family, Parameters, scattered_shares
 from stantl.families.cox import FAMILY as COX
 from stantl.formula.design import canonical_form
 from stantl.formula.overlap import Fingerprints
+from stantl.imputation.imputer import Imputer
 from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
 from stantl.moments import triangle
@@ -23,7 +25,7 @@ from stantl.results.published import Account, Published
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
-from stantl.sources.baseline import Baseline, fitted_curve
+from stantl.sources.baseline import Baseline, fitted_curves
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -41,7 +43,7 @@ class RegressionResult(Result):
     published: Published | None  # None for a fit without a source
     account: Account | None  # an older file has none
     recipe: Recipe | None  # how to sample it again; a file of version 1 or 2 may lack this
-    _refits: dict[int, Sampled | None] = field(default_factory=dict)
+    _refits: dict[bytes, "RegressionResult | None"] = field(default_factory=dict)
 
     kind = "regression"
 
@@ -73,14 +75,49 @@ class RegressionResult(Result):
     def reports_intercept(self) -> bool:
         return self.rows.design.only(self.family.reported).intercept
 
+    @property
+    def parts(self) -> list["RegressionResult"]:
+        """The fit of each imputation; or if there are none, just this."""
+        return [self]
+
+    @property
+    def imputer(self) -> Imputer | None:
+        """What fills the gaps of rows that are predicted, if the fit was imputed."""
+        return None
+
+    @cached_property
+    def group_levels(self) -> pd.Index:
+        """The label of each group's intercept."""
+        group = self.rows.group
+        return pd.Index([]) if group is None else group.remove_unused_categories().categories
+
+    def intercepts(
+        self, group: pd.Categorical | None, draws: slice | Array = slice(None), new: bool = False
+    ) -> Array:
+        """The intercept of each of some rows' groups, shaped (draws, rows); 0 if there are none.
+
+        An unseen group has draws from N(0, s²). So has any, if they all count as ``new``.
+        """
+        if group is None or "group_sd" not in self.posterior.variables:
+            return np.zeros((1, 1))
+        sd = self.posterior.flat("group_sd")[draws]
+        unseen = sd * special.ndtri(scattered_shares(len(sd), np.sqrt(2)))
+        at = np.append(self.group_levels.get_indexer(group.categories), -1)[group.codes]
+        at = np.where(new, -1, at)
+        known = self.posterior.flat("group_intercept")[:, at][draws]
+        return np.where(at < 0, (unseen - unseen.mean())[:, None], known)
+
+    def eta(self, rows: Rows, draws: slice | Array = slice(None), new: bool = False) -> Array:
+        """The whole linear predictor of any rows, shaped (draws, rows). See `intercepts`."""
+        eta = rows.eta(self.posterior.flat("beta")[draws])
+        return eta if rows.group is None else eta + self.intercepts(rows.group, draws, new)
+
     def matches(self) -> list[Match]:
         return self.published.pairs if self.published else []
 
-    def params(
-        self, draws: slice | Array = slice(None), posterior: Sampled | None = None
-    ) -> Parameters:
-        """The family's constants, and its parameters shaped (draws, any), by default this fit's."""
-        found = {n: (posterior or self.posterior).flat(n)[draws] for n in self.family.variables}
+    def params(self, draws: slice | Array = slice(None)) -> Parameters:
+        """The family's constants, and its parameters shaped (draws, any)."""
+        found = {name: self.posterior.flat(name)[draws] for name in self.family.variables}
         return {**{n: v.reshape(len(v), -1) for n, v in found.items()}, **self.constants}
 
     def typical_params(self) -> Parameters:
@@ -89,7 +126,21 @@ class RegressionResult(Result):
 
     def mean_eta(self) -> Array:
         """The posterior mean of each row's linear predictor."""
-        return self.rows.term_columns @ self.posterior.moments["estimate"] + self.rows.offset
+        eta = self.rows.term_columns @ self.posterior.moments["estimate"] + self.rows.offset
+        if self.rows.group is not None:
+            eta += self.posterior.flat("group_intercept").mean(axis=0)[self.rows.group_codes]
+        return eta
+
+    def effective_parameters(self) -> float:
+        """Σ wᵢ Var(ηᵢ) / σ², with the working weights w: how many parameters the rows decided."""
+        rows, params, count = self.rows, self.typical_params(), len(self.posterior.flat("beta"))
+        weights = rows.family.working(rows.y, self.mean_eta(), params)[1]
+        if not self.reports_intercept and rows.intercept:  # a baseline hazard takes up the mean row
+            rows = rows.centred()
+        draws = slice(None, None, count // 200 + 1)
+        parts = blocks(len(rows), 200)
+        total = sum(np.var(self.eta(rows.take(at), draws), axis=0) @ weights[at] for at in parts)
+        return float(total / np.mean(params.get("sigma", 1.0)) ** 2)
 
     def transfer_facts(self) -> dict[str, float]:
         drawn, facts = single(self.posterior.variables), {"slope": np.nan, "rows_borrowed": 0.0}
@@ -103,13 +154,13 @@ class RegressionResult(Result):
             borrowed = of_regression(self.rows, self.posterior, *prior, *typical)
             facts = {"slope": slope, "rows_borrowed": borrowed}
         learned = [name for name in self.family.parameters if name in drawn]
-        return facts | {name: float(np.median(self.posterior.flat(name))) for name in learned}
+        facts |= {name: float(np.median(self.posterior.flat(name))) for name in learned}
+        return facts | {"group_sd": self.posterior.group_sd()}
 
     def fitted(
         self, draws: slice | Array = slice(None), rows: slice = slice(None)
     ) -> tuple[Array, Parameters]:
-        beta = self.posterior.flat("beta")[draws]
-        return beta @ self.rows.term_columns[rows].T + self.rows.offset[rows], self.params(draws)
+        return self.eta(self.rows.take(rows), draws), self.params(draws)
 
     def predictives(self) -> Iterator[Predictive]:
         if not self.integrates:
@@ -119,36 +170,39 @@ class RegressionResult(Result):
         residual, sd = left_out_residuals(self.rows, self.scaled, draws)
         for rows in blocks(self.n, len(sd)):
             eta = self.y[rows] - residual[:, rows]
-            yield Predictive(rows, eta, {"sigma": sd[:, rows]}, draws["beta"])
+            yield Predictive(rows, eta, {"sigma": sd[:, rows]}, draws["beta"], integrated=True)
 
     def refitted(self, row: int) -> Predictive | None:
-        if row not in self._refits:
-            self._refits[row] = self._sampled_without(row)
-        if (posterior := self._refits[row]) is None:
+        if (refit := self.without(np.array([row]))) is None:
             return None
-        rows, beta = slice(row, row + 1), posterior.flat("beta")
-        eta = beta @ self.rows.term_columns[rows].T + self.rows.offset[rows]
-        return Predictive(rows, eta, self.params(posterior=posterior), beta)
+        eta = refit.eta(self.rows.take(rows := slice(row, row + 1)))
+        return Predictive(rows, eta, refit.params(), refit.posterior.flat("beta"))
 
-    def _sampled_without(self, row: int) -> Sampled | None:
-        """The posterior given all other rows. None if it fails, or does not converge."""
-        if self.recipe is None or self.n < 3:
+    def without(self, rows: Array) -> "RegressionResult | None":
+        """The fit to all but these rows. None if it fails, or does not converge."""
+        if (key := rows.tobytes()) not in self._refits:
+            self._refits[key] = self._sampled(self.rows.take(np.delete(np.arange(self.n), rows)))
+        return self._refits[key]
+
+    def _sampled(self, rows: Rows) -> "RegressionResult | None":
+        if self.recipe is None or len(rows) < 2:
             return None
-        family = self.family.with_constants(self.constants)
-        rows = replace(self.rows.take(np.arange(self.n) != row), family=family)
+        rows = replace(rows, family=self.family.with_constants(self.constants))
         # On the fit's own engine, unless a saved fit is opened where that is lacking.
         for engine in (self.engine, "auto"):
             options = replace(self.recipe.options, engine=engine, progress=False)
             with suppress(StantlError), collect_warnings():
-                family.check_fittable(self.response, rows.y)
+                rows.check_fittable()
                 posterior = replace(self.recipe, options=options).sample(rows)[1]
-                return None if np.any(posterior.moments["r_hat"] > _WORST_R_HAT) else posterior
+                if np.any(posterior.moments["r_hat"] > _WORST_R_HAT):
+                    return None
+                return replace(self, rows=rows, posterior=posterior, _refits={})
         return None
 
     def other_rows(self, other: "RegressionResult", same_values: bool) -> str | None:
         if not same_values and self.response != other.response:
             return f"their responses differ ({self.response!r} and {other.response!r})"
-        if same_values and self.constants.keys() != other.constants.keys():
+        if same_values and ("ends" in self.constants) != ("ends" in other.constants):
             return "an older stantl fitted one of them, with another likelihood for tied times"
         # Equal responses prove equal rows, unless the response takes few values.
         relabelled = list(map(str, self.labels)) != list(map(str, other.labels))
@@ -158,6 +212,8 @@ class RegressionResult(Result):
 
     def as_source(self) -> SourceRecord:
         rows, design, sigma = self.rows, self.rows.design, self.posterior.overall()["sigma"]
+        group_sd = self.posterior.group_sd() if design.group else None
+        sigma = np.hypot(sigma, group_sd or 0)  # that of a row in a new group
         source = checked_record(
             pd.Series(self.posterior.moments["estimate"], self.terms),
             np.atleast_2d(np.cov(self.posterior.flat("beta").T)),
@@ -174,6 +230,7 @@ class RegressionResult(Result):
             robust=True,
             model_cov=self._covariance_without_prior(),
             baseline=self._baseline() if self.family.outcome == "survival" else None,
+            group_sd=group_sd,
             fitted_to=(design, Fingerprints.of(rows.x, rows.y, rows.index)),
         )
         return source
@@ -183,10 +240,10 @@ class RegressionResult(Result):
         rows, params = self.rows, self.params()
         eta = self.posterior.flat("beta") @ rows.term_columns.mean(axis=0) + rows.offset.mean()
 
-        def surviving(times: Array) -> Array:
-            return COX.surviving(times, params, eta[:, None]).mean(axis=0)
+        def surviving(stratum: int, times: Array) -> Array:
+            return COX.surviving(times, params, eta[:, None], stratum).mean(axis=0)
 
-        return fitted_curve(self.y, surviving, eta.mean())
+        return fitted_curves(rows.design, self.y, surviving, eta.mean())
 
     def _covariance_without_prior(self) -> Array | None:
         """(XᵀWX)⁻¹ of the fit's rows, which says what the other terms absorb if one is dropped."""

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
+from stantl.checks import Array
+from stantl.errors import InputError
 from stantl.families import check_ratios
 from stantl.families.base import central_tails
 from stantl.results.base import Match, Result
+from stantl.results.regression import RegressionResult
 from stantl.sampling.draws import single
 
 _LOGS = [
@@ -79,6 +82,18 @@ def weights(result: Result, conf_level: float) -> pd.DataFrame:
     """See `Fit.weights`."""
     names = result.source_names
     values = result.posterior.sampled.flat("weight") if len(names) > 1 else np.ones((2, len(names)))
+    return pd.DataFrame({"source": names, **_estimates(values, conf_level)})
+
+
+def random_effects(result: RegressionResult, conf_level: float) -> pd.DataFrame:
+    """See `Fit.random_effects`."""
+    if result.rows.group is None:
+        raise InputError("This fit has no random intercept. Add (1 | g) to its formula.")
+    values = result.posterior.flat("group_intercept")
+    return pd.DataFrame({"level": list(result.group_levels), **_estimates(values, conf_level)})
+
+
+def _estimates(values: Array, conf_level: float) -> dict[str, Array]:
     low, high = np.quantile(values, central_tails(conf_level), axis=0)
     moments = {"estimate": values.mean(axis=0), "std_error": values.std(axis=0, ddof=1)}
-    return pd.DataFrame({"source": names, **moments, "conf_low": low, "conf_high": high})
+    return {**moments, "conf_low": low, "conf_high": high}

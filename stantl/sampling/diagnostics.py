@@ -71,11 +71,11 @@ def _ess(split: Array) -> Array:
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
 
 
-def trouble(divergences: int, r_hat: float, ess: float, chains: int, draws: int) -> str | None:
+def trouble(divergences: int, r_hat: float, ess: float, chains: int, total: int) -> str | None:
     """One message on what went wrong in sampling and what to do, or None."""
     found, remedies = [], []
     if divergences:
-        found.append(f"{divergences} of {chains * draws} transitions diverged")
+        found.append(f"{divergences} of {total} transitions diverged")
         remedies.append("raise adapt_delta (to 0.99, say)")
     slow = [f"the largest R-hat is {r_hat:.3f} (over 1.01)"] if r_hat > 1.01 else []
     if ess < 100 * chains:

@@ -1,6 +1,6 @@
 """A posterior held as draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,27 @@ class Sampled:
         found = [convergence(draws) for draws in (variables["beta"], *scalars)]
         return cls(variables, statistics, shrinkage, *np.hstack(found))
 
+    @classmethod
+    def pooled(cls, parts: Sequence["Sampled"]) -> "Sampled":
+        """The chains of several imputations side by side, with the worst diagnostics of any.
+
+        The means of m imputations spread less than those of all possible ones. So each part's
+        coefficients are moved outwards, until their variance is W + (1 + 1/m) B, as Rubin's is.
+        """
+        variables = {k: np.stack([p.variables[k] for p in parts]) for k in parts[0].variables}
+        variables.pop("delta_scale", None)  # only one imputation's left-out rows can use it
+        stretch = np.sqrt((len(parts) + 1) / max(len(parts) - 1, 1)) - 1
+        for name in variables.keys() & {"beta", "delta", "alpha", "group_intercept"}:
+            means = variables[name].mean(axis=(1, 2), keepdims=True)
+            variables[name] += stretch * (means - means.mean(axis=0))
+        return cls(
+            {name: np.concatenate(draws) for name, draws in variables.items()},
+            {k: np.concatenate([p.statistics[k] for p in parts]) for k in parts[0].statistics},
+            np.mean([part.shrinkage for part in parts], axis=0),
+            np.fmax.reduce([part.r_hat for part in parts]),
+            np.fmin.reduce([part.ess for part in parts]),
+        )
+
     @property
     def sampled(self) -> "Sampled":
         """Itself. `Exact` has the same property, and makes its draws on demand."""
@@ -63,6 +84,10 @@ class Sampled:
     def interval(self, variable: str, conf_level: float) -> Array:
         """The central interval of each term of "beta" or "delta", shaped (2, terms)."""
         return np.quantile(self.flat(variable), central_tails(conf_level), axis=0)
+
+    def group_sd(self) -> float:
+        """The median of the sd of the groups' intercepts; NaN if there are none."""
+        return float(np.median(self.flat("group_sd"))) if "group_sd" in self.variables else np.nan
 
     def overall(self) -> dict[str, Any]:
         """σ's mean, τ's median (its mean may not exist), and the sampler's worst figures."""

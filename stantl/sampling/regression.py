@@ -6,6 +6,7 @@ from stantl.engines.base import Options
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.quadratic_approximation import Quadratic, may_approximate
+from stantl.models.regression.random_intercept import GaussianGrouped, Grouped
 from stantl.models.regression.setup import Setup, Specification, set_up
 from stantl.priors import Prior, resolve_prior
 from stantl.rows import Rows
@@ -29,6 +30,7 @@ class Recipe:
             gaussian = resolve_prior(self.prior.shipped, "gaussian")
             if found := sample_quadratic(Quadratic(setup), gaussian, self.options):
                 return setup, *found
-        model = (Linear if rows.family.conjugate else Latent)(setup)
+        kinds = (Grouped, GaussianGrouped) if rows.design.group else (Latent, Linear)
+        model = kinds[rows.family.conjugate](setup)
         data, needed = model.stan_data(self.prior.needs), model.variables(self.prior.needs)
         return setup, *sample_posterior(model, data, self.prior, self.options, needed)

@@ -106,12 +106,15 @@ def _recovered(model: Model, run: Run, prior: Prior, options: Options) -> dict[s
 
 
 def _diagnosed(model: Model, run: Run, flat: dict[str, Array], options: Options) -> Sampled:
-    posterior = Sampled.of(flat, options.chains, run.statistics, model.shrinkage(_flat(run)))
-    worst = posterior.overall()
+    return Sampled.of(flat, options.chains, run.statistics, model.shrinkage(_flat(run)))
+
+
+def report_trouble(posterior: Sampled, options: Options) -> None:
+    """Warn if the sampler diverged or mixed badly."""
+    worst, total = posterior.overall(), posterior.statistics["diverging"].size
     figures = worst["divergences"], worst["max_r_hat"], worst["min_ess_bulk"]
-    if message := trouble(*figures, options.chains, options.draws):
+    if message := trouble(*figures, options.chains, total):
         warn(message)
-    return posterior
 
 
 def _check_data(program: Program, data: Mapping[str, Any]) -> None:

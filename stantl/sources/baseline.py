@@ -1,7 +1,8 @@
 """A Cox source's baseline survival: S(t) = S₀(t)^exp(xβ − centre)."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import TypeAlias
 
@@ -10,8 +11,10 @@ import pandas as pd
 
 from stantl import checks
 from stantl.checks import Array
-from stantl.errors import InputError
-from stantl.families import hazard
+from stantl.errors import InputError, listing
+from stantl.families import coarse_times
+from stantl.families.survival import stratum_of
+from stantl.formula.design import Design
 
 # A value of xβ, or of each predictor. None if a table says that there is one, but not which.
 Centre: TypeAlias = float | dict[str, float | str] | None
@@ -24,12 +27,27 @@ _MOST_TIMES = 100_000
 
 @dataclass(frozen=True)
 class Baseline:
-    """S₀ at some increasing times. A ``curve``, which stantl fitted, also holds between them."""
+    """S₀ at some increasing times. A ``curve``, which stantl fitted, also holds between them.
+
+    A model with ``strata`` has no ``survival`` itself, but a baseline for each stratum's label. Its
+    ``times`` are all of theirs, and its ``centre`` holds for them all.
+    """
 
     times: tuple[float, ...]
     survival: tuple[float, ...]
     centre: Centre = 0.0
     curve: bool = False
+    strata: tuple[str, ...] = ()  # the keys whose combinations are the strata
+    of_strata: Mapping[str, "Baseline"] = field(default_factory=dict)
+
+    def parts(self, levels: Sequence[str] = ()) -> list["Baseline"]:
+        """The baseline of each of some strata, by default all. Without strata, it is just this."""
+        return [self.of_strata[one] for one in levels or self.of_strata] if self.strata else [self]
+
+    def hazards_at(self, time: float, levels: Sequence[str], stratum: Array) -> Array:
+        """`hazard_at` for rows whose ``stratum`` is their place in ``levels``."""
+        hazards = np.array([part.hazard_at(time) for part in self.parts(levels)])
+        return hazards[stratum * bool(self.strata)]
 
     def hazard_at(self, time: float) -> float:
         """The cumulative hazard −log S₀, or NaN if there is no S₀ for that time."""
@@ -38,8 +56,13 @@ class Baseline:
             return float(hazards[same][0])
         return float(np.interp(time, times, hazards, right=np.nan)) if self.curve else np.nan
 
-    def lacks(self, times: list[float]) -> str | None:
-        """A message, if there is no S₀ for some of ``times``."""
+    def lacks(self, times: list[float], levels: Sequence[str] = ()) -> str | None:
+        """A message, if there is no S₀ for some of ``times``, in one of those strata or in any."""
+        if self.strata:
+            found = ((one, self.of_strata[one].lacks(times)) for one in levels or self.of_strata)
+            return next(
+                (f"In the stratum {one!r}, t{text[1:]}" for one, text in found if text), None
+            )
         if not (lacking := [time for time in times if np.isnan(self.hazard_at(time))]):
             return None
         held = f"up to {self.times[-1]:g}" if self.curve else f"only at {_shown(self.times)}"
@@ -55,6 +78,8 @@ class Baseline:
         held = ", ".join(f"{value:.6g} at time {time:g}" for time, value in pairs)
         held = f"a curve up to time {self.times[-1]:g}" if self.curve else held or "not given"
         held += " and more" * (len(self.times) > 8 and not self.curve)
+        if self.strata:
+            held = f"one for each of {listing(self.of_strata)} in strata({', '.join(self.strata)})"
         if isinstance(self.centre, float):
             where = f"the linear predictor is {self.centre:.6g}"
         else:
@@ -99,6 +124,15 @@ def checked_baseline(survival: object, centre: object, curve: bool = False) -> B
     return Baseline(tuple(times.tolist()), tuple(values.tolist()), _checked_centre(centre), curve)
 
 
+def stratified(keys: Sequence[str], parts: Mapping[str, Baseline], centre: object) -> Baseline:
+    """The baseline of a model with strata, from that of each."""
+    times = tuple(sorted({time for part in parts.values() for time in part.times}))
+    if not (keys and parts and all(part.times for part in parts.values())):
+        raise InputError("Each stratum needs a baseline survival.")
+    curve = all(part.curve for part in parts.values())
+    return Baseline(times, (), _checked_centre(centre), curve, tuple(keys), dict(parts))
+
+
 def _checked_centre(centre: object) -> Centre:
     def number(value: object) -> float:
         if not (isinstance(value, Real | np.bool_) and np.isfinite(float(value))):
@@ -126,6 +160,17 @@ def restated(known: Baseline | None, survival: object, centre: object) -> Baseli
     return found
 
 
+def fitted_curves(
+    design: Design, y: Array, surviving: Callable[[int, Array], Array], centre: float
+) -> Baseline:
+    """`fitted_curve` for each of the design's strata. ``surviving`` takes its number first."""
+    parts = {
+        level: fitted_curve(y[stratum_of(y) == at], partial(surviving, at), centre)
+        for at, level in enumerate(design.stratum_levels or [""])
+    }
+    return stratified(design.strata, parts, float(centre)) if design.strata else parts[""]
+
+
 def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -> Baseline:
     """The function ``surviving`` of times, kept at round ones, which are no patient's own.
 
@@ -137,7 +182,7 @@ def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -
     step = unit * next(k for k in (1, 2, 5, 10) if last / (unit * k) <= 200)
     even = np.append(np.arange(0, last, step), np.ceil(last / unit - 1e-9) * unit)
     early = step * np.outer([0.01, 0.1, 1], [1, 1.5, 2, 2.5, 3, 4, 5, 7]).ravel()
-    recorded = hazard.intervals(y)["ends"]
+    recorded = coarse_times.intervals(y)["ends"]
     shared = [time for time in recorded[:200] if np.sum(y[:, 0] == time) >= 3]
     times = np.unique([float(f"{time:.10g}") for time in (*even, *early, *shared)])
     values = np.minimum.accumulate(np.clip(surviving(times * (1 + 1e-9)), 1e-300, 1))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stantl.checks import MAX_TERMS, Array, within_limit
 from stantl.errors import InputError, listing
-from stantl.families import FAMILIES
+from stantl.families import FAMILIES, Family
 from stantl.formula import design as designs
 from stantl.formula import frames
 from stantl.formula.design import UNNAMED, Column, Design
@@ -27,6 +27,17 @@ def is_chunked(data: Any) -> bool:
     return hasattr(data, "to_delayed") or (
         isinstance(data, Iterable) and not whole and not hasattr(data, "to_pandas")
     )
+
+
+def source_formula(text: str, columns: list[str], family: Family) -> Formula:
+    """The formula of a first stage, which has no random intercept."""
+    formula = family.formula(parse_formula(text, columns))
+    if formula.group:
+        raise InputError(
+            "fit_source does not fit a random intercept. Use stantl.fit(formula, data, None), "
+            "which can itself be a source."
+        )
+    return formula
 
 
 def blocks(design: Design, cases: CompleteCases, y: Array) -> Iterator[Moments]:
@@ -80,7 +91,7 @@ def summarise(text: str, data: Any) -> tuple[Design, Moments]:
     if hasattr(data, "to_delayed"):
         import dask
 
-        formula = parse_formula(text, [str(column) for column in data.columns])
+        formula = source_formula(text, list(map(str, data.columns)), FAMILIES["gaussian"])
         tasks = [dask.delayed(_Summariser(formula))(part) for part in data.to_delayed()]
         while len(tasks) > 1:  # a tree, so that the workers do the merging too
             tasks = [dask.delayed(_merge)(tasks[i : i + 8]) for i in range(0, len(tasks), 8)]
@@ -89,7 +100,7 @@ def summarise(text: str, data: Any) -> tuple[Design, Moments]:
         tables = (frames.as_frame(chunk, "Each chunk") for chunk in data)
         if (first := next(tables, None)) is None:
             raise InputError("data has no chunks. An iterator can be read only once.")
-        formula = parse_formula(text, list(first.columns))
+        formula = source_formula(text, list(first.columns), FAMILIES["gaussian"])
         whole = _merge(map(_Summariser(formula), itertools.chain([first], tables)))
     count = int(whole.moments.count) if whole.moments else 0
     report_dropped(count, whole.total, whole.gaps)

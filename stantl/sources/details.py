@@ -57,6 +57,7 @@ class Details:
     robust: bool = False  # so the covariance says nothing of the columns
     model_cov: Array | None = None  # the model-based one, beside a robust one
     baseline: Baseline | None = None  # of a Cox model
+    group_sd: float | None = None  # of a random intercept, which its predictions take as 0
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     # For a source that is a Fit, by which to know its rows again. This is never saved.
@@ -82,4 +83,9 @@ class Details:
             found.append(f"Event: {self.event.label!r}.")
         if self.baseline:
             found.append(self.baseline.sentence())
+        if self.group_sd:
+            found.append(
+                "It predicts for a typical group. Groups' intercepts vary with sd "
+                f"{self.group_sd:.3g}."
+            )
         return found

@@ -15,7 +15,7 @@ from stantl import checks
 from stantl.errors import InputError, clipped
 from stantl.families import FAMILIES
 from stantl.formula.design import INTERCEPT, is_intercept
-from stantl.sources.baseline import Baseline, checked_baseline, why_no_risks
+from stantl.sources.baseline import Baseline, checked_baseline, stratified, why_no_risks
 from stantl.sources.details import CONTRASTS, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -23,8 +23,9 @@ _HEAD = re.compile(r"(?m)^[ \t]{0,40}Model: (.{1,40}) with (\d{1,7}) terms?[ \t\
 _UNKNOWN_FAMILY = "regression"
 _NUMBER = r"(?:\d+\.?\d*(?:e[-+]?\d+)?|nan)"
 _TERM = re.compile(rf"(?:lp =)? *([-+]?) *({_NUMBER})(?: × (.+?))?(?: +\(SE ({_NUMBER})\))?")
-_SURVIVAL = re.compile(rf"S0\(({_NUMBER})\) = ({_NUMBER})")
+_SURVIVAL = re.compile(rf'S0\(({_NUMBER})\)(?: in (".*"))? = ({_NUMBER})')
 _FACT = re.compile(r'([A-Za-z ]+?)(?: of (".*?(?<!\\)"|.+?))?: (.+)')
+_GROUP_SD = "This is for a typical group and groups vary with sd"
 _NO_INTERCEPT = "The model has no intercept."
 
 
@@ -66,8 +67,12 @@ def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
             step = unit * next(k for k in (1, 2, 5, 10) if times[-1] / (unit * k) < 11)
             times = (step * np.arange(1, times[-1] / step + 1e-9)).tolist()
     yield FAMILIES["cox"].prediction
-    for time in sorted(set(times)):
-        yield f"S0({time:.12g}) = {np.exp(-baseline.hazard_at(time)):.9g}"
+    for level, part in (baseline.of_strata or {"": baseline}).items():
+        where = f" in {_json(level)}" if baseline.strata else ""
+        for time in sorted({time for time in times if not part.lacks([time])} or part.times[-1:]):
+            yield f"S0({time:.12g}){where} = {np.exp(-part.hazard_at(time)):.9g}"
+    if baseline.strata:
+        yield f"Strata: {_json(baseline.strata)}"
     shown = float(f"{centre:.9g}") if isinstance(centre, float) else centre
     yield f"Centre: {_json(shown)}"
 
@@ -96,6 +101,8 @@ def _facts(source: SourceRecord) -> Iterator[str]:
     yield from (f"{title}: {_json(value)}" for title, value in single.items() if value)
     if source.sigma:
         yield f"Residual sd: {source.sigma:.6g}"
+    if details.group_sd:
+        yield f"{_GROUP_SD}: {details.group_sd:.6g}"
 
 
 def _json(value: object) -> str:
@@ -166,7 +173,8 @@ class _Reader:
     def __init__(self, family: str | None) -> None:
         self.family, self.details = family, Details()
         self.terms: list[tuple[str, float, float]] = []
-        self.survival: dict[float, float] = {}
+        self.survival: dict[str, dict[float, float]] = {}  # by stratum
+        self.strata: list[str] = []
         self.facts: dict[str, object] = {}
 
     def take(self, line: str) -> None:
@@ -177,7 +185,8 @@ class _Reader:
             name = _unquoted(term[3]) if term[3] else INTERCEPT
             self.terms.append((name, float(term[1] + term[2]), float(term[4] or "nan")))
         elif (survival := _SURVIVAL.fullmatch(line)) and self.family == "cox":
-            self.survival[float(survival[1])] = float(survival[2])
+            of_stratum = self.survival.setdefault(_unquoted(survival[2] or ""), {})
+            of_stratum[float(survival[1])] = float(survival[3])
         elif fact := _FACT.fullmatch(line):
             value = _unquoted(fact[3]) if fact[1] == "Response" else json.loads(fact[3])
             if fact[2]:
@@ -209,6 +218,10 @@ class _Reader:
         match title, value:
             case "Reference row", [str(variable), str(level)]:
                 self.details.references.append((variable, level))
+            case "Strata", list(keys):
+                self.strata = list(map(_string, keys))
+            case _, int() | float() if title == _GROUP_SD:
+                self.details.group_sd = checks.positive(value, "The groups' sd")
             case "Offsets", list(offsets):
                 self.details.offsets = list(map(_string, offsets))
             case "Event", [str(label), str(other), str(column), bool(stated)]:
@@ -232,6 +245,12 @@ class _Reader:
         )
         if bool(self.survival) != ("Centre" in facts):
             raise InputError(f"{where} must have both its lines of S0 and its line 'Centre'.")
-        if self.survival:
-            self.details.baseline = checked_baseline(self.survival, facts["Centre"])
+        parts = {k: checked_baseline(v, facts["Centre"]) for k, v in self.survival.items()}
+        if parts.keys() - {""} if not self.strata else "" in parts:
+            raise InputError(
+                f"{where} must name a stratum for each S0 and have the line 'Strata', or neither."
+            )
+        self.details.baseline = (
+            stratified(self.strata, parts, facts.get("Centre")) if self.strata else parts.get("")
+        )
         return replace(source, details=self.details)

@@ -1,21 +1,22 @@
 """The paper's first stage: the source's estimates, from its rows."""
 
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
 from stantl.families.survival import baseline_survival
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
-from stantl.formula.terms import parse_formula
 from stantl.moments import Moments, Solution, least_squares
+from stantl.rows import Rows
 from stantl.sources import chunks
-from stantl.sources.baseline import fitted_curve
+from stantl.sources.baseline import fitted_curves
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -29,22 +30,28 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
             )
         return _gaussian_source(*chunks.summarise(formula, data))
     frame = as_frame(data)
-    parsed = family.formula(parse_formula(formula, list(frame.columns)))
+    parsed = chunks.source_formula(formula, list(frame.columns), family)
     cases = parsed.cases(frame, {})
     y = complete_response(family, parsed.response, cases)
     family.check_fittable(parsed.response, y)
     design = own_design(parsed, cases)
     if family.conjugate:
         return _gaussian_source(design, reduce(Moments.merge, chunks.blocks(design, cases, y)))
-    fit = family.first_stage(design.matrix(cases), y, design.offset(cases), design.intercept)
+    rows = Rows.of(design, family, cases, y)
+    rows.check_fittable()
+    fit = family.first_stage(rows.x, rows.y, rows.offset, design.intercept)
     if message := family.misfit(y, fit.eta, cases.count - fit.solution.root.shape[1]):
         warn(message)
     design = design.only(family.reported)
     source = _source(design, fit.moments, fit.solution, fit.sigma, cases.count, family.name)
     if family.outcome == "survival":
-        eta = design.matrix(cases) @ fit.solution.coef + design.offset(cases)
-        surviving = partial(baseline_survival, y, eta - eta.mean())
-        source.details.baseline = fitted_curve(y, surviving, eta.mean())
+        eta = rows.term_columns @ fit.solution.coef + rows.offset
+
+        def surviving(stratum: int, times: Array) -> Array:
+            own = rows.stratum == stratum
+            return baseline_survival(rows.y[own], eta[own] - eta.mean(), times)
+
+        source.details.baseline = fitted_curves(design, rows.y, surviving, eta.mean())
     return source
 
 

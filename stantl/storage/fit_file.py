@@ -3,9 +3,10 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stantl import checks
@@ -13,15 +14,16 @@ from stantl.families import FAMILIES, Family
 from stantl.models.means.model import Means
 from stantl.models.means.quadrature import Hyperprior
 from stantl.results.base import Match, Result
+from stantl.results.imputed import ImputedResult
 from stantl.results.means import MeansResult
 from stantl.results.regression import RegressionResult
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.exact import Exact
-from stantl.storage import document, regression_part
+from stantl.storage import document, imputer_part, regression_part
 from stantl.storage.arrays import decode, encode
 from stantl.storage.document import fields, labels
 
-FORMAT, VERSION = "stantl-fit", 4
+FORMAT, VERSION = "stantl-fit", 5
 _MEANS = ("source", "source_variance", "target", "count", "sigma", "dof")
 _SAMPLED = ("variables", "statistics", "shrinkage", "r_hat", "ess")
 _ABOUT = ("prior", "engine", "seed", "seconds", "source_names", "source")
@@ -29,6 +31,17 @@ _ABOUT = ("prior", "engine", "seed", "seconds", "source_names", "source")
 
 def write(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a fit to ``path``, in the earliest version that holds it."""
+    if isinstance(result, ImputedResult) and result.imputer:
+        first, *rest = result.parts
+        content = _written(replace(first, seconds=result.seconds, account=result.account))
+        content |= {"version": 5, "imputer": imputer_part.written(result.imputer)}
+        content["imputations"] = list(map(_written, rest))
+    else:
+        content = _written(result)
+    document.write(path, json.JSONEncoder(default=encode).iterencode(content))
+
+
+def _written(result: Result) -> dict[str, Any]:
     content = {"format": FORMAT, "version": 1, **fields(result, _ABOUT)}
     content |= {"terms": labels(result.terms), "matches": [], "hyperprior": None}
     content |= _WRITERS[result.kind](result)
@@ -36,7 +49,7 @@ def write(result: Result, path: str | os.PathLike[str]) -> None:
         content["exact"] = fields(result.posterior, ("chains", "draws"))
     else:
         content["sampled"] = fields(result.posterior, _SAMPLED)
-    document.write(path, json.JSONEncoder(default=encode).iterencode(content))
+    return content
 
 
 def _written_means(result: MeansResult) -> dict[str, Any]:
@@ -52,6 +65,18 @@ _WRITERS: dict[str, Callable[..., dict[str, Any]]] = {
 
 def read(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Result:
     """The fit in a file's content, of any version. A damaged one raises a built-in error."""
+    if "imputer" not in content:
+        return _read_one(content, functions)
+    found = (_read_one(part, functions) for part in (content, *content["imputations"]))
+    parts = [part for part in found if isinstance(part, RegressionResult)]
+    imputer = imputer_part.read(content["imputer"], parts[0].rows)
+    expected = imputer.count if imputer.elsewhere or imputer.gaps() else 1
+    if len(parts) != expected or any(not np.array_equal(p.y, parts[0].y) for p in parts):
+        raise ValueError("it does not hold one fit of the same rows for each imputation.")
+    return ImputedResult.of(parts, imputer)
+
+
+def _read_one(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Result:
     terms = pd.Index(content["terms"])
     common = {
         "terms": terms,
@@ -97,10 +122,13 @@ def _read_regression(
     rows = regression_part.read_rows(part, p, functions)
     constants = {name: decode(values, -1) for name, values in part.get("constants", {}).items()}
     rows.family.check_constants(constants)
-    slopes = rows.predictors.shape[1]
+    slopes, groups = (
+        rows.predictors.shape[1],
+        0 if rows.group is None else len(rows.group.categories),
+    )
     result = RegressionResult(
         **common,
-        posterior=_read_sampled(content["sampled"], rows.family, p, slopes, sources),
+        posterior=_read_sampled(content["sampled"], rows.family, p, slopes, sources, groups),
         rows=rows,
         constants=constants,
         scaled=regression_part.read_scaled(part, rows),
@@ -123,7 +151,7 @@ def _read_hyperprior(part: dict[str, Any]) -> Hyperprior:
 
 
 def _read_sampled(
-    part: dict[str, Any], family: Family, p: int, changes: int, sources: int
+    part: dict[str, Any], family: Family, p: int, changes: int, sources: int, groups: int = 0
 ) -> Sampled:
     """Draws for ``p`` terms, of which ``changes`` have a prior on their change."""
     saved = part["variables"]
@@ -132,6 +160,8 @@ def _read_sampled(
     shapes |= dict.fromkeys(family.variables, ())
     for name in family.parameters:
         shapes[name] = (-1,) * (len(saved[name]["shape"]) - 2)
+    if groups:
+        shapes |= {"group_sd": (), "group_intercept": (groups,)}
     if sources > 1:
         shapes["weight"] = (sources,)
     shapes |= {name: () for name in ("tau", "slope", "slope_scale") if name in saved}

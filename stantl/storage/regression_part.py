@@ -31,6 +31,7 @@ from stantl.storage.source_file import read_survival, survival_part
 _FIRST_VARIABLES = {"beta", "delta", "sigma", "tau", "weight", "delta_scale"}
 _FIRST_FAMILIES = ("gaussian", "bernoulli", "poisson")
 _DESIGN = ("formula", "response", "names", "columns", "offsets", "levels", "constants")
+_SORTING = ("strata", "stratum_levels", "group")
 _BELIEF = ("mean", "root", "unknown", "sigma", "absent", "missing")
 
 
@@ -60,6 +61,11 @@ def written(result: RegressionResult) -> dict[str, Any]:
     }
     if source and source.baseline:
         found |= {"version": 4, "source_survival": survival_part(source.baseline)}
+    if rows.design.strata or rows.design.group or rows.y.shape[1:] > (2,) or _has_strata(source):
+        part["design"] |= fields(rows.design, _SORTING)
+        part["group"] = None if rows.group is None else list(rows.group)
+        part["group_levels"] = list(result.group_levels)
+        found |= {"version": 5}
     if result.account:
         found["account"] = asdict(result.account)
     if result.recipe and result.recipe.prior.shipped:  # a file holds no code, so no user's prior
@@ -67,10 +73,16 @@ def written(result: RegressionResult) -> dict[str, Any]:
     return found | {"matches": result.matches()}
 
 
+def _has_strata(source: Published | None) -> bool:
+    return bool(source and source.baseline and source.baseline.strata)
+
+
 def read_published(content: dict[str, Any], coef: Array, matches: list[Match]) -> Published:
     """What the fit kept of its source, whose estimates are ``coef``."""
     sigma = checks.optional_positive(content.get("source_sigma"), "source_sigma")
-    baseline = read_survival(content["source_survival"]) if content["version"] > 3 else None
+    baseline = read_survival(
+        content["source_survival"] if content["version"] == 4 else content.get("source_survival")
+    )
     if baseline and baseline.times and isinstance(baseline.centre, dict):
         raise ValueError("the centre of its source's survival is not a number.")
     return Published(coef, sigma, bool(content.get("source_partial")), baseline, matches)
@@ -97,11 +109,24 @@ def read_rows(part: dict[str, Any], p: int, functions: Mapping[str, Callable[...
     """The rows of a fit with ``p`` terms. A file leaves out an intercept that users do not see."""
     index, family = pd.Index(part["index"]), get_family(part["family"])
     n, design = len(index), _read_design(part["design"], p, functions)
-    x, y = decode(part["x"], n, p), decode(part["y"], *((n, 2) if family.call else (n,)))
+    x, y = decode(part["x"], n, p), decode(part["y"], *((n, -1) if family.call else (n,)))
+    widths = (4,) if design.strata else (2, 3) if family.outcome == "survival" else (2,)
+    if family.call and y.shape[1] not in widths:
+        raise ValueError(f"its response has {y.shape[1]} columns.")
+    if design.strata and not np.array_equal(np.unique(y[:, 3]), range(len(design.stratum_levels))):
+        raise ValueError("its rows' strata are not those that it names.")
     if family.reported.start:
         design = replace(design, names=[INTERCEPT, *design.names], columns=[(), *design.columns])
         x = np.column_stack([np.ones(n), x])
-    return Rows(design, family, np.asfortranarray(x), y, decode(part["offset"], n), index)
+    group = _read_group(part, n) if design.group else None
+    return Rows(design, family, np.asfortranarray(x), y, decode(part["offset"], n), index, group)
+
+
+def _read_group(part: dict[str, Any], n: int) -> pd.Categorical:
+    group, levels = document.texts(part["group"]), document.texts(part["group_levels"])
+    if len(group) != n or set(group) != set(levels):
+        raise ValueError("its rows' groups are not those that it names.")
+    return pd.Categorical(group, pd.Index(levels, dtype=object))
 
 
 def _read_design(
@@ -121,6 +146,7 @@ def _read_design(
         document.levels(saved["levels"]),
         document.constants(saved["constants"]),
         Functions(functions),
+        *(document.texts(saved.get(name, [])) for name in _SORTING),
     )
 
 
@@ -160,7 +186,8 @@ def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
     ]
     checks.one_of(result.prior, NAMES, "prior")
     kind = {"horseshoe": Horseshoe, "pcp": PCP}.get(result.prior)
-    prior = resolve_prior(kind(**part["settings"]) if kind else result.prior, result.family.name)
+    chosen = kind(**part["settings"]) if kind else result.prior
+    prior = resolve_prior(chosen, result.family.name, bool(result.rows.design.group))
     chains, draws, _ = result.posterior.variables["beta"].shape
     tuning = part["warmup"], part["adapt_delta"]
     options = Options.checked(result.engine, chains, draws, *tuning, result.seed, False)

@@ -12,12 +12,12 @@ import pandas as pd
 from stantl import checks
 from stantl.checks import Array
 from stantl.sources import covariance
-from stantl.sources.baseline import Baseline, checked_baseline
+from stantl.sources.baseline import Baseline, checked_baseline, stratified
 from stantl.sources.details import CONTRASTS, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import document
 
-FORMAT, VERSION = "stantl-source", 4
+FORMAT, VERSION = "stantl-source", 5
 _FIRST_FAMILIES = (None, "gaussian", "bernoulli", "poisson")
 _FACTS = ("family", "response", "n", "sigma")
 
@@ -42,6 +42,7 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     }
     plain = not any(newer.values()) and source.family in _FIRST_FAMILIES
     version = 4 if details.baseline else 3 if details.array_columns else 1 if plain else 2
+    version = 5 if details.group_sd or (details.baseline and details.baseline.strata) else version
     remarks = {"notes": details.notes, "doubts": details.doubts, "printed": details.printed}
     fields = {
         "format": FORMAT,
@@ -56,6 +57,7 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
         **(newer if version > 1 else {}),
         **({"array_columns": details.array_columns} if version > 2 else {}),
         **({"survival": survival_part(details.baseline)} if version > 3 else {}),
+        **({"group_sd": details.group_sd} if version > 4 else {}),
         "unknown": None if details.unknown is None else map(_listed, details.unknown.T),
     }
     document.write(path, _lines(fields))
@@ -63,13 +65,23 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
 
 def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
     """A baseline survival, as both kinds of file hold it."""
-    return asdict(baseline) if baseline else None
+    if baseline and baseline.strata:
+        parts = {level: survival_part(part) for level, part in baseline.of_strata.items()}
+        return {"strata": baseline.strata, "of_strata": parts, "centre": baseline.centre}
+    return document.fields(baseline, ("times", "survival", "centre", "curve")) if baseline else None
 
 
 def read_survival(part: dict[str, Any] | None) -> Baseline | None:
     """The inverse of `survival_part`."""
     if part is None:
         return None
+    if "strata" in part:
+        parts = {level: _read_curve(saved) for level, saved in part["of_strata"].items()}
+        return stratified(document.texts(part["strata"]), parts, part["centre"])
+    return _read_curve(part)
+
+
+def _read_curve(part: dict[str, Any]) -> Baseline:
     survival = dict(zip(part["times"], part["survival"], strict=True))
     return checked_baseline(survival, part["centre"], bool(part["curve"]))
 
@@ -143,6 +155,8 @@ def read(content: dict[str, Any]) -> SourceRecord:
         details.array_columns = checks.whole(content["array_columns"], "array_columns", 0)
     if content["version"] > 3:
         details.baseline = read_survival(content["survival"])
+    if content["version"] > 4:
+        details.group_sd = checks.optional_positive(content["group_sd"], "group_sd")
     facts = {name: content[name] for name in _FACTS}
     return replace(checked_record(coef, cov, se=column("std_error"), **facts), details=details)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
-from stantl.families.survival import RiskSets
+from stantl.families.survival import score_residuals
 
 # Keeps a coefficient finite under separation. It is a prior sd of 30 per sd of its column.
 _RIDGE = 1e-3
@@ -45,10 +45,9 @@ def calibrate(
     linear = family.has_sigma
     family = FAMILIES["gaussian"] if linear else family
     ridge = (1e-9 if linear else _RIDGE) * np.eye(x.shape[1])
-    offset, params = (
-        offset + (family.typical_eta(y) - offset.mean()) * intercept,
-        family.start(y)[1],
-    )
+    offset = offset + (family.typical_eta(y) - offset.mean()) * intercept
+    partial = family.outcome == "survival"  # that likelihood has no baseline hazard to refine
+    params = {} if partial else family.start(y)[1]
 
     def predictor(coef: Array) -> Array:
         return offset + x @ coef if linear else np.clip(offset + x @ coef, -100, 100)
@@ -65,7 +64,7 @@ def calibrate(
             coef += step
             break
         coef += next((s for k in range(40) if penalised(coef + (s := step / 2**k))[0] > before), 0)
-        params = family.refine(y, predictor(coef), params)
+        params = {} if partial else family.refine(y, predictor(coef), params)
     eta, dof = predictor(coef), max(len(y) - x.shape[1], 1)
     if linear:
         squares = float(np.sum((y - eta) ** 2))
@@ -75,8 +74,8 @@ def calibrate(
     cov = np.linalg.pinv(curvature)
     se = np.sqrt(dispersion * np.diag(cov))
     influence = None
-    if robust and family.outcome == "survival":
-        influence = RiskSets(y, x, eta).score_residuals() @ cov
+    if robust and partial:
+        influence = score_residuals(y, x, eta) @ cov
     elif robust:
         (scores, weights), pulls = family.working(y, eta, params), x @ cov
         left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)

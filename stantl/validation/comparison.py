@@ -1,13 +1,16 @@
 """Ranking fits of the same rows by their leave-one-out densities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.families.survival import with_strata
 from stantl.results.base import Result
+from stantl.results.regression import RegressionResult
 
 
 def ranked(densities: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -38,9 +41,24 @@ def other_observations(one: Result, other: Result) -> str | None:
     a, b = one.y, other.y
     if len(a) != len(b):
         return f"they were fitted to different rows ({len(a)} and {len(b)} of them)"
-    if a.shape != b.shape:
+    if one.family.outcome == other.family.outcome == "survival":  # strata are the model's choice
+        a, b = (with_strata(y, np.zeros(len(y))) for y in (a, b))
+    elif a.shape != b.shape:
         a, b = one.family.observed(a), other.family.observed(b)
     return one.other_rows(other, np.allclose(a, b, rtol=0, atol=1e-9 * np.ptp(a)))
+
+
+def common_groups(results: Sequence[Result]) -> pd.Categorical | None:
+    """The groups to leave out of all these fits of the same rows, if any of them has groups."""
+    grouped = [
+        r.rows for r in results if isinstance(r, RegressionResult) and r.rows.group is not None
+    ]
+    if len({pd.factorize(rows.group_codes)[0].tobytes() for rows in grouped}) > 1:
+        raise InputError(
+            "These fits have random intercepts for different groupings. Each is scored on its own "
+            "new groups, so their scores do not compare."
+        )
+    return grouped[0].group if grouped else None
 
 
 def _stacking(elpd: Array) -> Array:

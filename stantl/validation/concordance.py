@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stantl.checks import Array
+from stantl.families.survival import entry_of, strata, stratum_of
 from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, order_of_exit, share
 
@@ -25,6 +26,7 @@ class Ranking:
     score: Array
     x: Array | None = None
     moves: Array | None = None
+    groups: Array | None = None  # of rows that were left out together, and so need no more moves
 
     def wins(self) -> Iterator[tuple[slice, Array]]:
         """Blocks of rows, each with a (block, rows) matrix of comparisons with all rows.
@@ -36,7 +38,12 @@ class Ranking:
             rows = slice(start, start + size)
             gaps = self.score[rows, None] - self.score
             if self.x is not None and self.moves is not None:
-                gaps += self.x[rows] @ self.moves.T - self.moves[rows] @ self.x.T
+                moved = self.x[rows] @ self.moves.T - self.moves[rows] @ self.x.T
+                gaps += (
+                    moved
+                    if self.groups is None
+                    else moved * (self.groups[rows, None] != self.groups)
+                )
             yield rows, (np.sign(gaps.round(_DIGITS)) + 1) / 2
 
     def ranks(self) -> Array:
@@ -63,21 +70,29 @@ def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
         weights = (np.sqrt(side) if status.counted else side) / side.sum()
         influence.append(weights * (beaten - estimate) * np.sqrt(sizes[-1] / max(sizes[-1] - 1, 1)))
     score = share(estimate, np.sum(np.square(influence)), min(sizes), conf_level)
-    return Measure(score, np.array(influence))
+    return Measure(score, np.array([influence[1], -influence[0]]))
 
 
 def c_index(ranking: Ranking, y: Array, conf_level: float) -> Measure:
     """Harrell's c, with a U-statistic's interval.
 
     It is the share of comparable pairs in which the row with the higher score has its event first.
+    A pair is comparable if the other row was then at risk in the same stratum.
     """
     order, events, found = order_of_exit(y), y[:, 1] > 0, np.zeros((2, len(y)))
+    # On the scale of ``order``, where a row that enters at an event's time comes after that event.
+    entry = 2 * np.searchsorted(np.unique(y[:, 0]), entry_of(y), side="right") - 1
     if ranking.moves is None:
-        found += _later_and_lower(order, ranking.ranks(), np.ones(len(y), bool)) * events
-        found += _later_and_lower(-order, -ranking.ranks(), events)
+        ranks = ranking.ranks()
+        for at in strata(y):
+            found[:, at] = _pairs(order[at], entry[at], ranks[at], events[at])
     else:
         for rows, wins in ranking.wins():
             first = events[rows, None] & (order[rows, None] < order)
+            if y.shape[1] > 2:
+                first &= (entry < order[rows, None]) & (
+                    stratum_of(y[rows])[:, None] == stratum_of(y)
+                )
             for total, counts in zip(found, (wins * first, first), strict=True):
                 total[rows] += counts.sum(axis=1)
                 total += counts.sum(axis=0)
@@ -88,6 +103,25 @@ def c_index(ranking: Ranking, y: Array, conf_level: float) -> Measure:
     influence = (right - estimate * pairs) / (pairs.sum() / 2)
     score = share(estimate, float(influence @ influence), int(events.sum()), conf_level)
     return Measure(score, influence)
+
+
+def _pairs(order: Array, entry: Array, ranks: Array, events: Array) -> Array:
+    """For each row of a stratum, its pairs that are ranked rightly and all its comparable ones."""
+
+    def before(ends: Array) -> Array:
+        """The same for every pair of an event and a row whose ``ends`` is later."""
+        both, scores = np.append(order, ends), np.tile(ranks, 2)
+        is_event, is_end = np.append(events, 0 * events) > 0, np.arange(len(both)) >= len(ends)
+        found = _later_and_lower(both, scores, is_end) * is_event
+        found += _later_and_lower(-both, -scores, is_event) * is_end
+        return found.reshape(2, 2, -1).sum(axis=1)
+
+    if entry.max() < 0:
+        everyone = np.ones(len(order), bool)
+        return _later_and_lower(order, ranks, everyone) * events + _later_and_lower(
+            -order, -ranks, events
+        )
+    return before(order) - before(entry)
 
 
 def _later_and_lower(order: Array, score: Array, among: Array) -> Array:

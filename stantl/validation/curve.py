@@ -69,7 +69,7 @@ def logistic_curve(y: Array, family: Family, risk: Array) -> Curve:
 def survival_curve(y: Array, time: float, risk: Array) -> Curve:
     """From a Cox model, up to ``time``, on a spline of the predicted log cumulative hazard."""
     time = as_recorded(time, y[:, 0])
-    y = np.column_stack([np.minimum(y[:, 0], time), y[:, 1] * (y[:, 0] <= time)])
+    y = np.column_stack([y[:, 0], y[:, 1] * (y[:, 0] <= time), y[:, 2:3]])  # risks hold the strata
     spline = _spline(risk, np.ones(len(y)), lambda risks: np.log(-np.log1p(-risks)))
     x = spline(risk)
     fit = calibrate(y, np.zeros(len(y)), list(x.T), FAMILIES["cox"], intercept=False)

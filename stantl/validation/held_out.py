@@ -1,15 +1,19 @@
 """What the source and the fit predict for rows that they have not seen."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
 import pandas as pd
 
-from stantl.errors import InputError, warn
+from stantl.errors import InputError, distinct_warnings, warn
 from stantl.families.dropped import complete_response
+from stantl.formula.evaluate import CompleteCases
 from stantl.formula.frames import as_frame
 from stantl.formula.overlap import Fingerprints, rows_in_common
 from stantl.formula.terms import report_dropped
+from stantl.imputation.imputer import Imputer, completed
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
@@ -29,11 +33,21 @@ class Models:
     rows: Rows
     published: Published | None
     fit: RegressionResult | None = None
+    imputer: Imputer | None = None
+    parts: Sequence["Models"] = ()  # with an imputer, those of each imputation
 
     @classmethod
-    def of(cls, fit: RegressionResult) -> "Models":
+    def of(cls, fit: RegressionResult, with_source: bool = True) -> "Models":
         """A fit, and its source if it has one."""
-        return cls(fit.rows, fit.published, fit)
+        parts = [cls.of(part, with_source) for part in fit.parts] if fit.imputer else []
+        return cls(fit.rows, fit.published if with_source else None, fit, fit.imputer, parts)
+
+    def cases(self, frame: pd.DataFrame) -> CompleteCases:
+        """The rows of new data that can be scored. With an imputer they may lack predictors."""
+        design = self.rows.design
+        if self.imputer:
+            design = replace(design, names=[], columns=[], levels={})
+        return design.cases(frame, with_response=True)
 
     @property
     def kind(self) -> type[Validation]:
@@ -54,30 +68,84 @@ class HeldOut:
     validation: Validation
     models: dict[str, Predictions]
     lacking: str | None = None  # why the source does not predict, or not at every time
+    imputations: Sequence["HeldOut"] = ()  # ``models`` then has their mean predictions
+
+    @property
+    def each(self) -> Sequence["HeldOut"]:
+        """That of each imputation; or if there are none, just this."""
+        return self.imputations or [self]
 
     def only(self, name: str) -> "HeldOut":
         """With one of the models."""
-        return replace(self, models={name: self.models[name]})
+        imputations = [one.only(name) for one in self.imputations]
+        return replace(self, models={name: self.models[name]}, imputations=imputations)
 
 
-def held_out(models: Models, new: object, times: Times, conf_level: float) -> HeldOut:
-    """For ``new`` rows, or with None for the models' own rows, which a fit leaves out in turn."""
-    fit, frame = models.fit, None if new is None else as_frame(new, "new")
-    asked = models.kind.checked_times(models.rows, fit, times)
-    rows, frame = (models.rows, None) if frame is None else _new_rows(models, frame)
+def held_out(
+    models: Models,
+    new: object,
+    times: Times,
+    conf_level: float,
+    group: pd.Categorical | None = None,
+) -> HeldOut:
+    """For ``new`` rows, or with None for the models' own rows, which a fit leaves out in turn.
+
+    Those are left out by their ``group``, if that is given.
+    """
+    frame = None if new is None else as_frame(new, "new")
+    each = []
+    with distinct_warnings():
+        for part, rows, tables in _scored(models, frame):
+            rows = rows if group is None else replace(rows, group=group)
+            each.append(_of_one(part, rows, tables, times, conf_level))
+    if len(each) == 1:
+        return each[0]
+    means = {k: Predictions.averaged([one.models[k] for one in each]) for k in each[0].models}
+    return replace(each[0], models=means, imputations=each)
+
+
+def _scored(
+    models: Models, frame: pd.DataFrame | None
+) -> Iterator[tuple[Models, Rows, list[pd.DataFrame]]]:
+    """For each imputation: its models, the rows to score, and for new rows their completions."""
+    imputer, parts = models.imputer, models.parts or [models]
+    if frame is None:
+        for number, part in enumerate(parts):
+            yield part, imputer.scored(part.rows, number) if imputer else part.rows, []
+        return
+    design, family, cases = models.rows.design, models.rows.family, models.cases(frame)
+    y, frame = complete_response(family, design.response, cases), frame[cases.complete]
+    for number, part in enumerate(parts if not imputer else islice(cycle(parts), imputer.count)):
+        tables = imputer.completions(frame, number) if imputer else [frame]
+        rows = Rows.of(design, family, design.cases(tables[0]) if imputer else cases, y)
+        rows = completed(rows, tables) if len(tables) > 1 else rows
+        if models.fit and not number:
+            _report_fitted(part.rows, rows)
+        yield part, rows, tables
+
+
+def _of_one(
+    models: Models, rows: Rows, tables: list[pd.DataFrame], times: Times, conf_level: float
+) -> HeldOut:
+    fit = models.fit
+    asked = models.kind.checked_times(rows, fit, times)
     if len(rows) < 3:
         raise InputError(f"Validation needs at least 3 complete rows, and there are {len(rows)}.")
     validation = models.kind(rows, asked, conf_level)
     held = HeldOut(validation, {})
     if published := models.published:
-        eta = rows.term_columns @ np.nan_to_num(published.coef) + rows.offset
+        count = 1 if rows.completions is None else rows.completions.shape[1]
+        eta = rows.eta(np.tile(np.nan_to_num(published.coef), (count, 1)))
         if lacking := published.why_only_ranks(rows):
-            held.models["source"] = Predictions.of_score(eta, asked)
+            held.models["source"] = Predictions.of_score(eta.mean(axis=0), asked)
         else:
             held.models["source"] = validation.of_source(eta, published)
-        held.lacking = lacking or (published.baseline.lacks(asked) if published.baseline else None)
+        baseline = published.baseline
+        held.lacking = lacking or (
+            baseline.lacks(asked, rows.design.stratum_levels) if baseline else None
+        )
     if fit:
-        ours = left_out(fit, validation) if frame is None else validation.of_new_rows(fit, frame)
+        ours = validation.of_new_rows(fit, tables) if tables else left_out(fit, validation)
         held.models["transfer"] = ours
     return held
 
@@ -92,29 +160,25 @@ def with_rival(
         )
     if new is None and (problem := comparison.other_observations(fit, other)):
         raise InputError(f"against= needs a fit of the same rows, but {problem}.")
-    if new is not None:
+    sides, group = [Models.of(fit), Models.of(other, with_source=False)], None
+    if new is None:
+        group = comparison.common_groups([fit, other])
+    else:
         frame = as_frame(new, "new")
-        both = [one.rows.design.cases(frame, with_response=True) for one in (fit, other)]
+        both = [side.cases(frame) for side in sides]
         complete = both[0].complete & both[1].complete
         report_dropped(int(complete.sum()), len(frame), sorted({*both[0].gaps, *both[1].gaps}))
         new = frame[complete]
-    ours = held_out(Models.of(fit), new, times, conf_level)
-    theirs = held_out(Models(other.rows, None, other), new, times, conf_level)
+    ours, theirs = (held_out(side, new, times, conf_level, group) for side in sides)
     one, two = (side.validation.rows for side in (ours, theirs))
     if not np.allclose(one.family.observed(one.y), two.family.observed(two.y)):
         raise InputError(f"The fits' responses differ ({fit.response!r} and {other.response!r}).")
     return ours, theirs
 
 
-def _new_rows(models: Models, frame: pd.DataFrame) -> tuple[Rows, pd.DataFrame]:
-    """The complete rows of a user's table, as arrays and as a table. Warns of fitted ones."""
-    design, family = models.rows.design, models.rows.family
-    cases = design.cases(frame, with_response=True)
-    rows = Rows.of(design, family, cases, complete_response(family, design.response, cases))
-    prints = (Fingerprints.of(r.x, r.y, r.index) for r in (models.rows, rows))
-    if models.fit and (count := rows_in_common(*prints)):
+def _report_fitted(fitted: Rows, rows: Rows) -> None:
+    if count := rows_in_common(*(Fingerprints.of(r.x, r.y, r.index) for r in (fitted, rows))):
         warn(
             f"About {count} of these {len(rows)} are rows that were fitted, so they count twice "
             "and flatter the fit. Give only other rows as new=, or leave it out."
         )
-    return rows, frame[cases.complete]

@@ -7,7 +7,8 @@ import numpy as np
 from stantl.checks import Array
 from stantl.results.base import Predictive, blocks
 from stantl.results.regression import RegressionResult
-from stantl.validation import loo
+from stantl.rows import Rows
+from stantl.validation import loo, reweighting
 from stantl.validation.concordance import Ranking
 from stantl.validation.outcomes import Validation
 from stantl.validation.predictions import Predictions
@@ -16,37 +17,47 @@ _MANY_ROWS_A_TERM = 100  # beyond this, a row hardly moves its own score
 
 
 def left_out(result: RegressionResult, validation: Validation) -> Predictions:
-    """Each row's predictions as if it had not been fitted.
+    """Each row's predictions as if it had not been fitted, nor any other row of its group.
 
     Leaving out a high outcome lowers all predictions, and a low one raises them. That would bias
     the calibration slope, so ``score`` holds the linear predictor at the mean row still.
     """
-    x, drift, pareto_k = result.rows.term_columns, _drift(result), np.empty(result.n)
+    rows, drift = validation.rows, _drift(result)
+    pareto_k = np.empty(rows.group_codes.max() + 1)
     found = Predictions.of_score(np.empty(result.n), validation.times)
-    coefs = np.empty(x.shape if validation.has_risks else 0)
-    for part in loo.left_out(result):
-        pareto_k[part.draws.rows] = part.pareto_k
-        validation.fill_left_out(found, part, part.draws.eta - drift(part.draws))
-        if validation.has_risks:
-            coefs[part.draws.rows] = part.weights.T @ part.draws.beta
-    loo.warn_if_unreliable(pareto_k, effect="the weights are unreliable, and may flatter the fit")
-    found.order = _order(result, found.score)
-    found.apparent, found.parameters = validation.of_own_rows(result), _effective_parameters(result)
-    if validation.has_risks:
-        moves = coefs - result.posterior.moments["estimate"]
-        found.left_out = Ranking(np.sum(x * coefs, axis=1) + result.rows.offset, x, moves)
+    columns = validation.ranked_columns()
+    coefs = [np.empty(x.shape) for x in columns]
+    for part in reweighting.left_out(result, rows):
+        pareto_k[part.units], draws = part.pareto_k, part.draws
+        validation.fill_left_out(found, part, draws.eta - drift(draws))
+        for own, drawn in zip(
+            coefs, validation.ranked_draws(draws.beta, draws.params), strict=True
+        ):
+            own[draws.rows] = part.weights.T @ drawn
+    effect = "the weights are unreliable, and may flatter the fit"
+    loo.warn_if_unreliable(pareto_k, rows.group is not None, effect=effect)
+    found.order = _order(result, rows, found.score)
+    found.apparent = lambda: (validation.of_own_rows(result), result.effective_parameters())
+    wholes = validation.ranked_draws(result.posterior.flat("beta"), result.params())
+    groups = None if rows.group is None else rows.group_codes
+    rankings = [
+        Ranking(np.sum(x * own, axis=1) + rows.offset, x, own - whole.mean(axis=0), groups)
+        for x, own, whole in zip(columns, coefs, wholes, strict=True)
+    ]
+    if rankings:
+        found.left_out, found.at_times = rankings[0], rankings[1:]
     return found
 
 
-def _order(result: RegressionResult, score: Array) -> Array:
+def _order(result: RegressionResult, scored: Rows, score: Array) -> Array:
     """A score by which rows can be grouped without sorting them by their own outcomes.
 
     Among rows with nearly the same predictors, left-out scores differ only by the row's outcome.
     The whole fit's score keeps those together, but flatters a row that has none like it. So each
     row takes the whole fit's score, plus the mean change from leaving out the rows like it.
     """
-    x, beta, whole = result.rows.term_columns, result.posterior.flat("beta"), result.mean_eta()
-    n, p = x.shape
+    x, beta = scored.term_columns, result.posterior.flat("beta")
+    (n, p), whole = x.shape, x @ result.posterior.moments["estimate"] + scored.offset
     if n > _MANY_ROWS_A_TERM * p:
         return whole
     centred = x - x.mean(axis=0)
@@ -61,24 +72,20 @@ def _order(result: RegressionResult, score: Array) -> Array:
 
 
 def _drift(result: RegressionResult) -> Callable[[Predictive], Array]:
-    """For some rows' draws, how far the linear predictor at the mean row is from its own mean."""
+    """For some rows' draws, how far the linear predictor at the mean row is from its own mean.
+
+    Beside a baseline hazard its level has no meaning, and all of it counts.
+    """
     rows, centre = result.rows, result.posterior.moments["estimate"]
     if not rows.intercept:
         return lambda draws: np.zeros(1)
-    if result.integrates:  # the predictor at the mean row is then the other rows' mean response
-        z = rows.y - rows.offset
-        return lambda draws: (z.mean() - z[draws.rows]) / (len(z) - 1)
     weights = rows.family.working(rows.y, result.mean_eta(), result.typical_params())[1] + 1e-300
-    mean_row = np.average(rows.term_columns, axis=0, weights=weights)
-    return lambda draws: ((draws.beta - centre) @ mean_row)[:, None]
+    mean_row, z = np.average(rows.term_columns, axis=0, weights=weights), rows.y.T - rows.offset
+    level = mean_row @ centre if result.reports_intercept else -rows.offset.mean()
 
+    def drift(draws: Predictive) -> Array:
+        if draws.integrated:  # the predictor at the mean row is then the other rows' mean response
+            return (z.mean() - z[draws.rows]) / (len(z) - 1)
+        return (draws.beta @ mean_row - level)[:, None]
 
-def _effective_parameters(result: RegressionResult) -> float:
-    """Σ wᵢ Var(ηᵢ) / σ², with the working weights w: how many coefficients the rows decided."""
-    rows, params, beta = result.rows, result.typical_params(), result.posterior.flat("beta")
-    weights = rows.family.working(rows.y, result.mean_eta(), params)[1]
-    beta, x = beta[:: len(beta) // 200 + 1], rows.term_columns
-    if not result.reports_intercept and rows.intercept:  # a baseline hazard takes up the mean row
-        x = x - x.mean(axis=0)
-    total = sum(np.var(beta @ x[at].T, axis=0) @ weights[at] for at in blocks(len(x), len(beta)))
-    return float(total / np.mean(params.get("sigma", 1.0)) ** 2)
+    return drift

@@ -1,57 +1,47 @@
 """Leave-one-out cross-validation of one fit."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from stantl.checks import Array
-from stantl.errors import warn
-from stantl.results.base import Predictive, Result
-from stantl.validation.psis import smoothed_weights
-
-HIGH_K = 0.7
-MOST_REFITS = 10
-
-
-@dataclass
-class LeftOut:
-    """For some observations, weighted draws from the posterior without each of them."""
-
-    draws: Predictive
-    weights: Array  # (draws, observations); each column sums to 1
-    elpd: Array  # each observation's left-out log density
-    pareto_k: Array  # 0 for an observation that was refitted
+from stantl.errors import distinct_warnings, warn
+from stantl.results.base import Result
+from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
+from stantl.validation.reweighting import HIGH_K, MOST_REFITS, left_out
 
 
-def left_out(result: Result) -> Iterator[LeftOut]:
-    """Every observation by importance sampling, and then again those few for which that failed."""
+def pointwise(result: Result, group: pd.Categorical | None = None) -> pd.DataFrame:
+    """``elpd`` and ``pareto_k`` of each observation or each group, on its label.
 
-    def density(draws: Predictive) -> Array:
-        return result.family.log_density(result.y[draws.rows], draws.eta, draws.params)
-
-    high: list[int] = []
-    for draws in result.predictives():
-        log_weights, pareto_k = smoothed_weights(logs := density(draws))
-        yield LeftOut(
-            draws, np.exp(log_weights), special.logsumexp(log_weights + logs, 0), pareto_k
-        )
-        high += (draws.rows.start + np.flatnonzero(pareto_k > HIGH_K)).tolist()
-    for refit in filter(None, map(result.refitted, high if len(high) <= MOST_REFITS else [])):
-        weights = np.full(refit.eta.shape, 1 / len(refit.eta))
-        yield LeftOut(refit, weights, special.logsumexp(density(refit), 0, b=weights), np.zeros(1))
-
-
-def pointwise(result: Result) -> pd.DataFrame:
-    """``elpd`` and ``pareto_k`` of each observation, on its label."""
+    ``group`` says which rows to leave out together, for a fit that has no groups itself.
+    """
     if (exact := result.exact_loo()) is not None:
         return pd.DataFrame({"elpd": exact, "pareto_k": 0.0}, result.labels)
-    elpd, pareto_k = np.empty((2, len(result.y)))
-    for part in left_out(result):
-        elpd[part.draws.rows], pareto_k[part.draws.rows] = part.elpd, part.pareto_k
-    return pd.DataFrame({"elpd": elpd, "pareto_k": pareto_k}, result.labels)
+    labels = result.labels
+    if not isinstance(result, RegressionResult):
+        found = [_of_units(result, None, len(labels))]
+    else:
+        if (group := result.rows.group if group is None else group) is not None:
+            labels = pd.Index(group.categories, name="level")
+        found = []
+        with distinct_warnings():
+            for number, part in enumerate(result.parts):
+                rows = result.imputer.scored(part.rows, number) if result.imputer else part.rows
+                found.append(_of_units(part, replace(rows, group=group), len(labels)))
+    elpd, pareto_k = np.transpose(found, (1, 0, 2))
+    elpd = special.logsumexp(elpd, axis=0, b=1 / len(found))
+    return pd.DataFrame({"elpd": elpd, "pareto_k": pareto_k.max(axis=0)}, labels)
+
+
+def _of_units(result: Result, scored: Rows | None, count: int) -> Array:
+    found = np.empty((2, count))
+    for part in left_out(result, scored):
+        found[:, part.units] = part.elpd, part.pareto_k
+    return found
 
 
 def total(table: pd.DataFrame) -> dict[str, float]:
@@ -66,13 +56,14 @@ def total(table: pd.DataFrame) -> dict[str, float]:
 
 
 def warn_if_unreliable(
-    pareto_k: Array, label: str = "", effect: str = "elpd may be too high"
+    pareto_k: Array, grouped: bool, label: str = "", effect: str = "elpd may be too high"
 ) -> None:
-    """Say so if importance sampling failed for some observations."""
+    """Say so if importance sampling failed for some observations, or groups."""
     if (high := pareto_k > HIGH_K).any():
+        units = "groups" if grouped else "observations"
         warn(
-            f"Pareto k is over {HIGH_K} for {high.sum()} of {len(high)} observations{label} (the "
+            f"Pareto k is over {HIGH_K} for {high.sum()} of {len(high)} {units}{label} (the "
             f"largest is {pareto_k.max():.2f}), so {effect}. "
-            f"loo(pointwise=True) shows which. stantl refits up to {MOST_REFITS} such rows of a "
+            f"loo(pointwise=True) shows which. stantl refits up to {MOST_REFITS} of them in a "
             "regression itself, where it can; for more, validate on new rows."
         )

@@ -1,14 +1,23 @@
 """The table that sets the published model beside the updated one."""
 
+import math
+from itertools import cycle, islice
+
 import pandas as pd
 
 from stantl.errors import warn
 from stantl.validation import paired
 from stantl.validation.held_out import HeldOut
 from stantl.validation.outcomes import Validation
+from stantl.validation.pooling import pooled
 
 FEW = 10
 _COLUMNS = ["model", "metric", "estimate", "conf_low", "conf_high", "time"]
+_RANGES = {
+    **dict.fromkeys(("coverage", "auc", "c_index", "brier", "ici"), (0.0, 1.0)),
+    **dict.fromkeys(("rmse", "o_e"), (0.0, math.inf)),
+    "scaled_brier": (-math.inf, 1.0),
+}
 
 
 def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame:
@@ -16,23 +25,33 @@ def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame
 
     ``against`` has the one model that the fit is compared with.
     """
-    validation = held.validation
+    validation, rivals = held.validation, against.each if against else [None]
     report_scarcity(validation)
+    pairs = islice(zip(cycle(held.each), cycle(rivals)), max(len(held.each), len(rivals)))
+    table = pooled([_table(*pair) for pair in pairs], validation.conf_level)
+    for metric, (low, high) in _RANGES.items():  # which a widened interval may have left
+        own = (table["metric"] == metric) & (table["model"] != "difference")
+        table.loc[own, _COLUMNS[3:5]] = table.loc[own, _COLUMNS[3:5]].clip(low, high)
+    return table[_COLUMNS if validation.has_times else _COLUMNS[:-1]]
+
+
+def _table(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:
+    validation = held.validation
     metrics = {name: validation.metrics(model) for name, model in held.models.items()}
     found = [
-        (name, metric, *measure.score, time)
+        (name, metric, *validation.interval(measure), time)
         for same in zip(*metrics.values(), strict=True)
         for name, (metric, time, measure) in zip(metrics, same, strict=True)
     ]
     if against is not None:
-        (rival,) = against.models.values()
+        ((name, rival),) = against.models.items()
+        measured = metrics[name] if name == "source" else against.validation.metrics(rival)
         ours = paired.side_of(validation, held.models["transfer"], metrics["transfer"])
-        theirs = paired.side_of(against.validation, rival, against.validation.metrics(rival))
-        gaps = paired.differences(ours, theirs, validation)
+        gaps = paired.differences(
+            ours, paired.side_of(against.validation, rival, measured), validation
+        )
         found += [("difference", metric, *score, time) for metric, time, score in gaps]
-    return pd.DataFrame(found, columns=_COLUMNS)[
-        _COLUMNS if validation.has_times else _COLUMNS[:-1]
-    ]
+    return pd.DataFrame(found, columns=_COLUMNS)
 
 
 def report_scarcity(validation: Validation) -> None:

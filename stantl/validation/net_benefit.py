@@ -9,7 +9,8 @@ from stantl.errors import InputError, warn
 from stantl.validation import scores
 from stantl.validation.held_out import HeldOut
 from stantl.validation.outcomes import Validation, is_known
-from stantl.validation.scores import Score
+from stantl.validation.pooling import pooled
+from stantl.validation.scores import Measure, Score
 
 _COLUMNS = ["model", "threshold", "estimate", "conf_low", "conf_high", "time"]
 
@@ -26,14 +27,8 @@ def checked_thresholds(thresholds: object) -> Array:
 
 def benefit_table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
     """What `Fit.net_benefit` returns. A model that gives no risks has no rows."""
-    validation, found = held.validation, []
-    for at, time in enumerate(validation.times or [np.nan]):
-        risks = {name: validation.sorted_risks(model, at) for name, model in held.models.items()}
-        for name, risk in (risks | {"treat_all": np.ones(len(validation.rows))}).items():
-            if is_known(risk):
-                benefits = _benefits(validation, at, risk, thresholds)
-                found += [(name, *row, time) for row in zip(thresholds, *benefits.T, strict=True)]
-    table = pd.DataFrame(found, columns=_COLUMNS)
+    validation = held.validation
+    table = pooled([_table(one, thresholds) for one in held.each], validation.conf_level)
     if (unknown := table["estimate"].isna()).any():
         warn(
             f"The net benefit is NaN at {table['threshold'][unknown].nunique()} thresholds, where "
@@ -42,13 +37,25 @@ def benefit_table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
     return table[_COLUMNS if validation.has_times else _COLUMNS[:-1]]
 
 
+def _table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
+    validation, found = held.validation, []
+    for at, time in enumerate(validation.times or [np.nan]):
+        risks = {name: validation.sorted_risks(model, at) for name, model in held.models.items()}
+        for name, risk in (risks | {"treat_all": np.ones(len(validation.rows))}).items():
+            if is_known(risk):
+                benefits = _benefits(validation, at, risk, thresholds)
+                found += [(name, *row, time) for row in zip(thresholds, *benefits.T, strict=True)]
+    return pd.DataFrame(found, columns=_COLUMNS)
+
+
 def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -> Array:
     """The estimate and its interval at each threshold, shaped (thresholds, 3)."""
-    counts, observed = validation.rows.counts, dict[int, Score]()
+    counts, observed = validation.represented(at), dict[int, Score]()
+    seen, status = validation.rows.counts > 0, validation.status(at)
     found = np.empty((len(thresholds), 3))
     for row, threshold in zip(found, thresholds, strict=True):
         treated, odds = (
-            np.flatnonzero((risk >= threshold) & (counts > 0)),
+            np.flatnonzero((risk >= threshold) & seen),
             threshold / (1 - threshold),
         )
         share = scores.share(
@@ -60,6 +67,9 @@ def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -
         if len(treated) not in observed:
             observed[len(treated)] = validation.observed(treated, at)
         row[:] = _product(share, np.array(observed[len(treated)]) * (1 + odds) - odds)
+        if validation.rows.group is not None and status.varies:
+            influence = status.mean(risk >= threshold, -odds * (risk >= threshold))[1]
+            row[:] = validation.interval(Measure(tuple(row), influence))
     return found
 
 

@@ -1,15 +1,16 @@
 """How numbers and yes/no outcomes are validated. Survival has its own module."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from stantl.checks import Array
 from stantl.families import FAMILIES
-from stantl.families.base import central_tails
-from stantl.results.predict import predict
+from stantl.families.base import Parameters, central_tails
+from stantl.results.predict import of_completions
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
@@ -17,8 +18,8 @@ from stantl.validation import risks, scores
 from stantl.validation.calibration import calibrate
 from stantl.validation.concordance import Ranking, auc
 from stantl.validation.curve import Curve, logistic_curve
-from stantl.validation.loo import LeftOut
 from stantl.validation.predictions import Predictions, Times
+from stantl.validation.reweighting import LeftOut
 from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, Score
 
@@ -51,33 +52,45 @@ class Validation:
         return None
 
     def of_source(self, eta: Array, source: Published) -> Predictions:
-        """The predictions of a source's point estimates, whose linear predictor is ``eta``."""
-        found, family = self._of_point(eta), self.rows.family
+        """The predictions of a source's point estimates.
+
+        ``eta`` is their linear predictor, shaped (completions, rows).
+        """
+        found, family, y = self._of_points(eta), self.rows.family, self.rows.y
         if source.sigma:
-            below = FAMILIES["gaussian"].shares_below(
-                self.rows.y, eta, {"sigma": np.array(source.sigma)}
-            )
-            found.covered = self._holds(below)
+            below = FAMILIES["gaussian"].shares_below(y, eta, {"sigma": np.array(source.sigma)})
+            found.covered = self._holds(below.mean(axis=1))
         elif not (family.variables or self.has_risks):
-            found.covered = self._holds(family.shares_below(self.rows.y, eta, {}))
+            found.covered = self._holds(family.shares_below(y, eta, {}).mean(axis=1))
         return found
 
     def of_own_rows(self, result: RegressionResult) -> Predictions:
-        """A fit's flattering predictions of the rows that it was fitted to."""
-        return self._of_point(result.mean_eta())
+        """A fit's flattering predictions of the rows that it was fitted to, as if in new groups."""
+        if self.rows.group is None and self.rows.completions is None:
+            return self._of_points(result.mean_eta()[None])
+        return self._of_points(result.eta(self.rows, some_draws(result), new=True))
 
-    def _of_point(self, eta: Array) -> Predictions:
-        found = Predictions.of_score(eta, self.times)
-        found.expected = self.rows.family.mean(eta)
+    def _of_points(self, eta: Array) -> Predictions:
+        expected = self.rows.family.mean(eta).mean(axis=0)
+        score = eta[0] if len(eta) == 1 else self.rows.family.link(expected)
+        found = Predictions.of_score(score, self.times)
+        found.expected = expected
         return found
 
-    def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:
-        """Exactly what `Fit.predict` gives for ``frame``, which holds these rows."""
-        mean, low, high = predict(
-            result, frame, "prediction", self.conf_level, False, None
-        ).T.to_numpy()
+    def of_new_rows(self, result: RegressionResult, tables: list[pd.DataFrame]) -> Predictions:
+        """Exactly what `Fit.predict` gives for ``tables``, which are these rows' completions."""
+        found = of_completions(result, tables, "prediction", self.conf_level, False, None)
+        mean, low, high = found.T.to_numpy()
         covered = ((low <= self.rows.y) & (self.rows.y <= high)).astype(float)
         return Predictions(self.rows.family.link(mean), mean, covered, np.empty((0, len(mean))))
+
+    def ranked_columns(self) -> list[Array]:
+        """The columns of each linear score by which pairs of rows are compared."""
+        return [self.rows.term_columns] * self.has_risks
+
+    def ranked_draws(self, beta: Array, params: Parameters) -> list[Array]:
+        """The draws of those columns' coefficients."""
+        return [beta] * self.has_risks
 
     def fill_left_out(self, found: Predictions, part: LeftOut, steady: Array) -> None:
         """Write some rows' predictions. ``steady`` is their eta with the intercept held still."""
@@ -107,6 +120,29 @@ class Validation:
         found["calibration_intercept"] = self._intercept(model) if varied else Measure()
         found["calibration_slope"] = self._slope(model.score) if varied else Measure()
         return [(name, np.nan, measure) for name, measure in found.items()]
+
+    def interval(self, measure: Measure) -> Score:
+        """Its score, with margins that are widened if the rows come in groups.
+
+        The factor is the root of the design effect: the variance that the groups' summed influences
+        give, over that of independent rows. It has one degree of freedom for each group but one.
+        """
+        codes, (estimate, low, high) = self.rows.group_codes, measure.score
+        if self.rows.group is None or not codes.any() or np.isnan(estimate):
+            return measure.score
+        influence = measure.influence
+        if influence is None:  # then the outcome's own design effect stands in
+            influence = self.moves(np.arange(len(codes)), 0)
+        sums = np.bincount(codes, self._of_each_row(influence))
+        effect = len(sums) * sums.var(ddof=1) / (np.sum(influence**2) + 1e-300)
+        tail = (1 + self.conf_level) / 2
+        factor = max(
+            np.sqrt(effect) * special.stdtrit(len(sums) - 1, tail) / special.ndtri(tail), 1
+        )
+        return estimate, estimate + factor * (low - estimate), estimate + factor * (high - estimate)
+
+    def _of_each_row(self, influence: Array) -> Array:
+        return influence.reshape(-1, len(self.rows)).sum(axis=0)
 
     def _accuracy(self, model: Predictions) -> dict[str, Measure]:
         found, n = {"rmse": Measure(), "coverage": Measure()}, len(self.rows)
@@ -159,6 +195,23 @@ class Validation:
         se = y.std(ddof=1) / np.sqrt(len(y)) if len(y) > 1 else np.nan
         return scores.wald(y.mean(), se, self.conf_level, len(y) - 1)
 
+    def moves(self, group: Array, at: int) -> Array:
+        """The influences of all the rows on what was observed in some of them."""
+        inside = np.isin(np.arange(len(self.rows)), group)
+        if not self.has_risks:
+            return inside * (self.rows.y - self.rows.y[group].mean())
+        status = self.status(at)
+        part = replace(status, cases=status.cases * inside, controls=status.controls * inside)
+        return part.mean(1, 0)[1] if part.varies else 0.0 * inside
+
+    def status(self, at: int) -> Status:
+        """For risks, each row's weight as a case and as a control."""
+        raise NotImplementedError
+
+    def represented(self, at: int) -> Array:
+        """How many of the population each row stands for, in a mean of predictions."""
+        return self.rows.counts
+
     def sorted_risks(self, model: Predictions, at: int) -> Array:
         """The predictions, dealt out in an order that a row's own outcome does not decide.
 
@@ -181,7 +234,7 @@ class Validation:
         if curve := self.curve(model, at):
             found = [
                 risks.observed_over_expected(risk, status, self.observed(np.arange(len(risk)), at)),
-                curve.ici(self.sorted_risks(model, at), self.rows.counts, self.conf_level),
+                curve.ici(self.sorted_risks(model, at), self.represented(at), self.conf_level),
                 risks.scaled_brier(risk, status, self.conf_level),
             ]
         time = self.times[at] if self.times else np.nan
@@ -195,8 +248,10 @@ class BinaryValidation(Validation):
 
     has_risks = True
 
-    def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:
-        risk = predict(result, frame, None, self.conf_level, False, None)["estimate"].to_numpy()
+    def of_new_rows(self, result: RegressionResult, tables: list[pd.DataFrame]) -> Predictions:
+        risk = of_completions(result, tables, None, self.conf_level, False, None)[
+            "estimate"
+        ].to_numpy()
         found = Predictions.of_score(self.rows.family.link(risk), self.times)
         found.expected = risk
         return found
@@ -204,18 +259,22 @@ class BinaryValidation(Validation):
     def _covered(self, part: LeftOut) -> Array:
         return np.array(np.nan)
 
-    @property
-    def _status(self) -> Status:
+    def status(self, at: int) -> Status:
         events = self.rows.family.observed(self.rows.y)
         return Status(events, self.rows.counts - events, counted=True)
 
+    def _of_each_row(self, influence: Array) -> Array:
+        if influence.shape[:-1] == (2,):  # of a case and of a control, each times √(their number)
+            influence = influence * np.sqrt([self.status(0).cases, self.status(0).controls])
+        return super()._of_each_row(influence)
+
     def metrics(self, model: Predictions) -> list[Metric]:
-        return super().metrics(model) + self._of_risks(model, 0, self._status)
+        return super().metrics(model) + self._of_risks(model, 0, self.status(0))
 
     def _accuracy(self, model: Predictions) -> dict[str, Measure]:
-        found = {"auc": auc(model.ranking, self._status, self.conf_level), "brier": Measure()}
+        found = {"auc": auc(model.ranking, self.status(0), self.conf_level), "brier": Measure()}
         if is_known(model.expected):
-            found["brier"] = risks.brier(model.expected, self._status, self.conf_level)
+            found["brier"] = risks.brier(model.expected, self.status(0), self.conf_level)
         return found
 
     def predicted_name(self, at: int) -> str:
@@ -226,9 +285,14 @@ class BinaryValidation(Validation):
         return scores.share(events.sum() / count, 0, count, self.conf_level)
 
     def curve(self, model: Predictions, at: int) -> Curve | None:
-        if not (self._status.varies and is_known(risk := self.sorted_risks(model, at))):
+        if not (self.status(0).varies and is_known(risk := self.sorted_risks(model, at))):
             return None
         return logistic_curve(self.rows.y, self.rows.family, risk)
+
+
+def some_draws(result: RegressionResult) -> slice:
+    """A few hundred of a fit's draws."""
+    return slice(None, None, len(result.posterior.flat("beta")) // 400 + 1)
 
 
 def is_known(values: Array) -> bool:

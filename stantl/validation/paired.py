@@ -21,11 +21,12 @@ def side_of(validation: Validation, model: Predictions, metrics: list[Metric]) -
     """
     if model.apparent is None:
         return [(metric, 0.0) for metric in metrics]
-    apparent = validation.metrics(model.apparent)
+    predictions, parameters = model.apparent()
+    apparent = validation.metrics(predictions)
     gaps = np.nan_to_num(
         [a[2].score[0] - b[2].score[0] for a, b in zip(apparent, metrics, strict=True)]
     )
-    return list(zip(metrics, gaps**2 / max(model.parameters, 1), strict=True))
+    return list(zip(metrics, gaps**2 / max(parameters, 1), strict=True))
 
 
 def differences(
@@ -34,13 +35,18 @@ def differences(
     """Each metric's name and time, and our value less theirs."""
     dof = max(min(validation.rows.family.tallies(validation.rows.y).values()) - 1, 1)
     for ((name, time, one), added), ((_, _, other), also) in zip(ours, theirs, strict=True):
-        yield name, time, _difference(one, other, added + also, validation.conf_level, dof)
+        yield name, time, _difference(one, other, added + also, validation, dof)
 
 
-def _difference(one: Measure, other: Measure, added: float, conf_level: float, dof: float) -> Score:
+def _difference(
+    one: Measure, other: Measure, added: float, validation: Validation, dof: float
+) -> Score:
     if np.isnan(estimate := one.score[0] - other.score[0]):
         return UNKNOWN
     if one.influence is None or other.influence is None:  # the two errors may add up
-        return estimate, one.score[1] - other.score[2], one.score[2] - other.score[1]
-    variance = np.sum((one.influence - other.influence) ** 2) + one.grain * other.grain + added
-    return scores.wald(estimate, np.sqrt(variance), conf_level, dof)
+        ours, theirs = validation.interval(one), validation.interval(other)
+        return estimate, ours[1] - theirs[2], ours[2] - theirs[1]
+    influence = one.influence - other.influence
+    variance = np.sum(influence**2) + one.grain * other.grain + added
+    score = scores.wald(estimate, np.sqrt(variance), validation.conf_level, dof)
+    return validation.interval(Measure(score, influence))

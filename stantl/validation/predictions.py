@@ -1,6 +1,6 @@
 """What a model predicts for rows that it has not seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -22,8 +22,9 @@ class Predictions:
     surviving: Array  # the chance of that, shaped (times, rows); empty unless times were asked
     left_out: Ranking | None = None  # if each row has coefficients of its own
     order: Array | None = None  # by which to group rows, if their predictions leak their outcomes
-    apparent: "Predictions | None" = None  # if they are left out: those of the whole fit
-    parameters: float = 0.0  # and its effective number of coefficients
+    # If they are left out: what gives those of the whole fit, and its effective number of terms.
+    apparent: Callable[[], tuple["Predictions", float]] | None = None
+    at_times: Sequence[Ranking] = ()  # ``left_out`` for the risk by each time, if strata alter it
     # For a source with no whole baseline hazard: one time, and the cumulative hazards at it.
     horizon: tuple[float, Array] | None = None
 
@@ -32,6 +33,15 @@ class Predictions:
         """Of a model that can rank rows, and nothing more. The arrays can be filled in."""
         unknown = np.full((2 + len(times), len(score)), np.nan)
         return cls(score, unknown[0], unknown[1], unknown[2:])
+
+    @classmethod
+    def averaged(cls, each: Sequence["Predictions"]) -> "Predictions":
+        """The mean over imputations, for a plot."""
+        names = ("score", "expected", "covered", "surviving")
+        found = cls(*(np.mean([getattr(one, name) for one in each], axis=0) for name in names))
+        if orders := [one.order for one in each if one.order is not None]:
+            found.order = np.mean(orders, axis=0)
+        return found
 
     @property
     def ranking(self) -> Ranking:

@@ -13,12 +13,14 @@ from stantl.validation.scores import Measure, Score
 class Status:
     """Each row's weight as a case and as a control.
 
-    If ``counted``, they are numbers of trials. Otherwise they allow for censoring.
+    If ``counted``, they are numbers of trials. Otherwise they allow for censoring, and for
+    ``delayed`` entry, under which the rows that were seen are not typical.
     """
 
     cases: Array
     controls: Array
     counted: bool
+    delayed: bool = False
 
     @property
     def varies(self) -> bool:
@@ -83,8 +85,8 @@ def hazard_shift(hazards: Array, status: Status, conf_level: float) -> Measure:
     def risks(shift: float) -> Array:
         return -np.expm1(-np.exp(logs + shift))
 
-    shift = optimize.brentq(lambda at: risks(at).mean() - status.risk, -300, 300)
-    slope = np.mean((1 - risks(shift)) * np.exp(logs + shift))
+    shift = optimize.brentq(lambda at: _mean_risk(risks(at), status)[0] - status.risk, -300, 300)
+    slope = _mean_risk((1 - risks(shift)) * np.exp(logs + shift), status)[0]
     influence = (status.mean(1, 0)[1] - _mean_risk(risks(shift), status)[1]) / (slope + 1e-300)
     se = float(np.linalg.norm(influence))
     return Measure(scores.wald(shift, se, conf_level, status.dof), influence)
@@ -92,6 +94,6 @@ def hazard_shift(hazards: Array, status: Status, conf_level: float) -> Measure:
 
 def _mean_risk(risk: Array, status: Status) -> tuple[float, Array]:
     """A prediction is known for censored rows too, so it needs no weights for them."""
-    if status.counted:
+    if status.counted or status.delayed:
         return status.mean(risk, risk)
     return float(risk.mean()), (risk - risk.mean()) / len(risk)

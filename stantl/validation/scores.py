@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.survival import as_recorded, kaplan_meier
+from stantl.families.survival import as_recorded, count_at_risk, entry_of, kaplan_meier
 
 Score: TypeAlias = tuple[float, float, float]
 UNKNOWN: Score = (np.nan, np.nan, np.nan)
@@ -93,17 +93,19 @@ def order_of_exit(y: Array) -> Array:
 
 
 def status_at(time: float, y: Array) -> tuple[Array, Array]:
-    """Each row's weight as a case by ``time`` and as a survivor: 1 over P(not yet censored).
+    """Each row's weight as a case by ``time`` and as a survivor: 1 over its chance of being seen.
 
-    A row that is censored at ``time`` itself was seen to survive it.
+    Rows share the mass that Kaplan–Meier's curve gives their outcome, which allows for censoring
+    and for delayed entry. A row that is censored at ``time`` itself was seen to survive it.
     """
-    time, order = as_recorded(time, y[:, 0]), order_of_exit(y)
-    steps, followed = kaplan_meier(order + 1.0, 1 - y[:, 1])
+    time, entry = as_recorded(time, y[:, 0]), entry_of(y)
+    steps, surviving = kaplan_meier(y[:, 0], y[:, 1], entry)
     cases = (y[:, 0] <= time) & (y[:, 1] > 0)
-    survivors = (y[:, 0] >= time) & ~cases
-    until = np.minimum(order, order[~survivors].max(initial=-1)) + 1
-    chance = np.maximum(followed[np.searchsorted(steps, until, side="right") - 1], 1e-300)
-    return cases / chance, survivors / chance
+    survivors = (y[:, 0] >= time) & (entry < time) & ~cases
+    before = surviving[np.searchsorted(steps[1:], y[:, 0])]
+    through = surviving[np.searchsorted(steps[1:], time, side="right")]
+    masses = cases * before / count_at_risk(y[:, 0], y[:, 0], entry).clip(1)
+    return len(y) * masses, len(y) * survivors * through / max(survivors.sum(), 1)
 
 
 def log_ratio(events: Array, expected: Array, conf_level: float) -> Measure:

@@ -2,24 +2,25 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import warn
-from stantl.families import hazard
+from stantl.families import coarse_times, hazard
 from stantl.families.base import Parameters
 from stantl.families.cox import FAMILY as COX
-from stantl.families.survival import as_recorded, surviving_at
+from stantl.families.survival import as_recorded, entry_of, surviving_at
 from stantl.results.base import blocks
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.validation import risks, scores
-from stantl.validation.concordance import auc, c_index
+from stantl.validation.concordance import Ranking, auc, c_index
 from stantl.validation.curve import Curve, survival_curve
-from stantl.validation.loo import LeftOut
-from stantl.validation.outcomes import Metric, Validation, is_known
+from stantl.validation.outcomes import Metric, Validation, is_known, some_draws
 from stantl.validation.predictions import Predictions, Times
+from stantl.validation.reweighting import LeftOut
 from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, Score
 
@@ -32,7 +33,7 @@ class SurvivalValidation(Validation):
     @staticmethod
     def checked_times(rows: Rows, fit: RegressionResult | None, times: Times) -> list[float]:
         if fit and times is not None:
-            COX.predictor(times, fit.constants)  # which warns of times past the follow-up
+            COX.predictor(times, fit.constants, rows.stratum)  # warns of times past the follow-up
         return [] if times is None else checks.times(times)
 
     @staticmethod
@@ -41,19 +42,27 @@ class SurvivalValidation(Validation):
         if within := [time for time in listed if as_recorded(time, y[:, 0]) <= y[:, 0].max()]:
             return within[-1]
         events = y[y[:, 1] > 0, 0] if y[:, 1].any() else y[:, 0]
-        coarse = hazard.intervals(y)["ends"].size  # then a recorded time is taken
+        coarse = coarse_times.intervals(y)["ends"].size  # then a recorded time is taken
         return float(np.quantile(events, 0.5, method="higher" if coarse else "linear"))
 
     def of_source(self, eta: Array, source: Published) -> Predictions:
-        found, baseline, y = Predictions.of_score(eta, self.times), source.baseline, self.rows.y
+        found, baseline = Predictions.of_score(eta.mean(axis=0), self.times), source.baseline
         assert baseline is not None and isinstance(baseline.centre, float)
+        y, levels = self.rows.y, self.rows.design.stratum_levels
         ratios = np.exp(np.minimum(eta - baseline.centre, 300))
-        found.surviving = np.exp(-np.outer(list(map(baseline.hazard_at, self.times)), ratios))
+
+        def reached(time: float) -> Array:
+            each = baseline.hazards_at(time, levels, self.rows.stratum) * ratios
+            return each[0] if len(each) == 1 else -special.logsumexp(-each, 0, b=1 / len(each))
+
+        for surviving, time in zip(found.surviving, self.times, strict=True):
+            surviving[:] = np.exp(-reached(time))
         if y[:, 1].any():
             late = np.quantile(y[y[:, 1] > 0, 0], 0.9, method="lower")
-            listed = [min(late, baseline.times[-1])] if baseline.curve else list(baseline.times)
+            last = min(part.times[-1] for part in baseline.parts(levels))
+            listed = [min(late, last)] if baseline.curve else list(baseline.times)
             time = self.default_time(y, listed)
-            found.horizon = time, baseline.hazard_at(time) * ratios
+            found.horizon = time, reached(time)
             if not baseline.curve and (time not in listed or not self._status(time).cases.any()):
                 warn(
                     f"The source's baseline survival is for the time {listed[-1]:g}, but these "
@@ -63,36 +72,66 @@ class SurvivalValidation(Validation):
                 )
         return found
 
-    def of_new_rows(self, result: RegressionResult, frame: pd.DataFrame) -> Predictions:
-        return self._of_draws(result, slice(None))
+    def of_new_rows(self, result: RegressionResult, tables: list[pd.DataFrame]) -> Predictions:
+        return self._of_draws(result, slice(None), new=False)
 
     def of_own_rows(self, result: RegressionResult) -> Predictions:
-        return self._of_draws(
-            result, slice(None, None, len(result.posterior.flat("beta")) // 400 + 1)
-        )
+        return self._of_draws(result, some_draws(result), new=True)
 
-    def _of_draws(self, result: RegressionResult, draws: slice) -> Predictions:
-        x, offset, beta = (
-            self.rows.term_columns,
-            self.rows.offset,
-            result.posterior.flat("beta")[draws],
+    def _of_draws(self, result: RegressionResult, draws: slice, new: bool) -> Predictions:
+        params = {**result.params(draws), **coarse_times.intervals(self.rows.y)}
+        found, count = (
+            Predictions.of_score(np.empty(len(self.rows)), self.times),
+            len(params["alpha"]),
         )
-        params = {**result.params(draws), **hazard.intervals(self.rows.y)}
-        found = Predictions.of_score(x @ beta.mean(axis=0) + offset, self.times)
-        for at in blocks(len(x), len(beta)):
-            self._fill(found, at, beta @ x[at].T + offset[at], params, np.array(1 / len(beta)))
+        centre = result.mean_eta().mean()
+        for at in blocks(len(self.rows), count):
+            eta = result.eta(self.rows.take(at), draws, new)
+            self._fill(found, at, eta, eta - centre, params, np.array(1 / count))
         return found
 
     def fill_left_out(self, found: Predictions, part: LeftOut, steady: Array) -> None:
-        found.score[part.draws.rows] = np.sum(part.weights * steady, axis=0)
-        self._fill(found, part.draws.rows, part.draws.eta, part.draws.params, part.weights)
+        self._fill(found, part.draws.rows, part.draws.eta, steady, part.draws.params, part.weights)
 
     def _fill(
-        self, found: Predictions, at: slice, eta: Array, params: Parameters, weights: Array
+        self,
+        found: Predictions,
+        at: slice | Array,
+        eta: Array,
+        centred: Array,
+        params: Parameters,
+        weights: Array,
     ) -> None:
+        if self.rows.group is None:
+            found.score[at] = np.sum(weights * centred, axis=0)
+        else:  # averaged over groups, hazard ratios fade. This takes them at a typical event's time
+            reached = -np.log1p(-max(self.rows.y[:, 1].mean(), 0.01) / 2) * np.exp(
+                centred.clip(-20, 50)
+            )
+            found.score[at] = np.log(-special.logsumexp(-reached, axis=0, b=weights + 0 * eta))
         found.expected[at] = COX.expected_events(self.rows.y[at], eta, params, weights)
+        stratum = self.rows.stratum[at] if self.rows.design.strata else 0
         for surviving, time in zip(found.surviving, self.times, strict=True):
-            surviving[at] = np.sum(weights * COX.surviving(time, params, eta), axis=0)
+            surviving[at] = np.sum(weights * COX.surviving(time, params, eta, stratum), axis=0)
+
+    def ranked_columns(self) -> list[Array]:
+        x, count = self.rows.term_columns, len(self.rows.design.stratum_levels)
+        with_strata = np.hstack([x, self.rows.stratum[:, None] == np.arange(count)])
+        return [x, *[with_strata] * (len(self.times) if count else 0)]
+
+    def ranked_draws(self, beta: Array, params: Parameters) -> list[Array]:
+        strata, found = np.arange(len(self.rows.design.stratum_levels)), [beta]
+        for time in self.times if strata.size else ():
+            reached = params["baseline"] @ hazard.cumulative(time + 0 * strata, params, strata).T
+            found.append(np.hstack([beta, np.log(reached + 1e-100)]))
+        return found
+
+    def _by_risk(self, model: Predictions, at: int) -> Ranking:
+        """The order of the risks by one time. With strata, it is not that of the score."""
+        if model.at_times:
+            return model.at_times[at]
+        by_risk = self.rows.design.strata and is_known(model.surviving[at])
+        return Ranking(-model.surviving[at]) if by_risk else model.ranking
 
     def tallies_at_times(self) -> dict[str, float]:
         found = {}
@@ -103,7 +142,18 @@ class SurvivalValidation(Validation):
         return found
 
     def _status(self, time: float) -> Status:
-        return Status(*scores.status_at(time, self.rows.y), counted=False)
+        return Status(
+            *scores.status_at(time, self.rows.y), False, bool(entry_of(self.rows.y).max() > 0)
+        )
+
+    def status(self, at: int) -> Status:
+        return self._status(self.times[at] if self.times else self.default_time(self.rows.y, []))
+
+    def represented(self, at: int) -> Array:
+        weights = (status := self.status(at)).cases + status.controls
+        if not (status.delayed and weights.any()):
+            return self.rows.counts
+        return weights * weights.sum() / (weights @ weights)  # they sum to Kish's effective number
 
     def metrics(self, model: Predictions) -> list[Metric]:
         found, last = super().metrics(model), []
@@ -112,7 +162,7 @@ class SurvivalValidation(Validation):
             if status.varies and is_known(risk):
                 brier = risks.brier(risk, status, self.conf_level)
             found += [
-                ("auc", time, auc(model.ranking, status, self.conf_level)),
+                ("auc", time, auc(self._by_risk(model, at), status, self.conf_level)),
                 ("brier", time, brier),
             ]
             last += self._of_risks(model, at, status)
@@ -138,7 +188,8 @@ class SurvivalValidation(Validation):
         return 1 - model.surviving[at]
 
     def observed(self, group: Array, at: int) -> Score:
-        surviving, variance, followed = surviving_at(self.times[at], *self.rows.y[group].T)
+        y = self.rows.y[group]
+        surviving, variance, followed = surviving_at(self.times[at], y[:, 0], y[:, 1], entry_of(y))
         if np.isnan(surviving):
             return scores.UNKNOWN
         return scores.share(1 - surviving, variance, followed, self.conf_level)

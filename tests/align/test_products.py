@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import stantl
-from stantl.api.fit_regression import Plan
+from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.models.regression.setup import set_up
 from tests.cohorts import cohort

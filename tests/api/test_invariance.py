@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import stantl
-from stantl.api.fit_regression import Plan
+from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stantl
-from stantl.api.fit_regression import Plan
+from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.models.means.model import Means
 from stantl.models.regression.latent import Latent

@@ -56,7 +56,7 @@ def report_runs(design: Design, cases: CompleteCases, y: Array) -> None:
             f"{repeats.sum() + runs} of the {len(y)} rows come in {runs} runs with the same "
             "predictors, as repeated visits of one patient do. The fit takes rows as independent, "
             "so if they are clustered, its intervals are too narrow and validate() is flattered. "
-            "In that case keep one row for each cluster, or summarise its rows in one."
+            "In that case add (1 | g) to the formula, where the column g names the clusters."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
+from stantl.families.survival import entry_of
 from stantl.formula.design import is_intercept
 from stantl.rows import Rows
 from stantl.sources.details import HAS_TIME_SCALE, TIME_SCALE
@@ -30,9 +31,11 @@ def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
     evidence = " Its events are heaped at the end of follow-up." * _heaped_at_end(y)
     suspect = bool(evidence or _NAME.search(response))
     if scores and len(y) >= _FEWEST:
+        flipped = y.copy()
+        flipped[:, 1] = (1 - y[:, 1]) * (entry_of(y) < y[:, 0])
         given, other = (
             calibrate(outcome, rows.offset, [np.mean(scores, axis=0)], rows.family, True)
-            for outcome in (y, y * [1, -1] + [0, 1])
+            for outcome in (y, flipped)
         )
         (ours,), (theirs,), (our_se,), (their_se,) = given.coef, other.coef, given.se, other.se
         z = (theirs - ours) / np.hypot(our_se, their_se) if their_se else 0.0

@@ -1,11 +1,13 @@
 """Regression in the other families, where Stan samples the source's error as a latent Gaussian."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stantl.checks import Array
+from stantl.families.base import Parameters
 from stantl.models.regression import pilot
 from stantl.models.regression.model import Regression
 
@@ -29,7 +31,11 @@ class Latent(Regression):
         )
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
-        """The data of stan/glm/stantl_data.stan, and the family's own.
+        return self.arrays | self.rows.family.stan_data(self.rows.y, self.pilot.params)
+
+    @cached_property
+    def arrays(self) -> dict[str, Any]:
+        """The data of stan/glm/stantl_data.stan that do not depend on the family.
 
         The linear predictor is baseline + X [δ; latent]. Along the directions that the rows bear
         on, β₁'s error is centre − slope δ + spread · latent (see `Reduced`). The last entry of
@@ -37,7 +43,7 @@ class Latent(Regression):
         """
         data, reduced, unit = self.pilot.data, self.setup.reduced, self.pilot.sigma
         rows, rescale, free = self.rows, self.setup.rescale, self.setup.free_intercept
-        x = rows.predictors - data.x_mean * free
+        x = rows.family.levelled(rows.y, rows.predictors) - data.x_mean * free
         # The columns whose coefficients the sources inform, and where those are in the prior.
         informed, at = (x, rows.slopes) if free else (rows.x, slice(None))
         effect = informed @ (self.prior.root[at] @ reduced.seen)
@@ -57,7 +63,7 @@ class Latent(Regression):
             "latent_mean": np.append(mean, gap / self._shift_sd * free),
             "latent_slope": np.vstack([slope, np.zeros(x.shape[1])]),
             "latent_sd": np.append(sd, shift_sd),
-        } | self.rows.family.stan_data(self.rows.y, self.pilot.params)
+        }
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma
@@ -70,4 +76,15 @@ class Latent(Regression):
         if self.rows.family.has_sigma:
             params["sigma"] = stan["sigma"] * unit
         draws = self._coefficients(change, error, latent[:, -1] * self._shift_sd)
+        if len(self.rows.design.stratum_levels) > 1:
+            params |= self._with_levels(draws["beta"], params)
         return self.rows.family.report(draws) | params
+
+    def _with_levels(self, beta: Array, params: Parameters) -> Parameters:
+        """Undo `Family.levelled`, in the parameters and in the intercept of ``beta``."""
+        family, y, x = self.rows.family, self.rows.y, self.rows.predictors
+        slopes = self.setup.spec.basis.from_user(beta.T).T[:, self.rows.slopes]
+        taken = x - family.levelled(y, x)
+        gain, params = family.with_levels(y, taken, slopes, params, self.pilot.params)
+        beta[:, 0] += gain
+        return params

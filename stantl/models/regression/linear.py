@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression import effective_rows
 from stantl.models.regression.model import Regression
 from stantl.models.regression.reduction import centred
 from stantl.models.regression.sampler_tuning import Tuning
@@ -46,15 +45,6 @@ class Linear(Regression):
             tuning = Tuning.of(data["R"], data["u"], common)
             data |= {"centring": tuning.centring, "clear": int(tuning.clear)}
         return data
-
-    def _support(self) -> Array:
-        x = self.rows.predictors - self.rows.predictors.mean(axis=0) * self.rows.intercept
-        error = (
-            self.rows.y
-            - self.rows.offset
-            - self.rows.predictors @ (self.prior.centre + self.setup.new_terms.shift)
-        ) / self.pilot.sigma
-        return effective_rows.rows_showing_change(x, error - np.median(error) * self.rows.intercept)
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma

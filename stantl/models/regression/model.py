@@ -31,7 +31,13 @@ class Regression(ABC):
 
     def _support(self) -> Array:
         """How many rows in effect stand behind a change in each slope."""
-        return effective_rows.of_columns(self.rows)
+        rows = self.rows
+        if not rows.family.conjugate:
+            return effective_rows.of_columns(rows)
+        x = rows.predictors - rows.predictors.mean(axis=0) * rows.intercept
+        slopes = self.prior.centre + self.setup.new_terms.shift
+        error = (rows.y - rows.offset - rows.predictors @ slopes) / self.pilot.sigma
+        return effective_rows.rows_showing_change(x, error - np.median(error) * rows.intercept)
 
     @abstractmethod
     def variables(self, needs: Collection[str]) -> list[str]:
@@ -48,14 +54,14 @@ class Regression(ABC):
     def scales(self) -> Scales:
         """The sizes, such as the pilot's σ, against which a prior states its settings."""
         data, sigma = self.pilot.data, self.pilot.sigma
-        columns = np.sqrt(np.sum((data.rows * self.setup.rescale) ** 2) / data.count) or 1.0
+        columns = np.sqrt(np.sum((data.rows * self.setup.rescale) ** 2) / self.pilot.weight) or 1.0
         unexplained = (
             max(source_error(data, self.prior.centre + self.setup.new_terms.shift), sigma)
             if self.rows.family.has_sigma
             else 1.0
         )
         change = self.pilot.change / np.sqrt(np.mean(self.setup.rescale**2))
-        weight = data.count if self.setup.of_ratios else None
+        weight = self.pilot.weight if self.setup.of_ratios else None
         spread = float(unexplained / columns)
         return Scales(sigma, self.prior.variance, spread, float(change), weight)
 
@@ -73,7 +79,7 @@ class Regression(ABC):
             "n": n,
             "p": p,
             "information": self.information,
-            "unit": np.full(p, 1 / np.sqrt(self.pilot.data.count)),
+            "unit": np.full(p, 1 / np.sqrt(self.pilot.weight)),
             "support": self._support() if "support" in needs else np.full(p, float(n)),
             "learn_slope": int("learn_slope" in needs and information > 0),
             "source": source,

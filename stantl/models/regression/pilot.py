@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from stantl import group_sums
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families.base import Family, Parameters
@@ -30,11 +31,15 @@ class Pilot:
     prior_weights: tuple[Array, Array]  # the mean and root of the weights' Gaussian prior
     coef: Array  # the target's slopes
     params: Parameters = field(default_factory=dict)  # the family's
+    weight: float = 0.0  # the sum of the rows' working weights
+    # Unless the model is linear and has no groups: the rows' working responses and weights.
+    working: tuple[Array, Array] = (np.empty(0), np.empty(0))
+    group_ratio: float = 0.0  # the sd of the groups' intercepts, over σ
 
 
 def fit_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
     """A ridge fit of the change from ``blend`` on scaled ``rows``. ``sigma`` may be unknown."""
-    return (_linear_pilot if rows.family.conjugate else _reweighted_pilot)(rows, blend, sigma)
+    return (_linear_pilot if rows.is_linear else _reweighted_pilot)(rows, blend, sigma)
 
 
 def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
@@ -44,31 +49,70 @@ def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
     for _ in range(10 if len(weights) > 1 else 1):
         pilot = _ridge(data, len(y), blend, weights, sigma)
         weights = pilot.weights
+    pilot.weight = len(y)
     return pilot
 
 
 def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
-    """The pilot of a family other than the Gaussian, by penalised reweighted least squares."""
-    x, y, offset, intercept = rows.predictors, rows.y, rows.offset, rows.intercept
-    family = rows.family
+    """The pilot of any other model, by penalised reweighted least squares."""
+    family, y, offset, intercept = rows.family, rows.y, rows.offset, rows.intercept
+    x, grouped = family.levelled(y, rows.predictors), rows.group is not None
     (eta, params), n = family.start(y), int(family.counts(y).sum())
-    weights, unit = blend.shares(float(params.get("sigma", 1)) ** 2), 1.0
-    for _ in range(30 if params else 10):
+    weights, unit, ratio = blend.shares(float(params.get("sigma", 1)) ** 2), 1.0, float(grouped)
+    for _ in range(30 if params or grouped else 10):
         score, curvature = family.working(y, eta, params)
         curvature = np.maximum(curvature, 1e-6)
-        data = compress(x, eta - offset + score / curvature, intercept, curvature)
+        response = eta - offset + score / curvature
+        data = _compressed(rows, x, response, curvature, ratio)
         pilot = _ridge(data, n, blend, weights, sigma if family.has_sigma else 1.0)
         if intercept:
             prior, sd = intercept_prior(rows), intercept_prior_sd(family)
             data.y_mean += (prior - data.y_mean) / (1 + data.count * sd**2)
-        step = offset + data.y_mean + (x - data.x_mean) @ pilot.coef - eta
+        fitted = data.y_mean + (x - data.x_mean) @ pilot.coef
+        if grouped:
+            pilot.group_ratio, intercepts = _groups(rows, response - fitted, curvature, pilot.sigma)
+            fitted += intercepts
+        step = offset + fitted - eta
         eta = eta + (step if family.has_sigma else step / max(1, np.abs(step).max() / 5))
         scale = {"sigma": np.array(pilot.sigma)} if family.has_sigma else {}
         pilot.params = params = {**family.refine(y, eta, params), **scale}
-        if curvature @ step**2 < 0.05 * pilot.sigma**2 and abs(pilot.sigma / unit - 1) < 0.02:
+        pilot.weight, pilot.working = curvature.sum(), (response, curvature)
+        settled = (
+            abs(pilot.sigma / unit - 1) < 0.02 and abs(pilot.group_ratio - ratio) <= ratio / 20
+        )
+        if settled and curvature @ step**2 < 0.05 * pilot.sigma**2:
             break
-        weights, unit = pilot.weights, pilot.sigma
+        weights, unit, ratio = pilot.weights, pilot.sigma, pilot.group_ratio
     return pilot
+
+
+def _compressed(rows: Rows, x: Array, y: Array, weights: Array, ratio: float) -> Compressed:
+    """The working linear model, with any groups' intercepts of sd ``ratio`` σ integrated out."""
+    if ratio:
+        table = np.column_stack([x, y])
+        table, weights = group_sums.decorrelated(rows.group_codes, table, weights, ratio)
+        x, y = table[:, :-1], table[:, -1]
+    return compress(x, y, rows.intercept, weights)
+
+
+def _groups(rows: Rows, residuals: Array, weights: Array, sigma: float) -> tuple[float, Array]:
+    """The sd of the groups' intercepts over σ, and each row's intercept, from working residuals."""
+    codes, scale = rows.group_codes, group_sd_scale(rows)
+    means, noise = (
+        group_sums.means(codes, residuals, weights),
+        sigma**2 / np.bincount(codes, weights),
+    )
+    sds = np.geomspace(min(scale, sigma) / 300, 5 * scale, 80)
+    variances = noise + sds[:, None] ** 2
+    misfit = np.sum(means**2 / variances + np.log(variances), axis=1) + (sds / scale) ** 2
+    sd = float(special.softmax(np.log(sds) - misfit / 2) @ sds)
+    return sd / sigma, (means * sd**2 / (sd**2 + noise))[codes]
+
+
+def group_sd_scale(rows: Rows) -> float:
+    """The scale of the half-normal prior on the sd of the groups' intercepts."""
+    unit = (np.std(rows.y - rows.offset) or 1) if rows.family.has_sigma else 1
+    return float(rows.family.group_scale * unit)
 
 
 def intercept_prior(rows: Rows) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression import effective_rows, pilot
+from stantl.models.regression import pilot
 from stantl.models.regression.linear import Linear
 from stantl.rows import Rows
 
@@ -24,14 +24,11 @@ _PROMISING, _LARGEST, _SQUARES = 0.15, 4.0, 1.1
 
 def may_approximate(rows: Rows) -> bool:
     """Whether the rows are many, and the coefficients are the family's only parameters."""
-    return len(rows) >= LEAST_ROWS and not rows.family.variables
+    return len(rows) >= LEAST_ROWS and not rows.family.variables and not rows.design.group
 
 
 class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
-
-    def _support(self) -> Array:
-        return effective_rows.of_columns(self.rows)
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         known = {"n": int(self.rows.counts.sum()), "sigma_known": 1, "rss": 0.0}

@@ -160,8 +160,8 @@ def _source_prior(
 ) -> SourcePrior:
     """One Gaussian that holds the sources' weights and errors, their gaps, and the new terms."""
     family, slopes, (share, weight_root) = rows.family, rows.slopes, pilot.prior_weights
-    # A source that lacks terms has their noise in its σ, so its error is not relative to that.
-    relative = family.conjugate and not new_terms.root.size
+    # A source that lacks terms or groups has their noise in its σ, so its error is not relative.
+    relative = rows.is_linear and not new_terms.root.size
     error = blend.error_root(pilot.weight_squares, pilot.sigma, relative)
     wide = WIDE * max(np.std(rows.y - rows.offset) / pilot.sigma, 1) if family.has_sigma else WIDE
     mean = blend.means @ share

@@ -1,0 +1,1 @@
+    y ~ bernoulli_logit(stantl_eta);

@@ -1,0 +1,1 @@
+    y ~ binomial_logit(stantl_trials, stantl_eta);

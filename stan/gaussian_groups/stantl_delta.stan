@@ -1,0 +1,1 @@
+#include student_t/stantl_delta.stan

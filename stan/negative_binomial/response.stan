@@ -1,0 +1,2 @@
+    stantl_spread ~ std_normal();
+    y ~ neg_binomial_2_log(stantl_eta, stantl_phi);

@@ -1,0 +1,1 @@
+    y ~ poisson_log(stantl_eta);

@@ -1,0 +1,1 @@
+"""Filling the gaps in predictors, or taking frames that were filled elsewhere."""

@@ -1,0 +1,111 @@
+"""Chained equations on a matrix, by scikit-learn's IterativeImputer. Importing this needs that.
+
+A column holds standardised numbers, or a factor's codes plus FACTOR. The last column holds each
+row's *lot*, a number in [0, 1) that decides its random draws. A row's imputation therefore depends
+on nothing but that row, once the equations are fitted.
+"""
+
+import zlib
+from typing import Self
+
+import numpy as np
+from scipy import special
+from sklearn.base import BaseEstimator
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer
+from sklearn.linear_model import BayesianRidge, LogisticRegression
+
+from stantl.checks import Array
+from stantl.imputation.coding import COMPLETIONS, FACTOR
+
+_CYCLES = 5  # as in R's mice
+_DONORS = 25  # the fewest rows whose residuals are drawn from
+# A column that is multiplied by this is next to unpenalised. Shrinking the outcome's coefficient
+# would weaken every association that the analysis then finds.
+_UNSHRUNK = 10.0
+
+
+def equations(table: Array, outcomes: int, seed: int, every_column: bool) -> IterativeImputer:
+    """An unfitted imputer, for a table with that many columns of the outcome before its lots.
+
+    With ``every_column`` it can also fill columns that have no gap in ``table``.
+    """
+    chained = every_column or np.isnan(table).any(axis=0).sum() > 1
+    return IterativeImputer(
+        _Draw(outcomes, seed),
+        sample_posterior=True,
+        max_iter=_CYCLES if chained else 1,
+        initial_strategy="median",
+        skip_complete=not every_column,
+        random_state=0,
+    )
+
+
+class _Draw(BaseEstimator):
+    """One variable's equation. It draws its own parameters, and gives only values that were seen.
+
+    A factor has a logistic regression on a Bayesian bootstrap of the rows. A number has a Bayesian
+    ridge regression, plus the residual of a row with a like prediction.
+    """
+
+    def __init__(self, outcomes: int, seed: int) -> None:
+        self.outcomes, self.seed = outcomes, seed
+
+    def fit(self, x: Array, y: Array) -> Self:
+        """Fit to the rows in which the variable was seen."""
+        rng = np.random.default_rng([self.seed, zlib.crc32(x.tobytes())])
+        self.values_ = np.unique(y)
+        self.levels_ = {j: np.unique(x[:, j]) for j in np.flatnonzero(x[0, :-1] >= FACTOR)}
+        # Evenly spaced lots stay evenly spaced, in an order that differs between equations.
+        self.step_ = rng.integers(2**16) * COMPLETIONS + rng.integers(1, COMPLETIONS)
+        self.shift_ = rng.random()
+        columns = self._columns(x)
+        self.centre_ = columns.mean(axis=0)
+        if len(self.values_) > 1:
+            (self._fit_factor if y[0] >= FACTOR else self._fit_number)(
+                columns - self.centre_, y, rng
+            )
+        return self
+
+    def _columns(self, x: Array) -> Array:
+        numbers = np.delete(x[:, :-1], list(self.levels_), axis=1)
+        numbers[:, numbers.shape[1] - self.outcomes :] *= _UNSHRUNK
+        dummies = (1.5 * (x[:, [j]] == levels) for j, levels in self.levels_.items())
+        return np.hstack([np.zeros((len(x), 1)), numbers, *dummies])
+
+    def _fit_factor(self, x: Array, y: Array, rng: np.random.Generator) -> None:
+        model = LogisticRegression(C=min(1, 5 / x.shape[1]), tol=1e-3, max_iter=2000)
+        model.fit(x, y.astype(int), sample_weight=rng.dirichlet(np.ones(len(y))) * len(y))
+        coef = np.column_stack([model.intercept_, model.coef_])
+        self.coef_ = np.vstack([0 * coef, coef]).T if len(coef) == 1 else coef.T
+
+    def _fit_number(self, x: Array, y: Array, rng: np.random.Generator) -> None:
+        model = BayesianRidge(lambda_2=0.05, tol=1e-2).fit(x, y)
+        noise = np.append(len(y) ** -0.5 / np.sqrt(model.alpha_), np.zeros(x.shape[1]))
+        self.coef_ = np.append(model.intercept_, model.coef_) + noise * rng.standard_normal()
+        sizes, axes = np.linalg.eigh(model.sigma_)
+        self.coef_[1:] += axes @ (np.sqrt(sizes.clip(0)) * rng.standard_normal(len(sizes)))
+        leverage = model.alpha_ * np.sum(x @ model.sigma_ * x, axis=1) + 1 / len(y)
+        fitted = x @ model.coef_ + model.intercept_
+        residuals = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 0.01))
+        bands = np.array_split(np.lexsort([rng.random(len(y)), fitted]), _bands(len(y)))
+        self.edges_ = np.array([fitted[band[0]] for band in bands[1:]])
+        self.residuals_ = [np.sort(residuals[band]) for band in bands]
+
+    def predict(self, x: Array, return_std: bool = True) -> tuple[Array, Array]:
+        """The draws, and an sd of 0, so that the imputer adds no noise of its own."""
+        lots, chosen = (x[:, -1] * self.step_ + self.shift_) % 1, np.zeros(len(x), int)
+        if len(self.values_) > 1:
+            linear = self.coef_[0] + (self._columns(x) - self.centre_) @ self.coef_[1:]
+            if linear.ndim == 2:
+                chosen = np.sum(special.softmax(linear, 1).cumsum(1)[:, :-1] < lots[:, None], 1)
+            else:
+                band = np.searchsorted(self.edges_, linear)
+                for at, residuals in enumerate(self.residuals_):
+                    linear[band == at] += residuals[(lots[band == at] * len(residuals)).astype(int)]
+                chosen = np.searchsorted((self.values_[1:] + self.values_[:-1]) / 2, linear)
+        return self.values_[chosen], np.zeros(len(x))
+
+
+def _bands(rows: int) -> int:
+    return int(np.clip(rows // _DONORS, 1, 5))

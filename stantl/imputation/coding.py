@@ -1,0 +1,102 @@
+"""A table's variables as one matrix of numbers with gaps, and back."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.formula import frames, syntax
+from stantl.formula.evaluate import CompleteCases, Functions
+
+FACTOR = 1000.0  # added to a factor's codes. No standardised number is allowed to come near it
+COMPLETIONS = 11  # of a row that is predicted, from each imputation's equations. It must be prime
+
+
+def tidy(data: pd.DataFrame, name: str) -> pd.Series:
+    """A column in a type that means the same to a formula, and takes gaps and their values."""
+    values, column = frames.column(data, name), data[name]
+    if isinstance(values, pd.Categorical):
+        return pd.Series(values if values.ordered else np.asarray(values), data.index)
+    held = column.cat.categories if hasattr(column, "cat") else column
+    is_boolean = pd.api.types.infer_dtype(held, skipna=True) == "boolean"
+    return pd.Series(values, data.index).astype("boolean" if is_boolean else float)
+
+
+@dataclass
+class Variable:
+    """A column that the formula's terms use.
+
+    A number is imputed on the scale ``key``, such as its log if the terms have only that.
+    """
+
+    name: str
+    key: str
+    seen: pd.Series  # its different values
+    is_factor: bool
+    functions: Functions
+
+    @classmethod
+    def of(
+        cls,
+        column: pd.Series,
+        keys: Iterable[str],
+        factors: Collection[str],
+        functions: Functions,
+    ) -> "Variable":
+        """For a `tidy` column, in a formula with these variables' ``keys``."""
+        name, seen = str(column.name), column.dropna().drop_duplicates().sort_values()
+        own = syntax.quote(name)
+        is_factor = column.dtype != float or len(seen) <= 2 or own in factors
+        found = cls(name, own, seen, is_factor, functions)
+        used = {key for key in keys if name in syntax.columns_in(syntax.parse(key))}
+        if not is_factor and len(used) == 1 and not syntax.stateful_calls(key := used.pop()):
+            if syntax.columns_in(syntax.parse(key)) == [name]:
+                values = CompleteCases(seen.to_frame(), [key], functions, {}).values(key)
+                if isinstance(values, np.ndarray) and values.shape == np.unique(values).shape:
+                    found.key = key
+        return found
+
+    def codes(self, data: pd.DataFrame) -> Array:
+        """Its values in ``data`` as numbers. A gap is NaN, and so is a level that was not seen."""
+        if self.is_factor:
+            found = frames.as_factor(frames.column(data, self.name))
+            known = pd.Index(map(syntax.level_text, self.seen))
+            at = np.append(known.get_indexer(found.categories), -1)[found.codes]
+            return np.where(at < 0, np.nan, FACTOR + at)
+        seen = self._numbers(self.seen.to_frame())
+        return np.clip((self._numbers(data) - seen.mean()) / seen.std(), -FACTOR / 10, FACTOR / 10)
+
+    def _numbers(self, data: pd.DataFrame) -> Array:
+        cases, found = (
+            CompleteCases(data, [self.key], self.functions, {}),
+            np.full(len(data), np.nan),
+        )
+        if cases.count:
+            found[cases.complete] = cases.numbers(self.key)
+        return found
+
+    def filled(self, column: pd.Series, codes: Array) -> pd.Series:
+        """A `tidy` column with its gaps set to the values that have these codes."""
+        known = self.codes(self.seen.to_frame())
+        order, gaps = np.argsort(known), column.isna().to_numpy()
+        values = self.seen.iloc[order[np.searchsorted(known[order], codes[gaps])]]
+        if column.dtype != self.seen.dtype:  # new rows may have other levels, or none
+            column, values = column.astype(object), values.astype(object)
+        column = column.copy()
+        column[gaps] = values.to_numpy()
+        return column
+
+
+def check_seen(table: pd.DataFrame) -> None:
+    """Refuse a column that has too few values to learn from."""
+    for name, count in table.count().items():
+        if count < min(3, len(table)):
+            raise InputError(
+                f"Column {name!r} is missing in "
+                f"{'every row' if not count else 'nearly every row'}, "
+                "so it cannot be imputed. Leave it out of the formula and, if the source has it, "
+                f"pass missing_terms=[{name!r}]."
+            )

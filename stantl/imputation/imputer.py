@@ -1,0 +1,124 @@
+"""What a fit or an evaluation knows of its predictors, with which it fills their gaps."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from stantl.checks import Array
+from stantl.errors import missing_extra, warn
+from stantl.formula.evaluate import Functions
+from stantl.imputation.coding import COMPLETIONS, Variable, tidy
+from stantl.rows import Rows
+
+if TYPE_CHECKING:
+    from sklearn.impute import IterativeImputer
+
+
+@dataclass
+class Imputer:
+    """The predictors of the rows that were used, from which ``count`` sets of equations are fitted.
+
+    Attributes
+    ----------
+    table : DataFrame
+        `tidy` columns, with their gaps. If the rows were completed ``elsewhere``, those are the
+        cells in which the tables differ.
+    keys, factors : list of str
+        The formula's variables, and those of them that it declares to be factors.
+    """
+
+    table: pd.DataFrame
+    keys: list[str]
+    factors: list[str]
+    functions: Functions
+    count: int
+    seed: int
+    elsewhere: bool = False
+    _fitted: dict[tuple[int, bool], "IterativeImputer"] = field(default_factory=dict)
+
+    @cached_property
+    def _variables(self) -> list[Variable]:
+        about = self.keys, self.factors, self.functions
+        return [Variable.of(column, *about) for _, column in self.table.items()]
+
+    def codes(self, data: pd.DataFrame) -> Array:
+        """The variables in ``data`` as a matrix, in which gaps are NaN."""
+        return np.column_stack([variable.codes(data) for variable in self._variables])
+
+    @cached_property
+    def _codes(self) -> Array:
+        return self.codes(self.table)
+
+    def gaps(self) -> dict[str, int]:
+        """How many values each column lacks, if any."""
+        return {str(name): int(count) for name, count in self.table.isna().sum().items() if count}
+
+    def given(self, others: Array, outcome: Array, number: int) -> pd.DataFrame:
+        """One imputation of ``table``, for fitting, with the help of further complete columns."""
+        table = self._with_lots([self._codes, others, outcome], number)
+        filled = _equations(table, outcome.shape[1], self.seed + number, False).fit_transform(table)
+        return self._filled(self.table, filled)
+
+    def completions(self, data: pd.DataFrame, number: int) -> list[pd.DataFrame]:
+        """Copies of ``data`` whose gaps one set of equations has filled, with no outcome.
+
+        If there is no gap, it is just ``data``.
+        """
+        data = data.assign(**{name: tidy(data, name) for name in self.table})
+        if not data[self.table.columns].isna().any(axis=None):
+            return [data]
+        codes, lots = self.codes(data), (np.arange(COMPLETIONS) + 0.5) / COMPLETIONS
+        copies = np.column_stack([np.tile(codes, (COMPLETIONS, 1)), lots.repeat(len(data))])
+        gaps = np.isnan(copies[:, :-1])
+        # Equations for all the columns are costly, so only the rows that need them get them.
+        unusual = gaps[:, ~np.isnan(self._codes).any(axis=0)].any(axis=1)
+        for every_column, rows in ((False, gaps.any(axis=1) & ~unusual), (True, unusual)):
+            if rows.any():
+                copies[rows] = self._without_outcome(number, every_column).transform(copies[rows])
+        return [self._filled(data, copy) for copy in np.split(copies, COMPLETIONS)]
+
+    def _without_outcome(self, number: int, every_column: bool) -> "IterativeImputer":
+        if (number, every_column) not in self._fitted:
+            table = self._with_lots([self._codes], number)
+            equations = _equations(table, 0, self.seed + number, every_column)
+            self._fitted[number, every_column] = equations.fit(table)
+        return self._fitted[number, every_column]
+
+    def _with_lots(self, columns: list[Array], number: int) -> Array:
+        lots = np.random.default_rng([self.seed, number]).random(len(self.table))
+        return np.column_stack([*columns, lots])
+
+    def _filled(self, data: pd.DataFrame, codes: Array) -> pd.DataFrame:
+        pairs = zip(self._variables, codes.T, strict=False)
+        return data.assign(
+            **{v.name: v.filled(data[v.name], c) for v, c in pairs if data[v.name].hasnans}
+        )
+
+    def scored(self, rows: Rows, number: int) -> Rows:
+        """A fit's own ``rows`` as they are predicted: with gaps filled without the outcome."""
+        if not self.elsewhere:
+            return completed(rows, self.completions(self.table, number))
+        if self.gaps():
+            warn(
+                "These rows are scored as they were completed. If the outcome helped to fill their "
+                "gaps, the scores are better than those of new rows with such gaps would be. "
+                "impute= scores rows without their outcomes."
+            )
+        return rows
+
+
+def completed(rows: Rows, tables: list[pd.DataFrame]) -> Rows:
+    """The rows with the predictors of each of these tables."""
+    design = replace(rows.design, offsets=[], strata=[])
+    return rows.completed([design.matrix(design.cases(table)) for table in tables])
+
+
+def _equations(table: Array, outcomes: int, seed: int, every_column: bool) -> "IterativeImputer":
+    try:
+        from stantl.imputation.chained import equations
+    except ImportError:
+        raise missing_extra("This fills gaps in predictors", "scikit-learn", "impute") from None
+    return equations(table, outcomes, seed, every_column)

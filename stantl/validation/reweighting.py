@@ -1,0 +1,120 @@
+"""A posterior without each row, or without each group: by importance sampling, or by a refit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from stantl import group_sums
+from stantl.checks import Array
+from stantl.results.base import Predictive, Result, blocks
+from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
+from stantl.validation.psis import smoothed_weights
+
+HIGH_K = 0.7
+MOST_REFITS = 10
+_NODES, _MASSES = np.polynomial.hermite_e.hermegauss(9)
+
+
+@dataclass
+class LeftOut:
+    """For some units, weighted draws from the posterior without each of them.
+
+    A *unit* is what is left out: an observation, or a whole group.
+    """
+
+    draws: Predictive  # for the units' rows
+    weights: Array  # (draws, rows); each column sums to 1
+    units: slice | Array
+    elpd: Array  # each unit's left-out log density
+    pareto_k: Array  # 0 for a unit that was refitted
+
+
+def left_out(result: Result, scored: Rows | None = None) -> Iterator[LeftOut]:
+    """Every unit by importance sampling, and then again those few for which that failed.
+
+    ``scored`` are a regression's rows as they are predicted. They say which rows are left out
+    together, and may have their gaps filled otherwise than the fit's.
+    """
+    if scored is None or (scored.group is None and scored.completions is None):
+        return _one_by_one(result)
+    assert isinstance(result, RegressionResult)
+    return _by_units(result, scored)
+
+
+def _one_by_one(result: Result) -> Iterator[LeftOut]:
+    def density(draws: Predictive) -> Array:
+        return result.family.log_density(result.y[draws.rows], draws.eta, draws.params)
+
+    pareto_k = np.empty(len(result.y))
+    for draws in result.predictives():
+        log_weights, pareto_k[draws.rows] = smoothed_weights(logs := density(draws))
+        elpd = special.logsumexp(log_weights + logs, 0)
+        yield LeftOut(draws, np.exp(log_weights), draws.rows, elpd, pareto_k[draws.rows])
+    for refit in filter(None, map(result.refitted, _to_refit(pareto_k))):
+        weights = np.full(refit.eta.shape, 1 / len(refit.eta))
+        elpd = special.logsumexp(density(refit), 0, b=weights)
+        yield LeftOut(refit, weights, refit.rows, elpd, np.zeros(1))
+
+
+def _to_refit(pareto_k: Array) -> list[int]:
+    high = np.flatnonzero(pareto_k > HIGH_K)
+    return high.tolist() if len(high) <= MOST_REFITS else []
+
+
+def _by_units(result: RegressionResult, scored: Rows) -> Iterator[LeftOut]:
+    codes, pareto_k = scored.group_codes, np.empty(scored.group_codes.max() + 1)
+
+    def part(fit: RegressionResult, units: Array, reweighted: bool) -> LeftOut:
+        at = np.flatnonzero(np.isin(codes, units))
+        rows, within = scored.take(at), codes[at] - units[0]
+        logs = _log_density(fit, rows, within)
+        log_weights = np.full(logs.shape, -np.log(len(logs)))
+        if reweighted:  # by the density that was fitted, whose gaps the outcome helped to fill
+            same = scored.completions is None
+            fitted = logs if same else _log_density(fit, result.rows.take(at), within)
+            log_weights, pareto_k[units] = smoothed_weights(fitted)
+        draws = Predictive(at, fit.eta(rows, new=True), fit.params(), fit.posterior.flat("beta"))
+        elpd = special.logsumexp(log_weights + logs, 0)
+        return LeftOut(
+            draws, np.exp(log_weights)[:, within], units, elpd, pareto_k[units] * reweighted
+        )
+
+    size = len(result.posterior.flat("beta")) * -(-len(codes) // len(pareto_k))
+    for block in blocks(len(pareto_k), size):
+        yield part(result, np.arange(len(pareto_k))[block], True)
+    for unit in _to_refit(pareto_k):
+        if refit := result.without(np.flatnonzero(codes == unit)):
+            yield part(refit, np.array([unit]), False)
+
+
+def _log_density(fit: RegressionResult, rows: Rows, codes: Array) -> Array:
+    """Each unit's, shaped (draws, units). A group's intercept is integrated out."""
+    family, params, eta = fit.family, fit.params(), rows.eta(fit.posterior.flat("beta"))
+
+    def summed(values: Array) -> Array:
+        return group_sums.sums(codes, np.broadcast_to(values, eta.shape).T).T
+
+    if fit.rows.group is None:
+        return summed(family.log_density(rows.y, eta, params))
+    # Adaptive Gauss–Hermite quadrature, about the mode that Newton's method finds.
+    sd, noise = fit.posterior.flat("group_sd")[:, None], params.get("sigma", 1) ** 2
+    mode = np.zeros((len(eta), codes.max() + 1))
+    for _ in range(50):
+        score, weights = family.working(rows.y, eta + mode[:, codes], params)
+        width = (summed(weights) / noise + sd**-2) ** -0.5
+        step = width**2 * (summed(score) / noise - mode / sd**2)
+        mode += step if family.has_sigma else np.clip(step, -1, 1)
+        if family.conjugate or np.abs(step / width).max() < 0.5:
+            break
+    total = np.full(mode.shape, -np.inf)
+    # One node is exact for a normal density.
+    for node, mass in (
+        [(0, _MASSES.sum())] if family.conjugate else zip(_NODES, _MASSES, strict=True)
+    ):
+        u = mode + node * width
+        logs = summed(family.log_density(rows.y, eta + u[:, codes], params))
+        total = np.logaddexp(total, logs + (node**2 - (u / sd) ** 2) / 2 + np.log(mass))
+    return total + np.log(width / sd / _MASSES.sum())

@@ -1,0 +1,224 @@
+"""impute= and lists of completed tables."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import stantl
+from stantl.api.plan import Plan
+from stantl.families import FAMILIES
+from stantl.validation.pooling import pooled
+from tests.cohorts import COEF, cohort, grouped, registry, with_gaps
+from tests.helpers import formula_for, mixed_rows, python, quick, quietly
+
+TERMS = " + ".join(COEF.index)
+FAST = {"chains": 2, "draws": 200, "warmup": 150, "seed": 1, "engine": "embedded"}
+MIXED = "y ~ log(x) + ns(z, df=2) + g + b"
+
+
+def completed(formula, data, count=3, family="gaussian", seed=0):
+    plan = Plan(formula, data, None, family=family, impute=count)
+    return quietly(plan.completed, [data], seed, for_fitting=True)[1]
+
+
+@pytest.fixture(scope="module")
+def gappy():
+    return with_gaps(mixed_rows(70, 1).astype({"b": object}), 1, columns="xzgb")
+
+
+@pytest.fixture(scope="module")
+def imputed(gappy):
+    source = stantl.fit_source(MIXED, mixed_rows(2000, 0))
+    return stantl.fit(
+        "y ~ source()", gappy, source, impute=3, **FAST | {"draws": 1000, "prior": "pcp"}
+    )
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from(["object", "category", "string"]))
+def test_gaps_get_only_values_that_were_seen_and_nothing_else_changes(seed, kind):
+    data = with_gaps(mixed_rows(40, seed).astype({"g": kind, "b": "boolean"}), seed, columns="xzgb")
+    data.index = data.index[::-1] // 2
+    before, tables = data.copy(), completed(MIXED, data, 2, seed=seed)
+    pd.testing.assert_frame_equal(data, before)
+    assert not tables[0].equals(tables[1])
+    for table in tables:
+        for name, column in data.items():
+            assert table[name][column.notna()].tolist() == column.dropna().tolist()
+            assert table[name].isin(column.dropna()).all()
+
+
+def test_all_rows_are_used_under_the_usual_names(imputed, gappy):
+    assert imputed.glance()["n"][0] == 70
+    assert list(imputed.coef.index) == list(stantl.fit_source(MIXED, mixed_rows(70, 1)).coef.index)
+    assert imputed.draws()["chain"].nunique() == 6
+    assert "3 imputations" in repr(imputed)
+    assert imputed.loo()["n"][0] == 70
+    with pytest.warns(stantl.StantlWarning, match="Dropped .* pass impute=10"):
+        quick(MIXED, gappy, None)
+
+
+def test_rows_with_gaps_are_predicted_alike_in_any_company(imputed, tmp_path):
+    whole = mixed_rows(200, 2)
+    new = with_gaps(whole.astype({"b": object}), 2, 0.3, columns="xzgb")
+    found = imputed.predict(new)
+    assert whole["y"].between(found["conf_low"], found["conf_high"]).mean() > 0.88
+    widths, lacking = found["conf_high"] - found["conf_low"], new["g"].isna()
+    assert widths[lacking].mean() > 1.3 * widths[~lacking].mean()
+    imputed.save(tmp_path / "fit.json")
+    for fit in (stantl.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(imputed))):
+        pd.testing.assert_frame_equal(fit.predict(new.drop(columns="y")[::-3]), found[::-3])
+    row = new[lacking][:1]
+    pd.testing.assert_frame_equal(imputed.predict(row.assign(g=None)), found.loc[row.index])
+    with pytest.raises(ValueError, match="level 'd'"):
+        imputed.predict(new.assign(g="d"))
+
+
+def test_a_list_of_tables_is_pooled_by_rubins_rules(gappy):
+    formula = "y ~ x + z + g + b"
+    tables = completed(formula, gappy, 4)
+    each = pd.concat(quick(formula, table, None).summary() for table in tables).groupby(
+        "term", sort=False
+    )
+    found = quick(formula, [tables[0], *(table[::-1] for table in tables[1:])], None)
+    variance = each["std_error"].apply(lambda se: np.mean(se**2)) + 1.25 * each["estimate"].var()
+    np.testing.assert_allclose(found.coef, each["estimate"].mean(), atol=1e-8)
+    np.testing.assert_allclose(found.summary()["std_error"], np.sqrt(variance), rtol=0.05)
+    assert found.glance()["max_r_hat"][0] < 1.01  # though the imputations differ
+    assert found.predict(gappy)["estimate"].notna().all()
+    with pytest.warns(stantl.StantlWarning, match="scored as they were completed"):
+        found.validate()
+
+
+def test_pooled_intervals_are_rubins():
+    estimates, se = np.array([0.3, 0.5, 0.45]), np.array([0.1, 0.12, 0.11])
+    reach = stats.norm.ppf(0.95) * se
+    tables = [
+        pd.DataFrame({"estimate": [e], "conf_low": e - r, "conf_high": e + r})
+        for e, r in zip(estimates, reach, strict=True)
+    ]
+    within, between = np.mean(se**2), 4 / 3 * estimates.var(ddof=1)
+    dof, total = 2 * (1 + within / between) ** 2, np.sqrt(within + between)
+    expected = stats.t.interval(0.9, dof, estimates.mean(), total)
+    np.testing.assert_allclose(pooled(tables, 0.9).iloc[0, 1:], expected)
+
+
+def test_no_outcome_reaches_the_rows_that_are_scored():
+    """Nearly half of the one predictor is missing."""
+    rng, source = (
+        np.random.default_rng(0),
+        stantl.Source({"Intercept": 0, "x": 1}, family="bernoulli"),
+    )
+    data = pd.DataFrame({"x": rng.normal(size=2000), "y": rng.integers(0, 2, 2000)})
+    data["x"] = (data["x"] + 2 * data["y"])[:1100]
+    found = stantl.evaluate("y ~ x", data, source, impute=3).validate().set_index("metric")
+    guessed = stantl.evaluate("y ~ x", data.fillna(data.mean()), source).validate()
+    assert found["estimate"]["auc"] == pytest.approx(guessed["estimate"][0], abs=0.01)
+    assert found["estimate"]["auc"] < 0.86  # with the outcome's help it is 0.92
+
+
+@pytest.mark.slow
+@pytest.mark.newest
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_does_the_whole_job_with_gaps_and_groups(family, tmp_path):
+    source = stantl.fit_source(formula_for(family, TERMS), cohort(3000, family, 0), family=family)
+    data, times = grouped(25, 5, family, 1), {"times": 2} if family == "cox" else {}
+    data = with_gaps(
+        data.assign(extra=np.random.default_rng(0).exponential(size=125)),
+        0,
+        columns=[*COEF.index, "extra"],
+    )
+    right = "source() + sqrt(extra)" + " + (1 | patient)" * (
+        family in ("gaussian", "bernoulli", "cox")
+    )
+    found = quietly(
+        stantl.fit, formula_for(family, right), data, source, family=family, impute=2, **FAST
+    )
+    np.testing.assert_allclose(found.coef[COEF.index], COEF, atol=0.45)
+    found.save(tmp_path / "fit.json")
+    loaded = stantl.load(tmp_path / "fit.json")
+    pd.testing.assert_frame_equal(loaded.summary(), found.summary())
+    for new in (None, data.assign(marker=data["marker"] + 0.05)):
+        table = quietly(found.validate, new, against="source", **times)
+        assert table.query("model == 'transfer'")["estimate"].notna().all()
+        pd.testing.assert_frame_equal(
+            quietly(loaded.validate, new, against="source", **times), table
+        )
+    assert np.isfinite(quietly(found.loo)["elpd"][0])
+    quietly(found.report, tmp_path / "report.html", **times)
+    assert "Values of marker imputed" in (tmp_path / "report.html").read_text()
+    assert found.plot("ppc").lines
+    assert found.to_arviz().posterior.sizes["chain"] == 4
+
+
+@pytest.mark.slow
+def test_imputation_removes_the_bias_of_gaps_that_depend_on_the_outcome():
+    data, formula = cohort(4000, "gaussian", 0), f"y ~ {TERMS}"
+    gappy, whole = with_gaps(data, 0, 0.25, data["y"]), stantl.fit_source(formula, data)
+    each = [stantl.fit_source(formula, table).coef for table in completed(formula, gappy, 10)]
+    dropped = quietly(stantl.fit_source, formula, gappy).coef
+    assert ((np.mean(each, axis=0) - whole.coef) / whole.se).abs().max() < 2
+    assert ((dropped - whole.coef) / whole.se).abs().max() > 3
+
+
+def test_what_a_group_shares_is_taken_from_its_other_rows():
+    data = grouped(30, 5, "gaussian", 0)
+    gappy = with_gaps(data, 0).assign(age=lambda d: d["age"].mask(d["patient"] == 101))
+    for table in completed(f"y ~ {TERMS} + (1 | patient)", gappy, 2):
+        assert table["male"].tolist() == data["male"].tolist()
+        assert (table.groupby("patient")["age"].nunique() == 1).all()
+
+
+def test_only_predictors_are_imputed():
+    data = with_gaps(registry(100, 0), 0, 0.1, columns=["age", "site", "time"])
+    plan = Plan("Surv(entry, time, event) ~ age + strata(site)", data, None, family="cox", impute=2)
+    with pytest.warns(stantl.StantlWarning, match=r"Dropped .* in 'time', 'site'\.$"):
+        tables = plan.completed([data], 0, for_fitting=True)[1]
+    assert tables[0].index.equals(data.dropna(subset=["site", "time"]).index)
+
+
+def test_rows_without_gaps_are_fitted_once():
+    data = mixed_rows(40, 0)
+    plain, found = (quick("y ~ x + g", data, None, impute=count) for count in (None, 5))
+    pd.testing.assert_frame_equal(found.summary(), plain.summary())
+    assert found.predict(data[:1].assign(x=np.nan))["estimate"].notna().all()
+
+
+@pytest.mark.parametrize(
+    ("make", "impute", "message"),
+    [
+        (lambda d: d.assign(x=np.nan), 5, "'x' is missing in every row"),
+        (lambda d: d.assign(g=None), 5, "'g' is missing in every row"),
+        (lambda d: d, 1, "at least 2"),
+        (lambda d: d, True, "how many imputations"),
+        (lambda d: [d, d], 2, "leave impute= out"),
+        (lambda d: [], None, "empty list"),
+        (lambda d: [d, d[1:]], None, "it has 29 rows"),
+        (lambda d: [d, d.drop(columns="z")], None, "only one has 'z'"),
+        (lambda d: [d, d.set_axis(d.index + 1)], None, "other labels"),
+        (lambda d: [d, d[::-1].reset_index(drop=True)], None, "'y' has other values"),
+        (lambda d: [d, d.assign(x=d["x"][1:])], None, "other rows of it are incomplete"),
+        (lambda d: [d, d.replace({"g": {"c": "d"}})], None, "Only some of the completed tables"),
+    ],
+)
+def test_what_cannot_be_pooled_is_named(make, impute, message):
+    with pytest.raises(ValueError, match=message):
+        stantl.fit("y ~ x + g", make(mixed_rows(30, 0)), None, impute=impute)
+
+
+@pytest.mark.slow
+def test_the_missing_extra_is_named():
+    code = """
+import sys, stantl
+sys.modules["sklearn"] = None
+try:
+    stantl.fit("y ~ x", {"x": [1, 2, None, 4, 3], "y": [1, 3, 2, 5, 1]}, None, impute=2)
+except ValueError as error:
+    print(error)
+"""
+    assert "stantl[impute]" in python(code).stdout
