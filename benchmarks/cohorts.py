@@ -103,6 +103,8 @@ def on_pair(folder: Path, seed: int) -> list[Row]:
     pair, rng = read_pair(folder), np.random.default_rng(seed)
     rows = pair.target.sample(frac=1, random_state=seed)
     train, test = rows[:60], rows[60:2060]
+    for name in pair.source.select_dtypes(exclude="number"):
+        test = test[test[name].isin(pair.source[name])]
     gappy = with_gaps(train, seed, columns=rng.choice(pair.predictors, 4, replace=False))
 
     def error(data: pd.DataFrame, impute: int | None = None) -> float:

@@ -151,18 +151,16 @@ def pcp_distance(t: float) -> float:
     return t * math.sqrt(0.5 - t / 3 + t * t / 4) if t < 1e-4 else math.sqrt(t - math.log1p(t))
 
 
-def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> Prior:
+def resolve_prior(prior: PriorLike, likelihood: str, includes: str = "") -> Prior:
     """Find the program of ``prior`` for a family, or for ``"means"``.
 
-    ``grouped`` is for a regression with a random intercept, which has includes of its own.
+    ``includes`` is a folder of stan/ that comes before the family's, such as "groups".
     """
     family, kind, folders = FAMILIES.get(likelihood), "", ["means"]
     if family is not None:
-        kind = "_regression" if family.conjugate and not grouped else "_glm"
-        folders = [
-            *["gaussian_groups" if family.conjugate else "groups"] * grouped,
-            *family.folders,
-        ]
+        kind = "_regression" if family.conjugate and not includes else "_glm"
+        first = f"gaussian_{includes}" if family.conjugate else includes
+        folders = [*[first] * bool(includes), *family.folders]
 
     def shipped(name: str) -> Program:
         return load_program(STAN_DIR / f"{name}.stan", tuple(folders))
@@ -190,7 +188,7 @@ def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> P
         )
     # A user's file has no other way to state its needs than to name them.
     program = load_program(Path(prior).expanduser(), tuple(folders))
-    if grouped and not program.mentions("stantl_sd"):
+    if includes == "groups" and not program.mentions("stantl_sd"):
         raise InputError(
             f"'{program.path}' writes its own likelihood, so it cannot get the random intercept of "
             "(1 | g). Let it take the likelihood from '#include stantl_likelihood.stan'."

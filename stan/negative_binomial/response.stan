@@ -1,2 +1,2 @@
-    stantl_spread ~ std_normal();
+#include priors.stan
     y ~ neg_binomial_2_log(stantl_eta, stantl_phi);

@@ -79,7 +79,7 @@ class Plan:
             )
         self.formula = get_family(family).formula(parsed)
         if self.formula.group:
-            self.prior = resolve_prior(prior, family, grouped=True)
+            self.prior = resolve_prior(prior, family, "groups")
 
     def fit(self, given: list[pd.DataFrame], options: Options, started: float) -> Fit:
         """Fill any gaps, align the sources with the rows, sample, and gather the result."""

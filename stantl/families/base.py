@@ -58,6 +58,8 @@ class Family(ABC):
     has_sigma: ClassVar[bool] = False  # the link is the identity, and σ has the response's units
     group_scale: ClassVar[float] = 1.0  # of the half-normal prior of a random intercept's sd
     conjugate: ClassVar[bool] = False  # the source's error integrates out
+    # The approximate likelihood that is tried for many rows; see sampling/regression.py.
+    shortcut: ClassVar[str | None] = "quadratic"
     reported: ClassVar[slice] = slice(None)  # the design's columns that users see as terms
 
     def formula(self, formula: Formula) -> Formula:
@@ -160,6 +162,16 @@ class Family(ABC):
     def log_kernel(self, y: Array, eta: Array) -> Array:
         """Each draw's log-likelihood up to a constant, if eta is all that it depends on."""
         return self.log_density(y, eta, {}).sum(axis=-1)
+
+    def log_likelihood(
+        self, y: Array, constants: Parameters
+    ) -> Callable[[Array, Parameters], Array]:
+        """A function that gives each draw's log-likelihood up to a constant, and may spoil eta."""
+        return lambda eta, params: self.log_density(y, eta, {**constants, **params}).sum(axis=-1)
+
+    def shape_floor(self, y: Array) -> float:
+        """For a family with one shape parameter s: a c such that log(1/s + c) is nearly normal."""
+        raise NotImplementedError
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:

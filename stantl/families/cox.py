@@ -1,5 +1,6 @@
 """Proportional hazards, on a smooth baseline hazard that the target's rows decide."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
@@ -50,6 +51,7 @@ class Cox(Family):
     outcome = "survival"
     measure = "censored times"
     call = "Surv"
+    shortcut = "summary"
     reported = slice(1, None)  # the intercept, alpha, belongs to the baseline hazard
     outcome_names = ("events", "censored rows")
 
@@ -167,6 +169,24 @@ class Cox(Family):
         logs = eta + params.get("alpha", 0) + np.log(rate)
         logs[..., grouped] = np.log(-np.expm1(-np.exp(np.clip(logs[..., grouped], -700, 700))))
         return event * logs - self._reached(survived, y, eta, params)
+
+    def log_likelihood(
+        self, y: Array, constants: Parameters
+    ) -> Callable[[Array, Parameters], Array]:
+        events, grouped = y[:, 1] > 0, coarse_times.bounds(y, constants)[1]
+        rates, at_risk = (
+            hazard.at_events(y[events], constants).T.copy(),
+            hazard.at_risk(y, constants),
+        )
+
+        def of_draws(eta: Array, params: Parameters) -> Array:
+            rate = params["baseline"] @ rates
+            spans = rate[:, grouped[events]] * np.exp(eta[:, grouped])  # as in cox/response.stan
+            total = np.sum(np.log(special.exprel(-spans)) + spans / 2, axis=1) + eta @ y[:, 1]
+            lost = np.sum(np.exp(eta, out=eta) @ at_risk * params["baseline"], axis=1)
+            return total + np.log(rate, out=rate).sum(axis=1) - lost
+
+        return of_draws
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         """Times of events, recorded as coarsely as the data's and cut off at the last follow-up."""

@@ -1,5 +1,7 @@
 """Linear regression with normal errors."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
@@ -17,6 +19,7 @@ class Gaussian(Family):
     folders = ("gaussian",)
     wanted = "numbers (for yes/no, pass family='bernoulli')"
     has_sigma = conjugate = True
+    shortcut: ClassVar[str | None] = None
     group_scale = 2.5  # times the sd of the response
     measure = "numbers"
 

@@ -1,5 +1,6 @@
 """Log-linear regression of counts that vary more than a Poisson's."""
 
+from collections.abc import Callable
 from types import MappingProxyType
 
 import numpy as np
@@ -18,6 +19,7 @@ class NegativeBinomial(Poisson):
     prediction = "mean = exp(lp)"
     folders = ("negative_binomial", "glm")
     parameters = MappingProxyType({"phi": "stantl_phi"})
+    shortcut = "joint quadratic"
 
     def start(self, y: Array) -> tuple[Array, Parameters]:
         return np.log((y + y.mean() + 0.5) / 2), self.refine(y, np.array(self.typical_eta(y)), {})
@@ -35,8 +37,27 @@ class NegativeBinomial(Poisson):
 
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         phi, odds = params["phi"], eta - np.log(params["phi"])
-        ways = -special.betaln(y + 1, phi) - np.log(y + phi)
-        return ways + y * odds - (y + phi) * np.logaddexp(0, odds)
+        return _log_ways(y, phi) + y * odds - (y + phi) * np.logaddexp(0, odds)
+
+    def log_likelihood(
+        self, y: Array, constants: Parameters
+    ) -> Callable[[Array, Parameters], Array]:
+        values, counts = np.unique(y, return_counts=True)
+
+        def of_draws(eta: Array, params: Parameters) -> Array:
+            phi = params["phi"]
+            total = _log_ways(values, phi) @ counts + eta @ y + len(y) * (phi * np.log(phi))[:, 0]
+            np.exp(eta, out=eta)
+            eta += phi
+            np.log(eta, out=eta)
+            return total - eta @ y - phi[:, 0] * eta.sum(axis=1)
+
+        return of_draws
+
+    def shape_floor(self, y: Array) -> float:
+        return float(
+            1 / (y.mean() + 1e-3)
+        )  # so that the coordinate is the log of a typical variance
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         frailty = rng.gamma(params["phi"], 1 / params["phi"], eta.shape)
@@ -55,6 +76,12 @@ class NegativeBinomial(Poisson):
 
     def misfit(self, y: Array, eta: Array, dof: float) -> str | None:
         return None
+
+
+def _log_ways(y: Array, phi: Array) -> Array:
+    """log Γ(y + φ) / (Γ(φ) y!). Gamma functions are slow, so each distinct count has only one."""
+    values, at = np.unique(y, return_inverse=True)
+    return (-special.betaln(values + 1, phi) - np.log(values + phi))[..., at]
 
 
 FAMILY = NegativeBinomial()

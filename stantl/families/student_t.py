@@ -1,5 +1,6 @@
 """Linear regression with heavy-tailed errors, which an outlier hardly moves."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -22,6 +23,7 @@ class StudentT(Gaussian):
     folders = ("student_t",)
     parameters = MappingProxyType({"nu": "stantl_nu"})
     conjugate = False
+    shortcut = "joint quadratic"
 
     def start(self, y: Array) -> tuple[Array, Parameters]:
         spread = 1.5 * np.median(np.abs(y - np.median(y))) or y.std() or 1.0
@@ -42,6 +44,22 @@ class StudentT(Gaussian):
         nu, sigma = params["nu"], params["sigma"]
         constant = special.betaln(nu / 2, 0.5) + np.log(np.sqrt(nu) * sigma)
         return -(nu + 1) / 2 * np.log1p(((y - eta) / sigma) ** 2 / nu) - constant
+
+    def log_likelihood(
+        self, y: Array, constants: Parameters
+    ) -> Callable[[Array, Parameters], Array]:
+        def of_draws(eta: Array, params: Parameters) -> Array:
+            nu, width = params["nu"][:, 0], params["nu"] * params["sigma"] ** 2
+            eta -= y
+            eta *= eta
+            eta += width
+            each = nu / 2 * np.log(width[:, 0]) - special.betaln(nu / 2, 0.5)
+            return len(y) * each - (nu + 1) / 2 * np.log(eta, out=eta).sum(axis=1)
+
+        return of_draws
+
+    def shape_floor(self, y: Array) -> float:
+        return 0.2
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return eta + params["sigma"] * rng.standard_t(params["nu"], eta.shape)

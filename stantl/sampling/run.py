@@ -12,7 +12,9 @@ from stantl.engines.base import Options, Run
 from stantl.engines.program import Program
 from stantl.errors import InputError, StantlError, listing, warn
 from stantl.models.prior_scales import Scales
+from stantl.models.regression import resampling
 from stantl.models.regression.quadratic_approximation import Quadratic
+from stantl.models.regression.stand_in import StandIn
 from stantl.priors import Prior
 from stantl.sampling.diagnostics import trouble
 from stantl.sampling.draws import Sampled
@@ -47,12 +49,12 @@ def sample_posterior(
     return _diagnosed(model, run, _recovered(model, run, prior, options), options), run.engine
 
 
-def sample_quadratic(
-    model: Quadratic, prior: Prior, options: Options
+def sample_shortcut(
+    model: Quadratic | StandIn, prior: Prior, options: Options
 ) -> tuple[Sampled, str] | None:
-    """The posterior and the engine's name, by way of the quadratic approximation.
+    """The posterior and the engine's name, by way of an approximate likelihood.
 
-    ``prior`` is the prior's Gaussian program. The result is None if the approximation is too poor
+    ``prior`` is the prior's program for that. The result is None if the approximation is too poor
     to be corrected by resampling.
     """
     if not model.is_promising():
@@ -60,7 +62,8 @@ def sample_quadratic(
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)
     run = _run(model, data, prior, replace(options, draws=2 * options.draws), needed)
     flat = _recovered(model, run, prior, options)
-    kept = model.resample(flat["beta"], options.chains, np.random.default_rng([options.seed, 1]))
+    rng = np.random.default_rng([options.seed, 1])
+    kept = resampling.kept_half(model.log_ratios(_flat(run), flat), options.chains, rng)
     if kept is None:
         return None
     rows = (kept + 2 * options.draws * np.arange(options.chains)[:, None]).ravel()

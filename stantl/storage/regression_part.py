@@ -187,7 +187,7 @@ def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
     checks.one_of(result.prior, NAMES, "prior")
     kind = {"horseshoe": Horseshoe, "pcp": PCP}.get(result.prior)
     chosen = kind(**part["settings"]) if kind else result.prior
-    prior = resolve_prior(chosen, result.family.name, bool(result.rows.design.group))
+    prior = resolve_prior(chosen, result.family.name, "groups" * bool(result.rows.design.group))
     chains, draws, _ = result.posterior.variables["beta"].shape
     tuning = part["warmup"], part["adapt_delta"]
     options = Options.checked(result.engine, chains, draws, *tuning, result.seed, False)

@@ -65,16 +65,22 @@ class Latent(Regression):
             "latent_sd": np.append(sd, shift_sd),
         }
 
+    def own_parameters(self, stan: dict[str, Array]) -> dict[str, Array]:
+        """The draws of the family's parameters, with σ still in Stan's units."""
+        family = self.rows.family
+        params = {ours: stan[stans] for ours, stans in family.parameters.items()}
+        params = family.from_stan(self.rows.y, self.pilot.params, params)
+        return params | ({"sigma": stan["sigma"]} if family.has_sigma else {})
+
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma
         change, latent = stan["delta"] * (unit * self.setup.rescale), stan["latent"] * unit
         error = self.setup.reduced.source_error(
             change, np.full(len(change), unit), rng, latent[:, :-1]
         )
-        params = {ours: stan[stans] for ours, stans in self.rows.family.parameters.items()}
-        params = self.rows.family.from_stan(self.rows.y, self.pilot.params, params)
+        params = self.own_parameters(stan)
         if self.rows.family.has_sigma:
-            params["sigma"] = stan["sigma"] * unit
+            params["sigma"] = params["sigma"] * unit
         draws = self._coefficients(change, error, latent[:, -1] * self._shift_sd)
         if len(self.rows.design.stratum_levels) > 1:
             params |= self._with_levels(draws["beta"], params)

@@ -34,6 +34,7 @@ class Pilot:
     weight: float = 0.0  # the sum of the rows' working weights
     # Unless the model is linear and has no groups: the rows' working responses and weights.
     working: tuple[Array, Array] = (np.empty(0), np.empty(0))
+    eta: Array = field(default_factory=lambda: np.empty(0))  # and their linear predictors
     group_ratio: float = 0.0  # the sd of the groups' intercepts, over σ
 
 
@@ -76,7 +77,7 @@ def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
         eta = eta + (step if family.has_sigma else step / max(1, np.abs(step).max() / 5))
         scale = {"sigma": np.array(pilot.sigma)} if family.has_sigma else {}
         pilot.params = params = {**family.refine(y, eta, params), **scale}
-        pilot.weight, pilot.working = curvature.sum(), (response, curvature)
+        pilot.weight, pilot.working, pilot.eta = curvature.sum(), (response, curvature), eta
         settled = (
             abs(pilot.sigma / unit - 1) < 0.02 and abs(pilot.group_ratio - ratio) <= ratio / 20
         )

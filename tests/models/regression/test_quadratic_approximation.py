@@ -6,7 +6,7 @@ from scipy import special
 
 import stantl
 from stantl.engines.base import Run
-from stantl.models.regression import quadratic_approximation
+from stantl.models.regression import resampling
 from stantl.sampling import regression
 from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, rows
 
@@ -14,13 +14,13 @@ from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, row
 @pytest.fixture
 def taken(monkeypatch):
     """Whether each try of the shortcut held."""
-    found, real = [], regression.sample_quadratic
+    found, real = [], regression.sample_shortcut
 
     def watched(*arguments):
         found.append(bool(result := real(*arguments)))
         return result
 
-    monkeypatch.setattr(regression, "sample_quadratic", watched)
+    monkeypatch.setattr(regression, "sample_shortcut", watched)
     return found
 
 
@@ -59,7 +59,7 @@ def test_it_agrees_with_sampling_the_exact_likelihood(family, prior, taken, monk
     data = rows(1000, [0.6, -0.4, 0.25], 1, family=family)
     options = {"family": family, "prior": prior, "chains": 2, "draws": 1500, "seed": 1}
     short = stantl.fit(formula, data, source, **options)
-    monkeypatch.setattr(quadratic_approximation, "LEAST_ROWS", 10**9)
+    monkeypatch.setattr(regression, "_shortcut", lambda setup: None)
     long = stantl.fit(formula, data, source, **options)
     assert taken == [True]
     assert_same_posterior(short, long, within=0.12)
@@ -73,9 +73,9 @@ def test_a_level_without_events_gets_the_exact_likelihood(screened, taken, monke
     data = rows(1000, [0.5], 1, family="bernoulli")
     data["rare"] = ((data["y"] == 0) & (data.index < 12)).astype(int)
     monkeypatch.setattr(
-        quadratic_approximation,
+        resampling,
         "_PROMISING",
-        quadratic_approximation._PROMISING if screened else np.inf,
+        resampling._PROMISING if screened else np.inf,
     )
     options = {"family": "bernoulli", "prior": stantl.PCP(tau=10), "chains": 1, "seed": 1}
     fit = stantl.fit("y ~ .", data, None, **options)

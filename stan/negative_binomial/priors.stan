@@ -1,0 +1,1 @@
+  stantl_spread ~ std_normal();

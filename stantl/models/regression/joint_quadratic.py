@@ -1,0 +1,148 @@
+"""The stand-in for Student t and the negative binomial; see stan/quadratic.
+
+It is the log-likelihood's quadratic at its peak, in the coefficients and the family's own
+*coordinates* together. The information about the coefficients also follows those coordinates.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.families.base import Parameters
+from stantl.models.regression import resampling
+from stantl.models.regression.stand_in import StandIn
+
+_STEP = 0.005  # of numerical derivatives
+
+
+@dataclass
+class _Peak:
+    """With v = own − ``own``, it is −(|root v|² + exp(growth·v) |move − pull v|²) / 2."""
+
+    origin: Array
+    basis: Array
+    own: Array
+    root: Array
+    growth: Array
+    pull: Array
+
+
+class JointQuadratic(StandIn):
+    """The family's coordinates are log(1 / its shape + ``floor``), and log σ if it has one."""
+
+    includes = "quadratic"
+
+    @cached_property
+    def _shape(self) -> str:
+        (name,) = self.rows.family.parameters
+        return name
+
+    @cached_property
+    def _floor(self) -> float:
+        return self.rows.family.shape_floor(self.rows.y)
+
+    def _params(self, own: Array) -> Parameters:
+        """From coordinates along the last axis."""
+        shape = 1 / np.maximum(np.exp(own[..., :1]) - self._floor, 1e-4)
+        return {self._shape: shape} | ({"sigma": np.exp(own[..., 1:])} if own.shape[-1] > 1 else {})
+
+    def _coordinates(self, params: Parameters) -> Array:
+        sigma = [params["sigma"]] if self.rows.family.has_sigma else []
+        return np.log(np.hstack([1 / params[self._shape] + self._floor, *sigma]))
+
+    def _derivatives(self, eta: Array, own: Array) -> tuple[Array, Array, Array]:
+        """The gradient and the information for [move; own], and the latter's ``growth``."""
+        family, y, span, steps = self.rows.family, self._y, self._span, _STEP * np.eye(len(own))
+
+        def value(at: Array) -> float:
+            return float(family.log_density(y, eta, self._params(at)).sum())
+
+        def score(at: Array, shift: float = 0) -> Array:
+            params = self._params(at)
+            return family.working(y, eta + shift, params)[0] / params.get("sigma", 1) ** 2
+
+        def curvature(at: Array) -> Array:
+            return (score(at, -_STEP) - score(at, _STEP)) / (2 * _STEP)
+
+        slopes = [(value(own + a) - value(own - a)) / (2 * _STEP) for a in steps]
+        bends = [
+            [
+                value(own + a - b) + value(own - a + b) - value(own + a + b) - value(own - a - b)
+                for b in steps
+            ]
+            for a in steps
+        ]
+        cross = np.array([score(own - a) - score(own + a) for a in steps]) @ span / (2 * _STEP)
+        growth = [np.log(curvature(own + a).sum() / curvature(own - a).sum()) for a in steps]
+        blocks = [
+            [span.T @ (span * curvature(own)[:, None]), cross.T],
+            [cross, np.array(bends) / (2 * _STEP) ** 2],
+        ]
+        return (
+            np.append(score(own) @ span, slopes),
+            np.block(blocks),
+            np.array(growth) / (2 * _STEP),
+        )
+
+    @cached_property
+    def _peak(self) -> _Peak | None:
+        """By Newton's method from the pilot. The quadratic may peak beyond the shape's range."""
+        eta, rank = self.pilot.eta / self.pilot.sigma, self._span.shape[1]
+        own = self._coordinates({self._shape: self.pilot.params[self._shape], "sigma": np.ones(1)})
+        least = np.log(self._floor + 1e-4) + 2 * _STEP
+        for _ in range(30):
+            own[0] = max(own[0], least)
+            gradient, information, growth = self._derivatives(eta, own)
+            step = free = np.linalg.solve(information, gradient)
+            if own[0] == least and step[rank] < 0:  # it stays at the bound, and the rest move
+                rest = np.arange(len(step)) != rank
+                step = np.zeros(len(rest))
+                step[rest] = np.linalg.solve(information[np.ix_(rest, rest)], gradient[rest])
+            if abs(step @ gradient) < 0.01:
+                lower = np.linalg.cholesky(information)
+                basis = self._span @ np.linalg.inv(lower[:rank, :rank]).T
+                origin, root = eta + self._span @ free[:rank], lower[rank:, rank:].T
+                return _Peak(origin, basis, own + free[rank:], root, growth, -lower[rank:, :rank].T)
+            step = step / max(1, 4 * np.abs(step).max())
+            eta, own = eta + self._span @ step[:rank], own + step[rank:]
+        return None
+
+    @property
+    def _frame(self) -> tuple[Array, Array]:
+        assert self._peak
+        return self._peak.origin, self._peak.basis
+
+    def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters] | None:
+        if not (peak := self._peak):
+            return None
+        noise = rng.standard_normal((len(peak.own), resampling.PROBES))
+        own = peak.own + np.linalg.solve(peak.root, noise).T
+        least = np.log(self._floor + 1e-4)
+        own[:, 0] = np.where(own[:, 0] < least, least + np.abs(own[:, 0] - peak.own[0]), own[:, 0])
+        moves = rng.standard_normal((resampling.PROBES, len(peak.pull)))
+        return moves + (own - peak.own) @ peak.pull.T, self._params(own)
+
+    def _approximate(self, moves: Array, params: Parameters) -> Array:
+        peak = self._peak
+        assert peak
+        own = self._coordinates(params) - peak.own
+        of_moves = np.exp(own @ peak.growth) * np.sum((moves - own @ peak.pull.T) ** 2, axis=1)
+        return -(np.sum((own @ peak.root.T) ** 2, axis=1) + of_moves) / 2
+
+    def _summaries(self) -> dict[str, Any]:
+        peak = self._peak
+        assert peak
+        gap, columns = self._map
+        return {
+            "stantl_rank": len(gap),
+            "stantl_q": len(peak.own),
+            "stantl_floor": self._floor,
+            "stantl_peak": peak.own,
+            "stantl_root": peak.root,
+            "stantl_growth": peak.growth,
+            "stantl_gap": gap,
+            "stantl_axes": np.hstack([columns, -peak.pull]),
+        }

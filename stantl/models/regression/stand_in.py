@@ -1,0 +1,93 @@
+"""A shortcut for many rows, in the families that have parameters of their own.
+
+Stan samples the prior's program with a *stand-in* for the log-likelihood, whose cost does not
+depend on the number of rows. The draws are then resampled with the ratio of the exact likelihood to
+it, so the posterior is still the exact one.
+"""
+
+from abc import abstractmethod
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.families.base import Parameters
+from stantl.models.regression import resampling
+from stantl.models.regression.latent import Latent
+
+
+class StandIn(Latent):
+    """The linear predictor is ``origin + basis @ move``, in Stan's units. Draws are rows."""
+
+    includes: ClassVar[str]  # its folder in stan/
+
+    @cached_property
+    def _span(self) -> Array:
+        """Orthogonal columns of unit variance that span the design. An intercept's is the last."""
+        rows = self.rows
+        x = rows.family.levelled(rows.y, rows.predictors)
+        left, singular, _ = np.linalg.svd(x - x.mean(axis=0) * rows.intercept, full_matrices=False)
+        live = left[:, singular > 1e-9 * singular[0]] * np.sqrt(len(x))
+        return np.column_stack([live, *[np.ones(len(x))] * rows.intercept])
+
+    @property
+    @abstractmethod
+    def _frame(self) -> tuple[Array, Array]:
+        """``origin``, shaped (rows,), and ``basis``, shaped (rows, rank)."""
+
+    @cached_property
+    def _map(self) -> tuple[Array, Array]:
+        """The move is the first of these, plus the second times [δ; latent]."""
+        origin, basis = self._frame
+        table = np.column_stack([self.arrays["baseline"] - origin, self.arrays["X"]])
+        found = np.linalg.solve(basis.T @ basis, basis.T @ table)
+        return found[:, 0], found[:, 1:]
+
+    @abstractmethod
+    def _summaries(self) -> dict[str, Any]:
+        """The Stan data of the stand-in."""
+
+    @abstractmethod
+    def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters] | None:
+        """Moves and parameters from the posterior without a source, which is the widest."""
+
+    @abstractmethod
+    def _approximate(self, moves: Array, params: Parameters) -> Array:
+        """The stand-in's value for each draw, as Stan computes it."""
+
+    def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
+        return self.arrays | self._summaries()
+
+    def is_promising(self) -> bool:
+        """Whether the stand-in is close to the exact likelihood wherever the posterior could be."""
+        with np.errstate(all="ignore"):
+            try:
+                probes = self._probes(np.random.default_rng(0))
+            except np.linalg.LinAlgError:  # the likelihood has no peak
+                return False
+        return probes is not None and resampling.is_promising(self._log_ratios(*probes))
+
+    def log_ratios(self, stan: dict[str, Array], draws: dict[str, Array]) -> Array:
+        """log(exact ÷ stand-in) for each draw, up to a constant."""
+        gap, columns = self._map
+        params = {name: v.reshape(len(v), -1) for name, v in self.own_parameters(stan).items()}
+        return self._log_ratios(
+            gap + np.hstack([stan["delta"], stan["latent"]]) @ columns.T, params
+        )
+
+    def _log_ratios(self, moves: Array, params: Parameters) -> Array:
+        (origin, basis), size = self._frame, resampling.BLOCK // len(self.rows) + 1
+        columns, moves = np.vstack([origin, basis.T]), np.column_stack([np.ones(len(moves)), moves])
+        exact = self.rows.family.log_likelihood(self._y, self.pilot.params)
+        with np.errstate(all="ignore"):
+            logs = -self._approximate(moves[:, 1:], params)
+            for start in range(0, len(logs), size):
+                part = slice(start, start + size)
+                logs[part] += exact(moves[part] @ columns, {k: v[part] for k, v in params.items()})
+        return logs
+
+    @cached_property
+    def _y(self) -> Array:
+        return self.rows.y / self.pilot.sigma
