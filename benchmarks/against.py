@@ -2,9 +2,9 @@
 
     python benchmarks/against.py REVISION [--seeds 3] [--cases gaussian:2000x512 ...]
 
-A case is FAMILY:ROWSxTERMS, and may end in :relu or :pcp. Each fit has default settings and a
-fresh process, and the two sides take turns. A short fit counts by its fastest repeat. Imports
-and compiling are not timed.
+A case is FAMILY:ROWSxTERMS, and may end in :mixed, :relu, :pcp or :validate.
+Each fit has default settings and a fresh process, and the two sides take turns. A short fit
+counts by its fastest repeat. Imports and compiling are not timed.
 """
 
 import argparse
@@ -28,6 +28,13 @@ CASES = [
     "bernoulli:100x10",
     "poisson:100x10",
     "bernoulli:20000x10",
+    "cox:100x10:mixed",
+    "student_t:100x10:mixed",
+    "negative_binomial:100x10:mixed",
+    "cox:700x10:mixed",
+    "cox:3000x10:mixed:validate",
+    "student_t:3000x10:mixed:validate",
+    "negative_binomial:3000x10:mixed:validate",
     "gaussian:2000x512",
 ]
 
@@ -35,20 +42,21 @@ CASES = [
 def measure(case: str, engine: str, chains: int, seed: int) -> dict[str, float]:
     """One whole fit() call, by whichever stantl comes first on the path."""
     import arviz
-    from problems import peak_memory, problem
+    from problems import formula, peak_memory, problem
 
     import stantl
 
     warnings.simplefilter("ignore")
     family, size, *rest = case.split(":")
     n, p = map(int, size.split("x"))
-    data, source = problem(n, p, "relu" if "relu" in rest else "independent", family=family)
+    features = next((kind for kind in ("relu", "mixed") if kind in rest), "independent")
+    data, source = problem(n, p, features, family=family)
     options = {"family": family, "engine": engine, "prior": "pcp" if "pcp" in rest else "horseshoe"}
-    stantl.fit("y ~ .", data, source, chains=1, draws=4, warmup=1, **options)
+    stantl.fit(formula(family), data, source, chains=1, draws=4, warmup=1, **options)
 
     def timed() -> tuple[stantl.Fit, float]:
         started = time.perf_counter()
-        fit = stantl.fit("y ~ .", data, source, chains=chains, seed=seed, **options)
+        fit = stantl.fit(formula(family), data, source, chains=chains, seed=seed, **options)
         return fit, time.perf_counter() - started
 
     with peak_memory() as peak:
@@ -58,6 +66,10 @@ def measure(case: str, engine: str, chains: int, seed: int) -> dict[str, float]:
     changes = delta.reshape(chains, -1, len(fit.coef)).transpose(2, 0, 1)
     ess = min(glance["min_ess_bulk"], *(float(arviz.ess(draws)) for draws in changes))
     figures = {"ess_per_second": ess / seconds, "ess": ess, "seconds": seconds, "peak_mb": peak[0]}
+    if "validate" in rest:
+        started = time.perf_counter()
+        fit.validate(times=0.7 if family == "cox" else None)
+        figures["validate_seconds"] = time.perf_counter() - started
     return figures | {"divergences": int(glance["divergences"])}
 
 

@@ -123,6 +123,7 @@ def measure(
         "seconds": seconds,
         "min_ess": ess.min(),
         "ess_per_second": ess.min() / seconds,
+        "of_coefficients": convergence(draws["beta"])[1].min() / seconds,
         "max_r_hat": r_hat.max(),
         "divergences": divergences,
         "peak_mb": peak[0],
@@ -136,7 +137,10 @@ def main() -> None:
     )
     parser.add_argument("--sizes", nargs="+", default=["100x20", "500x512", "2000x512"])
     parser.add_argument(
-        "--features", nargs="+", default=["independent", "relu"], choices=["independent", "relu"]
+        "--features",
+        nargs="+",
+        default=["independent", "relu"],
+        choices=["independent", "relu", "relu48"],
     )
     parser.add_argument("--priors", nargs="+", default=list(PRIORS), choices=PRIORS)
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
@@ -158,6 +162,9 @@ def main() -> None:
                 groups = pd.DataFrame(runs).groupby("method", sort=False)
                 table = groups.median().assign(divergences=groups["divergences"].sum())
                 table["first_over_this"] = table["ess_per_second"].iloc[0] / table["ess_per_second"]
+                table["on_coefficients"] = (
+                    table["of_coefficients"].iloc[0] / table["of_coefficients"]
+                )
                 print(f"{prior}, {size}, {features}\n{table.round(2).to_string()}\n", flush=True)
 
 

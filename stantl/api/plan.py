@@ -39,7 +39,7 @@ from stantl.results.published import Account, Published, unused_terms
 from stantl.results.regression import RegressionResult
 from stantl.sampling.draws import Sampled
 from stantl.sampling.regression import Recipe
-from stantl.sampling.run import report_trouble
+from stantl.sampling.run import has_mixed, report_trouble
 from stantl.sources.baseline import Baseline, why_no_risks
 
 
@@ -105,26 +105,32 @@ class Plan:
     def parts(
         self, targets: list[Target], baseline: Baseline | None, options: Options
     ) -> list[RegressionResult]:
-        """One fit for each imputation. They run in turn, each on all the fit's cores."""
+        """One fit for each imputation. They run in turn, each on all the fit's cores.
+
+        Their pooled draws are plenty, so chains are brief unless one imputation mixes poorly.
+        """
         if len(targets) == 1:
-            return [self._result(targets[0], baseline, options)]
-        parts = []
+            return [self._result(targets[0], baseline, options, False)]
+        parts, brief = [], True
         with (
             counting(len(targets), "Imputations", options.progress) as advance,
             distinct_warnings(),
         ):
             for number, target in enumerate(targets):
                 own = replace(options, seed=(options.seed + number) % 2**31, progress=False)
-                parts.append(self._result(target, baseline, own))
+                part = self._result(target, baseline, own, brief)
+                if brief and not has_mixed(part.posterior):
+                    part, brief = self._result(target, baseline, own, False), False
+                parts.append(part)
                 advance(1)
         return parts
 
     def _result(
-        self, target: Target, baseline: Baseline | None, options: Options
+        self, target: Target, baseline: Baseline | None, options: Options, brief: bool
     ) -> RegressionResult:
         rows, shown = target.rows, target.rows.family.reported
         recipe = Recipe(self.specification(target), self.prior, options)
-        setup, posterior, engine = recipe.sample(rows)
+        setup, posterior, engine = recipe.sample(rows, brief)
         coef = _source_column(target, setup, posterior)
         return RegressionResult(
             terms=pd.Index(rows.design.names[shown]),

@@ -169,7 +169,7 @@ class Family(ABC):
         """A function that gives each draw's log-likelihood up to a constant, and may spoil eta."""
         return lambda eta, params: self.log_density(y, eta, {**constants, **params}).sum(axis=-1)
 
-    def shape_floor(self, y: Array) -> float:
+    def shape_floor(self, eta: Array, params: Parameters) -> float:
         """For a family with one shape parameter s: a c such that log(1/s + c) is nearly normal."""
         raise NotImplementedError
 
@@ -279,6 +279,11 @@ class Family(ABC):
                 report_separation(step)
                 return Estimate(moments, solution, eta), params
         raise InputError("The source's fit did not converge. Check it for extreme values.")
+
+
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x)), several times as fast as ``np.logaddexp``."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
 def rounded(counts: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import MASSES, NODES, Parameters
+from stantl.families.base import MASSES, NODES, Parameters, softplus
 from stantl.families.binary import Binary
 
 
@@ -21,12 +21,10 @@ class Bernoulli(Binary):
         return y - special.expit(eta), special.expit(eta) * special.expit(-eta)
 
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
-        return y * eta - np.logaddexp(0, eta)
+        return y * eta - softplus(eta)
 
     def log_kernel(self, y: Array, eta: Array) -> Array:
-        # Several times as fast as logaddexp.
-        softplus = np.maximum(eta, 0) + np.log(1 + np.exp(-np.abs(eta)))
-        return eta @ self.observed(y) - softplus @ self.counts(y)
+        return eta @ self.observed(y) - softplus(eta) @ self.counts(y)
 
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)

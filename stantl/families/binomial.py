@@ -6,7 +6,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Parameters, excess_dispersion, rounded
+from stantl.families.base import Parameters, excess_dispersion, rounded, softplus
 from stantl.families.bernoulli import Bernoulli
 
 
@@ -49,7 +49,7 @@ class Binomial(Bernoulli):
 
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         ways = special.gammaln(self.counts(y) + 1) - special.gammaln(y + 1).sum(axis=1)
-        return ways + y[:, 0] * eta - self.counts(y) * np.logaddexp(0, eta)
+        return ways + y[:, 0] * eta - self.counts(y) * softplus(eta)
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.binomial(self.counts(y).astype(int), special.expit(eta)))

@@ -124,7 +124,8 @@ class Cox(Family):
         return float(np.log(y[:, 1].mean()))  # the mean cumulative baseline hazard is 1
 
     def _risk(self, eta: Array, params: Parameters) -> Array:
-        return np.exp(np.minimum(eta + params.get("alpha", 0), 300))
+        logs = eta + params.get("alpha", 0.0)
+        return np.exp(np.minimum(logs, 300, out=logs), out=logs)
 
     def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
         survived, grouped = coarse_times.bounds(y, params)
@@ -134,23 +135,33 @@ class Cox(Family):
 
     def _reached(self, time: Array, y: Array, eta: Array, params: Parameters) -> Array:
         """The cumulative hazard of each row, from its entry to its own ``time``."""
-        return self._risk(eta, params) * (
-            params["baseline"] @ hazard.since_entry(time, y, params).T
-        )
+        return self._risk(eta, params) * _weighted(hazard.since_entry(time, y, params), params)
 
-    def expected_events(self, y: Array, eta: Array, params: Parameters, weights: Array) -> Array:
-        """Each row's predicted cumulative hazard up to its exit, which averages to its event.
+    def averaged(
+        self, y: Array, eta: Array, params: Parameters, weights: Array, times: list[float]
+    ) -> tuple[Array, list[Array]]:
+        """Each row's cumulative hazard while at risk, which averages to its event, and survival.
 
-        ``eta`` and ``weights`` have a row for each draw. ``params`` has the intervals of ``y``.
+        Both are from survival averaged over the draws, which are the rows of ``eta`` and
+        ``weights``. ``params`` has the intervals of ``y``.
         """
+        loss, weights = -self._risk(eta, params), np.broadcast_to(weights, eta.shape)
 
-        def predicted(time: Array) -> Array:
-            surviving = np.sum(weights * np.exp(-self._reached(time, y, eta, params)), axis=0)
-            return -np.log(np.clip(surviving, 1e-300, 1))
+        def surviving(curves: Array) -> Array:
+            logs = loss * _weighted(curves, params)
+            return np.einsum("ij,ij->j", weights, np.exp(logs, out=logs))
+
+        def reached(time: Array) -> Array:
+            return -np.log(np.clip(surviving(hazard.since_entry(time, y, params)), 1e-300, 1))
 
         survived, grouped = coarse_times.bounds(y, params)
-        before = predicted(survived)
-        return _consumed(before, predicted(y[:, 0]), grouped) if grouped.any() else before
+        expected = reached(survived)
+        if grouped.any():
+            expected = _consumed(expected, reached(y[:, 0]), grouped)
+        stratum = stratum_of(y) if "stratum" in params else 0
+        return expected, [
+            surviving(hazard.cumulative(np.array([t]), params, stratum)) for t in times
+        ]
 
     def refine(self, y: Array, eta: Array, params: Parameters) -> Parameters:
         """Steps of EM, in which each event is shared among the splines."""
@@ -164,11 +175,13 @@ class Cox(Family):
 
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         """An exact time has a density, and an event in an interval a probability."""
-        event, (survived, grouped) = y[:, 1], coarse_times.bounds(y, params)
-        rate = np.where(event > 0, params["baseline"] @ hazard.at_events(y, params).T, 1)
-        logs = eta + params.get("alpha", 0) + np.log(rate)
-        logs[..., grouped] = np.log(-np.expm1(-np.exp(np.clip(logs[..., grouped], -700, 700))))
-        return event * logs - self._reached(survived, y, eta, params)
+        events, (survived, grouped) = y[:, 1] > 0, coarse_times.bounds(y, params)
+        logs = -self._risk(eta, params)
+        rate = logs[..., events] * -_weighted(hazard.at_events(y[events], params), params)
+        rate[..., grouped[events]] = -np.expm1(-rate[..., grouped[events]])
+        logs *= _weighted(hazard.since_entry(survived, y, params), params)
+        logs[..., events] += np.log(np.maximum(rate, 1e-300, out=rate), out=rate)
+        return logs
 
     def log_likelihood(
         self, y: Array, constants: Parameters
@@ -230,7 +243,7 @@ class Cox(Family):
         self, time: float | Array, params: Parameters, eta: Array, stratum: Array | int = 0
     ) -> Array:
         """P(T > time) for each draw (rows), and each row of data or each time (columns)."""
-        reached = params["baseline"] @ hazard.cumulative(np.atleast_1d(time), params, stratum).T
+        reached = _weighted(hazard.cumulative(np.atleast_1d(time), params, stratum), params)
         return np.exp(-self._risk(eta, params) * reached)
 
     def levelled(self, y: Array, x: Array) -> Array:
@@ -247,6 +260,7 @@ class Cox(Family):
         events, grouped = np.flatnonzero(y[:, 1]), coarse_times.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
         rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
+        centre, axes, bends = hazard.coordinates(rates, params["baseline"])
         return {
             "stantl_strata": int(owners.max()) + 1,
             "stantl_owners": (np.unique(owners)[:, None] == owners).astype(float),
@@ -255,17 +269,19 @@ class Cox(Family):
             "stantl_splines": rates.shape[1],
             "stantl_rates": rates / rates.sum(axis=1, keepdims=True),
             "stantl_cumulative": hazard.at_risk(y, params),
-            "stantl_centre": np.log(params["baseline"]),
-            "stantl_axes": hazard.axes(rates, params["baseline"]),
+            "stantl_centre": centre,
+            "stantl_axes": axes,
+            "stantl_bends": bends,
             "stantl_grouped": int(grouped.sum()),
             "stantl_event_rows": events + 1,
             "stantl_spans": rates.sum(axis=1),
         }
 
     def from_stan(self, y: Array, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
-        axes = hazard.axes(hazard.at_events(y[y[:, 1] > 0], params), params["baseline"])
-        logs = np.log(params["baseline"]) + draws["baseline"] @ axes.T
-        return {"baseline": special.softmax(logs, axis=1)}
+        rates = hazard.at_events(y[y[:, 1] > 0], params)
+        centre, axes, bends = hazard.coordinates(rates, params["baseline"])
+        weights = bends * np.logaddexp(0, centre + draws["baseline"] @ axes.T)
+        return {"baseline": weights / weights.sum(axis=1, keepdims=True)}
 
     def derivatives(
         self, y: Array, x: Array, eta: Array, params: Parameters
@@ -306,6 +322,11 @@ class Cox(Family):
                 step /= 2
             coef, (value, score, curvature) = coef + step, found
         raise InputError("The source's fit did not converge. Check it for extreme values.")
+
+
+def _weighted(curves: Array, params: Parameters) -> Array:
+    """The baseline, shaped (draws, rows), with a row's draws together in memory as in eta."""
+    return (curves @ params["baseline"].T).T
 
 
 def _consumed(before: Array, through: Array, grouped: Array) -> Array:

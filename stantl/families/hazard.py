@@ -183,17 +183,17 @@ def _cumulative(time: Array, basis: Parameters) -> Array:
     return _with_mass(values[:-2] + np.maximum(time - last, 0)[:, None] * slopes, time >= 0, basis)
 
 
-def axes(at_events: Array, shares: Array) -> Array:
-    """Directions (columns) in which the log shares are nearly independent and standard.
+def coordinates(at_events: Array, shares: Array) -> tuple[Array, Array, Array]:
+    """The centre, axes and bends of stan/cox/priors.stan, for nearly standard parameters.
 
     Neighbouring splines compete for the same events, and the more events, the more tightly.
     """
     claims = at_events * shares / (at_events @ shares)[:, None]
-    identity, largest = np.eye(len(shares)), shares.argmax()
-    spread = np.linalg.inv(claims.T @ claims + identity / 4)  # the prior's log shares have sd 2
-    ratios = np.delete(identity - identity[largest], largest, axis=0)
-    sizes, turn = np.linalg.eigh(ratios @ spread @ ratios.T)
-    return np.insert(turn * np.sqrt(sizes) @ turn.T, largest, 0, axis=0)
+    information = (claims.T @ claims + np.eye(len(shares)) / 4) / np.outer(shares, shares)
+    bends = 1 / np.sqrt(np.diag(information))
+    slopes = -bends * np.expm1(-shares / bends)
+    sizes, turn = np.linalg.eigh(information * np.outer(slopes, slopes))
+    return shares / bends + np.log(slopes / bends), turn / np.sqrt(sizes) @ turn.T, bends
 
 
 def grid(basis: Parameters, stratum: int) -> Array:

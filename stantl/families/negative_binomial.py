@@ -36,8 +36,8 @@ class NegativeBinomial(Poisson):
         return {"phi": maximiser(slope, 1e-3, 1e4)}  # the upper bound is Stan's too
 
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
-        phi, odds = params["phi"], eta - np.log(params["phi"])
-        return _log_ways(y, phi) + y * odds - (y + phi) * np.logaddexp(0, odds)
+        phi, odds = params["phi"], np.minimum(eta - np.log(params["phi"]), 700)
+        return _log_ways(y, phi) + y * odds - (y + phi) * np.log1p(np.exp(odds))
 
     def log_likelihood(
         self, y: Array, constants: Parameters
@@ -54,10 +54,17 @@ class NegativeBinomial(Poisson):
 
         return of_draws
 
-    def shape_floor(self, y: Array) -> float:
-        return float(
-            1 / (y.mean() + 1e-3)
-        )  # so that the coordinate is the log of a typical variance
+    def shape_floor(self, eta: Array, params: Parameters) -> float:
+        # A row's variance is in proportion to 1/φ + 1/μ, and the log-likelihood of a variance has
+        # no third derivative in the log of its excess over a quarter of its estimate.
+        precisions = 1 / (1 / params["phi"] + np.exp(-eta))
+        typical = np.sum(precisions**2) / np.sum(precisions**3)
+        return float(np.maximum(0.75 * typical - 1 / params["phi"], 0.05 * typical))
+
+    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
+        values, counts = np.unique(y, return_counts=True)
+        distinct = {"stantl_values": values, "stantl_counts": counts.astype(float)}
+        return super().stan_data(y, params) | {"stantl_distinct": len(values), **distinct}
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         frailty = rng.gamma(params["phi"], 1 / params["phi"], eta.shape)
@@ -81,7 +88,7 @@ class NegativeBinomial(Poisson):
 def _log_ways(y: Array, phi: Array) -> Array:
     """log Γ(y + φ) / (Γ(φ) y!). Gamma functions are slow, so each distinct count has only one."""
     values, at = np.unique(y, return_inverse=True)
-    return (-special.betaln(values + 1, phi) - np.log(values + phi))[..., at]
+    return (-special.betaln(values + 1, phi) - np.log(values + phi)).T[at].T
 
 
 FAMILY = NegativeBinomial()

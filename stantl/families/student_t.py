@@ -58,7 +58,7 @@ class StudentT(Gaussian):
 
         return of_draws
 
-    def shape_floor(self, y: Array) -> float:
+    def shape_floor(self, eta: Array, params: Parameters) -> float:
         return 0.2
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:

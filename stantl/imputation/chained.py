@@ -5,12 +5,17 @@ row's *lot*, a number in [0, 1) that decides its random draws. A row's imputatio
 on nothing but that row, once the equations are fitted.
 """
 
+import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 import numpy as np
 from scipy import special
+from sklearn import config_context
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from sklearn.linear_model import BayesianRidge, LogisticRegression
@@ -25,20 +30,37 @@ _DONORS = 25  # the fewest rows whose residuals are drawn from
 _UNSHRUNK = 10.0
 
 
-def equations(table: Array, outcomes: int, seed: int, every_column: bool) -> IterativeImputer:
-    """An unfitted imputer, for a table with that many columns of the outcome before its lots.
+class Equations:
+    """Fitted to a table that has ``outcomes`` columns of the outcome before its lots.
 
-    With ``every_column`` it can also fill columns that have no gap in ``table``.
+    ``filled`` is that table without gaps. With ``every_column``, `fill` can also fill columns that
+    had no gap in it.
     """
-    chained = every_column or np.isnan(table).any(axis=0).sum() > 1
-    return IterativeImputer(
-        _Draw(outcomes, seed),
-        sample_posterior=True,
-        max_iter=_CYCLES if chained else 1,
-        initial_strategy="median",
-        skip_complete=not every_column,
-        random_state=0,
-    )
+
+    def __init__(self, table: Array, outcomes: int, seed: int, every_column: bool) -> None:
+        chained = every_column or np.isnan(table).any(axis=0).sum() > 1
+        self._imputer = IterativeImputer(
+            _Draw(outcomes, seed),
+            max_iter=_CYCLES if chained else 1,
+            tol=0,
+            initial_strategy="median",
+            skip_complete=not every_column,
+        )
+        with _quickly():
+            self.filled: Array = self._imputer.fit_transform(table)
+
+    def fill(self, rows: Array) -> Array:
+        """Other rows, without their gaps."""
+        with _quickly():
+            return np.asarray(self._imputer.transform(rows))
+
+
+@contextmanager
+def _quickly() -> Iterator[None]:
+    """Without checks of our own arguments, or the notice that random draws never settle."""
+    with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield
 
 
 class _Draw(BaseEstimator):
@@ -92,8 +114,8 @@ class _Draw(BaseEstimator):
         self.edges_ = np.array([fitted[band[0]] for band in bands[1:]])
         self.residuals_ = [np.sort(residuals[band]) for band in bands]
 
-    def predict(self, x: Array, return_std: bool = True) -> tuple[Array, Array]:
-        """The draws, and an sd of 0, so that the imputer adds no noise of its own."""
+    def predict(self, x: Array) -> Array:
+        """A draw for each row."""
         lots, chosen = (x[:, -1] * self.step_ + self.shift_) % 1, np.zeros(len(x), int)
         if len(self.values_) > 1:
             linear = self.coef_[0] + (self._columns(x) - self.centre_) @ self.coef_[1:]
@@ -104,7 +126,7 @@ class _Draw(BaseEstimator):
                 for at, residuals in enumerate(self.residuals_):
                     linear[band == at] += residuals[(lots[band == at] * len(residuals)).astype(int)]
                 chosen = np.searchsorted((self.values_[1:] + self.values_[:-1]) / 2, linear)
-        return self.values_[chosen], np.zeros(len(x))
+        return self.values_[chosen]
 
 
 def _bands(rows: int) -> int:

@@ -14,7 +14,7 @@ from stantl.imputation.coding import COMPLETIONS, Variable, tidy
 from stantl.rows import Rows
 
 if TYPE_CHECKING:
-    from sklearn.impute import IterativeImputer
+    from stantl.imputation.chained import Equations
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Imputer:
     count: int
     seed: int
     elsewhere: bool = False
-    _fitted: dict[tuple[int, bool], "IterativeImputer"] = field(default_factory=dict)
+    _fitted: dict[tuple[int, bool], "Equations"] = field(default_factory=dict)
 
     @cached_property
     def _variables(self) -> list[Variable]:
@@ -59,7 +59,7 @@ class Imputer:
     def given(self, others: Array, outcome: Array, number: int) -> pd.DataFrame:
         """One imputation of ``table``, for fitting, with the help of further complete columns."""
         table = self._with_lots([self._codes, others, outcome], number)
-        filled = _equations(table, outcome.shape[1], self.seed + number, False).fit_transform(table)
+        filled = _equations(table, outcome.shape[1], self.seed + number, False).filled
         return self._filled(self.table, filled)
 
     def completions(self, data: pd.DataFrame, number: int) -> list[pd.DataFrame]:
@@ -77,14 +77,14 @@ class Imputer:
         unusual = gaps[:, ~np.isnan(self._codes).any(axis=0)].any(axis=1)
         for every_column, rows in ((False, gaps.any(axis=1) & ~unusual), (True, unusual)):
             if rows.any():
-                copies[rows] = self._without_outcome(number, every_column).transform(copies[rows])
+                copies[rows] = self._without_outcome(number, every_column).fill(copies[rows])
         return [self._filled(data, copy) for copy in np.split(copies, COMPLETIONS)]
 
-    def _without_outcome(self, number: int, every_column: bool) -> "IterativeImputer":
+    def _without_outcome(self, number: int, every_column: bool) -> "Equations":
         if (number, every_column) not in self._fitted:
             table = self._with_lots([self._codes], number)
             equations = _equations(table, 0, self.seed + number, every_column)
-            self._fitted[number, every_column] = equations.fit(table)
+            self._fitted[number, every_column] = equations
         return self._fitted[number, every_column]
 
     def _with_lots(self, columns: list[Array], number: int) -> Array:
@@ -116,9 +116,9 @@ def completed(rows: Rows, tables: list[pd.DataFrame]) -> Rows:
     return rows.completed([design.matrix(design.cases(table)) for table in tables])
 
 
-def _equations(table: Array, outcomes: int, seed: int, every_column: bool) -> "IterativeImputer":
+def _equations(table: Array, outcomes: int, seed: int, every_column: bool) -> "Equations":
     try:
-        from stantl.imputation.chained import equations
+        from stantl.imputation.chained import Equations
     except ImportError:
         raise missing_extra("This fills gaps in predictors", "scikit-learn", "impute") from None
-    return equations(table, outcomes, seed, every_column)
+    return Equations(table, outcomes, seed, every_column)

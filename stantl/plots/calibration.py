@@ -28,7 +28,9 @@ def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
             continue
         points = [
             (np.average(predicted[group], weights=counts[group]), *_observed(validation, group, at))
-            for group in by_score(predicted if model.order is None else model.order, counts, size)
+            for group in by_score(
+                predicted if model.order is None else model.order[at], counts, size
+            )
         ]
         across, up, low, high = np.transpose(points)
         (colour, marker), curve = MODELS[name], validation.curve(model, at)

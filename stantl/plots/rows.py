@@ -55,12 +55,16 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     # From all the draws: the few that are shown would move rows between bands by chance.
     parts = blocks(len(counts), len(result.posterior.sampled.flat("beta")))
     risk = np.concatenate([family.mean(result.fitted(rows=rows)[0]).mean(0) for rows in parts])
-    bands = by_score(risk, counts, int(np.clip(counts.sum() // 10, 2, 10)))
+    score = risk
+    if isinstance(result, RegressionResult) and result.rows.group is not None:
+        # A group's intercept follows its outcomes, and would sort the rows by them.
+        score = result.rows.eta(result.posterior.moments["estimate"][None])[0]
+    bands = by_score(score, counts, int(np.clip(counts.sum() // 10, 2, 10)))
     across, *shares = (
         np.array([values[band].sum() / counts[band].sum() for band in bands])
         for values in (risk * counts, family.observed(result.y), *copies)
     )
-    return [(across, values) for values in shares]
+    return [(np.sort(across), values[across.argsort()]) for values in shares]
 
 
 def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:

@@ -99,9 +99,10 @@ def cohort(rows: Rows) -> Table | None:
     if len(rows) < _FEWEST_FOR_MEANS:
         return None
     found = []
-    for name, values in zip(rows.design.names[rows.slopes], rows.predictors.T, strict=True):
-        mean = np.average(values, weights=rows.counts)
-        sd = np.sqrt(np.average((values - mean) ** 2, weights=rows.counts))
+    x = rows.x[:, None] if rows.completions is None else rows.completions
+    for name, values in zip(rows.design.names[rows.slopes], x.T[rows.slopes], strict=True):
+        mean = np.average(values.mean(axis=0), weights=rows.counts)
+        sd = np.sqrt(np.average(np.mean((values - mean) ** 2, axis=0), weights=rows.counts))
         binary = np.isin(values, (0, 1)).all()
         found.append(
             [(name, ""), (f"{mean:.0%}" if binary else f"{_number(mean)} ({_number(sd)})", "")]

@@ -14,7 +14,7 @@ from stantl.sampling.exact import Exact
 from stantl.sources.record import SourceRecord
 
 Match: TypeAlias = tuple[str, str | None, str | None, str]  # a row of `Fit.matches`
-_BLOCK = 10_000_000  # rows times draws
+_BLOCK = 500_000  # rows times draws. Larger arrays are slower, since memory must be mapped anew
 
 
 @dataclass

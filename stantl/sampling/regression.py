@@ -32,7 +32,7 @@ class Recipe:
     prior: Prior
     options: Options
 
-    def sample(self, rows: Rows) -> tuple[Setup, Sampled, str]:
+    def sample(self, rows: Rows, brief: bool = False) -> tuple[Setup, Sampled, str]:
         """The model of these rows, its posterior, and the name of the engine that ran."""
         setup = set_up(rows, self.spec, self.prior.is_regularised)
         # A user's file is promised its family's own data, so it never takes a shortcut.
@@ -46,7 +46,7 @@ class Recipe:
         kinds = (Grouped, GaussianGrouped) if rows.design.group else (Latent, Linear)
         model = kinds[rows.family.conjugate](setup)
         data, needed = model.stan_data(self.prior.needs), model.variables(self.prior.needs)
-        return setup, *sample_posterior(model, data, self.prior, self.options, needed)
+        return setup, *sample_posterior(model, data, self.prior, self.options, needed, brief)
 
 
 def _shortcut(setup: Setup) -> Quadratic | StandIn | None:

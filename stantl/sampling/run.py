@@ -37,10 +37,18 @@ class Model(Protocol):
 
 
 def sample_posterior(
-    model: Model, data: Mapping[str, Any], prior: Prior, options: Options, needed: list[str]
+    model: Model,
+    data: Mapping[str, Any],
+    prior: Prior,
+    options: Options,
+    needed: list[str],
+    brief: bool = False,
 ) -> tuple[Sampled, str]:
-    """The posterior and the engine's name. The program must define the ``needed`` variables."""
-    if "delta" in needed and data["p"] <= _CHEAP_TERMS:
+    """The posterior and the engine's name. The program must define the ``needed`` variables.
+
+    A ``brief`` run is no longer than its draws.
+    """
+    if not brief and "delta" in needed and data["p"] <= _CHEAP_TERMS:
         period = 3 if data.get("clear") and data["p"] > _MANY_TERMS else 4
         longer = replace(options, draws=-(-period * options.draws // 2))
         run = _run(model, data, prior, longer, needed).in_pairs(period, options.draws)
@@ -60,15 +68,18 @@ def sample_shortcut(
     if not model.is_promising():
         return None
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)
-    run = _run(model, data, prior, replace(options, draws=2 * options.draws), needed)
-    flat = _recovered(model, run, prior, options)
-    rng = np.random.default_rng([options.seed, 1])
-    kept = resampling.kept_half(model.log_ratios(_flat(run), flat), options.chains, rng)
-    if kept is None:
-        return None
-    rows = (kept + 2 * options.draws * np.arange(options.chains)[:, None]).ravel()
-    flat = {name: draws[rows] for name, draws in flat.items()}
-    return _diagnosed(model, run.taken(kept), flat, options), run.engine
+    for surplus in resampling.LIMITS:
+        run = _run(model, data, prior, replace(options, draws=surplus * options.draws), needed)
+        flat = _recovered(model, run, prior, options)
+        weights = resampling.ratios(model.log_ratios(_flat(run), flat), options.chains)
+        if resampling.are_even(weights, surplus):
+            kept = resampling.systematic(weights, surplus, np.random.default_rng([options.seed, 1]))
+            rows = (kept + weights.shape[1] * np.arange(options.chains)[:, None]).ravel()
+            flat = {name: draws[rows] for name, draws in flat.items()}
+            return _diagnosed(model, run.taken(kept), flat, options), run.engine
+        if not resampling.are_even(weights, max(resampling.LIMITS)):
+            break
+    return None
 
 
 def _run(
@@ -110,6 +121,12 @@ def _recovered(model: Model, run: Run, prior: Prior, options: Options) -> dict[s
 
 def _diagnosed(model: Model, run: Run, flat: dict[str, Array], options: Options) -> Sampled:
     return Sampled.of(flat, options.chains, run.statistics, model.shrinkage(_flat(run)))
+
+
+def has_mixed(posterior: Sampled) -> bool:
+    """Whether its R-hat and ESS give no cause for a warning."""
+    worst, chains = posterior.overall(), len(posterior.variables["beta"])
+    return trouble(0, worst["max_r_hat"], worst["min_ess_bulk"], chains, 0) is None
 
 
 def report_trouble(posterior: Sampled, options: Options) -> None:

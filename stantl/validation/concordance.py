@@ -10,8 +10,9 @@ from stantl.families.survival import entry_of, strata, stratum_of
 from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, order_of_exit, share
 
-_BLOCK = 2_000_000  # pairs
+_BLOCK = 200_000  # pairs
 _DIGITS = 10  # beyond these, equal rows differ only by rounding
+_TIE = 0.5 * 10.0**-_DIGITS
 
 
 @dataclass
@@ -33,29 +34,30 @@ class Ranking:
 
         An entry is 1 if the block's row has the higher score, 0 if the lower, and a half for a tie.
         """
-        size = _BLOCK // len(self.score) + 1
+        size, ones = _BLOCK // len(self.score) + 1, np.ones(len(self.score))
+        left, right = [self.score, ones], [ones, -self.score]
+        if self.x is not None and self.moves is not None:
+            left, right = [*left, *self.x.T, *self.moves.T], [*right, *self.moves.T, *-self.x.T]
+        first, second = np.array(left).T, np.array(right)
         for start in range(0, len(self.score), size):
             rows = slice(start, start + size)
-            gaps = self.score[rows, None] - self.score
-            if self.x is not None and self.moves is not None:
-                moved = self.x[rows] @ self.moves.T - self.moves[rows] @ self.x.T
-                gaps += (
-                    moved
-                    if self.groups is None
-                    else moved * (self.groups[rows, None] != self.groups)
-                )
-            yield rows, (np.sign(gaps.round(_DIGITS)) + 1) / 2
+            gaps = first[rows] @ second
+            if self.groups is not None:
+                together = self.groups[rows, None] == self.groups
+                gaps = np.where(together, self.score[rows, None] - self.score, gaps)
+            yield rows, np.add(gaps > _TIE, gaps >= -_TIE, dtype=np.int8) / 2
 
     def ranks(self) -> Array:
         """The rank of each row's score, from 0. Equal scores share one."""
         return np.unique(self.score.round(_DIGITS), return_inverse=True)[1]
 
     def beaten(self, weights: Array) -> Array:
-        """For each row, the total of ``weights`` over the rows that it outscores, ties half."""
+        """For each row, the total of each row of ``weights`` over those it outscores, ties half."""
         if self.moves is not None:
-            return np.concatenate([wins @ weights for _, wins in self.wins()])
-        tied = np.bincount(ranks := self.ranks(), weights)
-        return (tied.cumsum() - tied / 2)[ranks]
+            return np.hstack([weights @ wins.T for _, wins in self.wins()])
+        ranks = self.ranks()
+        tied = np.array([np.bincount(ranks, one) for one in weights])
+        return (tied.cumsum(axis=1) - tied / 2)[:, ranks]
 
 
 def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
@@ -63,8 +65,10 @@ def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
     if not status.varies:
         return Measure()
     influence, sizes = [], []
-    for side, others in ((status.controls, status.cases), (status.cases, status.controls)):
-        beaten = ranking.beaten(others) / others.sum()
+    sides = np.array([status.cases, status.controls])
+    for side, beaten in zip(
+        sides[::-1], ranking.beaten(sides / sides.sum(1)[:, None]), strict=True
+    ):
         estimate = side @ beaten / side.sum()
         sizes.append(side.sum() if status.counted else float(np.count_nonzero(side)))
         weights = (np.sqrt(side) if status.counted else side) / side.sum()

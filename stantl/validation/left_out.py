@@ -27,7 +27,7 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
     found = Predictions.of_score(np.empty(result.n), validation.times)
     columns = validation.ranked_columns()
     coefs = [np.empty(x.shape) for x in columns]
-    for part in reweighting.left_out(result, rows):
+    for part in reweighting.left_out(result, rows, every_k=False):
         pareto_k[part.units], draws = part.pareto_k, part.draws
         validation.fill_left_out(found, part, draws.eta - drift(draws))
         for own, drawn in zip(
@@ -36,7 +36,6 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
             own[draws.rows] = part.weights.T @ drawn
     effect = "the weights are unreliable, and may flatter the fit"
     loo.warn_if_unreliable(pareto_k, rows.group is not None, effect=effect)
-    found.order = _order(result, rows, found.score)
     found.apparent = lambda: (validation.of_own_rows(result), result.effective_parameters())
     wholes = validation.ranked_draws(result.posterior.flat("beta"), result.params())
     groups = None if rows.group is None else rows.group_codes
@@ -46,6 +45,12 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
     ]
     if rankings:
         found.left_out, found.at_times = rankings[0], rankings[1:]
+    p = rows.term_columns.shape[1]  # any further columns are the strata's, at one time
+    levels = [
+        x[:, p:] @ whole[:, p:].mean(axis=0) for x, whole in zip(columns, wholes, strict=True)
+    ]
+    shape = max(len(validation.times), 1), result.n
+    found.order = _order(result, rows, found.score) + np.broadcast_to(levels[1:] or 0, shape)
     return found
 
 

@@ -39,7 +39,7 @@ def pointwise(result: Result, group: pd.Categorical | None = None) -> pd.DataFra
 
 def _of_units(result: Result, scored: Rows | None, count: int) -> Array:
     found = np.empty((2, count))
-    for part in left_out(result, scored):
+    for part in left_out(result, scored, every_k=True):
         found[:, part.units] = part.elpd, part.pareto_k
     return found
 

@@ -19,6 +19,7 @@ from stantl.validation.calibration import calibrate
 from stantl.validation.concordance import Ranking, auc
 from stantl.validation.curve import Curve, logistic_curve
 from stantl.validation.predictions import Predictions, Times
+from stantl.validation.psis import mild
 from stantl.validation.reweighting import LeftOut
 from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, Score
@@ -95,14 +96,25 @@ class Validation:
     def fill_left_out(self, found: Predictions, part: LeftOut, steady: Array) -> None:
         """Write some rows' predictions. ``steady`` is their eta with the intercept held still."""
         family, at = self.rows.family, part.draws.rows
-        found.score[at] = family.link(np.sum(part.weights * family.mean(steady), axis=0))
-        found.expected[at] = np.sum(part.weights * family.mean(part.draws.eta), axis=0)
+        found.score[at] = family.link(np.einsum("ij,ij->j", part.weights, family.mean(steady)))
+        found.expected[at] = np.einsum("ij,ij->j", part.weights, family.mean(part.draws.eta))
         found.covered[at] = self._covered(part)
 
     def _covered(self, part: LeftOut) -> Array:
-        draws = part.draws
-        below = self.rows.family.shares_below(self.rows.y[draws.rows], draws.eta, draws.params)
-        return self._holds(np.sum(part.weights * below, axis=1))
+        """The distribution functions are slow, so all draws are used only if a few disagree."""
+        draws, y = part.draws, self.rows.y[part.draws.rows]
+
+        def below(some: slice, rows: slice | Array) -> Array:
+            own = {
+                k: v[some][:, rows] if v.shape[1] > 1 else v[some] for k, v in draws.params.items()
+            }
+            return self.rows.family.shares_below(y[rows], draws.eta[some][:, rows], own)
+
+        votes = self._holds(below(slice(None, None, len(part.weights) // 60 + 1), slice(None)))
+        covered, doubtful = votes[0], (np.ptp(votes, axis=0) > 0) | ~mild(part.weights)
+        shares = np.sum(part.weights[:, doubtful] * below(slice(None), doubtful), axis=1)
+        covered[doubtful] = self._holds(shares)
+        return covered
 
     def _holds(self, shares: Array) -> Array:
         """Whether y is in its central interval, given P(Y < y) and P(Y ≤ y) as two rows."""
@@ -220,7 +232,7 @@ class Validation:
         risk = self.predicted(model, at)
         if model.order is None or not is_known(risk):
             return risk
-        dealt, tied = np.empty(len(risk)), Ranking(model.order).ranks()
+        dealt, tied = np.empty(len(risk)), Ranking(model.order[at]).ranks()
         dealt[np.argsort(tied)] = np.sort(risk)
         return (np.bincount(tied, dealt) / np.bincount(tied))[tied]
 

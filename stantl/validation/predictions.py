@@ -21,7 +21,8 @@ class Predictions:
     covered: Array  # 1 if the prediction interval holds the response
     surviving: Array  # the chance of that, shaped (times, rows); empty unless times were asked
     left_out: Ranking | None = None  # if each row has coefficients of its own
-    order: Array | None = None  # by which to group rows, if their predictions leak their outcomes
+    # By which to group rows at each time, if their predictions leak their outcomes.
+    order: Array | None = None
     # If they are left out: what gives those of the whole fit, and its effective number of terms.
     apparent: Callable[[], tuple["Predictions", float]] | None = None
     at_times: Sequence[Ranking] = ()  # ``left_out`` for the risk by each time, if strata alter it

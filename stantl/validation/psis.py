@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from scipy import special
 
 from stantl.checks import Array
 from stantl.results.inference_data import from_dict, import_arviz
@@ -11,14 +10,15 @@ from stantl.results.inference_data import from_dict, import_arviz
 _LEAST_DRAWS = 30  # for a tail that can be fitted
 
 
-def smoothed_weights(log_density: Array) -> tuple[Array, Array]:
-    """Normalised log weights that leave out each observation, and each one's Pareto k.
+def smoothed_weights(log_density: Array, every_k: bool = True) -> tuple[Array, Array]:
+    """Weights that leave out each observation, and each one's Pareto k.
 
-    ``log_density`` and the weights are shaped (draws, observations).
+    ``log_density`` and the weights are shaped (draws, observations), and each column sums to 1.
+    Unless ``every_k`` is wanted, weights that are `mild` stay as they are, with a k of 0.
     """
-    log_weights, pareto_k = -log_density, np.zeros(log_density.shape[1])
-    # Weights that hardly vary need no smoothing, and have no tail to fit.
-    varies = np.ptp(log_density, axis=0) > 1e-6
+    weights, pareto_k = _normalised(-log_density), np.zeros(log_density.shape[1])
+    # Weights that hardly vary have no tail to fit.
+    varies = np.ptp(log_density, axis=0) > 1e-6 if every_k else ~mild(weights)
     if len(log_density) < _LEAST_DRAWS:
         pareto_k[varies] = np.inf
     elif varies.any():
@@ -33,5 +33,17 @@ def smoothed_weights(log_density: Array) -> tuple[Array, Array]:
                 result = arviz.loo(from_dict(groups), pointwise=True, reff=1.0)
                 smoothed = np.asarray(result.log_weights.transpose(..., "chain", "draw"))[:, 0]
                 pareto_k[varies] = result.pareto_k
-        log_weights[:, varies] = smoothed.T
-    return special.log_softmax(log_weights, axis=0), pareto_k
+        weights[:, varies] = _normalised(np.array(smoothed.T))
+    return weights, pareto_k
+
+
+def mild(weights: Array) -> Array:
+    """For each column, whether no draw has more than a few times its share, nor a 200th of all."""
+    return np.asarray(weights.max(axis=0) < min(10 / len(weights), 0.005))
+
+
+def _normalised(logs: Array) -> Array:
+    logs -= logs.max(axis=0)
+    np.exp(logs, out=logs)
+    logs /= logs.sum(axis=0)
+    return logs

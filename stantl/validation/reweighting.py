@@ -28,35 +28,40 @@ class LeftOut:
     draws: Predictive  # for the units' rows
     weights: Array  # (draws, rows); each column sums to 1
     units: slice | Array
-    elpd: Array  # each unit's left-out log density
+    unit_weights: Array  # (draws, units)
+    log_density: Array  # (draws, units)
     pareto_k: Array  # 0 for a unit that was refitted
 
+    @property
+    def elpd(self) -> Array:
+        """Each unit's left-out log density."""
+        return special.logsumexp(self.log_density, axis=0, b=self.unit_weights)
 
-def left_out(result: Result, scored: Rows | None = None) -> Iterator[LeftOut]:
+
+def left_out(result: Result, scored: Rows | None, every_k: bool) -> Iterator[LeftOut]:
     """Every unit by importance sampling, and then again those few for which that failed.
 
     ``scored`` are a regression's rows as they are predicted. They say which rows are left out
-    together, and may have their gaps filled otherwise than the fit's.
+    together, and may have their gaps filled otherwise than the fit's. `smoothed_weights` explains
+    ``every_k``.
     """
     if scored is None or (scored.group is None and scored.completions is None):
-        return _one_by_one(result)
+        return _one_by_one(result, every_k)
     assert isinstance(result, RegressionResult)
-    return _by_units(result, scored)
+    return _by_units(result, scored, every_k)
 
 
-def _one_by_one(result: Result) -> Iterator[LeftOut]:
+def _one_by_one(result: Result, every_k: bool) -> Iterator[LeftOut]:
     def density(draws: Predictive) -> Array:
         return result.family.log_density(result.y[draws.rows], draws.eta, draws.params)
 
     pareto_k = np.empty(len(result.y))
     for draws in result.predictives():
-        log_weights, pareto_k[draws.rows] = smoothed_weights(logs := density(draws))
-        elpd = special.logsumexp(log_weights + logs, 0)
-        yield LeftOut(draws, np.exp(log_weights), draws.rows, elpd, pareto_k[draws.rows])
+        weights, pareto_k[draws.rows] = smoothed_weights(logs := density(draws), every_k)
+        yield LeftOut(draws, weights, draws.rows, weights, logs, pareto_k[draws.rows])
     for refit in filter(None, map(result.refitted, _to_refit(pareto_k))):
         weights = np.full(refit.eta.shape, 1 / len(refit.eta))
-        elpd = special.logsumexp(density(refit), 0, b=weights)
-        yield LeftOut(refit, weights, refit.rows, elpd, np.zeros(1))
+        yield LeftOut(refit, weights, refit.rows, weights, density(refit), np.zeros(1))
 
 
 def _to_refit(pareto_k: Array) -> list[int]:
@@ -64,22 +69,21 @@ def _to_refit(pareto_k: Array) -> list[int]:
     return high.tolist() if len(high) <= MOST_REFITS else []
 
 
-def _by_units(result: RegressionResult, scored: Rows) -> Iterator[LeftOut]:
+def _by_units(result: RegressionResult, scored: Rows, every_k: bool) -> Iterator[LeftOut]:
     codes, pareto_k = scored.group_codes, np.empty(scored.group_codes.max() + 1)
 
     def part(fit: RegressionResult, units: Array, reweighted: bool) -> LeftOut:
         at = np.flatnonzero(np.isin(codes, units))
         rows, within = scored.take(at), codes[at] - units[0]
         logs = _log_density(fit, rows, within)
-        log_weights = np.full(logs.shape, -np.log(len(logs)))
+        weights = np.full(logs.shape, 1 / len(logs))
         if reweighted:  # by the density that was fitted, whose gaps the outcome helped to fill
             same = scored.completions is None
             fitted = logs if same else _log_density(fit, result.rows.take(at), within)
-            log_weights, pareto_k[units] = smoothed_weights(fitted)
+            weights, pareto_k[units] = smoothed_weights(fitted, every_k)
         draws = Predictive(at, fit.eta(rows, new=True), fit.params(), fit.posterior.flat("beta"))
-        elpd = special.logsumexp(log_weights + logs, 0)
         return LeftOut(
-            draws, np.exp(log_weights)[:, within], units, elpd, pareto_k[units] * reweighted
+            draws, weights[:, within], units, weights, logs, pareto_k[units] * reweighted
         )
 
     size = len(result.posterior.flat("beta")) * -(-len(codes) // len(pareto_k))

@@ -103,16 +103,16 @@ class SurvivalValidation(Validation):
         weights: Array,
     ) -> None:
         if self.rows.group is None:
-            found.score[at] = np.sum(weights * centred, axis=0)
+            found.score[at] = np.einsum("ij,ij->j", np.broadcast_to(weights, eta.shape), centred)
         else:  # averaged over groups, hazard ratios fade. This takes them at a typical event's time
             reached = -np.log1p(-max(self.rows.y[:, 1].mean(), 0.01) / 2) * np.exp(
                 centred.clip(-20, 50)
             )
             found.score[at] = np.log(-special.logsumexp(-reached, axis=0, b=weights + 0 * eta))
-        found.expected[at] = COX.expected_events(self.rows.y[at], eta, params, weights)
-        stratum = self.rows.stratum[at] if self.rows.design.strata else 0
-        for surviving, time in zip(found.surviving, self.times, strict=True):
-            surviving[at] = np.sum(weights * COX.surviving(time, params, eta, stratum), axis=0)
+        found.expected[at], surviving = COX.averaged(
+            self.rows.y[at], eta, params, weights, self.times
+        )
+        found.surviving[:, at] = np.reshape(surviving, (len(self.times), eta.shape[1]))
 
     def ranked_columns(self) -> list[Array]:
         x, count = self.rows.term_columns, len(self.rows.design.stratum_levels)

@@ -56,7 +56,10 @@ def test_stans_reason_reaches_the_user_and_nothing_is_left(tmp_path, monkeypatch
 
 def shipped(likelihood):
     priors = [*NAMES, ROOT / "vignettes" / "laplace.stan"]
-    return [resolve_prior(prior, likelihood).program for prior in priors]
+    folders = {"means": [], "cox": ["groups", "cox_summary"]}.get(likelihood, ["groups"])
+    folders += ["quadratic"] * (likelihood in ("student_t", "negative_binomial"))
+    others = [resolve_prior(prior, likelihood, one) for prior in NAMES[:2] for one in folders]
+    return [p.program for p in (*(resolve_prior(prior, likelihood) for prior in priors), *others)]
 
 
 @pytest.mark.cmdstan

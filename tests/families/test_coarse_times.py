@@ -94,7 +94,9 @@ def test_the_probabilities_of_every_outcome_sum_to_one(name):
     assert chances.sum() == pytest.approx(1)
     assert chances @ family.working(outcomes, eta, own)[0] == pytest.approx(0, abs=1e-9)
     draws = {**own, "baseline": own["baseline"][None]}
-    copies = family.simulate(np.random.default_rng(0), y, np.full((1, 20_000), 0.4), draws)
+    copies = family.simulate(
+        np.random.default_rng(0), y[[0] * 20_000], np.full((1, 20_000), 0.4), draws
+    )
     np.testing.assert_allclose(
         np.unique(copies, return_counts=True)[1] / 20_000, chances, atol=0.01
     )

@@ -162,9 +162,7 @@ def test_a_family_is_whole(family, tmp_path):
     alone = fit(family, data, None)
     assert both.weights()["estimate"].sum() == pytest.approx(1)
     assert (both.summary()["std_error"] < alone.summary()["std_error"]).iloc[-2:].all()
-    assert list(both.glance())[len(both.glance().columns) - len(OWN.get(family, [])) :] == OWN.get(
-        family, []
-    )
+    assert list(both.glance())[12:] == [*OWN.get(family, []), "group_sd"]
     assert quietly(stantl.compare, {"both": both, "alone": alone})["weight"].sum() == pytest.approx(
         1
     )

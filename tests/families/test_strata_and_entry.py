@@ -177,6 +177,15 @@ def test_a_fit_does_the_whole_job(fit, small, tmp_path):
     )
 
 
+def test_left_out_risks_keep_their_strata(source):
+    data = registry(600, 6)
+    found = quietly(stantl.fit, BOTH, data, source, **FAST)
+    theirs, ours, _ = found.net_benefit(0.5, times=2)["estimate"]
+    assert ours == pytest.approx(theirs, abs=0.03)
+    theirs, ours = found.validate(times=2).query("metric == 'auc'")["estimate"]
+    assert ours == pytest.approx(theirs, abs=0.02)
+
+
 def test_a_stratum_without_a_baseline_is_named(fit, source, small):
     other = small.replace({"site": {"west": "east"}})
     for call in (fit.predict, fit.validate, source.predict):

@@ -21,7 +21,7 @@ def test_tables_have_the_promised_columns(fitted, target):
     assert (
         " ".join(fitted.glance())
         == "n p prior engine sigma tau divergences max_r_hat min_ess_bulk seconds slope "
-        "rows_borrowed"
+        "rows_borrowed group_sd"
     )
     assert " ".join(fitted.predict(target)) == "estimate conf_low conf_high"
     assert " ".join(fitted.draws()) == "chain draw term value"

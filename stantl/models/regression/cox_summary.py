@@ -17,7 +17,7 @@ from stantl.families.survival import stratum_of
 from stantl.models.regression import resampling
 from stantl.models.regression.stand_in import StandIn
 
-_BIN = 0.25  # the Hellinger distance, between the curves' claims on its events, that a bin spans
+_BIN = 0.12  # the Hellinger distance, between the curves' claims on its events, that a bin spans
 
 
 class CoxSummary(StandIn):
@@ -49,7 +49,7 @@ class CoxSummary(StandIn):
         bins = np.unique(np.append(0, steps.cumsum()) // _BIN, return_inverse=True)[1]
         exposure = self._exposures.sum(axis=0)
         return {
-            "stantl_events": np.bincount(bins).astype(float),
+            "stantl_counts": np.bincount(bins).astype(float),
             "stantl_rates": group_sums.means(bins, rates, np.ones(len(bins))),
             "stantl_total": y[:, 1] @ basis,
             "stantl_exposure": exposure,
@@ -61,22 +61,22 @@ class CoxSummary(StandIn):
         if basis.shape[1] < 2:
             return None
         curves = len(self.pilot.params["baseline"])
-        raw = {"baseline": rng.standard_normal((resampling.PROBES, curves - 1))}
+        raw = {"baseline": rng.standard_normal((resampling.PROBES, curves))}
         moves = rng.standard_normal((resampling.PROBES, basis.shape[1])) / np.sqrt(y[:, 1].sum())
         return moves, family.from_stan(y, self.pilot.params, raw)
 
     def _approximate(self, moves: Array, params: Parameters) -> Array:
-        events, rates, total, exposure, means = self._arrays.values()
+        counts, rates, total, exposure, means = self._arrays.values()
         shares, spread = params["baseline"], np.exp(np.sum(moves[:, :-1] ** 2, axis=1) / 2)
         lost = spread * (shares * np.exp(moves @ means.T) @ exposure)
-        return np.log(shares @ rates.T) @ events + moves @ total - lost
+        return np.log(shares @ rates.T) @ counts + moves @ total - lost
 
     def _summaries(self) -> dict[str, Any]:
         gap, columns = self._map
         return {
             **self.rows.family.stan_data(self.rows.y, self.pilot.params),
             **self._arrays,
-            "stantl_bins": len(self._arrays["stantl_events"]),
+            "stantl_bins": len(self._arrays["stantl_counts"]),
             "stantl_rank": len(gap),
             "stantl_gap": gap,
             "stantl_map": columns,

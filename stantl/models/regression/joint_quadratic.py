@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
@@ -16,16 +17,18 @@ from stantl.models.regression import resampling
 from stantl.models.regression.stand_in import StandIn
 
 _STEP = 0.005  # of numerical derivatives
+_LARGEST_SHAPE = 1e4
 
 
 @dataclass
 class _Peak:
-    """With v = own − ``own``, it is −(|root v|² + exp(growth·v) |move − pull v|²) / 2."""
+    """With v = own − ``own``, it is −(|root v − lean|² + exp(growth·v) |move − pull v|²) / 2."""
 
     origin: Array
     basis: Array
     own: Array
     root: Array
+    lean: Array  # not 0 if the quadratic peaks at the end of the shape's range, or beyond it
     growth: Array
     pull: Array
 
@@ -42,11 +45,16 @@ class JointQuadratic(StandIn):
 
     @cached_property
     def _floor(self) -> float:
-        return self.rows.family.shape_floor(self.rows.y)
+        return self.rows.family.shape_floor(self.pilot.eta, self.pilot.params)
+
+    @property
+    def _end(self) -> float:
+        """The first coordinate at the largest shape."""
+        return float(np.log(self._floor + 1 / _LARGEST_SHAPE))
 
     def _params(self, own: Array) -> Parameters:
         """From coordinates along the last axis."""
-        shape = 1 / np.maximum(np.exp(own[..., :1]) - self._floor, 1e-4)
+        shape = 1 / np.maximum(np.exp(own[..., :1]) - self._floor, 1e-12)
         return {self._shape: shape} | ({"sigma": np.exp(own[..., 1:])} if own.shape[-1] > 1 else {})
 
     def _coordinates(self, params: Parameters) -> Array:
@@ -89,14 +97,14 @@ class JointQuadratic(StandIn):
 
     @cached_property
     def _peak(self) -> _Peak | None:
-        """By Newton's method from the pilot. The quadratic may peak beyond the shape's range."""
+        """By Newton's method from the pilot. It stops a little short of an infinite shape."""
         eta, rank = self.pilot.eta / self.pilot.sigma, self._span.shape[1]
         own = self._coordinates({self._shape: self.pilot.params[self._shape], "sigma": np.ones(1)})
-        least = np.log(self._floor + 1e-4) + 2 * _STEP
+        least = self._end + max(1.5 / np.sqrt(len(eta)), 2 * _STEP)
         for _ in range(30):
             own[0] = max(own[0], least)
             gradient, information, growth = self._derivatives(eta, own)
-            step = free = np.linalg.solve(information, gradient)
+            step = np.linalg.solve(information, gradient)
             if own[0] == least and step[rank] < 0:  # it stays at the bound, and the rest move
                 rest = np.arange(len(step)) != rank
                 step = np.zeros(len(rest))
@@ -104,8 +112,9 @@ class JointQuadratic(StandIn):
             if abs(step @ gradient) < 0.01:
                 lower = np.linalg.cholesky(information)
                 basis = self._span @ np.linalg.inv(lower[:rank, :rank]).T
-                origin, root = eta + self._span @ free[:rank], lower[rank:, rank:].T
-                return _Peak(origin, basis, own + free[rank:], root, growth, -lower[rank:, :rank].T)
+                whitened = np.linalg.solve(lower, gradient)
+                own_part = lower[rank:, rank:].T, whitened[rank:], growth, -lower[rank:, :rank].T
+                return _Peak(eta + basis @ whitened[:rank], basis, own, *own_part)
             step = step / max(1, 4 * np.abs(step).max())
             eta, own = eta + self._span @ step[:rank], own + step[rank:]
         return None
@@ -118,10 +127,12 @@ class JointQuadratic(StandIn):
     def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters] | None:
         if not (peak := self._peak):
             return None
-        noise = rng.standard_normal((len(peak.own), resampling.PROBES))
-        own = peak.own + np.linalg.solve(peak.root, noise).T
-        least = np.log(self._floor + 1e-4)
-        own[:, 0] = np.where(own[:, 0] < least, least + np.abs(own[:, 0] - peak.own[0]), own[:, 0])
+        centre = peak.own + np.linalg.solve(peak.root, peak.lean)
+        lower = np.linalg.cholesky(np.linalg.inv(peak.root.T @ peak.root))
+        noise = rng.standard_normal((resampling.PROBES, len(centre)))
+        inside = special.log_ndtr((centre[0] - self._end) / lower[0, 0])
+        noise[:, 0] = -special.ndtri_exp(inside + special.log_ndtr(noise[:, 0]))
+        own = centre + noise @ lower.T
         moves = rng.standard_normal((resampling.PROBES, len(peak.pull)))
         return moves + (own - peak.own) @ peak.pull.T, self._params(own)
 
@@ -130,7 +141,7 @@ class JointQuadratic(StandIn):
         assert peak
         own = self._coordinates(params) - peak.own
         of_moves = np.exp(own @ peak.growth) * np.sum((moves - own @ peak.pull.T) ** 2, axis=1)
-        return -(np.sum((own @ peak.root.T) ** 2, axis=1) + of_moves) / 2
+        return -(np.sum((own @ peak.root.T - peak.lean) ** 2, axis=1) + of_moves) / 2
 
     def _summaries(self) -> dict[str, Any]:
         peak = self._peak
@@ -140,8 +151,9 @@ class JointQuadratic(StandIn):
             "stantl_rank": len(gap),
             "stantl_q": len(peak.own),
             "stantl_floor": self._floor,
-            "stantl_peak": peak.own,
+            "stantl_centre": peak.own,
             "stantl_root": peak.root,
+            "stantl_lean": peak.lean,
             "stantl_growth": peak.growth,
             "stantl_gap": gap,
             "stantl_axes": np.hstack([columns, -peak.pull]),

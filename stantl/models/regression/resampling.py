@@ -6,26 +6,31 @@ from stantl.checks import Array
 
 BLOCK = 100_000  # rows times draws, which then stay in the processor's cache
 PROBES = 200
-# An approximation is tried if its log ratios have a smaller sd than the first. It is kept if no
-# draw's ratio is over the second times the mean, and their squares are within the third.
-_PROMISING, _LARGEST, _SQUARES = 0.15, 4.0, 1.1
+# By how many draws are made for each one that is kept: the largest ratio that a draw may have, and
+# the largest mean square, over their mean. So no draw is ever kept more than twice.
+LIMITS = {2: (4.0, 1.1), 4: (8.0, 1.2)}
 
 
-def is_promising(log_ratios: Array) -> bool:
-    """Whether log(exact ÷ approximate) hardly varies over some probes."""
-    return bool(np.std(np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100)) < _PROMISING)
+def is_promising(log_ratios: Array, most_sd: float = 0.15) -> bool:
+    """Whether log(exact ÷ approximate) varies so little over some probes that a try is worth it."""
+    return bool(np.std(np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100)) < most_sd)
 
 
-def kept_half(log_ratios: Array, chains: int, rng: np.random.Generator) -> Array | None:
-    """The indices of the half of each chain's draws to keep, shaped (chains, draws / 2).
-
-    They are a systematic sample with weights exact ÷ approximate. The result is None if those
-    weights are too uneven.
-    """
+def ratios(log_ratios: Array, chains: int) -> Array:
+    """Exact ÷ approximate, shaped (chains, draws), with a mean of 1 in each chain."""
     logs = np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100).reshape(chains, -1)
-    ratios = np.exp(logs - logs.max(axis=1, keepdims=True))
-    ratios /= ratios.mean(axis=1, keepdims=True)
-    if not (ratios.max() < _LARGEST and np.mean(ratios**2) < _SQUARES):
-        return None
-    marks = np.arange(0, ratios.shape[1], 2) + rng.uniform(0, 2 - 1e-6, (chains, 1))
-    return np.array(list(map(np.searchsorted, ratios.cumsum(axis=1), marks)))
+    found = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return found / found.mean(axis=1, keepdims=True)
+
+
+def are_even(weights: Array, surplus: int) -> bool:
+    """Whether such `ratios` allow one draw in ``surplus`` to be kept."""
+    largest, squares = LIMITS[surplus]
+    return bool(weights.max() < largest and np.mean(weights**2) < squares)
+
+
+def systematic(weights: Array, surplus: int, rng: np.random.Generator) -> Array:
+    """The indices of the draws to keep, shaped (chains, draws / surplus)."""
+    start = rng.uniform(0, surplus - 1e-6, (len(weights), 1))
+    marks = np.arange(0, weights.shape[1], surplus) + start
+    return np.array(list(map(np.searchsorted, weights.cumsum(axis=1), marks)))

@@ -67,7 +67,8 @@ class StandIn(Latent):
                 probes = self._probes(np.random.default_rng(0))
             except np.linalg.LinAlgError:  # the likelihood has no peak
                 return False
-        return probes is not None and resampling.is_promising(self._log_ratios(*probes))
+        most_sd = min(0.15 * np.sqrt(len(self.rows) / 500), 0.3)  # more rows, more to gain
+        return probes is not None and resampling.is_promising(self._log_ratios(*probes), most_sd)
 
     def log_ratios(self, stan: dict[str, Array], draws: dict[str, Array]) -> Array:
         """log(exact ÷ stand-in) for each draw, up to a constant."""

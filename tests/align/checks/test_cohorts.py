@@ -92,7 +92,9 @@ def test_dropped_rows_that_take_one_outcome_are_named():
     assert "% of the censored rows but 0%" in said(
         COX, data.assign(age=data["age"].mask(censored & some))
     )
-    assert said(COX, data.assign(age=data["age"].mask(some))).endswith("values in 'age'.")
+    assert said(COX, data.assign(age=data["age"].mask(some))).endswith(
+        "'age'. To keep the rows that lack only predictors, pass impute=10."
+    )
     data = cohort(200, "bernoulli", 0).assign(age=lambda d: d["age"].mask((d["y"] == 1) & some))
     with pytest.warns(stantl.StantlWarning, match="% of the events but 0% of the non-events"):
         stantl.fit_source("y ~ .", data, family="bernoulli")

@@ -72,11 +72,8 @@ def test_it_agrees_with_sampling_the_exact_likelihood(family, prior, taken, monk
 def test_a_level_without_events_gets_the_exact_likelihood(screened, taken, monkeypatch):
     data = rows(1000, [0.5], 1, family="bernoulli")
     data["rare"] = ((data["y"] == 0) & (data.index < 12)).astype(int)
-    monkeypatch.setattr(
-        resampling,
-        "_PROMISING",
-        resampling._PROMISING if screened else np.inf,
-    )
+    if not screened:
+        monkeypatch.setattr(resampling, "is_promising", lambda logs: True)
     options = {"family": "bernoulli", "prior": stantl.PCP(tau=10), "chains": 1, "seed": 1}
     fit = stantl.fit("y ~ .", data, None, **options)
     assert taken == [False]
