@@ -60,13 +60,13 @@ ATOMS = "x z g b k y 0 1 2 -1 0.5 1e999 99999999999 'a' TRUE None T pi Inf c() c
 ATOMS = [*ATOMS.split(), "`my x`"]
 CALLS = (
     "I log exp sqrt round clip where cut poly bs ns cr cc scale center factor C relevel offset Q "
-    "as.numeric power square c Treatment maximum"
+    "as.numeric power square c Treatment maximum strata"
 ).split()
 KEYWORDS = (
     "degree df knots ref levels center scale raw breaks right Boundary.knots lower_bound coefs "
     "constraints ddof"
 ).split()
-SYMBOLS = "+ - * / : ^ ** %in% %% & | == < , = ~ . ( ) [ ] { } ! ` ' \" \\ if lambda".split()
+SYMBOLS = "+ - * / : ^ ** %in% %% & | == < , = ~ . ( ) [ ] { } ! ` ' \" \\ if lambda (1|g)".split()
 expressions = st.recursive(
     st.sampled_from(ATOMS[:5]) | st.sampled_from(ATOMS),
     lambda inner: (

@@ -1,6 +1,5 @@
 """A source's own predictions for rows, with no formula and no fit."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +10,7 @@ from stantl.align.ancillary import without_ancillary
 from stantl.align.centre import centre_of, report_absurd_risks
 from stantl.align.levels import source_levels
 from stantl.align.match import has_intercept
-from stantl.align.source_terms import all_meanings
-from stantl.align.terms.column_names import words_of
+from stantl.align.source_terms import all_meanings, empty_columns
 from stantl.align.terms.interpret import Understood, decoded
 from stantl.align.terms.scope import FEW_ROWS, Scope
 from stantl.checks import Array
@@ -37,7 +35,7 @@ def predict(
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
     source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
     hazards = np.full((len(new), len(times or ())), np.nan)
-    if not _has_no_values(source, new):
+    if len(new) and not empty_columns(source, new):
         strata = list(baseline.strata) if baseline and times is not None else []
         design, coef, cases = _on_columns(source, new, link or family.outcome == "survival", strata)
         if cases.count:
@@ -82,13 +80,6 @@ def _check_request(source: SourceRecord, times: list[float] | None, link: bool) 
             "The source does not say what kind of model it is. Give it as as_source(..., "
             "family=...), or ask for the linear predictor with scale='link'."
         )
-
-
-def _has_no_values(source: SourceRecord, data: pd.DataFrame) -> bool:
-    """Whether there are no rows, or a column that some term names is missing in all of them."""
-    empty = [set(words_of(name)) for name in data.columns[data.isna().all()]]
-    terms = (set(words_of(re.sub(r"\W", " ", str(name)))) for name in source.coef.index)
-    return not len(data) or any(words and words <= term for term in terms for words in empty)
 
 
 def _on_columns(

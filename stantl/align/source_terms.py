@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ import pandas as pd
 from stantl.align.ancillary import without_ancillary
 from stantl.align.missing_terms import covered
 from stantl.align.terms import conditions
+from stantl.align.terms.column_names import words_of
 from stantl.align.terms.meanings import Meanings, read_meanings
 from stantl.align.terms.messages import report_doubts, unmatched_error
 from stantl.align.terms.names import Reading
@@ -43,7 +45,15 @@ def read_formula(
     for name, source in sources.items():
         scope = Scope.open(outcome, data, source.details.constants)
         record = without_ancillary(source, family, data.columns, missing_terms)
-        meanings[name] = all_meanings(record, scope, covered(record, missing_terms))
+        try:
+            meanings[name] = all_meanings(record, scope, covered(record, missing_terms))
+        except InputError as error:
+            if not (empty := set(empty_columns(record, data)) - set(missing_terms)):
+                raise
+            raise InputError(
+                f"Column {listing(sorted(empty))} is missing in every row. If the source needs it, "
+                f"name it in missing_terms=. {error}"
+            ) from None
         terms += _terms(
             meanings[name],
             scope,
@@ -64,6 +74,13 @@ def read_formula(
             "Write its terms out in place of source()."
         )
     return formula, meanings
+
+
+def empty_columns(source: SourceRecord, data: pd.DataFrame) -> list[str]:
+    """The columns that some term names, and that are missing in every row."""
+    terms = [set(words_of(re.sub(r"\W", " ", str(name)))) for name in source.coef.index]
+    empty = {name: set(words_of(name)) for name in data.columns[data.isna().all()]}
+    return [name for name, words in empty.items() if words and any(words <= t for t in terms)]
 
 
 def _strata(sources: Mapping[str, SourceRecord], family: Family, columns: list[str]) -> list[str]:

@@ -130,4 +130,4 @@ class _Draw(BaseEstimator):
 
 
 def _bands(rows: int) -> int:
-    return int(np.clip(rows // _DONORS, 1, 5))
+    return int(np.clip(rows // _DONORS, 1, 50))

@@ -13,6 +13,7 @@ from stantl.formula.evaluate import CompleteCases, Functions
 
 FACTOR = 1000.0  # added to a factor's codes. No standardised number is allowed to come near it
 COMPLETIONS = 11  # of a row that is predicted, from each imputation's equations. It must be prime
+_FEW_VALUES = 4  # a number with no more is imputed as a factor, since rounding would blur it
 
 
 def tidy(data: pd.DataFrame, name: str) -> pd.Series:
@@ -49,7 +50,7 @@ class Variable:
         """For a `tidy` column, in a formula with these variables' ``keys``."""
         name, seen = str(column.name), column.dropna().drop_duplicates().sort_values()
         own = syntax.quote(name)
-        is_factor = column.dtype != float or len(seen) <= 2 or own in factors
+        is_factor = column.dtype != float or len(seen) <= _FEW_VALUES or own in factors
         found = cls(name, own, seen, is_factor, functions)
         used = {key for key in keys if name in syntax.columns_in(syntax.parse(key))}
         if not is_factor and len(used) == 1 and not syntax.stateful_calls(key := used.pop()):

@@ -211,6 +211,12 @@ def test_what_cannot_be_pooled_is_named(make, impute, message):
         stantl.fit("y ~ x + g", make(mixed_rows(30, 0)), None, impute=impute)
 
 
+def test_an_empty_column_is_named_for_source_too():
+    data = cohort(30, "gaussian", 0).assign(age=np.nan)
+    with pytest.raises(ValueError, match="'age' is missing in every row"):
+        stantl.evaluate("y ~ source()", data, stantl.Source(COEF), impute=5)
+
+
 @pytest.mark.slow
 def test_the_missing_extra_is_named():
     code = """
