@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from pairs import Pair
 from sklearn import linear_model
 
-from stantl.families.survival import partial_likelihood
+from stantl.families.partial_likelihood import partial_likelihood
 
 Predictions = dict[str, np.ndarray]
 

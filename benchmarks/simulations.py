@@ -15,7 +15,7 @@ from problems import formula, response
 from threadpoolctl import threadpool_limits
 
 import stantl
-from stantl.families.survival import partial_likelihood
+from stantl.families.partial_likelihood import partial_likelihood
 
 Rng = np.random.Generator
 Results = Iterator[dict[str, Any]]

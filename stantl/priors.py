@@ -156,14 +156,18 @@ def resolve_prior(prior: PriorLike, likelihood: str, includes: str = "") -> Prio
 
     ``includes`` is a folder of stan/ that comes before the family's, such as "groups".
     """
-    family, kind, folders = FAMILIES.get(likelihood), "", ["means"]
+    family, kind, first = FAMILIES.get(likelihood), "", includes
+    folders = family.folders if family else ("means",)
     if family is not None:
         kind = "_regression" if family.conjugate and not includes else "_glm"
         first = f"gaussian_{includes}" if family.conjugate else includes
-        folders = [*[first] * bool(includes), *family.folders]
+
+    def program_at(path: Path, *tuned: str) -> Program:
+        return load_program(path, (*[first] * bool(first), *tuned, *folders))
 
     def shipped(name: str) -> Program:
-        return load_program(STAN_DIR / f"{name}.stan", tuple(folders))
+        # Faster forms of the same includes. A user's file may rely on the data of the plain ones.
+        return program_at(STAN_DIR / f"{name}.stan", f"tuned/{likelihood}")
 
     slab = float(family is not None)
     if isinstance(prior, str):
@@ -187,7 +191,7 @@ def resolve_prior(prior: PriorLike, likelihood: str, includes: str = "") -> Prio
             "Horseshoe(), PCP(), or the path of a .stan file."
         )
     # A user's file has no other way to state its needs than to name them.
-    program = load_program(Path(prior).expanduser(), tuple(folders))
+    program = program_at(Path(prior).expanduser())
     if includes == "groups" and not program.mentions("stantl_sd"):
         raise InputError(
             f"'{program.path}' writes its own likelihood, so it cannot get the random intercept of "

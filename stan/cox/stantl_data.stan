@@ -4,9 +4,8 @@
   int<lower=1> stantl_splines;     // of the baseline hazard
   matrix[stantl_events, stantl_splines] stantl_rates;  // the splines at each event's time
   matrix[n, stantl_splines] stantl_cumulative;         // their integrals over each row's time at risk
-  vector[stantl_splines] stantl_centre;  // their weights are sampled about this point,
-  matrix[stantl_splines, stantl_splines] stantl_axes;  // along axes that are nearly independent
-  vector<lower=0>[stantl_splines] stantl_bends;  // below these, a weight is sampled by its log
+  vector[stantl_splines] stantl_centre;  // the splines' log shares are sampled about this point,
+  matrix[stantl_splines, stantl_splines - 1] stantl_axes;  // along axes that are nearly independent
   // The first stantl_grouped events are known only to an interval. For those, stantl_rates times
   // stantl_spans is each spline's integral over it, and stantl_cumulative includes half of that.
   int<lower=0> stantl_grouped;

@@ -1,3 +1,3 @@
   vector[k] latent;
   vector[p] delta_raw;
-  vector[stantl_splines] stantl_hazard;
+  vector[stantl_splines - 1] stantl_hazard;

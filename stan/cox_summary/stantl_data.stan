@@ -1,12 +1,10 @@
   // Summaries that stand in for the rows of a Cox model; see cox_summary.py.
 #include shared/latent_data.stan
-  int<lower=1> stantl_events;  // these seven are as in cox/stantl_data.stan
+  int<lower=1> stantl_events;  // these four are as in cox/stantl_data.stan
   int<lower=1> stantl_splines;
-  vector[stantl_splines] stantl_centre;
-  matrix[stantl_splines, stantl_splines] stantl_axes;
-  vector<lower=0>[stantl_splines] stantl_bends;
   int<lower=1> stantl_strata;
   matrix[stantl_strata, stantl_splines] stantl_owners;
+#include prior_data.stan
   int<lower=1> stantl_bins;  // of events at like times
   vector[stantl_bins] stantl_counts;
   matrix[stantl_bins, stantl_splines] stantl_rates;

@@ -88,18 +88,14 @@ class Plan:
             targets = plan.targets(tables)
             rows, baseline = targets[0].rows, plan.baseline(targets[0], tables[0])
             rows.check_groups()
-            width = len(rows.design.names) + (
-                0 if rows.group is None else len(rows.group.categories)
-            )
-            options.check_size(width * len(tables))
+            groups = 0 if rows.group is None else len(rows.group.categories)
+            options.check_size((len(rows.design.names) + groups) * len(tables))
             parts = plan.parts(targets, baseline, options)
             result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
             report_trouble(result.posterior, options)
             _report_misfit(result)
-        result.seconds, result.account = (
-            time.perf_counter() - started,
-            self.account(given[0], noted),
-        )
+        result.account = self.account(given[0], noted)
+        result.seconds = time.perf_counter() - started
         return Fit(result)
 
     def parts(

@@ -283,7 +283,7 @@ class Family(ABC):
 
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)), several times as fast as ``np.logaddexp``."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    return np.maximum(x, 0) + np.log(1 + np.exp(-np.abs(x)))
 
 
 def rounded(counts: Array) -> Array:

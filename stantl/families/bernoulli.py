@@ -24,7 +24,11 @@ class Bernoulli(Binary):
         return y * eta - softplus(eta)
 
     def log_kernel(self, y: Array, eta: Array) -> Array:
-        return eta @ self.observed(y) - softplus(eta) @ self.counts(y)
+        # The sum of `softplus`. Its logs are slow, and 500 factors within 1 and 2 can share one.
+        size = np.abs(eta)
+        total = eta @ (y - 0.5) - size.sum(axis=-1) / 2
+        factors = 1 + np.exp(np.negative(size, out=size), out=size)
+        return total - np.log(np.multiply.reduceat(factors, range(0, len(y), 500), -1)).sum(axis=-1)
 
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)

@@ -51,6 +51,9 @@ class Binomial(Bernoulli):
         ways = special.gammaln(self.counts(y) + 1) - special.gammaln(y + 1).sum(axis=1)
         return ways + y[:, 0] * eta - self.counts(y) * softplus(eta)
 
+    def log_kernel(self, y: Array, eta: Array) -> Array:
+        return eta @ y[:, 0] - softplus(eta) @ self.counts(y)
+
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.binomial(self.counts(y).astype(int), special.expit(eta)))
 

@@ -12,7 +12,7 @@ from scipy import special
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import coarse_times, hazard
+from stantl.families import coarse_times, hazard, hazard_sampling
 from stantl.families.base import (
     MASSES,
     NODES,
@@ -20,17 +20,15 @@ from stantl.families.base import (
     Family,
     Parameters,
     Predictor,
-    report_separation,
 )
+from stantl.families.partial_likelihood import maximised, partial_likelihood
 from stantl.families.survival import (
     entry_of,
-    partial_likelihood,
     stratum_of,
     within_strata,
     without_rounding_error,
 )
 from stantl.formula.terms import Formula
-from stantl.moments import Moments, Solution, least_squares
 
 
 class Cox(Family):
@@ -260,8 +258,8 @@ class Cox(Family):
         events, grouped = np.flatnonzero(y[:, 1]), coarse_times.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
         rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
-        centre, axes, bends = hazard.coordinates(rates, params["baseline"])
         return {
+            **hazard_sampling.stan_data(rates, params["baseline"]),
             "stantl_strata": int(owners.max()) + 1,
             "stantl_owners": (np.unique(owners)[:, None] == owners).astype(float),
             "y": y[:, 1].astype(int),
@@ -269,9 +267,6 @@ class Cox(Family):
             "stantl_splines": rates.shape[1],
             "stantl_rates": rates / rates.sum(axis=1, keepdims=True),
             "stantl_cumulative": hazard.at_risk(y, params),
-            "stantl_centre": centre,
-            "stantl_axes": axes,
-            "stantl_bends": bends,
             "stantl_grouped": int(grouped.sum()),
             "stantl_event_rows": events + 1,
             "stantl_spans": rates.sum(axis=1),
@@ -279,9 +274,8 @@ class Cox(Family):
 
     def from_stan(self, y: Array, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
         rates = hazard.at_events(y[y[:, 1] > 0], params)
-        centre, axes, bends = hazard.coordinates(rates, params["baseline"])
-        weights = bends * np.logaddexp(0, centre + draws["baseline"] @ axes.T)
-        return {"baseline": weights / weights.sum(axis=1, keepdims=True)}
+        data = hazard_sampling.stan_data(rates, params["baseline"])
+        return {"baseline": hazard_sampling.shares_from(draws["baseline"], data)}
 
     def derivatives(
         self, y: Array, x: Array, eta: Array, params: Parameters
@@ -300,28 +294,7 @@ class Cox(Family):
         return float(np.mean(1 - reached * (second / first - first / total)))
 
     def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
-        """Newton's method on the partial likelihood, in directions that the columns span."""
-        moments, within = Moments.of(np.column_stack([x, y[:, 1]])), within_strata(y, x)
-        span = least_squares(Moments.of(np.column_stack([within, y[:, 1]])), intercept)
-        basis = span.root[1:, 1:] * np.sqrt(len(x))
-        white, coef = within[:, 1:] @ basis, np.zeros(basis.shape[1])
-        value, score, curvature = partial_likelihood(y, white, offset)
-        for _ in range(200):
-            sizes, axes = np.linalg.eigh(curvature)
-            root = axes / np.sqrt(np.maximum(sizes, 1e-11))
-            step = root @ (root.T @ score)
-            if step @ score < 1e-9:
-                report_separation(white @ step)
-                rest = moments.take([*range(1, x.shape[1] + 1)])
-                solution = Solution(basis @ (coef + step), basis @ root, span.unknown[1:], 0.0)
-                return Estimate(rest, solution, offset + white @ coef)
-            step /= max(1, np.ptp(white @ step) / 20)
-            while (found := partial_likelihood(y, white, offset + white @ (coef + step)))[0] < (
-                value - 1e-12 * abs(value)
-            ):
-                step /= 2
-            coef, (value, score, curvature) = coef + step, found
-        raise InputError("The source's fit did not converge. Check it for extreme values.")
+        return maximised(x, y, offset, intercept)
 
 
 def _weighted(curves: Array, params: Parameters) -> Array:

@@ -183,19 +183,6 @@ def _cumulative(time: Array, basis: Parameters) -> Array:
     return _with_mass(values[:-2] + np.maximum(time - last, 0)[:, None] * slopes, time >= 0, basis)
 
 
-def coordinates(at_events: Array, shares: Array) -> tuple[Array, Array, Array]:
-    """The centre, axes and bends of stan/cox/priors.stan, for nearly standard parameters.
-
-    Neighbouring splines compete for the same events, and the more events, the more tightly.
-    """
-    claims = at_events * shares / (at_events @ shares)[:, None]
-    information = (claims.T @ claims + np.eye(len(shares)) / 4) / np.outer(shares, shares)
-    bends = 1 / np.sqrt(np.diag(information))
-    slopes = -bends * np.expm1(-shares / bends)
-    sizes, turn = np.linalg.eigh(information * np.outer(slopes, slopes))
-    return shares / bends + np.log(slopes / bends), turn / np.sqrt(sizes) @ turn.T, bends
-
-
 def grid(basis: Parameters, stratum: int) -> Array:
     """301 times from a stratum's first entry to its last follow-up, closest at the knots."""
     knots = of_stratum(basis, stratum)["knots"]

@@ -51,14 +51,11 @@ class Variable:
         name, seen = str(column.name), column.dropna().drop_duplicates().sort_values()
         own = syntax.quote(name)
         is_factor = column.dtype != float or len(seen) <= _FEW_VALUES or own in factors
-        found = cls(name, own, seen, is_factor, functions)
         used = {key for key in keys if name in syntax.columns_in(syntax.parse(key))}
-        if not is_factor and len(used) == 1 and not syntax.stateful_calls(key := used.pop()):
-            if syntax.columns_in(syntax.parse(key)) == [name]:
-                values = CompleteCases(seen.to_frame(), [key], functions, {}).values(key)
-                if isinstance(values, np.ndarray) and values.shape == np.unique(values).shape:
-                    found.key = key
-        return found
+        key = used.pop() if len(used) == 1 and not is_factor else own
+        return cls(
+            name, key if _is_a_scale(key, seen, functions) else own, seen, is_factor, functions
+        )
 
     def codes(self, data: pd.DataFrame) -> Array:
         """Its values in ``data`` as numbers. A gap is NaN, and so is a level that was not seen."""
@@ -89,6 +86,14 @@ class Variable:
         column = column.copy()
         column[gaps] = values.to_numpy()
         return column
+
+
+def _is_a_scale(key: str, seen: pd.Series, functions: Functions) -> bool:
+    """Whether an expression is a fixed one-to-one function of this column alone."""
+    if syntax.stateful_calls(key) or syntax.columns_in(syntax.parse(key)) != [seen.name]:
+        return False
+    values = CompleteCases(seen.to_frame(), [key], functions, {}).values(key)
+    return isinstance(values, np.ndarray) and values.shape == np.unique(values).shape
 
 
 def check_seen(table: pd.DataFrame) -> None:

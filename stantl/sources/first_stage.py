@@ -10,7 +10,7 @@ from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
-from stantl.families.survival import baseline_survival
+from stantl.families.partial_likelihood import baseline_survival
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.moments import Moments, Solution, least_squares

@@ -6,7 +6,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
-from stantl.families.survival import score_residuals
+from stantl.families.partial_likelihood import score_residuals
 
 # Keeps a coefficient finite under separation. It is a prior sd of 30 per sd of its column.
 _RIDGE = 1e-3

@@ -8,7 +8,8 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
-from stantl.families.survival import RiskSets, as_recorded
+from stantl.families.partial_likelihood import RiskSets
+from stantl.families.survival import as_recorded
 from stantl.formula.splines import restricted_cubic
 from stantl.validation.calibration import calibrate
 from stantl.validation.scores import Measure

@@ -5,7 +5,6 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from stantl.checks import Array
 from stantl.families import FAMILIES
@@ -134,24 +133,14 @@ class Validation:
         return [(name, np.nan, measure) for name, measure in found.items()]
 
     def interval(self, measure: Measure) -> Score:
-        """Its score, with margins that are widened if the rows come in groups.
-
-        The factor is the root of the design effect: the variance that the groups' summed influences
-        give, over that of independent rows. It has one degree of freedom for each group but one.
-        """
-        codes, (estimate, low, high) = self.rows.group_codes, measure.score
-        if self.rows.group is None or not codes.any() or np.isnan(estimate):
+        """Its score, with margins that are widened if the rows come in groups."""
+        codes, influence = self.rows.group_codes, measure.influence
+        if self.rows.group is None or not codes.any() or np.isnan(measure.score[0]):
             return measure.score
-        influence = measure.influence
         if influence is None:  # then the outcome's own design effect stands in
             influence = self.moves(np.arange(len(codes)), 0)
         sums = np.bincount(codes, self._of_each_row(influence))
-        effect = len(sums) * sums.var(ddof=1) / (np.sum(influence**2) + 1e-300)
-        tail = (1 + self.conf_level) / 2
-        factor = max(
-            np.sqrt(effect) * special.stdtrit(len(sums) - 1, tail) / special.ndtri(tail), 1
-        )
-        return estimate, estimate + factor * (low - estimate), estimate + factor * (high - estimate)
+        return scores.for_groups(measure.score, sums, float(np.sum(influence**2)), self.conf_level)
 
     def _of_each_row(self, influence: Array) -> Array:
         return influence.reshape(-1, len(self.rows)).sum(axis=0)

@@ -45,6 +45,18 @@ def share(estimate: float, variance: float, count: float, conf_level: float) -> 
     return estimate, min(max(centre - reach, 0), estimate), max(min(centre + reach, 1), estimate)
 
 
+def for_groups(score: Score, sums: Array, variance: float, conf_level: float) -> Score:
+    """With margins that allow for groups, whose summed influences are ``sums``.
+
+    They grow by the root of the design effect: the variance that those sums give, over the
+    ``variance`` for independent rows. It has one degree of freedom for each group but one.
+    """
+    (estimate, low, high), tail = score, (1 + conf_level) / 2
+    effect = len(sums) * sums.var(ddof=1) / (variance + 1e-300)
+    factor = max(np.sqrt(effect) * special.stdtrit(len(sums) - 1, tail) / special.ndtri(tail), 1)
+    return estimate, estimate + factor * (low - estimate), estimate + factor * (high - estimate)
+
+
 def rmse(errors: Array, conf_level: float) -> Score:
     """The sum of squares is taken as a gamma variable, with no less spread than normal errors give.
 

@@ -1,5 +1,7 @@
 """Copies of the released programs work as users' files, and today's have the same density."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
 from stantl.priors import resolve_prior
 from tests.cohorts import cohort
-from tests.helpers import DATA, formula_for, quietly, rows
+from tests.helpers import DATA, assert_same_posterior, formula_for, quietly, rows
 
 RELEASED = DATA / "released"
 PRIORS = [stantl.Horseshoe(), stantl.Horseshoe(slab=None), stantl.Horseshoe(tau=0.3, slope=False)]
@@ -21,10 +23,10 @@ PRIORS = [stantl.Horseshoe(), stantl.Horseshoe(slab=None), stantl.Horseshoe(tau=
 def assert_same_density(prior, likelihood, data):
     """At random points, with the gradient."""
     stanli = pytest.importorskip("stanli")
-    old = resolve_prior(RELEASED / prior.program.path.name, likelihood).program
+    paths = prior.program.path, RELEASED / prior.program.path.name
     models = [
         stanli.Model(stan_code=p.code, data={k: v for k, v in data.items() if p.mentions(k)})
-        for p in (prior.program, old)
+        for p in (resolve_prior(path, likelihood).program for path in paths)
     ]
     for point in np.random.default_rng(0).normal(size=(5, models[0].n_unconstrained)):
         ours, theirs = (model.log_prob_grad(point) for model in models)
@@ -70,3 +72,20 @@ def test_a_copy_of_a_released_program_fits(name, family):
     options = {"family": family, "chains": 1, "draws": 300, "seed": 1}
     found = quietly(stantl.fit, formula, data, source, prior=RELEASED / f"{name}.stan", **options)
     assert found.coef["male"] == pytest.approx(1.5, abs=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.newest
+@pytest.mark.parametrize("family", ["cox", "negative_binomial"])
+def test_a_file_with_the_released_includes_beside_it_has_todays_posterior(family, tmp_path):
+    for path in (*(RELEASED / family).iterdir(), RELEASED / "horseshoe_delta_glm.stan"):
+        shutil.copy(path, tmp_path)
+    data, options = cohort(120, family, 0), {"family": family, "engine": "embedded", "seed": 1}
+    priors = tmp_path / "horseshoe_delta_glm.stan", "horseshoe"
+    fits = [
+        quietly(stantl.fit, formula_for(family), data, None, prior=p, **options) for p in priors
+    ]
+    assert_same_posterior(*fits, within=0.12)
+    times = {"times": [0.5, 3]} if family == "cox" else {}
+    old, new = (fit.predict(data[:5], "confidence", 0.5, **times) for fit in fits)
+    np.testing.assert_allclose(old, new, rtol=0.04)

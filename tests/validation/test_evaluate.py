@@ -12,7 +12,7 @@ from sklearn import metrics
 
 import stantl
 from stantl.families import FAMILIES
-from stantl.families.survival import RiskSets
+from stantl.families.partial_likelihood import RiskSets
 from stantl.formula.splines import restricted_cubic
 from tests.cohorts import COEF, cohort
 from tests.helpers import formula_for, gbsg, quietly

@@ -1,0 +1,2 @@
+#include cox/stantl_data.stan
+#include prior_data.stan

@@ -1,0 +1,3 @@
+  vector[k] latent;
+  vector[p] delta_raw;
+  vector[stantl_splines] stantl_hazard;
