@@ -68,7 +68,7 @@ def sample_shortcut(
     if not model.is_promising():
         return None
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)
-    for surplus in resampling.LIMITS:
+    for surplus in (model.surplus, 2 * model.surplus):
         run = _run(model, data, prior, replace(options, draws=surplus * options.draws), needed)
         flat = _recovered(model, run, prior, options)
         weights = resampling.ratios(model.log_ratios(_flat(run), flat), options.chains)
@@ -77,7 +77,7 @@ def sample_shortcut(
             rows = (kept + weights.shape[1] * np.arange(options.chains)[:, None]).ravel()
             flat = {name: draws[rows] for name, draws in flat.items()}
             return _diagnosed(model, run.taken(kept), flat, options), run.engine
-        if not resampling.are_even(weights, max(resampling.LIMITS)):
+        if not resampling.are_even(weights, 2 * model.surplus):
             break
     return None
 

@@ -18,6 +18,8 @@ from stantl.models.regression.linear import Linear
 class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
 
+    surplus = 2  # draws that are made for each one that is kept
+
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         known = {"n": int(self.rows.counts.sum()), "sigma_known": 1, "rss": 0.0}
         return super()._likelihood_data(needs) | known

@@ -6,9 +6,6 @@ from stantl.checks import Array
 
 BLOCK = 100_000  # rows times draws, which then stay in the processor's cache
 PROBES = 200
-# By how many draws are made for each one that is kept: the largest ratio that a draw may have, and
-# the largest mean square, over their mean. So no draw is ever kept more than twice.
-LIMITS = {2: (4.0, 1.1), 4: (8.0, 1.2)}
 
 
 def is_promising(log_ratios: Array, most_sd: float = 0.15) -> bool:
@@ -24,9 +21,8 @@ def ratios(log_ratios: Array, chains: int) -> Array:
 
 
 def are_even(weights: Array, surplus: int) -> bool:
-    """Whether such `ratios` allow one draw in ``surplus`` to be kept."""
-    largest, squares = LIMITS[surplus]
-    return bool(weights.max() < largest and np.mean(weights**2) < squares)
+    """Whether such `ratios` allow one draw in ``surplus`` to be kept, and none more than twice."""
+    return bool(weights.max() < 2 * surplus and np.mean(weights**2) < 1 + surplus / 20)
 
 
 def systematic(weights: Array, surplus: int, rng: np.random.Generator) -> Array:

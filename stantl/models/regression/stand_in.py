@@ -22,6 +22,7 @@ class StandIn(Latent):
     """The linear predictor is ``origin + basis @ move``, in Stan's units. Draws are rows."""
 
     includes: ClassVar[str]  # its folder in stan/
+    surplus = 3  # draws that are made for each one that is kept
 
     @cached_property
     def _span(self) -> Array:

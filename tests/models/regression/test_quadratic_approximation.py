@@ -93,6 +93,19 @@ def test_a_users_file_gets_its_familys_data(taken):
     assert not taken
 
 
+@pytest.mark.parametrize("surplus", [2, 3, 6])
+def test_resampling_follows_the_weights_and_keeps_no_draw_three_times(surplus):
+    rng = np.random.default_rng(0)
+    draws = rng.normal(size=4 * 3000 * surplus)
+    weights = resampling.ratios(0.25 * draws, 4)  # which turn N(0, 1) into N(0.25, 1)
+    assert resampling.are_even(weights, surplus)
+    assert not resampling.are_even(resampling.ratios(0.6 * draws, 4), surplus)
+    kept = resampling.systematic(weights, surplus, rng)
+    assert kept.shape == (4, 3000)
+    assert np.take_along_axis(draws.reshape(4, -1), kept, 1).mean() == pytest.approx(0.25, abs=0.03)
+    assert max(np.bincount(chain).max() for chain in kept) <= 2
+
+
 def test_no_divergence_is_lost_among_the_draws_that_are_left_out():
     diverging = np.array([[1.0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 0, 1]])
     run = Run("embedded", {"a": np.arange(12).reshape(2, 6)}, {"diverging": diverging})
