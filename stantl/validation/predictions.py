@@ -38,8 +38,12 @@ class Predictions:
     @classmethod
     def averaged(cls, each: Sequence["Predictions"]) -> "Predictions":
         """The mean over imputations, for a plot."""
-        names = ("score", "expected", "covered", "surviving")
-        found = cls(*(np.mean([getattr(one, name) for one in each], axis=0) for name in names))
+        found = cls(
+            np.mean([one.score for one in each], axis=0),
+            np.mean([one.expected for one in each], axis=0),
+            np.mean([one.covered for one in each], axis=0),
+            np.mean([one.surviving for one in each], axis=0),
+        )
         if orders := [one.order for one in each if one.order is not None]:
             found.order = np.mean(orders, axis=0)
         return found
