@@ -16,12 +16,16 @@ from scipy import special
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer
 from sklearn.linear_model import BayesianRidge, LogisticRegression
 
 from stantl.checks import Array
 from stantl.imputation.coding import COMPLETIONS, FACTOR
+
+try:
+    from sklearn.impute import IterativeImputer
+except ImportError:  # before scikit-learn 1.10
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
 
 _CYCLES = 5  # as in R's mice
 _DONORS = 25  # the fewest rows whose residuals are drawn from
@@ -96,7 +100,9 @@ class _Draw(BaseEstimator):
         return np.hstack([np.zeros((len(x), 1)), numbers, *dummies])
 
     def _fit_factor(self, x: Array, y: Array, rng: np.random.Generator) -> None:
-        model = LogisticRegression(C=min(1, 5 / x.shape[1]), tol=1e-3, max_iter=2000)
+        model, variance = LogisticRegression(tol=1e-3, max_iter=2000), min(1, 5 / x.shape[1])
+        is_recent = "alpha" in model.get_params()  # scikit-learn 1.10 states the penalty so
+        model.set_params(**{"alpha": 1 / (variance * len(y))} if is_recent else {"C": variance})
         model.fit(x, y.astype(int), sample_weight=rng.dirichlet(np.ones(len(y))) * len(y))
         coef = np.column_stack([model.intercept_, model.coef_])
         self.coef_ = np.vstack([0 * coef, coef]).T if len(coef) == 1 else coef.T

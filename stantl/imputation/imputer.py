@@ -92,10 +92,11 @@ class Imputer:
         return np.column_stack([*columns, lots])
 
     def _filled(self, data: pd.DataFrame, codes: Array) -> pd.DataFrame:
-        pairs = zip(self._variables, codes.T, strict=False)
-        return data.assign(
-            **{v.name: v.filled(data[v.name], c) for v, c in pairs if data[v.name].hasnans}
-        )
+        found = data.copy(deep=False)  # there are many, and they share all the other columns
+        for variable, own in zip(self._variables, codes.T, strict=False):
+            if data[variable.name].hasnans:
+                found[variable.name] = variable.filled(data[variable.name], own).array
+        return found
 
     def scored(self, rows: Rows, number: int) -> Rows:
         """A fit's own ``rows`` as they are predicted: with gaps filled without the outcome."""

@@ -39,6 +39,7 @@ def imputed(gappy):
     )
 
 
+@pytest.mark.filterwarnings("error")
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.sampled_from(["object", "category", "string"]))
 def test_gaps_get_only_values_that_were_seen_and_nothing_else_changes(seed, kind):
