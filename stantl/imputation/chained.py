@@ -102,7 +102,7 @@ class _Draw(BaseEstimator):
     def _fit_factor(self, x: Array, y: Array, rng: np.random.Generator) -> None:
         model, variance = LogisticRegression(tol=1e-3, max_iter=2000), min(1, 5 / x.shape[1])
         is_recent = "alpha" in model.get_params()  # scikit-learn 1.10 states the penalty so
-        model.set_params(**{"alpha": 1 / (variance * len(y))} if is_recent else {"C": variance})
+        model.set_params(**{"alpha": 1 / variance} if is_recent else {"C": variance})
         model.fit(x, y.astype(int), sample_weight=rng.dirichlet(np.ones(len(y))) * len(y))
         coef = np.column_stack([model.intercept_, model.coef_])
         self.coef_ = np.vstack([0 * coef, coef]).T if len(coef) == 1 else coef.T
