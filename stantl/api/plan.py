@@ -92,7 +92,7 @@ class Plan:
             options.check_size((len(rows.design.names) + groups) * len(tables))
             parts = plan.parts(targets, baseline, options)
             result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
-            report_trouble(result.posterior, options)
+            report_trouble(result.posterior)
             _report_misfit(result)
         result.account = self.account(given[0], noted)
         result.seconds = time.perf_counter() - started

@@ -40,7 +40,7 @@ class Options:
     chains: int
     draws: int
     warmup: int
-    adapt_delta: float
+    adapt_delta: float | None  # None for the default
     seed: int
     progress: bool
 
@@ -62,7 +62,7 @@ class Options:
             checks.whole(chains, "chains"),
             checks.whole(draws, "draws", 4),
             checks.whole(400 if warmup is None else warmup, "warmup"),
-            checks.positive(0.9 if adapt_delta is None else adapt_delta, "adapt_delta", below=1),
+            None if adapt_delta is None else checks.positive(adapt_delta, "adapt_delta", below=1),
             resolve_seed(seed),
             wants_progress(progress),
         )
@@ -74,7 +74,8 @@ class Options:
     def settings(self) -> dict[str, Any]:
         """The fields of `jobs.Sampler`."""
         shared = {name: value for name, value in asdict(self).items() if name != "engine"}
-        return shared | {"parallel": min(self.chains, usable_cores())}
+        parallel = min(self.chains, usable_cores())
+        return shared | {"adapt_delta": self.adapt_delta or 0.9, "parallel": parallel}
 
     def check_size(self, p: int, remedy: str = "Ask for fewer draws.") -> None:
         """Refuse a run whose draws would not fit in memory."""

@@ -18,6 +18,7 @@ from stantl.moments import Moments, Solution, least_squares
 # is a single value, or has a row for each draw.
 Parameters: TypeAlias = Mapping[str, Array]
 Predictor: TypeAlias = Callable[[Array, Array | int], Array]  # of eta, and of the rows' strata
+LogLikelihood: TypeAlias = Callable[[Array, Parameters], Array]  # of eta, for each draw
 # Gauss–Hermite quadrature over a standard normal.
 NODES, MASSES = np.polynomial.hermite_e.hermegauss(31)
 MASSES = MASSES / MASSES.sum()
@@ -159,13 +160,7 @@ class Family(ABC):
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         """Each row's log-likelihood, with its constants, shaped as ``eta``."""
 
-    def log_kernel(self, y: Array, eta: Array) -> Array:
-        """Each draw's log-likelihood up to a constant, if eta is all that it depends on."""
-        return self.log_density(y, eta, {}).sum(axis=-1)
-
-    def log_likelihood(
-        self, y: Array, constants: Parameters
-    ) -> Callable[[Array, Parameters], Array]:
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
         """A function that gives each draw's log-likelihood up to a constant, and may spoil eta."""
         return lambda eta, params: self.log_density(y, eta, {**constants, **params}).sum(axis=-1)
 

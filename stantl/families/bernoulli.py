@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import MASSES, NODES, Parameters, softplus
+from stantl.families.base import MASSES, NODES, LogLikelihood, Parameters, softplus
 from stantl.families.binary import Binary
 
 
@@ -23,12 +23,16 @@ class Bernoulli(Binary):
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         return y * eta - softplus(eta)
 
-    def log_kernel(self, y: Array, eta: Array) -> Array:
-        # The sum of `softplus`. Its logs are slow, and 500 factors within 1 and 2 can share one.
-        size = np.abs(eta)
-        total = eta @ (y - 0.5) - size.sum(axis=-1) / 2
-        factors = 1 + np.exp(np.negative(size, out=size), out=size)
-        return total - np.log(np.multiply.reduceat(factors, range(0, len(y), 500), -1)).sum(axis=-1)
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
+        def of_draws(eta: Array, params: Parameters) -> Array:
+            # The sum of `softplus`. Its logs are slow, and 500 factors under 2 can share one.
+            size = np.abs(eta)
+            total = eta @ (y - 0.5) - size.sum(axis=-1) / 2
+            factors = 1 + np.exp(np.negative(size, out=size), out=size)
+            products = np.multiply.reduceat(factors, range(0, len(y), 500), -1)
+            return total - np.log(products).sum(axis=-1)
+
+        return of_draws
 
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)

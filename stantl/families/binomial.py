@@ -6,7 +6,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Parameters, excess_dispersion, rounded, softplus
+from stantl.families.base import LogLikelihood, Parameters, excess_dispersion, rounded, softplus
 from stantl.families.bernoulli import Bernoulli
 
 
@@ -51,8 +51,9 @@ class Binomial(Bernoulli):
         ways = special.gammaln(self.counts(y) + 1) - special.gammaln(y + 1).sum(axis=1)
         return ways + y[:, 0] * eta - self.counts(y) * softplus(eta)
 
-    def log_kernel(self, y: Array, eta: Array) -> Array:
-        return eta @ y[:, 0] - softplus(eta) @ self.counts(y)
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
+        trials = self.counts(y)
+        return lambda eta, params: eta @ y[:, 0] - softplus(eta) @ trials
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.binomial(self.counts(y).astype(int), special.expit(eta)))

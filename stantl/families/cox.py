@@ -1,6 +1,5 @@
 """Proportional hazards, on a smooth baseline hazard that the target's rows decide."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
@@ -18,6 +17,7 @@ from stantl.families.base import (
     NODES,
     Estimate,
     Family,
+    LogLikelihood,
     Parameters,
     Predictor,
 )
@@ -181,9 +181,7 @@ class Cox(Family):
         logs[..., events] += np.log(np.maximum(rate, 1e-300, out=rate), out=rate)
         return logs
 
-    def log_likelihood(
-        self, y: Array, constants: Parameters
-    ) -> Callable[[Array, Parameters], Array]:
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
         events, grouped = y[:, 1] > 0, coarse_times.bounds(y, constants)[1]
         rates, at_risk = (
             hazard.at_events(y[events], constants).T.copy(),

@@ -1,13 +1,12 @@
 """Log-linear regression of counts that vary more than a Poisson's."""
 
-from collections.abc import Callable
 from types import MappingProxyType
 
 import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Parameters, maximiser
+from stantl.families.base import LogLikelihood, Parameters, maximiser
 from stantl.families.poisson import Poisson
 
 
@@ -39,9 +38,7 @@ class NegativeBinomial(Poisson):
         phi, odds = params["phi"], np.minimum(eta - np.log(params["phi"]), 700)
         return _log_ways(y, phi) + y * odds - (y + phi) * np.log1p(np.exp(odds))
 
-    def log_likelihood(
-        self, y: Array, constants: Parameters
-    ) -> Callable[[Array, Parameters], Array]:
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
         values, counts = np.unique(y, return_counts=True)
 
         def of_draws(eta: Array, params: Parameters) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, Parameters, excess_dispersion
+from stantl.families.base import Family, LogLikelihood, Parameters, excess_dispersion
 
 
 class Poisson(Family):
@@ -36,8 +36,8 @@ class Poisson(Family):
     def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
         return y * eta - np.exp(eta) - special.gammaln(y + 1)
 
-    def log_kernel(self, y: Array, eta: Array) -> Array:
-        return eta @ y - np.exp(eta).sum(axis=-1)
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
+        return lambda eta, params: eta @ y - np.exp(eta).sum(axis=-1)
 
     def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.poisson(np.exp(np.minimum(eta, 40))))

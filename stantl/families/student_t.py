@@ -1,6 +1,5 @@
 """Linear regression with heavy-tailed errors, which an outlier hardly moves."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -9,7 +8,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Estimate, Parameters, maximiser
+from stantl.families.base import Estimate, LogLikelihood, Parameters, maximiser
 from stantl.families.gaussian import Gaussian
 from stantl.moments import Moments, least_squares
 
@@ -45,9 +44,7 @@ class StudentT(Gaussian):
         constant = special.betaln(nu / 2, 0.5) + np.log(np.sqrt(nu) * sigma)
         return -(nu + 1) / 2 * np.log1p(((y - eta) / sigma) ** 2 / nu) - constant
 
-    def log_likelihood(
-        self, y: Array, constants: Parameters
-    ) -> Callable[[Array, Parameters], Array]:
+    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
         def of_draws(eta: Array, params: Parameters) -> Array:
             nu, width = params["nu"][:, 0], params["nu"] * params["sigma"] ** 2
             eta -= y

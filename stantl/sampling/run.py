@@ -12,7 +12,7 @@ from stantl.engines.base import Options, Run
 from stantl.engines.program import Program
 from stantl.errors import InputError, StantlError, listing, warn
 from stantl.models.prior_scales import Scales
-from stantl.models.regression import resampling
+from stantl.models.regression import resampling, term_updates
 from stantl.models.regression.quadratic_approximation import Quadratic
 from stantl.models.regression.stand_in import StandIn
 from stantl.priors import Prior
@@ -54,6 +54,23 @@ def sample_posterior(
         run = _run(model, data, prior, longer, needed).in_pairs(period, options.draws)
     else:
         run = _run(model, data, prior, options, needed)
+    return _diagnosed(model, run, _recovered(model, run, prior, options), options), run.engine
+
+
+def sample_wide(
+    model: Model, data: Mapping[str, Any], prior: Prior, options: Options, needed: list[str]
+) -> tuple[Sampled, str]:
+    """As `sample_posterior`, for a shipped Gaussian horseshoe that `term_updates` suits.
+
+    Those do the crossing between modes, so the chains need be no longer than their draws. And with
+    so many terms, small errors that add up limit the step size long before any one of them could
+    diverge, so Stan's usual target acceptance is enough.
+    """
+    options = replace(options, adapt_delta=options.adapt_delta or 0.8)
+    run = _run(model, data, prior, options, needed + term_updates.VARIABLES)
+    stan, rng = _flat(run), np.random.default_rng([options.seed, 1])
+    term_updates.update_terms(stan, {**data, **prior.data(model.scales)}, rng)
+    run.variables = {name: stan[name].reshape(v.shape) for name, v in run.variables.items()}
     return _diagnosed(model, run, _recovered(model, run, prior, options), options), run.engine
 
 
@@ -125,16 +142,18 @@ def _diagnosed(model: Model, run: Run, flat: dict[str, Array], options: Options)
 
 def has_mixed(posterior: Sampled) -> bool:
     """Whether its R-hat and ESS give no cause for a warning."""
-    worst, chains = posterior.overall(), len(posterior.variables["beta"])
-    return trouble(0, worst["max_r_hat"], worst["min_ess_bulk"], chains, 0) is None
+    return _trouble(posterior, divergences=0) is None
 
 
-def report_trouble(posterior: Sampled, options: Options) -> None:
+def report_trouble(posterior: Sampled) -> None:
     """Warn if the sampler diverged or mixed badly."""
-    worst, total = posterior.overall(), posterior.statistics["diverging"].size
-    figures = worst["divergences"], worst["max_r_hat"], worst["min_ess_bulk"]
-    if message := trouble(*figures, options.chains, total):
+    if message := _trouble(posterior, posterior.overall()["divergences"]):
         warn(message)
+
+
+def _trouble(posterior: Sampled, divergences: int) -> str | None:
+    worst, (chains, draws) = posterior.overall(), posterior.statistics["diverging"].shape
+    return trouble(divergences, worst["max_r_hat"], worst["min_ess_bulk"], chains, chains * draws)
 
 
 def _check_data(program: Program, data: Mapping[str, Any]) -> None:

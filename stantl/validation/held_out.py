@@ -122,6 +122,8 @@ def _scored(
         if models.fit and not number:
             _report_fitted(part.rows, rows)
         yield part, rows, tables
+        if len(parts) == len(tables) == 1:  # neither the fit's rows nor these have gaps
+            return
 
 
 def _of_one(

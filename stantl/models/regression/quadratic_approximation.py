@@ -19,6 +19,7 @@ class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
 
     surplus = 2  # draws that are made for each one that is kept
+    program = ("gaussian", "")  # the likelihood and includes that `resolve_prior` takes
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         known = {"n": int(self.rows.counts.sum()), "sigma_known": 1, "rss": 0.0}
@@ -48,17 +49,11 @@ class Quadratic(Linear):
 
     def _log_ratios(self, slopes: Array, shift: Array) -> Array:
         """``slopes`` is (draws, p), and ``shift`` is the mean row's predictor less the pilot's."""
-        data, y, family = self.pilot.data, self.rows.y, self.rows.family
-        x, base, size = (
-            (self.rows.predictors - data.x_mean).T,
-            self.rows.offset + data.y_mean,
-            resampling.BLOCK // len(y) + 1,
-        )
+        data, family = self.pilot.data, self.rows.family
         logs = np.sum((data.u - slopes @ data.rows.T) ** 2, axis=1) / 2 + data.count * shift**2 / 2
         gap = data.y_mean + shift - pilot.intercept_prior(self.rows)
         logs -= (gap / pilot.intercept_prior_sd(family)) ** 2 / 2
-        with np.errstate(all="ignore"):
-            for start in range(0, len(logs), size):
-                part = slice(start, start + size)
-                logs[part] += family.log_kernel(y, slopes[part] @ x + shift[part, None] + base)
-        return logs
+        exact = family.log_likelihood(self.rows.y, {})
+        basis = np.column_stack([self.rows.predictors - data.x_mean, np.ones(len(self.rows))])
+        moves = np.column_stack([slopes, shift])
+        return logs + resampling.in_blocks(exact, self.rows.offset + data.y_mean, basis, moves, {})

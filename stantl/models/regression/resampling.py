@@ -3,9 +3,23 @@
 import numpy as np
 
 from stantl.checks import Array
+from stantl.families.base import LogLikelihood, Parameters
 
-BLOCK = 100_000  # rows times draws, which then stay in the processor's cache
+_BLOCK = 100_000  # rows times draws, which then stay in the processor's cache
 PROBES = 200
+
+
+def in_blocks(
+    exact: LogLikelihood, origin: Array, basis: Array, moves: Array, params: Parameters
+) -> Array:
+    """Each draw's log-likelihood, where its linear predictor is ``origin + basis @ move``."""
+    columns, moves = np.vstack([origin, basis.T]), np.column_stack([np.ones(len(moves)), moves])
+    logs, size = np.empty(len(moves)), _BLOCK // len(origin) + 1
+    with np.errstate(all="ignore"):
+        for start in range(0, len(logs), size):
+            part = slice(start, start + size)
+            logs[part] = exact(moves[part] @ columns, {k: v[part] for k, v in params.items()})
+    return logs
 
 
 def is_promising(log_ratios: Array, most_sd: float = 0.15) -> bool:

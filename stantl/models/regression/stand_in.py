@@ -24,6 +24,11 @@ class StandIn(Latent):
     includes: ClassVar[str]  # its folder in stan/
     surplus = 3  # draws that are made for each one that is kept
 
+    @property
+    def program(self) -> tuple[str, str]:
+        """The likelihood and includes that `resolve_prior` takes."""
+        return self.rows.family.name, self.includes
+
     @cached_property
     def _span(self) -> Array:
         """Orthogonal columns of unit variance that span the design. An intercept's is the last."""
@@ -80,15 +85,10 @@ class StandIn(Latent):
         )
 
     def _log_ratios(self, moves: Array, params: Parameters) -> Array:
-        (origin, basis), size = self._frame, resampling.BLOCK // len(self.rows) + 1
-        columns, moves = np.vstack([origin, basis.T]), np.column_stack([np.ones(len(moves)), moves])
         exact = self.rows.family.log_likelihood(self._y, self.pilot.params)
         with np.errstate(all="ignore"):
-            logs = -self._approximate(moves[:, 1:], params)
-            for start in range(0, len(logs), size):
-                part = slice(start, start + size)
-                logs[part] += exact(moves[part] @ columns, {k: v[part] for k, v in params.items()})
-        return logs
+            approximate = self._approximate(moves, params)
+            return resampling.in_blocks(exact, *self._frame, moves, params) - approximate
 
     @cached_property
     def _y(self) -> Array:

@@ -1,0 +1,138 @@
+"""Metropolis steps that make the draws of a wide Gaussian horseshoe less alike.
+
+Stan's chains cross slowly between "term j changed" and "it did not". Given σ, τ and the other
+terms, δⱼ can be integrated out, so λⱼ can jump between the two in one step. Each of Stan's draws
+takes a few such steps of its own, and a few in τ. They all leave the posterior as it is.
+
+The prior here must be that of stan/horseshoe_delta_regression.stan.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stantl.checks import Array
+
+VARIABLES = ["log_tau", "slab_raw"]  # that Stan must keep, beside the usual ones
+_SWEEPS = 3
+_TERMS, _DRAWS = 32, 1000  # in a block, whose products are then one call and stay in the cache
+_MANY_TERMS, _MOST_CORRELATED = 400, 0.7
+
+
+def are_suited(data: Mapping[str, Any]) -> bool:
+    """Whether these steps can do the work of longer chains, given the program's data.
+
+    With few terms Stan's own steps are cheap. With fewer rows than terms σ is slow too. And a
+    change cannot pass between two like columns by steps in one term at a time.
+    """
+    if not _MANY_TERMS <= data["p"] <= data["r"]:
+        return False
+    columns = data["R"] / np.sqrt(np.maximum(data["information"], 1e-300))
+    return bool(np.abs(np.triu(columns.T @ columns, 1)).max() < _MOST_CORRELATED)
+
+
+def update_terms(
+    stan: Mapping[str, Array], data: Mapping[str, Any], rng: np.random.Generator
+) -> None:
+    """Overwrite "delta", "delta_scale", "tau" and "log_tau" in Stan's draws, one row a draw."""
+    gram = data["R"].T @ data["R"]
+    for start in range(0, len(stan["sigma"]), _DRAWS):
+        some = {name: draws[start : start + _DRAWS] for name, draws in stan.items()}
+        state = _State(some, data, gram)
+        for _ in range(_SWEEPS):
+            state.step_each_term(rng)
+            if not data["tau_fixed"]:
+                state.step_tau(rng)
+        some["delta"][:] = (state.change * some["sigma"] + state.common).T
+        some["delta_scale"][:] = 1 / np.sqrt(state.local + state.slab).T
+        some["log_tau"][:] += np.log(state.tau / some["tau"])
+        some["tau"][:] = state.tau
+
+
+class _State:
+    """Some draws, each a column, of δ = σ change + common.
+
+    The prior is changeⱼ ~ N(0, 1 / (localⱼ + slabⱼ)), where localⱼ = 1 / (τ λⱼ unit)². The
+    log-likelihood is scoreᵀ change − changeᵀ gram change / 2.
+    """
+
+    def __init__(self, stan: Mapping[str, Array], data: Mapping[str, Any], gram: Array) -> None:
+        self.gram, self.information, self.unit = gram, np.diag(gram)[:, None], data["unit"][0]
+        self.tau, self.tau_scale = stan["tau"], stan["tau"] / np.exp(stan["log_tau"])
+        self.common = data["source"][:, None] * (stan.get("slope", 1) - 1)
+        self.score = ((data["R"].T @ data["u"])[:, None] - gram @ self.common) / stan["sigma"]
+        self.change = np.divide(stan["delta"].T - self.common, stan["sigma"], order="C")
+        self.slab = np.zeros_like(self.information)
+        if data["slab"]:  # as in add_slab()
+            support = data["support"][:, None]
+            width = data["slab"] * np.minimum(support / 4, 1)
+            self.slab = stan["slab_raw"] ** -np.minimum((support - 1) / 2, 1) / width**2
+        self.local = np.maximum(stan["delta_scale"].T ** -2 - self.slab, 0, order="C")
+        self.clear = np.median(self.local, axis=1) < self.information[:, 0]
+
+    def step_each_term(self, rng: np.random.Generator) -> None:
+        """Move each λⱼ in turn, with its change integrated out.
+
+        The change is then put as many sds from its new conditional mean as it was from the old
+        one, but on the other side. Correlated terms adjust to that sooner than to a fresh draw.
+        """
+        count = len(self.gram)
+        for first in range(0, count, _TERMS):
+            block = slice(first, min(first + _TERMS, count))
+            gradients = self.score[block] - self.gram[block] @ self.change
+            moves = np.empty_like(gradients)
+            for k, j in enumerate(range(first, block.stop)):
+                change, rest = self.change[j], self.information[j] + self.slab[j]
+                gradient = gradients[k] - self.gram[j, first:j] @ moves[:k]
+                pull, before = gradient + self.information[j] * change, rest + self.local[j]
+                self._step_lambda(j, pull, rng)
+                after = rest + self.local[j]
+                opposite = (pull / before - change) * np.sqrt(before / after)
+                moves[k] = pull / after + opposite - change
+            self.change[block] += moves
+
+    def _step_lambda(self, j: int, pull: Array, rng: np.random.Generator) -> None:
+        """The log-likelihood of term j's change c alone is pull c − information c² / 2.
+
+        Half of the proposals are from λⱼ's prior. The others are from a half-Cauchy whose scale
+        suits a change of three standard errors, which the prior would seldom propose.
+        """
+        usual, size = 1 / (self.tau * self.unit) ** 2, len(pull)
+        wide = self.information[j] / 9 if self.information[j, 0] else usual
+
+        def log_weight(local: Array) -> Array:
+            """log(marginal likelihood × prior ÷ proposal), up to a constant."""
+            prior = local + self.slab[j]
+            posterior = prior + self.information[j]
+            proposal = 1 + np.sqrt(wide / usual) * (local + usual) / (local + wide)
+            return (pull**2 / posterior + np.log(prior / (posterior * proposal**2))) / 2
+
+        cauchy = np.tan(np.pi / 2 * rng.random(size))
+        proposed = np.where(rng.random(size) < 0.5, usual, wide) * cauchy**2
+        accepted = log_weight(self.local[j]) - log_weight(proposed) < rng.standard_exponential(size)
+        self.local[j] = np.where(accepted, proposed, self.local[j])
+
+    def step_tau(self, rng: np.random.Generator) -> None:
+        """Move τ, with each change over its conditional posterior sd held still.
+
+        So is each λⱼ, except that of a clearly changed term, for which the data fix τ λⱼ.
+        """
+        factor = np.exp(0.25 * rng.standard_normal(len(self.tau)))
+        tau, rest = self.tau * factor, self.information + self.slab
+        local = np.where(self.clear[:, None], self.local, self.local / factor**2)
+        change = self.change * np.sqrt((rest + self.local) / (rest + local))
+        loss = self._log_density(self.tau, self.local, self.change)
+        loss -= self._log_density(tau, local, change)
+        accepted = loss < rng.standard_exponential(len(tau))
+        self.tau = np.where(accepted, tau, self.tau)
+        np.copyto(self.local, local, where=accepted)
+        np.copyto(self.change, change, where=accepted)
+
+    def _log_density(self, tau: Array, local: Array, change: Array) -> Array:
+        """The posterior of log τ given what `step_tau` holds still, up to a constant."""
+        prior = local + self.slab
+        each = np.log(prior / (prior + self.information))
+        each += change * (2 * self.score - self.gram @ change - prior * change)
+        lambdas = np.log(tau / (1 + (tau * self.unit) ** 2 * local[self.clear])).sum(axis=0)
+        return each.sum(axis=0) / 2 + lambdas + np.log(tau / (self.tau_scale**2 + tau**2))
