@@ -75,8 +75,8 @@ def fit(
     engine : {"auto", "cmdstan", "embedded"}
         "auto" takes CmdStan if a usable one is installed.
     chains, draws, warmup, adapt_delta
-        Stan's settings. ``draws`` and ``warmup`` are for each chain. By default ``warmup`` is 400,
-        and ``adapt_delta`` is 0.9, or 0.8 for some linear models with 400 terms or more.
+        Stan's settings. ``draws`` and ``warmup`` are for each chain. ``warmup`` and
+        ``adapt_delta`` are 400 and 0.9 by default, or 250 and 0.8 for some very wide linear models.
     seed : int, optional
         Makes the fit repeatable on the same engine.
     progress : bool, optional

@@ -7,7 +7,7 @@ import secrets
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -34,13 +34,13 @@ CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 @dataclass(frozen=True)
 class Options:
-    """Checked sampler settings."""
+    """Checked sampler settings. One that is None is left to `with_defaults`."""
 
     engine: str
     chains: int
     draws: int
-    warmup: int
-    adapt_delta: float | None  # None for the default
+    warmup: int | None
+    adapt_delta: float | None
     seed: int
     progress: bool
 
@@ -55,27 +55,31 @@ class Options:
         seed: int | None,
         progress: bool | None,
     ) -> "Options":
-        """Check a caller's arguments and fill in the defaults."""
+        """Check a caller's arguments, and choose the seed and the progress bar if need be."""
         checks.one_of(engine, ("auto", "cmdstan", "embedded"), "engine")
         options = cls(
             engine,
             checks.whole(chains, "chains"),
             checks.whole(draws, "draws", 4),
-            checks.whole(400 if warmup is None else warmup, "warmup"),
+            None if warmup is None else checks.whole(warmup, "warmup"),
             None if adapt_delta is None else checks.positive(adapt_delta, "adapt_delta", below=1),
             resolve_seed(seed),
             wants_progress(progress),
         )
         checks.within_limit(options.chains, 256, "chains")
         checks.within_limit(options.chains * options.draws, checks.MAX_DRAWS, "chains × draws")
-        checks.within_limit(options.warmup, checks.MAX_DRAWS, "warmup")
+        checks.within_limit(options.warmup or 0, checks.MAX_DRAWS, "warmup")
         return options
+
+    def with_defaults(self, warmup: int = 400, adapt_delta: float = 0.9) -> "Options":
+        """With these values wherever the caller gave none."""
+        warmup, adapt_delta = self.warmup or warmup, self.adapt_delta or adapt_delta
+        return replace(self, warmup=warmup, adapt_delta=adapt_delta)
 
     def settings(self) -> dict[str, Any]:
         """The fields of `jobs.Sampler`."""
-        shared = {name: value for name, value in asdict(self).items() if name != "engine"}
-        parallel = min(self.chains, usable_cores())
-        return shared | {"adapt_delta": self.adapt_delta or 0.9, "parallel": parallel}
+        shared = {k: value for k, value in asdict(self.with_defaults()).items() if k != "engine"}
+        return shared | {"parallel": min(self.chains, usable_cores())}
 
     def check_size(self, p: int, remedy: str = "Ask for fewer draws.") -> None:
         """Refuse a run whose draws would not fit in memory."""
@@ -163,7 +167,7 @@ def counting(total: int, label: str, shown: bool) -> Iterator[Callable[[int], ob
 def console_as_bar(options: Options) -> Iterator[Callable[[str], object]]:
     """A reader of Stan's console lines, which both engines print alike, that moves one bar."""
     done: dict[str, int] = {}
-    total = options.chains * (options.warmup + options.draws)
+    total = options.chains * (options.settings()["warmup"] + options.draws)
     with counting(total, "Sampling", options.progress) as advance:
 
         def read(text: str) -> None:

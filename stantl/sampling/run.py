@@ -64,9 +64,9 @@ def sample_wide(
 
     Those do the crossing between modes, so the chains need be no longer than their draws. And with
     so many terms, small errors that add up limit the step size long before any one of them could
-    diverge, so Stan's usual target acceptance is enough.
+    diverge, so a coarser adaptation is enough.
     """
-    options = replace(options, adapt_delta=options.adapt_delta or 0.8)
+    options = options.with_defaults(warmup=250, adapt_delta=0.8)
     run = _run(model, data, prior, options, needed + term_updates.VARIABLES)
     stan, rng = _flat(run), np.random.default_rng([options.seed, 1])
     term_updates.update_terms(stan, {**data, **prior.data(model.scales)}, rng)

@@ -15,8 +15,8 @@ import numpy as np
 from stantl.checks import Array
 
 VARIABLES = ["log_tau", "slab_raw"]  # that Stan must keep, beside the usual ones
-_SWEEPS = 3
-_TERMS, _DRAWS = 32, 1000  # in a block, whose products are then one call and stay in the cache
+_SWEEPS = 4
+_TERMS, _DRAWS = 32, 500  # in a block, whose products are then one call and stay in the cache
 _MANY_TERMS, _MOST_CORRELATED = 400, 0.7
 
 
@@ -77,41 +77,43 @@ class _State:
         The change is then put as many sds from its new conditional mean as it was from the old
         one, but on the other side. Correlated terms adjust to that sooner than to a fresh draw.
         """
-        count = len(self.gram)
-        for first in range(0, count, _TERMS):
-            block = slice(first, min(first + _TERMS, count))
+        for first in range(0, len(self.gram), _TERMS):
+            block = slice(first, first + _TERMS)
+            gram, change, local = self.gram[block, block], self.change[block], self.local[block]
+            proposed, cost = self._proposals(block, rng)
+            rest = self.information[block] + self.slab[block]
+            before, offered = 1 / (rest + local), 1 / (rest + proposed)  # conditional variances
             gradients = self.score[block] - self.gram[block] @ self.change
-            moves = np.empty_like(gradients)
-            for k, j in enumerate(range(first, block.stop)):
-                change, rest = self.change[j], self.information[j] + self.slab[j]
-                gradient = gradients[k] - self.gram[j, first:j] @ moves[:k]
-                pull, before = gradient + self.information[j] * change, rest + self.local[j]
-                self._step_lambda(j, pull, rng)
-                after = rest + self.local[j]
-                opposite = (pull / before - change) * np.sqrt(before / after)
-                moves[k] = pull / after + opposite - change
-            self.change[block] += moves
+            moves = np.empty_like(change)
+            for j in range(len(gram)):
+                # The log-likelihood of this change c alone is pull c − information c² / 2.
+                pull = gradients[j] - gram[j, :j] @ moves[:j] + gram[j, j] * change[j]
+                accepted = pull**2 * (offered[j] - before[j]) > cost[j]
+                after = np.where(accepted, offered[j], before[j])
+                opposite = (pull * before[j] - change[j]) * np.sqrt(after / before[j])
+                moves[j] = pull * after + opposite - change[j]
+                local[j] = np.where(accepted, proposed[j], local[j])
+            change += moves
 
-    def _step_lambda(self, j: int, pull: Array, rng: np.random.Generator) -> None:
-        """The log-likelihood of term j's change c alone is pull c − information c² / 2.
+    def _proposals(self, block: slice, rng: np.random.Generator) -> tuple[Array, Array]:
+        """New values of ``local``, and the gain in pull² × variance that would accept each.
 
-        Half of the proposals are from λⱼ's prior. The others are from a half-Cauchy whose scale
-        suits a change of three standard errors, which the prior would seldom propose.
+        Half of them are from λⱼ's prior. The others are from a half-Cauchy whose scale suits a
+        change of three standard errors, which the prior would seldom propose.
         """
-        usual, size = 1 / (self.tau * self.unit) ** 2, len(pull)
-        wide = self.information[j] / 9 if self.information[j, 0] else usual
+        information, current = self.information[block], self.local[block]
+        usual = 1 / (self.tau * self.unit) ** 2
+        wide = np.where(information > 0, information / 9, 1)
+        odds = np.sqrt(wide / usual)
 
-        def log_weight(local: Array) -> Array:
-            """log(marginal likelihood × prior ÷ proposal), up to a constant."""
-            prior = local + self.slab[j]
-            posterior = prior + self.information[j]
-            proposal = 1 + np.sqrt(wide / usual) * (local + usual) / (local + wide)
-            return (pull**2 / posterior + np.log(prior / (posterior * proposal**2))) / 2
+        def weight(local: Array) -> Array:
+            """The square of prior ÷ proposal × the marginal likelihood where pull is 0."""
+            prior, proposal = local + self.slab[block], 1 + odds * (local + usual) / (local + wide)
+            return prior / ((prior + information) * proposal**2)
 
-        cauchy = np.tan(np.pi / 2 * rng.random(size))
-        proposed = np.where(rng.random(size) < 0.5, usual, wide) * cauchy**2
-        accepted = log_weight(self.local[j]) - log_weight(proposed) < rng.standard_exponential(size)
-        self.local[j] = np.where(accepted, proposed, self.local[j])
+        kind, cauchy, chance = rng.random((3, *current.shape))
+        proposed = np.where(kind < 0.5, usual, wide) * np.tan(np.pi / 2 * cauchy) ** 2
+        return proposed, np.log(chance**2 * weight(current) / weight(proposed))
 
     def step_tau(self, rng: np.random.Generator) -> None:
         """Move τ, with each change over its conditional posterior sd held still.

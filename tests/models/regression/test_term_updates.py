@@ -124,16 +124,16 @@ def test_a_wide_fit_has_the_posterior_and_the_effective_draws_of_longer_chains(m
     assert stepped.summary()["ess_bulk"].min() > 0.8 * plain.summary()["ess_bulk"].min()
 
 
-@pytest.mark.parametrize(("given", "used"), [(None, 0.8), (0.97, 0.97)])
-def test_a_users_adapt_delta_is_kept(monkeypatch, given, used):
+@pytest.mark.parametrize(("given", "used"), [((None, None), (250, 0.8)), ((400, 0.9), (400, 0.9))])
+def test_a_users_settings_are_kept(monkeypatch, given, used):
     seen, sample = [], run.engines.sample
 
     def watched(program, data, options, keep):
-        seen.append(options.settings()["adapt_delta"])
+        seen.append((options.warmup, options.adapt_delta))
         return sample(program, data, options, keep)
 
     monkeypatch.setattr(run.engines, "sample", watched)
     monkeypatch.setattr(term_updates, "_MANY_TERMS", 1)
-    options = {"chains": 1, "draws": 50, "warmup": 50, "adapt_delta": given, "seed": 1}
+    options = {"chains": 1, "draws": 50, "warmup": given[0], "adapt_delta": given[1], "seed": 1}
     quietly(stantl.fit, "y ~ .", cohort(80, np.ones(4), 1), None, **options)
     assert seen == [used]
