@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -91,6 +92,11 @@ def assert_same_posterior(one, other, within=0.2):
     for column in ("estimate", "std_error"):
         gap = (a[column] - b[column]).abs() / a["std_error"]
         assert gap.max(skipna=False) < within, gap
+
+
+def blocks(page, language):
+    """The code blocks of a Markdown page."""
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
 def python(code, *arguments, env=None, **options):

@@ -2,7 +2,6 @@
 
 import email
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,13 +10,13 @@ import pytest
 from packaging.requirements import Requirement
 
 from stantl.engines.cache import cache_folder
-from tests.helpers import ROOT, python
+from tests.helpers import ROOT, blocks, python
 
 pytestmark = pytest.mark.slow
 VIGNETTES = [
     s.stem for s in sorted((ROOT / "vignettes").glob("*.py")) if s.read_bytes().startswith(b"# %%")
 ]
-QUICKSTART = """
+INSTALLED = """
 import runpy, sys, stantl
 assert stantl.__file__.startswith(sys.argv[1])
 found = runpy.run_path(sys.argv[2], run_name="__main__").values()
@@ -44,18 +43,20 @@ def test_a_vignette_runs_and_its_page_is_current(name, tmp_path):
 
 @pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_copy_runs_the_quickstart_without_the_checkout(route, engine, tmp_path):
+def test_an_installed_copy_runs_the_readmes_example_without_the_checkout(route, engine, tmp_path):
     site = tmp_path / "site packages"
     if route == "git" and not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     package = wheel(tmp_path) if route == "wheel" else f"git+{ROOT.as_uri()}"
     subprocess.run([*PIP, "install", "--no-deps", "--target", site, package], check=True)
     before = set(site.rglob("*"))
-    script = shutil.copy(ROOT / "vignettes" / "quickstart.py", tmp_path)
+    (code,), script = blocks(ROOT / "README.md", "python"), tmp_path / "example.py"
+    script.write_text(code, encoding="utf-8")
     env = {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1", "HOME": str(tmp_path)}
     env["STANTL_CACHE_DIR"] = str(cache_folder())
-    printed = python(QUICKSTART, site, script, env=env, cwd=tmp_path).stdout
+    printed = python(INSTALLED, site, script, env=env, cwd=tmp_path).stdout
     assert printed.endswith(f"engines: {engine}\n")
+    assert "difference  c_index" in printed and (tmp_path / "report.html").exists()
     assert set(site.rglob("*")) == before
 
 

@@ -7,13 +7,9 @@ import pandas as pd
 import pytest
 
 import stantl
-from tests.helpers import ROOT, quietly, rows
+from tests.helpers import ROOT, blocks, quietly, rows
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
 @pytest.mark.slow

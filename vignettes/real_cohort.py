@@ -27,7 +27,7 @@ print(cohort[["inst", "karno", "age", "female", "wt.loss", "meal.cal"]].isna().s
 # %%
 cohort = cohort.dropna(subset="inst")
 formula = "Surv(time, status) ~ source() + female + wt.loss + I(meal.cal / 1000) + (1 | inst)"
-fit = stantl.fit(formula, cohort, est, family="cox", impute=5, adapt_delta=0.99, seed=1)
+fit = stantl.fit(formula, cohort, est, family="cox", impute=5, seed=1)
 columns = ["term", "estimate", "conf_low", "conf_high", "source"]
 print(fit.summary(exponentiate=True)[columns].round(3))
 

@@ -63,7 +63,7 @@ print(published.validate(times=5))
 
 # %%
 formula = "Surv(years, event) ~ source() + log1p(pgr)"
-fit = stantl.fit(formula, cohort, est, family="cox", adapt_delta=0.99, seed=1)
+fit = stantl.fit(formula, cohort, est, family="cox", seed=1)
 print(fit.summary(exponentiate=True)[["term", "source", "estimate", "conf_low", "conf_high"]])
 
 # %% [markdown]

@@ -82,7 +82,7 @@ def fit_means(
         options.check_size(len(terms), "Use method='exact', or ask for fewer draws.")
         needed = ["delta" if "delta" in chosen.needs else "delta_scale", "sigma"]
         posterior, engine = sample_posterior(model, model.stan_data(), chosen, options, needed)
-        report_trouble(posterior)
+        report_trouble(posterior, options)
     elif hyperprior is None:
         raise InputError(
             "method='exact' takes the plain horseshoe and the PCP. For a slab or another prior, "

@@ -92,7 +92,7 @@ class Plan:
             options.check_size((len(rows.design.names) + groups) * len(tables))
             parts = plan.parts(targets, baseline, options)
             result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
-            report_trouble(result.posterior)
+            report_trouble(result.posterior, options)
             _report_misfit(result)
         result.account = self.account(given[0], noted)
         result.seconds = time.perf_counter() - started
@@ -115,7 +115,7 @@ class Plan:
             for number, target in enumerate(targets):
                 own = replace(options, seed=(options.seed + number) % 2**31, progress=False)
                 part = self._result(target, baseline, own, brief)
-                if brief and not has_mixed(part.posterior):
+                if brief and not has_mixed(part.posterior, own):
                     part, brief = self._result(target, baseline, own, False), False
                 parts.append(part)
                 advance(1)

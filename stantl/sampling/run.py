@@ -140,20 +140,21 @@ def _diagnosed(model: Model, run: Run, flat: dict[str, Array], options: Options)
     return Sampled.of(flat, options.chains, run.statistics, model.shrinkage(_flat(run)))
 
 
-def has_mixed(posterior: Sampled) -> bool:
+def has_mixed(posterior: Sampled, options: Options) -> bool:
     """Whether its R-hat and ESS give no cause for a warning."""
-    return _trouble(posterior, divergences=0) is None
+    return _trouble(posterior, options, divergences=0) is None
 
 
-def report_trouble(posterior: Sampled) -> None:
+def report_trouble(posterior: Sampled, options: Options) -> None:
     """Warn if the sampler diverged or mixed badly."""
-    if message := _trouble(posterior, posterior.overall()["divergences"]):
+    if message := _trouble(posterior, options, posterior.overall()["divergences"]):
         warn(message)
 
 
-def _trouble(posterior: Sampled, divergences: int) -> str | None:
-    worst, (chains, draws) = posterior.overall(), posterior.statistics["diverging"].shape
-    return trouble(divergences, worst["max_r_hat"], worst["min_ess_bulk"], chains, chains * draws)
+def _trouble(posterior: Sampled, options: Options, divergences: int) -> str | None:
+    # Pooled imputations have more chains than ``options``, but their ESS is that of one of them.
+    worst, total = posterior.overall(), posterior.statistics["diverging"].size
+    return trouble(divergences, worst["max_r_hat"], worst["min_ess_bulk"], options.chains, total)
 
 
 def _check_data(program: Program, data: Mapping[str, Any]) -> None:

@@ -187,6 +187,7 @@ def test_rows_without_gaps_are_fitted_once():
     data = mixed_rows(40, 0)
     plain, found = (quick("y ~ x + g", data, None, impute=count) for count in (None, 5))
     pd.testing.assert_frame_equal(found.summary(), plain.summary())
+    pd.testing.assert_frame_equal(*(fit.validate(mixed_rows(30, 1)) for fit in (found, plain)))
     assert found.predict(data[:1].assign(x=np.nan))["estimate"].notna().all()
 
 
@@ -229,3 +230,8 @@ except ValueError as error:
     print(error)
 """
     assert "stantl[impute]" in python(code).stdout
+
+
+def test_the_least_ess_is_held_to_the_chains_of_one_imputation(gappy):
+    with pytest.warns(stantl.StantlWarning, match=r"ESS is \d+ \(under 200\)"):
+        stantl.fit("y ~ x + z", gappy, None, impute=3, **FAST | {"draws": 20, "prior": "pcp"})
