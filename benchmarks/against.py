@@ -2,7 +2,7 @@
 
     python benchmarks/against.py REVISION [--seeds 3] [--cases gaussian:2000x512 ...]
 
-A case is FAMILY:ROWSxTERMS, and may end in :mixed, :relu, :pcp or :validate.
+A case is FAMILY:ROWSxTERMS, and may end in :mixed, :relu, :relu48, :pcp or :validate.
 Each fit has default settings and a fresh process, and the two sides take turns. A short fit
 counts by its fastest repeat. Imports and compiling are not timed.
 """
@@ -36,6 +36,7 @@ CASES = [
     "student_t:3000x10:mixed:validate",
     "negative_binomial:3000x10:mixed:validate",
     "gaussian:2000x512",
+    "gaussian:1000x512:relu48",
 ]
 
 
@@ -49,7 +50,7 @@ def measure(case: str, engine: str, chains: int, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     family, size, *rest = case.split(":")
     n, p = map(int, size.split("x"))
-    features = next((kind for kind in ("relu", "mixed") if kind in rest), "independent")
+    features = next((kind for kind in ("relu", "relu48", "mixed") if kind in rest), "independent")
     data, source = problem(n, p, features, family=family)
     options = {"family": family, "engine": engine, "prior": "pcp" if "pcp" in rest else "horseshoe"}
     stantl.fit(formula(family), data, source, chains=1, draws=4, warmup=1, **options)

@@ -121,20 +121,21 @@ class _State:
         So is each λⱼ, except that of a clearly changed term, for which the data fix τ λⱼ.
         """
         factor = np.exp(0.25 * rng.standard_normal(len(self.tau)))
-        tau, rest = self.tau * factor, self.information + self.slab
-        local = np.where(self.clear[:, None], self.local, self.local / factor**2)
-        change = self.change * np.sqrt((rest + self.local) / (rest + local))
-        loss = self._log_density(self.tau, self.local, self.change)
-        loss -= self._log_density(tau, local, change)
-        accepted = loss < rng.standard_exponential(len(tau))
+        tau, local = self.tau * factor, self.local / factor**2
+        local[self.clear] = self.local[self.clear]
+        before, after = self.local + self.slab, local + self.slab  # the prior's precisions
+        widening = (before + self.information) / (after + self.information)
+        change = self.change * np.sqrt(widening)
+        # Twice the gain in the log-likelihood, and in the log prior of the scaled changes.
+        gain = (change - self.change) * (2 * self.score - self.gram @ (change + self.change))
+        gain += np.log(widening * after / before) + self.change**2 * (before - after * widening)
+        total = gain.sum(axis=0) / 2 + self._log_prior(tau) - self._log_prior(self.tau)
+        accepted = -total < rng.standard_exponential(len(tau))
         self.tau = np.where(accepted, tau, self.tau)
         np.copyto(self.local, local, where=accepted)
         np.copyto(self.change, change, where=accepted)
 
-    def _log_density(self, tau: Array, local: Array, change: Array) -> Array:
-        """The posterior of log τ given what `step_tau` holds still, up to a constant."""
-        prior = local + self.slab
-        each = np.log(prior / (prior + self.information))
-        each += change * (2 * self.score - self.gram @ change - prior * change)
-        lambdas = np.log(tau / (1 + (tau * self.unit) ** 2 * local[self.clear])).sum(axis=0)
-        return each.sum(axis=0) / 2 + lambdas + np.log(tau / (self.tau_scale**2 + tau**2))
+    def _log_prior(self, tau: Array) -> Array:
+        """Of log τ, and of the log λⱼ that move against it, up to a constant."""
+        lambdas = np.log(tau / (1 + (tau * self.unit) ** 2 * self.local[self.clear])).sum(axis=0)
+        return lambdas + np.log(tau / (self.tau_scale**2 + tau**2))
