@@ -53,12 +53,13 @@ class Poisson(Family):
         return np.array([through - np.exp(self.log_density(y, eta, params)), through])
 
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
-        def ends(rates: Array) -> Array:
-            # RandomState, because NumPy has frozen its stream.
-            counts = np.random.RandomState(0).poisson(np.minimum(rates, 1e18))
-            return np.quantile(counts, tails, method="inverted_cdf")
-
-        return np.column_stack([ends(rates) for rates in means.T])
+        # RandomState, because NumPy has frozen its stream. Each row gets that from its start, and
+        # so depends on no other row.
+        stream, counts = np.random.RandomState(), np.empty(means.T.shape, np.int64)
+        for row, rates in enumerate(means.T):
+            stream.seed(0)
+            counts[row] = stream.poisson(np.minimum(rates, 1e18))
+        return np.quantile(counts, tails, axis=1, method="inverted_cdf", overwrite_input=True)
 
     def dispersion(self, y: Array, eta: Array, dof: float) -> float:
         return float(np.sum((y - np.exp(eta)) ** 2 / np.maximum(np.exp(eta), 1e-12)) / dof)
