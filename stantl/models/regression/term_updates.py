@@ -37,13 +37,16 @@ def update_terms(
 ) -> None:
     """Overwrite "delta", "delta_scale", "tau" and "log_tau" in Stan's draws, one row a draw."""
     gram = data["R"].T @ data["R"]
+    # Judged from all the draws, since a step must not depend on the draw that takes it.
+    standard_errors = 1 / np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    clear = np.mean(stan["delta_scale"] > standard_errors, axis=0) > 0.5
     for start in range(0, len(stan["sigma"]), _DRAWS):
         some = {name: draws[start : start + _DRAWS] for name, draws in stan.items()}
         state = _State(some, data, gram)
         for _ in range(_SWEEPS):
             state.step_each_term(rng)
             if not data["tau_fixed"]:
-                state.step_tau(rng)
+                state.step_tau(clear, rng)
         some["delta"][:] = (state.change * some["sigma"] + state.common).T
         some["delta_scale"][:] = 1 / np.sqrt(state.local + state.slab).T
         some["log_tau"][:] += np.log(state.tau / some["tau"])
@@ -69,7 +72,6 @@ class _State:
             width = data["slab"] * np.minimum(support / 4, 1)
             self.slab = stan["slab_raw"] ** -np.minimum((support - 1) / 2, 1) / width**2
         self.local = np.maximum(stan["delta_scale"].T ** -2 - self.slab, 0, order="C")
-        self.clear = np.median(self.local, axis=1) < self.information[:, 0]
 
     def step_each_term(self, rng: np.random.Generator) -> None:
         """Move each λⱼ in turn, with its change integrated out.
@@ -115,27 +117,28 @@ class _State:
         proposed = np.where(kind < 0.5, usual, wide) * np.tan(np.pi / 2 * cauchy) ** 2
         return proposed, np.log(chance**2 * weight(current) / weight(proposed))
 
-    def step_tau(self, rng: np.random.Generator) -> None:
+    def step_tau(self, clear: Array, rng: np.random.Generator) -> None:
         """Move τ, with each change over its conditional posterior sd held still.
 
-        So is each λⱼ, except that of a clearly changed term, for which the data fix τ λⱼ.
+        So is each λⱼ, except that of a term whose change is ``clear``, for which the data fix τ λⱼ.
         """
         factor = np.exp(0.25 * rng.standard_normal(len(self.tau)))
         tau, local = self.tau * factor, self.local / factor**2
-        local[self.clear] = self.local[self.clear]
+        local[clear] = self.local[clear]
         before, after = self.local + self.slab, local + self.slab  # the prior's precisions
         widening = (before + self.information) / (after + self.information)
         change = self.change * np.sqrt(widening)
         # Twice the gain in the log-likelihood, and in the log prior of the scaled changes.
         gain = (change - self.change) * (2 * self.score - self.gram @ (change + self.change))
         gain += np.log(widening * after / before) + self.change**2 * (before - after * widening)
-        total = gain.sum(axis=0) / 2 + self._log_prior(tau) - self._log_prior(self.tau)
+        total = gain.sum(axis=0) / 2 + self._log_prior(tau, clear)
+        total -= self._log_prior(self.tau, clear)
         accepted = -total < rng.standard_exponential(len(tau))
         self.tau = np.where(accepted, tau, self.tau)
         np.copyto(self.local, local, where=accepted)
         np.copyto(self.change, change, where=accepted)
 
-    def _log_prior(self, tau: Array) -> Array:
+    def _log_prior(self, tau: Array, clear: Array) -> Array:
         """Of log τ, and of the log λⱼ that move against it, up to a constant."""
-        lambdas = np.log(tau / (1 + (tau * self.unit) ** 2 * self.local[self.clear])).sum(axis=0)
+        lambdas = np.log(tau / (1 + (tau * self.unit) ** 2 * self.local[clear])).sum(axis=0)
         return lambdas + np.log(tau / (self.tau_scale**2 + tau**2))
