@@ -54,6 +54,7 @@ class Quadratic(Linear):
         gap = data.y_mean + shift - pilot.intercept_prior(self.rows)
         logs -= (gap / pilot.intercept_prior_sd(family)) ** 2 / 2
         exact = family.log_likelihood(self.rows.y, {})
-        basis = np.column_stack([self.rows.predictors - data.x_mean, np.ones(len(self.rows))])
-        moves = np.column_stack([slopes, shift])
-        return logs + resampling.in_blocks(exact, self.rows.offset + data.y_mean, basis, moves, {})
+        origin, ones = self.rows.offset + data.y_mean, np.ones(len(self.rows))
+        columns = np.vstack([origin, self.rows.predictors.T, ones])
+        columns[1:-1] -= data.x_mean[:, None]  # in place, since the design may be large
+        return logs + resampling.in_blocks(exact, columns, np.column_stack([slopes, shift]), {})

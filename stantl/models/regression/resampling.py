@@ -9,12 +9,10 @@ _BLOCK = 100_000  # rows times draws, which then stay in the processor's cache
 PROBES = 200
 
 
-def in_blocks(
-    exact: LogLikelihood, origin: Array, basis: Array, moves: Array, params: Parameters
-) -> Array:
-    """Each draw's log-likelihood, where its linear predictor is ``origin + basis @ move``."""
-    columns, moves = np.vstack([origin, basis.T]), np.column_stack([np.ones(len(moves)), moves])
-    logs, size = np.empty(len(moves)), _BLOCK // len(origin) + 1
+def in_blocks(exact: LogLikelihood, columns: Array, moves: Array, params: Parameters) -> Array:
+    """Each draw's log-likelihood, where its linear predictor is ``[1, *move] @ columns``."""
+    moves = np.column_stack([np.ones(len(moves)), moves])
+    logs, size = np.empty(len(moves)), _BLOCK // columns.shape[1] + 1
     with np.errstate(all="ignore"):
         for start in range(0, len(logs), size):
             part = slice(start, start + size)

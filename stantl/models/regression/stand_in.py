@@ -85,10 +85,12 @@ class StandIn(Latent):
         )
 
     def _log_ratios(self, moves: Array, params: Parameters) -> Array:
+        origin, basis = self._frame
+        columns = np.vstack([origin, basis.T])
         exact = self.rows.family.log_likelihood(self._y, self.pilot.params)
         with np.errstate(all="ignore"):
             approximate = self._approximate(moves, params)
-            return resampling.in_blocks(exact, *self._frame, moves, params) - approximate
+            return resampling.in_blocks(exact, columns, moves, params) - approximate
 
     @cached_property
     def _y(self) -> Array:
