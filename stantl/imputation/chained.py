@@ -3,10 +3,12 @@
 A column holds standardised numbers, or a factor's codes plus FACTOR. The last column holds each
 row's *lot*, a number in [0, 1) that decides its random draws. A row's imputation therefore depends
 on nothing but that row, once the equations are fitted.
+
+Every step before the final choice of a value is continuous in the table's numbers. So the rounding
+error in which processors differ does not lead to other imputations.
 """
 
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
@@ -44,7 +46,7 @@ class Equations:
     def __init__(self, table: Array, outcomes: int, seed: int, every_column: bool) -> None:
         chained = every_column or np.isnan(table).any(axis=0).sum() > 1
         self._imputer = IterativeImputer(
-            _Draw(outcomes, seed),
+            _Draw(outcomes, np.random.SeedSequence(seed)),
             max_iter=_CYCLES if chained else 1,
             tol=0,
             initial_strategy="median",
@@ -74,12 +76,16 @@ class _Draw(BaseEstimator):
     ridge regression, plus the residual of a row with a like prediction.
     """
 
-    def __init__(self, outcomes: int, seed: int) -> None:
+    def __init__(self, outcomes: int, seed: np.random.SeedSequence) -> None:
         self.outcomes, self.seed = outcomes, seed
+
+    def __sklearn_clone__(self) -> "_Draw":
+        """The imputer makes a clone for each variable and cycle. Each gets its own random draws."""
+        return _Draw(self.outcomes, self.seed.spawn(1)[0])
 
     def fit(self, x: Array, y: Array) -> Self:
         """Fit to the rows in which the variable was seen."""
-        rng = np.random.default_rng([self.seed, zlib.crc32(x.tobytes())])
+        rng = np.random.default_rng(self.seed)
         self.values_ = np.unique(y)
         self.levels_ = {j: np.unique(x[:, j]) for j in np.flatnonzero(x[0, :-1] >= FACTOR)}
         # Evenly spaced lots stay evenly spaced, in an order that differs between equations.
@@ -112,11 +118,13 @@ class _Draw(BaseEstimator):
         noise = np.append(len(y) ** -0.5 / np.sqrt(model.alpha_), np.zeros(x.shape[1]))
         self.coef_ = np.append(model.intercept_, model.coef_) + noise * rng.standard_normal()
         sizes, axes = np.linalg.eigh(model.sigma_)
-        self.coef_[1:] += axes @ (np.sqrt(sizes.clip(0)) * rng.standard_normal(len(sizes)))
+        # The symmetric root is unique, whereas rounding can flip or rotate the eigenvectors.
+        self.coef_[1:] += axes * np.sqrt(sizes.clip(0)) @ axes.T @ rng.standard_normal(len(sizes))
         leverage = model.alpha_ * np.sum(x @ model.sigma_ * x, axis=1) + 1 / len(y)
         fitted = x @ model.coef_ + model.intercept_
         residuals = (y - fitted) / np.sqrt(np.maximum(1 - leverage, 0.01))
-        bands = np.array_split(np.lexsort([rng.random(len(y)), fitted]), _bands(len(y)))
+        # Predictions that differ only by rounding are ties, which are broken at random.
+        bands = np.array_split(np.argsort(fitted + 1e-7 * rng.random(len(y))), _bands(len(y)))
         self.edges_ = np.array([fitted[band[0]] for band in bands[1:]])
         self.residuals_ = [np.sort(residuals[band]) for band in bands]
 

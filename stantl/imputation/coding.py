@@ -35,7 +35,7 @@ class Variable:
 
     name: str
     key: str
-    seen: pd.Series  # its different values
+    seen: pd.Series  # its different values, in order. Those that differ only by rounding are one
     is_factor: bool
     functions: Functions
 
@@ -49,6 +49,8 @@ class Variable:
     ) -> "Variable":
         """For a `tidy` column, in a formula with these variables' ``keys``."""
         name, seen = str(column.name), column.dropna().drop_duplicates().sort_values()
+        if column.dtype == float:
+            seen = seen[~_are_equal(seen.to_numpy(), seen.shift().to_numpy())]
         own = syntax.quote(name)
         is_factor = column.dtype != float or len(seen) <= _FEW_VALUES or own in factors
         used = {key for key in keys if name in syntax.columns_in(syntax.parse(key))}
@@ -59,13 +61,17 @@ class Variable:
 
     def codes(self, data: pd.DataFrame) -> Array:
         """Its values in ``data`` as numbers. A gap is NaN, and so is a level that was not seen."""
+        values = frames.column(data, self.name)
+        if self.seen.dtype == float and isinstance(values, np.ndarray):
+            closest = self.seen.to_numpy()[_nearest(self.seen.to_numpy(), values)]
+            values = np.where(_are_equal(values, closest), closest, values)
         if self.is_factor:
-            found = frames.as_factor(frames.column(data, self.name))
+            found = frames.as_factor(values)
             known = pd.Index(map(syntax.level_text, self.seen))
             at = np.append(known.get_indexer(found.categories), -1)[found.codes]
             return np.where(at < 0, np.nan, FACTOR + at)
-        seen = self._numbers(self.seen.to_frame())
-        return np.clip((self._numbers(data) - seen.mean()) / seen.std(), -FACTOR / 10, FACTOR / 10)
+        seen, found = (self._numbers(pd.DataFrame({self.name: v})) for v in (self.seen, values))
+        return np.clip((found - seen.mean()) / seen.std(), -FACTOR / 10, FACTOR / 10)
 
     def _numbers(self, data: pd.DataFrame) -> Array:
         cases, found = (
@@ -80,12 +86,22 @@ class Variable:
         """A `tidy` column with its gaps set to the values that have these codes."""
         known = self.codes(self.seen.to_frame())
         order, gaps = np.argsort(known), column.isna().to_numpy()
-        values = self.seen.iloc[order[np.searchsorted(known[order], codes[gaps])]]
+        values = self.seen.iloc[order[_nearest(known[order], codes[gaps])]]
         if column.dtype != self.seen.dtype:  # new rows may have other levels, or none
             column, values = column.astype(object), values.astype(object)
         column = column.copy()
         column[gaps] = values.to_numpy()
         return column
+
+
+def _are_equal(one: Array, other: Array) -> Array:
+    """Whether numbers are the same but for rounding error."""
+    return np.isclose(one, other, rtol=1e-14, atol=1e-300)
+
+
+def _nearest(increasing: Array, values: Array) -> Array:
+    """The position in ``increasing`` of the number that is nearest to each of ``values``."""
+    return np.searchsorted((increasing[1:] + increasing[:-1]) / 2, values)
 
 
 def _is_a_scale(key: str, seen: pd.Series, functions: Functions) -> bool:

@@ -117,10 +117,12 @@ def test_no_outcome_reaches_the_rows_that_are_scored():
     )
     data = pd.DataFrame({"x": rng.normal(size=2000), "y": rng.integers(0, 2, 2000)})
     data["x"] = (data["x"] + 2 * data["y"])[:1100]
-    found = stantl.evaluate("y ~ x", data, source, impute=3).validate().set_index("metric")
-    guessed = stantl.evaluate("y ~ x", data.fillna(data.mean()), source).validate()
-    assert found["estimate"]["auc"] == pytest.approx(guessed["estimate"][0], abs=0.01)
-    assert found["estimate"]["auc"] < 0.86  # with the outcome's help it is 0.92
+    auc, of_opposite = (
+        quietly(stantl.evaluate, "y ~ x", table, source, impute=3).validate()["estimate"][0]
+        for table in (data, data.assign(y=1 - data["y"]))
+    )
+    assert auc == pytest.approx(1 - of_opposite, abs=1e-12)  # so both had the same imputations
+    assert auc < 0.86  # with the outcome's help it is 0.92
 
 
 @pytest.mark.slow
@@ -159,12 +161,40 @@ def test_every_family_does_the_whole_job_with_gaps_and_groups(family, tmp_path):
 
 @pytest.mark.slow
 def test_imputation_removes_the_bias_of_gaps_that_depend_on_the_outcome():
-    data, formula = cohort(4000, "gaussian", 0), f"y ~ {TERMS}"
-    gappy, whole = with_gaps(data, 0, 0.25, data["y"]), stantl.fit_source(formula, data)
-    each = [stantl.fit_source(formula, table).coef for table in completed(formula, gappy, 10)]
-    dropped = quietly(stantl.fit_source, formula, gappy).coef
-    assert ((np.mean(each, axis=0) - whole.coef) / whole.se).abs().max() < 2
-    assert ((dropped - whole.coef) / whole.se).abs().max() > 3
+    """Over 30 cohorts, each coefficient's mean error is within its Monte Carlo error."""
+    formula, imputed, dropped = f"y ~ {TERMS}", [], []
+    for seed in range(30):
+        data = cohort(4000, "gaussian", seed)
+        gappy, whole = (
+            with_gaps(data, 100 + seed, 0.25, data["y"]),
+            stantl.fit_source(formula, data),
+        )
+        each = [stantl.fit_source(formula, t).coef for t in completed(formula, gappy, 2, seed=seed)]
+        imputed.append(np.mean(each, axis=0) - whole.coef)
+        dropped.append(quietly(stantl.fit_source, formula, gappy).coef - whole.coef)
+    bound = stats.t.isf(1e-4, 29)
+    assert np.abs(stats.ttest_1samp(imputed, 0).statistic).max() < bound
+    assert np.abs(stats.ttest_1samp(dropped, 0).statistic[1:]).min() > 2 * bound
+
+
+@pytest.mark.parametrize("share", [1, 0.3], ids=["every row", "some rows"])
+@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "cox"])
+def test_the_last_bit_of_a_predictor_changes_no_imputed_value(family, share):
+    rng = np.random.default_rng(0)
+    data = cohort(150, family, 0).assign(site=rng.choice(list("abc"), 150))
+    data = with_gaps(data, 1, columns=[*COEF.index, "site"])
+    formula = formula_for(family, "age + male + grade + log(marker) + site")
+
+    def imputations(table):
+        plan = Plan(formula, table, None, family=family, impute=2)
+        _, for_fitting, imputer = plan.completed([table], 0, for_fitting=True)
+        return pd.concat([*for_fitting, *imputer.completions(table, 0)])
+
+    expected = imputations(data)
+    for name in COEF.index:
+        moved = np.nextafter(data[name], rng.choice([-np.inf, np.inf]))
+        found = imputations(data.assign(**{name: moved.where(rng.random(150) < share, data[name])}))
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-14, atol=1e-300)
 
 
 def test_what_a_group_shares_is_taken_from_its_other_rows():
