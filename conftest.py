@@ -1,10 +1,16 @@
-"""The names that docstring examples may use."""
+"""The options of the test command, and the names that docstring examples may use."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import stantl
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--reseed", type=int, default=0, metavar="N", help="use the Nth other set of seeds"
+    )
 
 
 @pytest.fixture(scope="session")

@@ -1,15 +1,34 @@
 import os
+import sys
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 import stantl
-from stantl.engines import cmdstan
+from stantl.engines import base, cmdstan
 from tests.helpers import mixed_rows, rows
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def pytest_configure(config):
+    if shift := config.getoption("--reseed"):
+        reseed(shift)
+
+
+def reseed(shift):
+    """Give Stan, and every generator that a test makes, other seeds than the test asks for."""
+    generator, resolve = np.random.default_rng, base.resolve_seed
+
+    def default_rng(seed=None):
+        in_test = sys._getframe(1).f_globals["__name__"].startswith("tests.")
+        return generator([*np.ravel(seed), shift] if in_test else seed)
+
+    np.random.default_rng = default_rng
+    base.resolve_seed = lambda seed: (resolve(seed) + 7919 * shift) % 2**31
 
 
 @pytest.hookimpl(tryfirst=True)
