@@ -81,6 +81,11 @@ class Rows:
         return self.family.conjugate and not self.design.group
 
     @property
+    def is_person_time(self) -> bool:
+        """Whether they are times at risk with at most one event each, in a Poisson model."""
+        return self.family.name == "poisson" and bool(self.design.offsets) and self.y.max() <= 1
+
+    @property
     def stratum(self) -> Array:
         """The number of each row's stratum."""
         return stratum_of(self.y) if self.design.strata else np.zeros(len(self), int)
@@ -154,6 +159,12 @@ class Rows:
     def counts(self) -> Array:
         """How many observations each row stands for: 1, or its trials."""
         return self.family.counts(self.y)
+
+    def as_columns(self) -> list[Array] | None:
+        """The arrays in which copies of a row are equal; None if such copies are expected."""
+        return (
+            None if self.group is not None or self.is_person_time else [self.x, self.y, self.offset]
+        )
 
     def centred(self) -> "Rows":
         """With each predictor less its mean, if there is an intercept to take that up."""

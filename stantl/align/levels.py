@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from stantl.align.terms.interpret import Understood
 from stantl.errors import InputError, listing, warn
-from stantl.formula.design import UNNAMED, in_asked_order, reference_advice
-from stantl.formula.syntax import Variable
+from stantl.formula import frames
+from stantl.formula.design import UNNAMED, asked_levels, reference_advice
+from stantl.formula.variables import Variable, in_asked_order
 from stantl.sources.record import SourceRecord
 
 
@@ -15,7 +18,8 @@ def source_levels(
     """The levels that one source had, baseline first. None if it lacks the factor."""
     key, readings, details = variable.key, understood.found, source.details
     if key in understood.orders:
-        return sorted(understood.orders[key], key=lambda level: level != variable.reference)
+        asked = variable.reference_among(understood.orders[key])
+        return sorted(understood.orders[key], key=lambda level: level != asked)
     atoms = [a for r in readings if "b" not in r.marks for a in r.atoms if a.key == key]
     named = list(dict.fromkeys(atom.level for atom in atoms if atom.level))
     # Beside its main effect an interaction may name every level, the baseline too.
@@ -42,8 +46,8 @@ def source_levels(
     if reference is None:
         candidates = [v for v in named if v not in coded] or [v for v in present if v not in coded]
         _refuse_near_misses(key, candidates, named)
-        if variable.reference in candidates:
-            candidates = [str(variable.reference)]
+        if len(candidates) > 1 and (asked := variable.reference_among(present)) in candidates:
+            candidates = [str(asked)]
         if len(candidates) > 1:
             raise InputError(
                 f"The source has no coefficient for the levels {listing(candidates)} of {key!r} "
@@ -91,14 +95,14 @@ def _refuse_other_spellings(key: str, printed: list[str], present: list[str]) ->
 
 
 def common_levels(
-    variable: Variable, present: list[str], of_sources: Sequence[list[str] | None]
+    variable: Variable, factor: pd.Categorical, of_sources: Sequence[list[str] | None]
 ) -> list[str]:
     """The design's levels: the first source's coding, then the others' and the target's."""
     known = sorted(filter(None, of_sources), key=lambda levels: levels[0] == UNNAMED)
     if not known:
-        return in_asked_order(variable, present)
+        return asked_levels(variable, factor)
     seen = list(dict.fromkeys([*known[0], *(v for rest in known for v in rest if v != UNNAMED)]))
-    if new := sorted(set(present) - set(seen)):
+    if new := sorted(set(frames.levels_present(factor)) - set(seen)):
         _refuse_near_misses(variable.key, new, seen)
         warn(
             f"The source never saw the level {listing(new)} of {variable.key!r}. Its effect is "

@@ -12,6 +12,7 @@ from stantl.checks import Array
 from stantl.errors import InputError, listing, nearest, warn
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Design
+from stantl.formula.variables import read_variable
 from stantl.sources.record import SourceRecord
 
 
@@ -94,7 +95,7 @@ def _columns_of(term: str, design: Design) -> Array:
     if term in design.names and ":" in term:
         return np.array(design.names) == term
     try:
-        parts = [syntax.read_variable(p, syntax.parse(p)).key for p in term.split(":")]
+        parts = [read_variable(p, syntax.parse(p)).key for p in term.split(":")]
     except InputError:
         parts = [syntax.quote(term)]
     covered = []

@@ -52,7 +52,7 @@ class Products:
 
 def find_products(design: Design, cases: CompleteCases, counts: Array) -> Products | None:
     """The centring of a design on these rows. None if it has only main effects."""
-    columns = [canonical_form(column) for column in design.columns]
+    columns = list(map(_as_product, design.columns))
     names = {atom: _variable(atom, cases) for column in columns for atom in column}
     parts = [_by_variable(column, names) for column in columns]
     groups: dict[frozenset[str], list[int]] = defaultdict(list)
@@ -86,6 +86,13 @@ def find_products(design: Design, cases: CompleteCases, counts: Array) -> Produc
     atoms = {j: [_size(a, mains, vectors[names[a]]) for a in columns[j]] for j in found}
     sds = {j: sd for j, (_, sd) in found.items()}
     return Products(Centring(np.array(order), block), sds, atoms)
+
+
+def _as_product(column: Column) -> Column:
+    """A column's `canonical_form`, unless that would split off a constant, as in I(10 * age)."""
+    atoms = canonical_form(column)
+    is_split = len(atoms) > len(column)
+    return column if is_split and not all(syntax.columns_of([a.key]) for a in atoms) else atoms
 
 
 def _variable(atom: Atom, cases: CompleteCases) -> str:

@@ -20,6 +20,7 @@ from stantl.formula import frames, syntax
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.terms import Formula
+from stantl.formula.variables import Variable
 from stantl.results.published import NO_INTERCEPT
 from stantl.sources.baseline import Baseline, why_no_risks
 from stantl.sources.record import SourceRecord
@@ -108,6 +109,11 @@ def _on_columns(
     names, columns = [name for name, _, _ in summands], [column for _, _, column in summands]
     keys = list(dict.fromkeys(atom.key for reading in terms.found for atom in reading.atoms))
     offsets = details.offsets or []
+    if lacking := [name for name in syntax.columns_of(offsets) if name not in data.columns]:
+        raise InputError(
+            f"The source adds the offset {' + '.join(offsets)} to its linear predictor, so the "
+            f"data need the column {listing(lacking)}."
+        )
     cases = CompleteCases(data, [*keys, *offsets, *strata], {}, details.constants)
     for key in [*keys, *offsets] if cases.count else ():
         cases.values(key)
@@ -125,7 +131,7 @@ def _levels(source: SourceRecord, terms: Understood, cases: CompleteCases) -> di
     readings = (r for r in terms.found if r.weight)
     for key in dict.fromkeys(atom.key for r in readings for atom in r.atoms if atom.level):
         present = frames.levels_present(cases.factor(key))
-        known = source_levels(syntax.Variable(key, key), present, terms, source) or present
+        known = source_levels(Variable(key, key), present, terms, source) or present
         if unseen := [level for level in present if level not in known]:
             raise InputError(
                 f"{key!r} has the level {listing(unseen)}, which the source never saw, so it "

@@ -34,6 +34,7 @@ from stantl.formula import design as designs
 from stantl.formula import frames
 from stantl.formula.design import Atom, Design
 from stantl.formula.evaluate import CompleteCases
+from stantl.formula.stacked import report_stacked
 from stantl.formula.terms import Formula
 from stantl.imputation.cohort import imputable
 from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
@@ -185,13 +186,14 @@ def _common_design(formula: Formula, cases: CompleteCases, sources: list[_Interp
     """The formula's columns, with every level that the target or a source has."""
     factors = designs.factors_of(formula, cases)
     levels = {
-        v.key: common_levels(
-            v, frames.levels_present(cases.factor(v.key)), [s.levels[v.key] for s in sources]
-        )
+        v.key: common_levels(v, cases.factor(v.key), [s.levels[v.key] for s in sources])
         for v in factors
     }
     widths, booleans = designs.widths_of(formula, cases), designs.booleans_of(formula, cases)
-    design = designs.build_design(formula, factors, levels, widths, cases.constants, booleans)
+    theirs = {designs.canonical_form(r.atoms) for source in sources for r in source.terms.found}
+    design = designs.build_design(
+        formula, factors, levels, widths, cases.constants, booleans, theirs
+    )
     if len(design.columns) == design.intercept:
         raise InputError(f"The formula {formula.text!r} has no terms but the intercept.")
     return design.with_strata_of(cases)
@@ -206,8 +208,8 @@ def _report(
 ) -> None:
     """Try the rows, and each source on them. Of faults that explain each other, warn of one."""
     rows, check = target.rows, SourceCheck(target.rows)
-    if rows.group is None:
-        report_runs(rows.design, cases, rows.y)
+    if not report_stacked(cases.data, rows.as_columns()) and rows.group is None:
+        report_runs(rows, cases)
     scores = [rows.x @ matched.belief.mean for matched in target.sources.values()]
     explained = rows.family.outcome == "survival" and report_censoring_flag(rows, scores)
     for name, source in sources.items():

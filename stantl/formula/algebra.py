@@ -1,21 +1,18 @@
-"""Expanding +, -, :, *, / and ^ into terms, within the limits.
+"""Expanding +, -, *, /, %in%, : and ^ into terms as R does, within the limits.
 
-formulaic parses the formula, and the tests hold the result to its own expansion. That expansion
-is not used, because it builds all nᵏ products of ``(…)^k`` before dropping the repeats.
+formulaic is not used for this. Its %in% and its 1 in brackets are not R's, and it builds all nᵏ
+products of ``(…)^k`` before dropping the repeats.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
-
-from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import ASTNode, Token
 
 from stantl.checks import MAX_TERMS
 from stantl.errors import InputError
 
-# A term's variables as bits, and as numbers in the order written. The intercept has none.
+# A term's variables as bits, and as numbers in the order written.
 Terms: TypeAlias = dict[int, tuple[int, ...]]
+_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "%in%": 3, ":": 4, "^": 5, "**": 5}
 _MOST_STEPS = 2_000_000
 
 
@@ -23,67 +20,89 @@ class Unreadable(Exception):
     """The text is no formula."""
 
 
-def expand(skeleton: str, dot: list[int]) -> list[tuple[int, ...]]:
-    """The terms of a right-hand side in ``v0``, ``v1``, ..., lowest order first."""
-    try:
-        tree = DefaultFormulaParser().get_ast(f"y ~ {skeleton}")
-    except (FormulaicError, SyntaxError, ValueError, TypeError, IndexError, KeyError):
-        raise Unreadable from None
-    if not isinstance(tree, ASTNode) or tree.operator.symbol != "~":
+def expand(words: Sequence[int | str], dot: list[int]) -> list[tuple[int, ...]]:
+    """The terms of a right-hand side, lowest order first. The intercept is the empty term.
+
+    ``words`` has a number for each variable, and text for each symbol. ``dot`` is what . means.
+    """
+    expansion = _Expansion(words, dot)
+    terms = expansion.expression(1, removed=False)
+    if expansion.words:
         raise Unreadable
-    return sorted(_Expansion(dot).of(list(tree.args)[-1]).values(), key=len)
+    return [*[()] * expansion.intercept, *sorted(terms.values(), key=len)]
 
 
 class _Expansion:
-    def __init__(self, dot: list[int]) -> None:
-        self.dot, self.steps = dot, 0
+    """Reads the words from left to right. Wherever it stands, 0 or 1 only sets ``intercept``."""
 
-    def of(self, tree: ASTNode | Token) -> Terms:
-        """Evaluate with a stack, since a long sum is a deep tree."""
-        nodes, pending = [], [tree]
-        while pending:
-            nodes.append(node := pending.pop())
-            if isinstance(node, ASTNode):
-                pending += list(node.args)[: 1 if _is_power(node) else None]
-        values: list[Terms] = []
-        for node in reversed(nodes):
-            if isinstance(node, Token):
-                values.append(_operand(node.token))
-            elif _is_power(node):
-                values.append(self._power(values.pop(), list(node.args)[1]))
+    def __init__(self, words: Sequence[int | str], dot: list[int]) -> None:
+        self.words, self.dot = list(words)[::-1], dot
+        self.intercept, self.steps = True, 0
+
+    def expression(self, least: int, removed: bool) -> Terms:
+        """The terms up to the next operator whose precedence is under ``least``."""
+        terms = self._operand(removed)
+        while self.words and (rank := _PRECEDENCE.get(str(self.words[-1]), 0)) >= least:
+            if (symbol := str(self.words.pop())) in ("^", "**"):
+                terms = self._power(terms, self._next())
+                if self.words[-1:] in (["^"], ["**"]):  # R takes no power of an exponent
+                    raise Unreadable
             else:
-                operands = [values.pop() for _ in node.args][::-1]
-                values.append(self._apply(node.operator.symbol, operands))
-            _check_count(values[-1])
-        return values[0]
+                right = self.expression(rank + 1, removed != (symbol == "-"))
+                terms = self._apply(symbol, terms, right)
+            _check_count(terms)
+        return terms
 
-    def _apply(self, symbol: str, operands: list[Terms]) -> Terms:
-        match symbol, operands:
-            case ".", []:
-                return self._joined({}, ((1 << at, (at,)) for at in self.dot))
-            case "+", [terms]:
-                return terms
-            case "-", [_]:
-                return {}
-            case "+", [left, right]:
+    def _next(self) -> int | str:
+        if not self.words:
+            raise Unreadable
+        return self.words.pop()
+
+    def _operand(self, removed: bool) -> Terms:
+        signs, is_first = [], not self.steps
+        while (word := self._next()) in ("+", "-"):
+            signs.append(word)
+        removed ^= signs.count("-") % 2 == 1
+        if word in ("0", "1"):
+            self.intercept = (word == "1") != removed
+            return {}
+        if "-" in signs and not is_first:  # R passes over the z in x + -z, and does not remove it
+            raise Unreadable
+        if word == "(":
+            terms = self.expression(1, removed)
+            if self._next() != ")":
+                raise Unreadable
+        elif word == "." or isinstance(word, int):
+            variables = [word] if isinstance(word, int) else self.dot
+            terms = self._joined({}, ((1 << at, (at,)) for at in variables))
+        else:
+            raise Unreadable
+        return {} if "-" in signs else terms
+
+    def _apply(self, symbol: str, left: Terms, right: Terms) -> Terms:
+        match symbol:
+            case "+":
                 return self._joined(left, right.items())
-            case "-", [left, right]:
+            case "-":
                 for bits in right:
                     left.pop(bits, None)
                 return left
-            case ":", [left, right]:
+            case ":" if left and right:  # with a side that has no term, R drops the other too
                 return self._crossed(left, right)
-            case "*", [left, right]:
+            case "*" if left:
                 crossed = self._crossed(left, right)
                 return self._joined(self._joined(left, right.items()), crossed.items())
-            case "in", [inner, outer_terms]:
-                return self._apply("/", [outer_terms, inner])
-            case "/", [left, right] if left:
-                self._charge(sum(map(len, left.values())))
-                outer = tuple(dict.fromkeys(at for term in left.values() for at in term))
-                nested = self._crossed({sum(1 << at for at in outer): outer}, right)
-                return self._joined(left, nested.items())
+            case "/" if left:
+                return self._joined(left, self._crossed(self._as_one(left), right).items())
+            case "%in%" if left and right:
+                return self._crossed(left, self._as_one(right))
         raise Unreadable
+
+    def _as_one(self, terms: Terms) -> Terms:
+        """The interaction of all their variables."""
+        self._charge(sum(map(len, terms.values())))
+        variables = tuple(dict.fromkeys(at for term in terms.values() for at in term))
+        return {sum(1 << at for at in variables): variables}
 
     def _joined(self, terms: Terms, more: Iterable[tuple[int, tuple[int, ...]]]) -> Terms:
         for bits, term in more:
@@ -102,8 +121,8 @@ class _Expansion:
             _check_count(terms)
         return terms
 
-    def _power(self, base: Terms, exponent: ASTNode | Token) -> Terms:
-        digits = exponent.token if isinstance(exponent, Token) else ""
+    def _power(self, base: Terms, exponent: int | str) -> Terms:
+        digits = exponent if isinstance(exponent, str) else ""
         if not (digits.isascii() and digits.isdigit() and len(digits) < 10 and int(digits)):
             raise Unreadable
         terms = base
@@ -117,18 +136,6 @@ class _Expansion:
         self.steps += steps
         if self.steps > _MOST_STEPS:
             raise _too_many()
-
-
-def _is_power(node: ASTNode) -> bool:
-    return node.operator.symbol in ("^", "**")
-
-
-def _operand(word: str) -> Terms:
-    if word == "1":
-        return {0: ()}
-    if not (word.startswith("v") and word[1:].isdigit()):
-        raise Unreadable
-    return {1 << int(word[1:]): (int(word[1:]),)}
 
 
 def _check_count(terms: Terms) -> None:

@@ -1,14 +1,16 @@
 """Which factors of each term drop their baseline, so that the design has full rank."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
+from itertools import product
 
 import pandas as pd
 
 from stantl.checks import MAX_TERMS, within_limit
 from stantl.errors import InputError
-from stantl.formula.syntax import Variable
 from stantl.formula.terms import Term
+from stantl.formula.variables import Variable
 
 # A block of columns: its variables, and whether each drops its baseline.
 Block = list[tuple[Variable, bool]]
@@ -18,11 +20,63 @@ _MOST_WORK = 100_000
 
 def blocks(
     terms: Sequence[Term], factors: Set[Variable], sizes: Mapping[Variable, int]
-) -> list[Block]:
-    """The design's blocks. ``sizes`` has each variable's columns, less a factor's baseline."""
-    margins = _new_margins(terms, factors, sizes)
-    coded = _by_formulaic(terms, factors) if max(margins) > 1 else {}
-    return [b for t in terms for b in coded.get(frozenset(t), [[(v, v in factors) for v in t]])]
+) -> tuple[list[Block], list[Block]]:
+    """The blocks of a full-rank design that spans every term, and those of R's model.
+
+    The two are the same unless R's columns span less, which needs an interaction without its
+    margins, as in x:z + x:g. ``sizes`` has each variable's columns, less a factor's baseline.
+    """
+    plain = [[(v, v in factors) for v in term] for term in terms]
+    if max(_new_margins(terms, factors, sizes)) == 1:
+        return plain, plain
+    coded = _by_formulaic(terms, factors)
+    full = [b for t, own in zip(terms, plain, strict=True) for b in coded.get(frozenset(t), [own])]
+    as_in_r = _by_rs_rule(terms, factors)
+    return full, full if _effects(as_in_r, factors) == _effects(full, factors) else as_in_r
+
+
+def needing_both_levels(
+    terms: Sequence[Term], factors: Set[Variable], booleans: Set[Variable]
+) -> set[Variable]:
+    """The ``booleans`` that must be factors, because 0/1 columns would give another model."""
+    sizes, every = {v: 1 for term in terms for v in term}, factors | booleans
+    as_factors = blocks(terms, every, sizes)
+    found = {v for block in as_factors[0] for v, reduced in block if v in booleans and not reduced}
+    as_numbers = blocks(terms, factors | found, sizes)
+    for one, other in zip(as_factors, as_numbers, strict=True):
+        if differing := _effects(one, every) ^ _effects(other, factors | found):
+            return found | {
+                v for t in terms if any(e <= set(t) for e in differing) for v in t if v in booleans
+            }
+    return found
+
+
+def _by_rs_rule(terms: Sequence[Term], factors: Set[Variable]) -> list[Block]:
+    """R drops a factor's baseline if the rest of the term is part of any earlier term.
+
+    Without an intercept, the formula's first factor keeps its baseline.
+    """
+    holding: dict[Variable, set[int]] = defaultdict(set)  # the earlier terms that have a variable
+    found, has_constant = [], () in terms
+    for at, term in enumerate(terms):
+        block = []
+        for variable in term:
+            rest = [holding[other] for other in term if other != variable]
+            reduced = variable in factors and bool(not rest or set.intersection(*rest))
+            block.append((variable, reduced and has_constant))
+            has_constant |= variable in factors
+        found.append(block)
+        for variable in term:
+            holding[variable].add(at)
+    return found
+
+
+def _effects(coded: list[Block], factors: Set[Variable]) -> set[frozenset[Variable]]:
+    """The main effects and interactions that blocks span. A whole factor also spans 1."""
+    options = (
+        [[v, *[None] * (v in factors and not reduced)] for v, reduced in block] for block in coded
+    )
+    return {frozenset(filter(None, chosen)) for ways in options for chosen in product(*ways)}
 
 
 def _new_margins(

@@ -12,8 +12,8 @@ from stantl.checks import Array, unique_names
 from stantl.errors import InputError, listing
 from stantl.formula import coding, frames, grouping, syntax
 from stantl.formula.evaluate import CompleteCases, Functions
-from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula
+from stantl.formula.variables import Variable, in_asked_order
 
 INTERCEPT = "Intercept"
 _INTERCEPTS = {
@@ -158,8 +158,7 @@ def factors_of(formula: Formula, cases: CompleteCases) -> list[Variable]:
         v for v in variables if v.as_factor or isinstance(cases.values(v.key), pd.Categorical)
     }
     if booleans := booleans_of(formula, cases):
-        coded = coding.blocks(formula.terms, factors | booleans, dict.fromkeys(variables, 1))
-        factors |= booleans & {v for block in coded for v, reduced in block if not reduced}
+        factors |= coding.needing_both_levels(formula.terms, factors, booleans)
     return [variable for variable in variables if variable in factors]
 
 
@@ -172,17 +171,6 @@ def widths_of(formula: Formula, cases: CompleteCases) -> dict[str, int]:
     """The number of columns of each variable that is a matrix."""
     values = {variable.key: cases.values(variable.key) for variable in formula.variables}
     return {key: value.shape[1] for key, value in values.items() if value.ndim == 2}
-
-
-def in_asked_order(variable: Variable, levels: list[str]) -> list[str]:
-    """Levels ordered as ``factor(levels=)`` or ``relevel(ref=)`` asks."""
-    if variable.order:
-        if unlisted := [level for level in levels if level not in variable.order]:
-            raise InputError(f"{variable.label!r} does not list the level {listing(unlisted)}.")
-        levels = [level for level in variable.order if level in levels]
-    if variable.reference is not None and variable.reference not in levels:
-        raise InputError(f"{variable.label!r}: no row has the level {variable.reference!r}.")
-    return sorted(levels, key=lambda level: level != variable.reference)
 
 
 def check_variables(formula: Formula, cases: CompleteCases, trusted: Iterable[str] = ()) -> None:
@@ -206,9 +194,15 @@ def build_design(
     widths: Mapping[str, int],
     constants: Mapping[str, dict[str, Any]],
     booleans: Collection[Variable],
+    of_sources: Collection[Column] = (),
 ) -> Design:
-    """Lay out the columns of ``formula`` for the given levels."""
+    """Lay out the columns of ``formula`` for the given levels.
+
+    ``of_sources`` are the sources' columns, in `canonical_form`. If R would leave one of them out
+    though the formula's terms span it, the design keeps it, as patsy and formulaic do.
+    """
     is_factor = set(factors)
+    levels = {**levels, **{v.key: ["0", "1"] for v in booleans if len(levels.get(v.key, ())) == 1}}
 
     def choices(variable: Variable, reduced: bool) -> list[tuple[str, Atom]]:
         label, key = variable.label, variable.key
@@ -222,10 +216,21 @@ def build_design(
         return [(_shown(label), Atom(key))]
 
     sizes = {v: len(choices(v, reduced=True)) for v in formula.variables}
-    coded = coding.blocks(formula.terms, is_factor, sizes)
-    blocks = [[choices(*item) for item in block] for block in coded]
-    # The first variable of an interaction varies fastest, as in R.
-    products = [item[::-1] for block in blocks for item in itertools.product(*block[::-1])]
+
+    def products_of(coded: list[coding.Block]) -> list[tuple[tuple[str, Atom], ...]]:
+        blocks = [[choices(*item) for item in block] for block in coded]
+        # The first variable of an interaction varies fastest, as in R.
+        return [item[::-1] for block in blocks for item in itertools.product(*block[::-1])]
+
+    full_rank, as_in_r = coding.blocks(formula.terms, is_factor, sizes)
+    products = products_of(as_in_r)
+    if of_sources and full_rank != as_in_r:
+        rs, others = (
+            {canonical_form(atom for _, atom in product) for product in found}
+            for found in (products, products_of(full_rank))
+        )
+        if (others - rs).intersection(of_sources):
+            products = products_of(full_rank)
     names = [":".join(name for name, _ in product) or INTERCEPT for product in products]
     unique_names(pd.Index(names), "Rename a column: the design")
     columns = [tuple(atom for _, atom in product) for product in products]
@@ -245,11 +250,16 @@ def build_design(
     )
 
 
+def asked_levels(variable: Variable, factor: pd.Categorical) -> list[str]:
+    """The levels of a variable that have rows, in the order that the formula asks for."""
+    return in_asked_order(variable, frames.levels_present(factor), list(factor.categories))
+
+
 def own_design(formula: Formula, cases: CompleteCases) -> Design:
     """The design that the rows themselves suggest, with no source to follow."""
     check_variables(formula, cases)
     factors = factors_of(formula, cases)
-    levels = {v.key: in_asked_order(v, frames.levels_present(cases.factor(v.key))) for v in factors}
+    levels = {v.key: asked_levels(v, cases.factor(v.key)) for v in factors}
     widths, booleans = widths_of(formula, cases), booleans_of(formula, cases)
     design = build_design(formula, factors, levels, widths, cases.constants, booleans)
     return design.with_strata_of(cases)

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.errors import InputError
-from stantl.formula import frames, responses, syntax, transforms
+from stantl.errors import InputError, warn
+from stantl.formula import arguments, frames, responses, syntax, transforms
 from stantl.formula.frames import Values
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -113,7 +113,14 @@ class CompleteCases:
         if key not in self._factors:
             if self.values(key).ndim > 1:
                 raise InputError(f"{key!r} has several columns, so it cannot be a factor.")
-            self._factors[key] = frames.as_factor(self.values(key))
+            tree = self._trees[key]
+            values = self._labels(tree) if isinstance(tree, ast.Name) else self.values(key)
+            if isinstance(values, np.ndarray) and np.abs(values).max(initial=0) > 2**53:
+                warn(
+                    f"The labels in {key!r} are held as floats, which keep only 15 digits, so "
+                    "different ones may have merged. Read that column as text."
+                )
+            self._factors[key] = frames.as_factor(values)
         return self._factors[key]
 
     def is_boolean(self, key: str) -> bool:
@@ -178,10 +185,18 @@ class CompleteCases:
     def _number(self, node: ast.expr) -> Array:
         return _as_numbers(ast.unparse(node), self._evaluate(node))
 
+    def _labels(self, node: ast.expr) -> Any:
+        """An expression's values as labels, so with long whole numbers kept exact."""
+        if isinstance(node, ast.Name):
+            exact = frames.long_labels(self.data[syntax.unquote(node.id)])
+            if exact is not None:
+                return exact[self.complete].remove_unused_categories()
+        return self._evaluate(node)
+
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Array:
         if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](*_by_row([self._number(left), self._number(right)]))
-        sides = _by_row([self._evaluate(left), self._evaluate(right)])
+        sides = _by_row([self._labels(left), self._labels(right)])
         if any(np.asarray(side).dtype.kind in "OU" for side in sides):
             sides = [np.vectorize(syntax.level_text, [object])(np.asarray(s)) for s in sides]
         same = np.isin(*sides) if isinstance(op, ast.In | ast.NotIn) else sides[0] == sides[1]
@@ -190,6 +205,8 @@ class CompleteCases:
     def _call(self, name: str, node: ast.Call) -> Any:
         if name in responses.CALLS:
             return self._response(name, node)
+        if name in transforms.ELEMENTWISE:
+            return self._call_elementwise(name, node)
         keywords = {str(item.arg): self._evaluate(item.value) for item in node.keywords}
         if name in transforms.STATEFUL:
             call = ast.unparse(node)
@@ -198,16 +215,11 @@ class CompleteCases:
                 self.learned.add(call)
             state = self.constants.get(call, {})
             return transforms.apply_stateful(name, self._number(node.args[0]), keywords, state)
-        if name in transforms.ELEMENTWISE:
-            arguments = [self._evaluate(argument) for argument in node.args]
-            most = {"where": 3, "clip": 3, "cut": 3, "log": 2, "round": 2}.get(name)
-            function = transforms.ELEMENTWISE[name]
-            # A spare argument of a NumPy function is its output, which it would overwrite.
-            if len(arguments) > (most or getattr(function, "nin", 1)) or "out" in keywords:
-                raise InputError(f"{ast.unparse(node)!r} has too many arguments.")
-            if name != "where" and arguments:
-                arguments[0] = _as_numbers(ast.unparse(node.args[0]), arguments[0])
-            return function(*_by_row(arguments), **keywords)
+        if name == "factor" and keywords.keys() == {"levels", "labels"}:
+            levels = pd.Index([syntax.level_text(level) for level in keywords["levels"]])
+            factor = frames.as_factor(self._labels(node.args[0]))
+            codes = levels.get_indexer(factor.categories)[factor.codes]
+            return transforms.with_labels(codes, keywords["labels"])
         if name not in self.functions:
             raise InputError(
                 f"The formula calls {name}(), which is not built in, and a saved fit holds no "
@@ -215,6 +227,20 @@ class CompleteCases:
                 f"{name}}}). To pickle a fit, define it at the top level of a module."
             )
         return self._call_own(name, [self._evaluate(a) for a in node.args], keywords)
+
+    def _call_elementwise(self, name: str, node: ast.Call) -> Any:
+        defaults = transforms.PARAMETERS.get(name, {"x": ...})
+        named = {
+            transforms.PARAMETER_ALIASES.get(str(k.arg), str(k.arg)): k.value for k in node.keywords
+        }
+        given = arguments.matched(name, list(defaults), node.args, named)
+        values = defaults | {
+            key: self._number(tree) if key == "x" else self._evaluate(tree)
+            for key, tree in given.items()
+        }
+        if lacking := [key for key, value in values.items() if value is ...]:
+            raise InputError(f"{ast.unparse(node)!r} lacks the argument {lacking[0]!r}.")
+        return transforms.ELEMENTWISE[name](*_by_row(list(values.values())))
 
     def _response(self, name: str, node: ast.Call) -> Array:
         first, *rest = responses.arguments(node)
@@ -235,7 +261,7 @@ class CompleteCases:
         times = list(map(self._number, [first, *rest[:-1]]))
         return responses.survival(times, event, key, bool(state["one_two"]))
 
-    def _call_own(self, name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    def _call_own(self, name: str, unnamed: list[Any], keywords: dict[str, Any]) -> Any:
         """Call the caller's function, and check that it treats each row on its own."""
 
         def on(rows: slice) -> Any:
@@ -245,7 +271,7 @@ class CompleteCases:
                 return pd.Series(value[rows], copy=True) if isinstance(value, np.ndarray) else value
 
             named = {key: part(value) for key, value in keywords.items()}
-            result = self.functions[name](*map(part, arguments), **named)
+            result = self.functions[name](*map(part, unnamed), **named)
             return frames.as_values(pd.Series(result), name) if np.ndim(result) == 1 else result
 
         whole, half = on(slice(None)), slice(self.count // 2, None)

@@ -103,6 +103,15 @@ def as_factor(values: Values) -> pd.Categorical:
     return _factor(codes, levels, declared=True)
 
 
+def long_labels(series: pd.Series) -> pd.Categorical | None:
+    """A column of whole numbers as a factor, if floats would round them; or else None."""
+    if pd.api.types.infer_dtype(series, skipna=True) != "integer":
+        return None
+    codes, values = pd.factorize(series, sort=True)
+    is_long = len(values) and max(-int(values[0]), int(values[-1])) > 2**53
+    return _factor(codes, values, declared=True) if is_long else None
+
+
 def _factor(codes: Array, levels: Any, declared: bool = False) -> pd.Categorical:
     texts = [level_text(level) for level in levels]
     kept = [text for text in dict.fromkeys(texts) if text.strip()]  # blank text is missing

@@ -70,8 +70,8 @@ def groups_of(keys: Sequence[str], data: pd.DataFrame, functions: Functions) -> 
 
 def _labels(key: str, data: pd.DataFrame, functions: Functions) -> pd.Categorical:
     column = data.get(syntax.unquote(key))
-    if isinstance(column, pd.Series) and column.dtype.kind in "iuM":
-        codes, values = pd.factorize(column, sort=True)  # as floats, long identifiers would merge
+    if isinstance(column, pd.Series) and column.dtype.kind == "M":  # a date is no predictor
+        codes, values = pd.factorize(column, sort=True)
         return pd.Categorical.from_codes(codes, pd.Index(map(str, values), dtype=object))
     codes, levels = np.full(len(data), -1), pd.Index([], dtype=object)
     if set(syntax.columns_in(syntax.parse(key))) <= set(data.columns):

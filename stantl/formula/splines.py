@@ -1,4 +1,4 @@
-"""The splines of R that formulaic lacks. Each fills an empty ``_state`` with its knots."""
+"""R's knots, and its splines that formulaic lacks. Each fills an empty ``_state`` with knots."""
 
 from typing import Any
 
@@ -10,26 +10,46 @@ from stantl.errors import InputError
 _TIED = 0.05  # the share of rows at an end value from which rms puts no knot on it
 
 
+def placed_knots(name: str, x: Array, arguments: dict[str, Any]) -> dict[str, Any]:
+    """The inner knots and the bounds of ``bs`` or ``ns``, where R puts them, in order.
+
+    Knots that are not listed are quantiles of the rows within the bounds.
+    """
+    stated = arguments["lower_bound"], arguments["upper_bound"]
+    ends = (
+        own if end is None else end for end, own in zip(stated, (x.min(), x.max()), strict=True)
+    )
+    low, high = sorted(map(float, ends))
+    if (knots := arguments["knots"]) is None:
+        without_knots = arguments.get("degree", 1) + arguments["include_intercept"]
+        if (count := (arguments["df"] or without_knots) - without_knots) < 0:
+            raise InputError(f"{name}() needs a df of at least {without_knots}.")
+        knots = np.quantile(x[(x >= low) & (x <= high)], np.linspace(0, 1, count + 2)[1:-1])
+    knots = sorted(map(float, knots))
+    if outside := [knot for knot in knots if not low <= knot <= high]:
+        raise InputError(
+            f"{name}() has a knot at {outside[0]:g}, outside its bounds of {low:g} and {high:g}. "
+            "State wider ones as Boundary.knots = c(low, high)."
+        )
+    return {"knots": knots, "lower_bound": low, "upper_bound": high}
+
+
 def natural(
     x: Array,
     df: int | None,
-    knots: list[float] | None,
-    lower_bound: float | None,
-    upper_bound: float | None,
+    knots: list[float],
+    include_intercept: bool,
+    lower_bound: float,
+    upper_bound: float,
     _state: dict[str, Any],
 ) -> Array:
     """R's ``splines::ns``: cubic B-splines, linear beyond the bounds."""
     from scipy.interpolate import BSpline
 
     if "knots" not in _state:
-        low = x.min() if lower_bound is None else lower_bound
-        high = x.max() if upper_bound is None else upper_bound
-        if knots is None:
-            shares = np.linspace(0, 1, (df or 1) + 1)[1:-1]
-            knots = list(np.quantile(x[(x >= low) & (x <= high)], shares))
-        _state["knots"] = [low] * 4 + sorted(knots) + [high] * 4
+        _state["knots"] = [lower_bound] * 4 + knots + [upper_bound] * 4
     grid = np.array(_state["knots"], dtype=float)
-    spline = BSpline(grid, np.eye(len(grid) - 4)[:, 1:], 3)
+    spline = BSpline(grid, np.eye(len(grid) - 4)[:, int(not include_intercept) :], 3)
     inside = np.clip(x, grid[0], grid[-1])
     basis = spline(inside) + (x - inside)[:, None] * spline(inside, nu=1)
     return basis @ np.linalg.qr(spline(grid[[0, -1]], nu=2).T, mode="complete").Q[:, 2:]

@@ -6,13 +6,14 @@ The canonical text of an expression is its *key*: ``I(x^2)``, ``I(x ** 2)`` and
 
 import ast
 import keyword
+import numbers
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Collection, Iterable
+from functools import lru_cache, reduce
 
 from stantl.errors import InputError, clipped
-from stantl.formula.transforms import ALIASES, ELEMENTWISE, RCS, STATEFUL, bind_arguments
+from stantl.formula import arguments, r_grammar
+from stantl.formula.transforms import ALIASES, ELEMENTWISE, RCS, STATEFUL
 
 # Stray digits, and all after an unclosed quote, are one token, so that no text is read twice.
 TOKEN = re.compile(
@@ -20,35 +21,25 @@ TOKEN = re.compile(
       | (?P<quoted>`(?:\\.|[^`\\])+`)
       | (?P<number>(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?L?(?![\w.]))
       | (?P<name>(?:\w+::)?(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*)
-      | (?P<other>%in%|%/%|%%|&&|\|\||!=|\s+|\d+|["'`].*|.)""",
+      | (?P<other>%in%|%/%|%%|&&|\|\||\*\*|//|[!<>=]=|\s+|\d+|["'`].*|.)""",
     re.VERBOSE | re.DOTALL,
 )
 # Python's and, or and not bind as R's &, | and ! do; Python's own & binds tighter than <.
-_REPLACED = {
-    "^": "**",
-    "%%": "%",
-    "%/%": "//",
-    "%in%": " in ",
-    "!": " not ",
-    "~": " not ",
-    "&": " and ",
-    "&&": " and ",
-    "|": " or ",
-    "||": " or ",
-    "TRUE": "True",
-    "FALSE": "False",
-}
-_RESERVED = {"and", "or", "not", "in", "True", "False", "None"}
+_REPLACED = {"^": "**", "!": "not", "~": "not", "&": "and", "&&": "and", "|": "or", "||": "or"}
+_FLAGS = {"TRUE": True, "FALSE": False}
+_RESERVED = {"and", "or", "not", "in", "True", "False", "None", *_FLAGS}
 # Trees are walked by recursion, at up to three frames a level.
 _DEEPEST = 260
-_FACTOR_CALLS = {"C", "factor", "as.factor", "as.character", "relevel"}
-_OTHER_CODING = re.compile(r"(?i)(contr\.)?(sum(\(.*\))?|(helmert|poly)(\(\))?)")
+
+
+class Unparsed(InputError):
+    """The text is no expression."""
 
 
 def quote(column: str) -> str:
     """A column's name as it is written in an expression."""
     plain = re.fullmatch(r"[^\W\d][\w.]*", column) and not keyword.iskeyword(column)
-    if plain and column not in _REPLACED:
+    if plain and column not in _FLAGS:
         return column
     return "`" + re.sub(r"([`\\])", r"\\\1", column) + "`"
 
@@ -58,8 +49,8 @@ def unquote(name: str) -> str:
     return re.sub(r"\\(.)", r"\1", name[1:-1]) if name.startswith("`") else name
 
 
-def parse(text: str) -> ast.expr:
-    """The canonical syntax tree of an expression."""
+def parse(text: str, first: ast.NodeTransformer | None = None) -> ast.expr:
+    """The canonical syntax tree of an expression. ``first`` may rewrite the tree as written."""
     names: list[str] = []
 
     def translate(token: re.Match[str]) -> str:
@@ -69,18 +60,19 @@ def parse(text: str) -> ast.expr:
         if token.lastgroup in ("name", "quoted"):
             names.append(unquote(word) if word[0] == "`" else word.rpartition("::")[2])
             return f"_{len(names) - 1}"
-        return " " if word.isspace() else word.removesuffix("L")
+        return word.removesuffix("L")
 
     try:
-        tree = ast.parse(TOKEN.sub(translate, text).strip(), mode="eval").body
+        words = [translate(token) for token in TOKEN.finditer(text) if not token[0].isspace()]
+        tree = ast.parse(r_grammar.as_python(words), mode="eval").body
         if _depth(tree) > _DEEPEST:
             raise RecursionError
         for node in ast.walk(tree):
-            if isinstance(node, ast.Name):
+            if isinstance(node, ast.Name) and node.id not in _FLAGS:
                 node.id = quote(names[int(node.id[1:])])
             elif isinstance(node, ast.keyword):
                 node.arg = names[int(str(node.arg)[1:])]
-        return _Canonical().visit(tree)
+        return _Canonical().visit(first.visit(tree) if first else tree)
     except InputError:
         raise
     except (RecursionError, MemoryError):
@@ -88,7 +80,7 @@ def parse(text: str) -> ast.expr:
             f"The expression {clipped(text)} is too long or nested too deep. Make it a column."
         ) from None
     except (SyntaxError, ValueError, IndexError):
-        raise InputError(f"Cannot read the expression {clipped(text)}.") from None
+        raise Unparsed(f"Cannot read the expression {clipped(text)}.") from None
 
 
 def _depth(tree: ast.AST) -> int:
@@ -108,7 +100,7 @@ def with_rcs(tree: ast.expr, own: Collection[str]) -> ast.expr:
     for node in ast.walk(tree) if "rcs" not in own else ():
         if isinstance(node, ast.Call) and called(node) == "rcs":
             node.func = ast.Name(RCS, ast.Load())
-            bind_arguments(RCS, node)
+            arguments.bind_stateful(RCS, node)
     return tree
 
 
@@ -117,6 +109,11 @@ def columns_in(tree: ast.AST) -> list[str]:
     functions = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = (n for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in functions)
     return list(dict.fromkeys(unquote(name.id) for name in names))
+
+
+def columns_of(keys: Iterable[str]) -> list[str]:
+    """The columns that some expressions read, each once."""
+    return list(dict.fromkeys(name for key in keys for name in columns_in(parse(key))))
 
 
 def stateful_calls(key: str) -> list[str]:
@@ -132,6 +129,9 @@ class _Canonical(ast.NodeTransformer):
             return ast.Constant(int(node.value))
         return node
 
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return ast.Constant(_FLAGS[node.id]) if node.id in _FLAGS else node
+
     def visit_Tuple(self, node: ast.Tuple) -> ast.expr:
         return ast.List([self.visit(item) for item in node.elts], ast.Load())
 
@@ -142,8 +142,9 @@ class _Canonical(ast.NodeTransformer):
         raise InputError("Square brackets cannot pick from a column in a formula.")
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        if (name := called(node) or "") == "cut":
+            arguments.bind_cut(node)
         self.generic_visit(node)
-        name = called(node) or ""
         short = re.sub(r"^(np|numpy|math)\.", "", name)
         short = ALIASES.get(short, short)
         match short, node.args, node.keywords:
@@ -152,7 +153,11 @@ class _Canonical(ast.NodeTransformer):
             case "Q", [ast.Constant(str(column))], []:
                 return ast.Name(quote(column), ast.Load())
             case "c", items, []:
-                return ast.List(items, ast.Load())
+                parts = (item.elts if isinstance(item, ast.List) else [item] for item in items)
+                return ast.List([item for part in parts for item in part], ast.Load())
+            case _, [_, _, _, *_], [] if name in ("pmin", "pmax"):
+                pair = ast.Name(short, ast.Load())
+                return reduce(lambda one, other: ast.Call(pair, [one, other], []), node.args)
             case "square", [base], []:
                 return ast.BinOp(base, ast.Pow(), ast.Constant(2))
             case "power", [base, exponent], []:
@@ -160,66 +165,21 @@ class _Canonical(ast.NodeTransformer):
         if short in ELEMENTWISE or short in STATEFUL:
             node.func = ast.Name(short, ast.Load())
         if short in STATEFUL:
-            bind_arguments(short, node)
+            arguments.bind_stateful(short, node)
         return node
-
-
-@dataclass(frozen=True)
-class Variable:
-    """One factor of a formula's term: a column, or an expression of columns."""
-
-    label: str
-    key: str
-    as_factor: bool = False
-    reference: str | None = None
-    order: tuple[str, ...] = ()
 
 
 def level_text(value: object) -> str:
     """A factor level as text, the same for 2, 2.0 and "2"."""
     if isinstance(value, str):
         return value
+    if isinstance(value, numbers.Integral):  # a float would round a label of over 15 digits
+        return str(int(value))
     try:
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return str(value)
     return str(int(number)) if number.is_integer() else repr(number)
-
-
-def read_variable(label: str, tree: ast.expr, any_coding: bool = False) -> Variable:
-    """Take ``factor()``, ``C()`` and ``relevel()`` off an expression, noting what they ask.
-
-    ``any_coding`` passes the contrasts that a source may have used, which its names then show.
-    """
-    as_factor, reference, order = False, None, ()
-    while isinstance(tree, ast.Call) and called(tree) in _FACTOR_CALLS and tree.args:
-        as_factor = True
-        extras = [(None, a) for a in tree.args[1:]] + [(k.arg, k.value) for k in tree.keywords]
-        for name, value in extras:
-            if isinstance(value, ast.Call) and called(value) in ("Treatment", "contr.treatment"):
-                value = next(iter(value.args + [k.value for k in value.keywords]), value.func)
-                name = "ref"
-            match name, value:
-                case _, ast.Name("Treatment" | "contr.treatment"):
-                    pass
-                case "ref" | None, ast.Constant(level):
-                    reference = reference or level_text(level)
-                case "levels" | None, ast.List(items) if all(map(_is_literal, items)):
-                    order = tuple(level_text(ast.literal_eval(i)) for i in items)  # type: ignore[assignment]
-                case _ if any_coding and _OTHER_CODING.fullmatch(ast.unparse(value)):
-                    pass
-                case _:
-                    raise InputError(
-                        f"{label!r}: factors take treatment coding only, with a reference level "
-                        "or a list of levels."
-                    )
-        tree = tree.args[0]
-    return Variable(label, ast.unparse(tree), as_factor, reference, order)
-
-
-def _is_literal(node: ast.expr) -> bool:
-    """Whether it is one number or text. A list of lists is a contrast matrix, and not levels."""
-    return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)
 
 
 @lru_cache(maxsize=50_000)

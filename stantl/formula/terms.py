@@ -1,8 +1,4 @@
-"""Reading a formula into its response, terms and offsets.
-
-formulaic parses the algebra of terms. It sees only placeholders, since its own reading of
-expressions takes ``^`` for XOR and a dot in a name for an attribute.
-"""
+"""Reading a formula into its response, terms and offsets."""
 
 import ast
 import numbers
@@ -18,10 +14,10 @@ import pandas as pd
 
 from stantl.checks import MAX_FORMULA_CHARACTERS, MAX_NESTING, MAX_TERMS, within_limit
 from stantl.errors import InputError, clipped, listing, outside_frame, warn
-from stantl.formula import frames, grouping, responses, syntax
+from stantl.formula import algebra, frames, grouping, responses, syntax
 from stantl.formula.evaluate import CONSTANTS, CompleteCases, Functions
-from stantl.formula.syntax import Variable
 from stantl.formula.transforms import ELEMENTWISE, RCS, STATEFUL
+from stantl.formula.variables import Variable, read_variable
 
 Term = tuple[Variable, ...]
 _CONTRAST = re.compile(r"Treatment|Sum|Helmert|Poly|Diff|contr\.\w+")
@@ -87,15 +83,15 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
     within_limit(len(words), 2 * MAX_TERMS, "Variables in the formula")
     written = {word: reader.variable(word) for word in words}
 
-    codes: dict[tuple[str, bool], int] = {}
+    codes: dict[tuple[object, ...], int] = {}
     by_code: dict[int, Variable] = {}
 
     def code(variable: Variable) -> int:
-        number = codes.setdefault((variable.key, variable.as_factor), len(codes))
+        number = codes.setdefault((variable.key, variable.as_factor, variable.coding), len(codes))
         by_code.setdefault(number, variable)
         return number
 
-    skeleton = " ".join(f"v{code(written[w])}" if named else w for named, w in right)
+    skeleton = [code(written[word]) if named else word for named, word in right]
     strata = {v.key: keys for v in written.values() if (keys := reader.strata_in(v))}
     used = {*syntax.columns_in(response), *not_in_dot}
     used.update(*(syntax.columns_in(syntax.parse(key)) for key in (*group, *strata)))
@@ -104,10 +100,12 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
     available = [code(Variable(name, name)) for name in dot]
     terms = [tuple(by_code[c] for c in term) for term in _expand(text, skeleton, available)]
     _report_bare_power(right)
+    _refuse_two_codings(terms)
     offsets = [term for term in terms if any(v.key.startswith("offset(") for v in term)]
     stratified = [term for term in terms if any(v.key in strata for v in term)]
-    if any(len(term) > 1 for term in offsets):
-        raise InputError("offset() cannot be part of an interaction.")
+    stated = {v.key for v in written.values() if v.key.startswith("offset(")}
+    if any(len(term) > 1 for term in offsets) or len(offsets) < len(stated):
+        raise InputError("offset() cannot be part of an interaction, or be removed.")
     if any(len(term) > 1 for term in stratified):
         raise InputError(
             "strata() cannot be part of an interaction. For a slope in each stratum, write "
@@ -148,9 +146,20 @@ def callers_function(name: str) -> bool:
     return callable(frame.f_locals.get(name, frame.f_globals.get(name)))
 
 
+def _refuse_two_codings(terms: list[Term]) -> None:
+    """A design has one order of levels for each column, so a second one would be passed over."""
+    first: dict[str, Variable] = {}
+    for variable in (variable for term in terms for variable in term):
+        if (other := first.setdefault(variable.key, variable)).coding != variable.coding:
+            raise InputError(
+                f"The formula has both {other.label} and {variable.label}, which order the levels "
+                "of one column in two ways. Write it alike in every term."
+            )
+
+
 def _report_bare_power(pieces: list[tuple[bool, str]]) -> None:
     for (named, word), (_, symbol), (_, power) in zip(pieces, pieces[1:], pieces[2:], strict=False):
-        if named and symbol == "^" and power != "1":
+        if named and symbol in ("^", "**") and power != "1":
             warn(
                 f"In a formula {word}^{power} is just {word}, as in R. Did you mean "
                 f"I({word}^{power})?"
@@ -182,13 +191,9 @@ def _pieces(text: str) -> Iterator[tuple[bool, str]]:
         at += 1
 
 
-def _expand(text: str, skeleton: str, available: list[int]) -> list[tuple[int, ...]]:
-    from stantl.formula import algebra  # formulaic is slow to import
-
+def _expand(text: str, words: list[int | str], available: list[int]) -> list[tuple[int, ...]]:
     try:
-        # Quotes, backticks and the like would start formulaic's own reading of Python.
-        plain = re.fullmatch(r"[-+*/:^(). \dv]*", skeleton.replace("%in%", ""))
-        terms = algebra.expand(skeleton, available) if plain else []
+        terms = algebra.expand(words, available)
     except algebra.Unreadable:
         terms = []
     if not terms:
@@ -216,8 +221,8 @@ class _Reader(ast.NodeTransformer):
         tree = self.resolve(label)
         # Names show the values, so that a source with another knot, say, is not taken to match.
         shown = syntax.TOKEN.sub(self._value_of, label)
-        variable = syntax.read_variable(shown, tree)
-        special = ("offset", "strata") if self.strata_in(variable) else ("offset",)
+        variable = read_variable(shown, tree)
+        special = ("offset", "factor", *["strata"] * bool(self.strata_in(variable)))
         self.find_functions(syntax.parse(variable.key), special)
         return variable
 
@@ -230,7 +235,7 @@ class _Reader(ast.NodeTransformer):
             return []
         if call.keywords:
             raise InputError("strata() takes only variables, as in strata(centre, sex).")
-        return [syntax.read_variable(variable.label, argument).key for argument in call.args]
+        return [read_variable(variable.label, argument).key for argument in call.args]
 
     def _value_of(self, token: re.Match[str]) -> str:
         names_argument = re.match(r"\s*(\(|=(?!=))", token.string[token.end() :])
@@ -247,8 +252,8 @@ class _Reader(ast.NodeTransformer):
         """An expression with its constants filled in."""
         try:
             tree = syntax.parse(text)
-        except InputError:
-            for word in text.split():
+        except syntax.Unparsed:
+            for word in re.sub(r"\w+ *=", "", text).split():
                 if word.isidentifier() and word not in self.columns:
                     raise frames.missing_column(word, list(self.columns)) from None
             raise
@@ -259,6 +264,11 @@ class _Reader(ast.NodeTransformer):
         return tree if isinstance(tree, ast.Name) else syntax.parse(ast.unparse(self.visit(tree)))
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        match node:
+            case ast.Call(
+                ast.Name("C"), [_, ast.Name("treatment" | "sum" | "helmert" as short), *_]
+            ):
+                node.args[1] = ast.Name(short.title(), ast.Load())  # R's short names for contrasts
         function, node.func = node.func, ast.Constant(None)
         self.generic_visit(node)
         node.func = function

@@ -1,6 +1,5 @@
 """The functions that a formula may call without the caller supplying them."""
 
-import ast
 import importlib
 from collections.abc import Callable
 from itertools import pairwise
@@ -14,27 +13,67 @@ from stantl.errors import InputError
 from stantl.formula import splines
 
 
-def _log(x: Array, base: float | None = None) -> Array:
+def _log(x: Array, base: float | None) -> Array:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
-def _cut(x: Array, breaks: list[float], right: bool = True) -> pd.Categorical:
-    """Intervals between given breaks, labelled as R labels them."""
+def _cut(
+    x: Array,
+    breaks: list[float],
+    right: bool,
+    labels: list[object] | bool | None,
+    include_lowest: bool,
+) -> pd.Categorical | Array:
+    """Intervals between given breaks, labelled as R labels them; or with False, their numbers."""
     if not isinstance(breaks, list):
         raise InputError("cut() needs its breaks listed, so that every data set gets the same.")
+    breaks = sorted(map(float, breaks))
+    if include_lowest:  # which in R closes the outermost interval, at whichever end it is open
+        outer, inner = (breaks[0], breaks[1]) if right else (breaks[-1], breaks[-2])
+        x = np.where(x == outer, inner, x)
+    bands = pd.cut(x, breaks, right=right, labels=False)
+    if labels is False:
+        return bands + 1.0
+    if labels is None:
+        labels = _intervals(breaks, right, include_lowest)
+    if not isinstance(labels, list) or len(labels) != len(breaks) - 1:
+        raise InputError("cut()'s labels must be FALSE, or one for each interval.")
+    return with_labels(np.nan_to_num(bands, nan=-1).astype(int), labels)
+
+
+def _intervals(breaks: list[float], right: bool, closed: bool) -> list[object]:
     spellings = ([f"{b:.{digits}g}".replace("inf", "Inf") for b in breaks] for digits in (3, 6, 17))
     ends = next((words for words in spellings if len(set(words)) == len(words)), [])
     labels = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in pairwise(ends)]
-    return pd.cut(x, breaks, right=right, labels=labels)
+    if closed:
+        labels[0 if right else -1] = f"[{labels[0 if right else -1][1:-1]}]"
+    return [*labels]
 
 
-_NUMPY = "abs ceil clip cos exp exp2 expm1 floor log10 log1p log2 maximum minimum round sign sin"
+def with_labels(codes: Array, labels: list[object]) -> pd.Categorical:
+    """A factor of the ``labels`` at these positions, where -1 is a gap. Equal labels are merged."""
+    merged, distinct = pd.factorize(pd.Index([np.asarray(label).item() for label in labels]))
+    return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)
+
+
+_NUMPY = "abs arcsinh ceil cos exp exp2 expm1 floor log10 log1p log2 sign sin sqrt tan tanh"
 ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in f"{_NUMPY} sqrt tan tanh arcsinh where".split()},
+    **{name: getattr(np, name) for name in f"{_NUMPY} clip maximum minimum round where".split()},
     "log": _log,
     "cut": _cut,
     "as.numeric": lambda x: np.asarray(x, dtype=float),
 }
+# The parameters of those that take more than x, with their defaults; ... marks a required one.
+PARAMETERS: dict[str, dict[str, object]] = {
+    "log": {"x": ..., "base": None},
+    "round": {"x": ..., "digits": 0},
+    "where": {"test": ..., "yes": ..., "no": ...},
+    "clip": {"x": ..., "a_min": None, "a_max": None},
+    "minimum": {"x": ..., "y": ...},
+    "maximum": {"x": ..., "y": ...},
+    "cut": {"x": ..., "breaks": ..., "right": True, "labels": None, "include.lowest": False},
+}
+PARAMETER_ALIASES = {"decimals": "digits", "min": "a_min", "max": "a_max"}
 ALIASES = {
     "ln": "log",
     "absolute": "abs",
@@ -47,53 +86,27 @@ ALIASES = {
 
 # The key of rcs(). Older saved fits may call a user's function of the plain name.
 RCS = "rms.rcs"
-_BOUNDS = {"lower_bound": None, "upper_bound": None}
+BOUNDS = {"lower_bound": None, "upper_bound": None}
 # Transforms that learn constants from data: their arguments after the first, with defaults.
 STATEFUL: dict[str, dict[str, Any]] = {
     "center": {},
     "scale": {"center": True, "scale": True, "ddof": 1},
     "standardize": {"center": True, "scale": True, "ddof": 0},
     "poly": {"degree": 1, "raw": False, "coefs": None},
-    "bs": {"df": None, "knots": None, "degree": 3, "include_intercept": False, **_BOUNDS},
-    "ns": {"df": None, "knots": None, **_BOUNDS},
-    "cr": {"df": None, "knots": None, **_BOUNDS, "constraints": None},
+    "bs": {"df": None, "knots": None, "degree": 3, "include_intercept": False, **BOUNDS},
+    "ns": {"df": None, "knots": None, "include_intercept": False, **BOUNDS},
+    "cr": {"df": None, "knots": None, **BOUNDS, "constraints": None},
     RCS: {"knots": 5},
-    "cc": {"df": None, "knots": None, **_BOUNDS, "constraints": None},
+    "cc": {"df": None, "knots": None, **BOUNDS, "constraints": None},
 }
-_ARGUMENT_ALIASES = {"rescale": "scale", "intercept": "include_intercept", "parms": "knots"}
-_COEFS = (
+POLY_COLUMNS = (
+    "poly() takes one column and a degree. For a polynomial in several columns, write its terms "
+    "out, as in x + z + I(x^2) + x:z + I(z^2)."
+)
+POLY_COEFS = (
     "poly's coefs must be list(alpha = c(...), norm2 = c(...)), as R's attr(poly(x, 2), 'coefs') "
     "has them for that degree."
 )
-
-
-def bind_arguments(name: str, call: ast.Call) -> None:
-    """Rewrite a stateful call's arguments as keywords in a fixed order, less the defaults."""
-    defaults = STATEFUL[name]
-    given = dict(zip(defaults, call.args[1:], strict=False))
-    for item in call.keywords:
-        if item.arg == "Boundary.knots" and isinstance(item.value, ast.List):
-            given.update(zip(_BOUNDS, item.value.elts, strict=False))
-        elif (item.arg, ast.unparse(item.value)) != ("extrapolation", "'extend'"):
-            given[_ARGUMENT_ALIASES.get(str(item.arg), str(item.arg))] = item.value
-    if not 1 <= len(call.args) <= 1 + len(defaults) or given.keys() - defaults.keys():
-        raise InputError(
-            f"{name.removeprefix('rms.')}() takes one column, then: "
-            f"{', '.join(defaults) or 'nothing'}."
-        )
-    if name != RCS and "knots" in given and not isinstance(given["knots"], ast.List | ast.Name):
-        given["knots"] = ast.List([given["knots"]], ast.Load())
-    if isinstance(coefs := given.get("coefs"), ast.Call):  # R's list(alpha =, norm2 =)
-        parts = {item.arg: item.value for item in coefs.keywords}
-        if parts.keys() != {"alpha", "norm2"}:
-            raise InputError(_COEFS)
-        given["coefs"] = ast.List([parts["alpha"], parts["norm2"]], ast.Load())
-    call.args = call.args[:1]
-    call.keywords = [
-        ast.keyword(key, given[key])
-        for key, default in defaults.items()
-        if key in given and ast.unparse(given[key]) != repr(default)
-    ]
 
 
 def learns_from_data(name: str, arguments: dict[str, Any]) -> bool:
@@ -105,7 +118,7 @@ def learns_from_data(name: str, arguments: dict[str, Any]) -> bool:
         return not full["raw"] and full["coefs"] is None
     if "knots" in full:
         unstated = full["df"] is not None or full.get("constraints") == "center"
-        return unstated or any(full[bound] is None for bound in _BOUNDS)
+        return unstated or any(full[bound] is None for bound in BOUNDS)
     return name == "center" or full["center"] is True or full["scale"] is True
 
 
@@ -114,6 +127,10 @@ def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[s
     library = importlib.import_module("formulaic.transforms")
     arguments = STATEFUL[name] | arguments
     for size in {"df", "degree"} & arguments.keys():
+        if np.ndim(arguments[size]):
+            raise InputError(
+                POLY_COLUMNS if name == "poly" else f"{name}'s {size} must be a number."
+            )
         if arguments[size] is not None:
             within_limit(
                 arguments[size], 100 if size == "degree" else MAX_TERMS, f"{name}'s {size}"
@@ -122,10 +139,12 @@ def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[s
     if (coefs := arguments.pop("coefs", None)) is not None:
         alpha, norm2 = (np.ravel(part).tolist() for part in coefs)
         if len(alpha) < arguments["degree"] or len(norm2) != len(alpha) + 2:
-            raise InputError(_COEFS)
+            raise InputError(POLY_COEFS)
         state = {"alpha": alpha, "norms2": norm2[1:]}
+    if name in ("bs", "ns") and "knots" not in state:
+        arguments |= splines.placed_knots(name, x, arguments)
     if name == "bs":
-        arguments["extrapolation"] = "extend"  # as R does
+        arguments |= {"df": None, "extrapolation": "extend"}  # as R does
     own: dict[str, Callable[..., Any]] = {"ns": splines.natural, RCS: splines.restricted_cubic}
     function = own.get(name) or library.TRANSFORMS[name.replace("standardize", "scale")]
     # formulaic keys a polynomial's constants by degree; JSON keeps them as lists.

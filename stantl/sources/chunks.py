@@ -16,8 +16,8 @@ from stantl.formula import design as designs
 from stantl.formula import frames
 from stantl.formula.design import UNNAMED, Column, Design
 from stantl.formula.evaluate import CompleteCases
-from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula, parse_formula, report_dropped
+from stantl.formula.variables import Variable, in_asked_order
 from stantl.moments import Moments
 
 
@@ -105,7 +105,7 @@ def summarise(text: str, data: Any) -> tuple[Design, Moments]:
     count = int(whole.moments.count) if whole.moments else 0
     report_dropped(count, whole.total, whole.gaps)
     whole.check_factors(count, above=0)
-    levels = {v.key: designs.in_asked_order(v, f.levels()) for v, f in whole.factors.items()}
+    levels = {v.key: in_asked_order(v, f.levels(), f.order or ()) for v, f in whole.factors.items()}
     booleans = [variable for variable, factor in whole.factors.items() if factor.boolean]
     design = designs.build_design(formula, list(whole.factors), levels, whole.widths, {}, booleans)
     return design, whole.on(design.columns)

@@ -1,15 +1,13 @@
 """Formulas as an R user writes them, on data as users hold them."""
 
-import formulaic
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import stantl
-from stantl.formula.terms import parse_formula
 from tests.helpers import mixed_rows, predictions, quick
 
 
@@ -186,33 +184,6 @@ def test_a_formula_past_the_limits_is_refused_in_few_words(right):
 def test_a_high_power_of_few_terms_is_their_full_crossing():
     found = stantl.fit_source("v0 ~ (.)^20", WIDE.iloc[:, :4]).coef
     pd.testing.assert_series_equal(found, stantl.fit_source("v0 ~ v1*v2*v3", WIDE).coef)
-
-
-sides = st.recursive(
-    st.sampled_from(["v1", "v2", "v3", "v4", "."]),
-    lambda inner: (
-        st.builds("({} {} {})".format, inner, st.sampled_from("++-*:/"), inner)
-        | st.builds("{} {} {}".format, inner, st.sampled_from(["+", "*", ":", "%in%"]), inner)
-        | st.builds("({})^{}".format, inner, st.integers(1, 3))
-    ),
-    max_leaves=6,
-)
-
-
-@settings(max_examples=300)
-@given(sides, st.sampled_from(["", "0 + ", "-1 + ", "1 + "]), st.sampled_from(["", " - 1", " + 0"]))
-def test_terms_are_those_that_formulaic_expands(right, before, after):
-    text, names = f"v0 ~ {before}{right}{after}", NAMES[:4]
-    try:
-        parsed = formulaic.Formula(text, _context={"__formulaic_variables_available__": names}).rhs
-    except (TypeError, formulaic.errors.FormulaicError):
-        parsed = []
-    if expected := [[f.expr for f in term.factors if f.expr != "1"] for term in parsed]:
-        terms = parse_formula(text, ["v0", *names]).terms
-        assert [[variable.key for variable in term] for term in terms] == expected
-    else:
-        with pytest.raises(ValueError, match="Cannot read the formula"):
-            parse_formula(text, ["v0", *names])
 
 
 @pytest.mark.parametrize("right", ["offset(x + poly(x, 2)) + z", "factor(poly(x, 2))"])

@@ -12,8 +12,8 @@ from stantl.errors import InputError, collect_warnings, listing, warn
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.frames import as_frame
-from stantl.formula.syntax import Variable
 from stantl.formula.terms import Formula
+from stantl.formula.variables import Variable
 from stantl.sources import fitted
 from stantl.sources.events import modelling
 from stantl.sources.fitted.probe import FittedModel, Probe, agree

@@ -5,10 +5,10 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import Family
-from stantl.formula.design import Design
+from stantl.families import Family, episodes
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.overlap import Fingerprints, rows_in_common
+from stantl.rows import Rows
 from stantl.sources.record import SourceRecord
 
 _LEAST_RUNS = 8
@@ -36,12 +36,13 @@ def report_reuse(source: SourceRecord, label: str, data: pd.DataFrame, family: F
             )
 
 
-def report_runs(design: Design, cases: CompleteCases, y: Array) -> None:
+def report_runs(rows: Rows, cases: CompleteCases) -> None:
     """Warn if many neighbouring rows have the same predictors, and sorting does not explain it."""
-    keys = dict.fromkeys(atom.key for column in design.columns for atom in column)
+    y, keys = rows.y, dict.fromkeys(a.key for column in rows.design.columns for a in column)
     values = map(cases.values, keys)
     columns = np.column_stack([v.codes if isinstance(v, pd.Categorical) else v for v in values])
     repeats = (columns[1:] == columns[:-1]).all(axis=1)
+    repeats &= ~_is_split_follow_up(rows, repeats) if repeats.any() else False
     if repeats.sum() < _LEAST_SHARE * len(y):
         return
     block = _sorted_blocks([*columns.T, *y.reshape(len(y), -1).T, *_other_factors(cases)])
@@ -58,6 +59,18 @@ def report_runs(design: Design, cases: CompleteCases, y: Array) -> None:
             "so if they are clustered, its intervals are too narrow and validate() is flattered. "
             "In that case add (1 | g) to the formula, where the column g names the clusters."
         )
+
+
+def _is_split_follow_up(rows: Rows, repeats: Array) -> Array:
+    """Which of the rows that repeat the one before only continue its time at risk.
+
+    Cutting a patient's time into pieces leaves the likelihood as it was, in a Cox model and in a
+    Poisson model of person-time in which nobody has a second event.
+    """
+    if rows.family.outcome == "survival":
+        return episodes.are_episodes(rows.y)
+    # An event ends a patient's rows, so next to none is followed by a repeat.
+    return repeats & (rows.is_person_time and rows.y[:-1][repeats].mean() < rows.y.mean() / 4)
 
 
 def _other_factors(cases: CompleteCases) -> list[Array]:

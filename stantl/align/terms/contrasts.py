@@ -48,14 +48,17 @@ def decode(
     columns: dict[tuple[int, str], Sum] = {}
     orders, either = {}, []
     for key, places in by_factor.items():
-        if not scope.levels(key):
+        # source() has yet to make a factor of a column of numbers, and predict() never does.
+        is_number = not scope.levels(key)
+        if is_number and not (scope.is_open and scope.numbers(key).size):
             continue
         factor = _Factor(key, {at: r for at in places if (r := readings[at])}, scope)
         factor.by_name = any(names[at] in details.parts or _is_worded(names[at]) for at in places)
         factor.has_intercept = any(r and not r.atoms for r in readings)
         if not (coding := factor.coding(stated.get(key), details.contrasts.get(EVERY_FACTOR))):
-            factor.refuse_numbers()
-            either += [key] * (factor.numbered and not factor.shown)
+            if not is_number:
+                factor.refuse_numbers()
+                either += [key] * (factor.numbered and not factor.shown)
         elif coding not in _PLAIN and (coded := factor.coded_terms()):
             if coding == "poly" or (factor.numbered and not factor.shown):
                 orders[key] = _order(
@@ -64,6 +67,10 @@ def decode(
             found = _columns(key, coding, list(dict.fromkeys(coded.values())), orders.get(key))
             columns |= {(at, key): found[level] for at, level in coded.items()}
     return [r and _expanded(at, r, columns) for at, r in enumerate(readings)], orders, either
+
+
+def _levels(key: str, scope: Scope) -> list[str]:
+    return scope.levels(key) or list(scope.factor(key).categories)
 
 
 def _is_worded(name: str) -> bool:
@@ -93,7 +100,7 @@ class _Factor:
     has_intercept = True
 
     def __init__(self, key: str, readings: dict[int, Reading], scope: Scope) -> None:
-        self.key, self.known = key, set(scope.levels(key))
+        self.key, self.known = key, set(_levels(key, scope))
         self.marks = {at: dict(reading.codings).get(key) for at, reading in readings.items()}
         self.shown = set(filter(None, self.marks.values()))
         self.level = {
@@ -150,7 +157,7 @@ def _order(
     asked = next((v.order for v in formula.variables if v.key == key and v.order), ())
     order = list(details.levels.get(key) or asked)
     if not order:
-        values, order = scope.factor(key), scope.levels(key)
+        values, order = scope.factor(key), _levels(key, scope)
         order = (
             order
             if not scope.is_factor(key) or len(order) == size

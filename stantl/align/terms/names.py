@@ -11,13 +11,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
-from stantl.align.terms import spellings
+from stantl.align.terms import r_positions, spellings
 from stantl.align.terms.scope import Scope
 from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Column, canonical_form, is_intercept
-from stantl.formula.syntax import Variable
+from stantl.formula.evaluate import CONSTANTS
 from stantl.formula.transforms import RCS
+from stantl.formula.variables import Variable, read_variable
 from stantl.sources.details import Details
 
 _STATA = re.compile(r"(?:(?P<level>\d+)|c|(?=o))(?P<mark>bn|b|o|bo)?\.(?P<variable>.+)")
@@ -161,12 +162,19 @@ class NameReader:
     def _qualified(self, variable: Variable, tail: str) -> Iterator[Reading]:
         """Readings of ``tail`` as a level or a column number of ``variable``."""
         key, known = variable.key, self._levels(variable.key)
-        references = ((key, variable.reference),) if variable.reference is not None else ()
+        if variable.contrast and tail.isdecimal() and not self.source_levels:
+            level, coding = r_positions.numbered(variable, tail, self.names, self.scope)
+            yield Reading((Atom(key, level),), codings=((key, coding),))
+            return
+        reference = r_positions.reference(variable, self.names, self.scope, tail[0] != "[")
+        references = ((key, reference),) if reference is not None else ()
         if not self.scope.width(key) and (coded := self._contrast(variable, tail)):
             yield coded
             return
         shown = tail.startswith("[") or tail.lower() in ("true", "false") or tail[0] == "_"
         codings = ((key, "treatment" if tail.startswith("[T.") else "indicator"),) * shown
+        if key.startswith("cut("):
+            tail = tail.replace(", Inf", ",Inf")  # R pads Inf to the width of -Inf
         options = []
         if bracket := re.fullmatch(r"\[(T\.)?(.+)\]", tail):
             options.append((bracket[2], _MARKED))
@@ -213,7 +221,7 @@ class NameReader:
         if text in self.columns:
             return Variable(text, syntax.quote(text))
         try:
-            tree = syntax.with_rcs(syntax.parse(text), self.own)
+            tree = syntax.with_rcs(syntax.parse(syntax.TOKEN.sub(self._constant, text)), self.own)
         except InputError:
             return None
         used = syntax.columns_in(tree)
@@ -222,11 +230,16 @@ class NameReader:
             # Other software leaves constants as names, as in bs(x, knots=knots).
             same = self.scope.formula.spellings.get(text.replace(" ", ""))
             return same and replace(same, label=text)
-        variable = syntax.read_variable(text, tree, any_coding=True)
+        variable = read_variable(text, tree, any_coding=True)
         if self.scope.is_open and self.scope.values(variable.key) is None:
             return None
         supplied = self.supplied.get(variable.key)
         return replace(supplied, label=text) if supplied else variable
+
+    def _constant(self, token: re.Match[str]) -> str:
+        """The value of ``pi`` or ``Inf``, unless a column has that name."""
+        value = None if token[0] in self.columns else CONSTANTS.get(token[0])
+        return token[0] if value is None else ast.unparse(ast.Constant(value))
 
     def _find_levels(self, key: str) -> frozenset[str]:
         """The levels that the target's data or the source attest; none for a number."""
@@ -261,4 +274,5 @@ def _is_numeral(text: str) -> bool:
 def _as_number(text: str) -> str:
     """The level that a number or a boolean is stored as."""
     text = {"true": "1", "false": "0"}.get(text.lower(), text)
-    return syntax.level_text(float(text)) if _is_numeral(text) else text
+    number = int if text.isascii() and text.isdecimal() else float
+    return syntax.level_text(number(text)) if _is_numeral(text) else text

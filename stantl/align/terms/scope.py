@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.errors import InputError
-from stantl.formula import frames, syntax
+from stantl.formula import syntax
 from stantl.formula.design import factors_of, widths_of
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.frames import Values
@@ -40,7 +40,7 @@ class Scope:
         self._own = {variable.key for variable in self.variables}
         self._factors = set() if is_open else {v.key for v in factors_of(formula, cases)}
         self._widths = {} if is_open else widths_of(formula, cases)
-        self._values: dict[str, Values | None] = {}
+        self._cases: dict[str, CompleteCases | None] = {}  # of the expressions that have values
         if is_open:
             outcome = [formula.response, *formula.offsets]
             self.columns -= set(syntax.columns_in(syntax.parse(outcome[0])))
@@ -69,16 +69,22 @@ class Scope:
 
     def values(self, key: str) -> Values | None:
         """An expression's values on the rows that have them, or None if it has none."""
+        cases = self._cases_of(key)
+        return cases.values(key) if cases else None
+
+    def _cases_of(self, key: str) -> CompleteCases | None:
         if key in self._own:
-            return self.cases.values(key)
-        if key not in self._values:
+            return self.cases
+        if key not in self._cases:
             try:
                 # Without the caller's functions, so that nothing that a source names is run.
                 own_rows = CompleteCases(self.cases.data, [key], {}, self.cases.constants)
-                self._values[key] = own_rows.values(key) if own_rows.count else None
+                self._cases[key] = (
+                    own_rows if own_rows.count and len(own_rows.values(key)) else None
+                )
             except InputError:
-                self._values[key] = None
-        return self._values[key]
+                self._cases[key] = None
+        return self._cases[key]
 
     def numbers(self, key: str) -> np.ndarray:
         """The distinct values of a single column of numbers; none for anything else."""
@@ -116,7 +122,7 @@ class Scope:
 
     def factor(self, key: str) -> pd.Categorical:
         """A variable's values as a factor."""
-        return self.cases.factor(key) if key in self._own else frames.as_factor(self.values(key))
+        return (self._cases_of(key) or self.cases).factor(key)
 
     def levels(self, key: str) -> list[str]:
         """A factor's levels; 0 and 1 for a column of those; else none."""

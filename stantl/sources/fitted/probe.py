@@ -9,7 +9,7 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.families import FAMILIES
-from stantl.formula.syntax import Variable
+from stantl.formula.variables import Variable
 from stantl.sources.record import SourceRecord
 
 # Beyond this a probability is too near 0 or 1 for its log odds to be recovered.

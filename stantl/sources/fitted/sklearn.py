@@ -10,7 +10,7 @@ from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.formula.design import INTERCEPT, Atom, Column
-from stantl.formula.syntax import Variable
+from stantl.formula.variables import Variable
 from stantl.sources.fitted import steps
 from stantl.sources.fitted.probe import FittedModel, Probe, agree, library_class, linear_predictor
 from stantl.sources.record import checked_record

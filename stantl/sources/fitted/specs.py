@@ -10,7 +10,7 @@ import pandas as pd
 
 from stantl.errors import InputError
 from stantl.formula import syntax, transforms
-from stantl.formula.syntax import Variable
+from stantl.formula.variables import Variable, read_variable
 from stantl.sources.details import Details
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def _factors(spec: Spec) -> Iterator[tuple[Variable, list[object] | None]]:
     for code, levels in found:
         if (tree := _tree(code)) is not None:
             try:
-                variable = syntax.read_variable(code, tree, any_coding=True)
+                variable = read_variable(code, tree, any_coding=True)
             except InputError:
                 raise InputError(
                     f"The source codes {code!r} with contrasts that stantl cannot read. Refit it "
