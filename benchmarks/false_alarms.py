@@ -17,10 +17,13 @@ from source_check import all_warnings
 
 import stantl
 from stantl.errors import collect_warnings
+from stantl.families.episodes import predictors_change
 from stantl.formula.overlap import Fingerprints, rows_in_common
+from stantl.results.columns import ColumnNotes
 
 SIGNS = {
     "runs": "runs with the same",
+    "stacked": "stacked in one table",
     "censoring flag": "as a censoring flag",
     "reversed signs": "signs of the source seem reversed",
     "dropped outcome": "They include|are left",
@@ -55,6 +58,7 @@ def trials(pair: Pair, n: int, splits: int) -> Iterator[dict[str, object]]:
             others = pair.target.drop(data.index)
             others = others.sample(min(n, len(others)), random_state=rng)
             row["rows in common"] = not rows_in_common(marks(data, pair), marks(others, pair))
+            row |= _notes_are_quiet(data, pair)
             if pair.family == "bernoulli":
                 row["overdispersion"] = not _overdispersed(data, pair)
             else:
@@ -62,10 +66,33 @@ def trials(pair: Pair, n: int, splits: int) -> Iterator[dict[str, object]]:
             if pair.family == "cox":
                 flag = data.assign(**{pair.response: 1 - data[pair.response]})
                 found = all_warnings(pair.formula, flag, pair.estimates, "cox")
+                row["changing predictor"] = not _seems_split(data, pair, rng)
                 row["(finds a flag)"] = "reversed" in found
             else:
                 row["censoring flag"] = row["reversed signs"] = None
             yield {"data": pair.name, "n": n} | row
+
+
+def _notes_are_quiet(data: pd.DataFrame, pair: Pair) -> dict[str, bool]:
+    """On predicting all the target's other rows at once, and on pairing two fits of these rows."""
+    whole, fewer = (
+        ColumnNotes.of(data, predictors, pair.outcome)
+        for predictors in (pair.predictors, pair.predictors[1:])
+    )
+    with collect_warnings() as said:
+        whole.report_far_values(pair.target.drop(data.index))
+    return {
+        "far values": not said,
+        "order": whole.shares_a_column(fewer) and not whole.reordered(fewer),
+    }
+
+
+def _seems_split(data: pd.DataFrame, pair: Pair, rng: np.random.Generator) -> bool:
+    """Of rows that are given a delayed entry, at a time that the target has, so that many tie."""
+    y = data[pair.outcome].to_numpy(float)
+    entry = rng.choice(pair.target[pair.outcome[0]], len(y))
+    x = pd.get_dummies(data[pair.predictors]).to_numpy(float)
+    return predictors_change(x, np.column_stack([y, entry * (entry < y[:, 0])]), None)
 
 
 def _overdispersed(data: pd.DataFrame, pair: Pair) -> bool:

@@ -94,6 +94,18 @@ def assert_same_posterior(one, other, within=0.2):
         assert gap.max(skipna=False) < within, gap
 
 
+def assert_near_truth(fit, truth, within=4):
+    """The last coefficients are within so many posterior sds of the values that made the data."""
+    table = fit.summary()[-len(truth) :]
+    errors = (table["estimate"] - np.asarray(truth)) / table["std_error"]
+    assert errors.abs().max(skipna=False) < within, errors
+
+
+def standard_errors(table):
+    """Of the metrics in a table from validate(), from their 95% intervals."""
+    return (table["conf_high"] - table["conf_low"]) / (2 * 1.96)
+
+
 def blocks(page, language):
     """The code blocks of a Markdown page."""
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)

@@ -16,6 +16,7 @@ from stantl.errors import InputError, warn
 from stantl.families import Family, suits
 from stantl.formula import responses, syntax
 from stantl.formula.terms import Formula
+from stantl.sources.details import HAS_STRATA
 from stantl.sources.events import reversed_source
 from stantl.sources.record import SourceRecord
 
@@ -67,6 +68,11 @@ def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcom
         warn(
             f"The response is {formula.response!r} here but {source.response!r} in {label}. "
             "Transfer makes sense only if they are the same quantity in the same units."
+        )
+    if HAS_STRATA in source.details.doubts and not formula.strata:
+        warn(
+            f"The formula has no strata(), but {label} was fitted within strata, so its "
+            "coefficients compare only rows of one stratum. Add strata(g) for the same columns."
         )
     offsets = source.details.offsets
     if offsets is not None and bool(offsets) != bool(formula.offsets):
@@ -128,5 +134,5 @@ def check_constants(
                 f"{call!r} needs the constants that {label} computed it with, and it does not "
                 "hold them. State them in both formula and term name, as in "
                 "scale(x, center=40, scale=10), or make the source with fit_source. For rcs(), "
-                "list the knots."
+                "list the knots, and for bs() and ns() both knots= and Boundary.knots=."
             )

@@ -19,7 +19,7 @@ from stantl.families import FAMILIES, suits
 from stantl.formula.frames import as_frame
 from stantl.sources import events, fitted, from_table, restate
 from stantl.sources.details import COULD_BE_RATIOS
-from stantl.sources.record import SourceRecord, checked_record, reference_levels
+from stantl.sources.record import TAKEN_AS_EXACT, SourceRecord, checked_record, reference_levels
 from stantl.sources.renaming import renamed
 from stantl.sources.tables.formats import Table
 from stantl.sources.tables.formats.equation import is_equation
@@ -96,29 +96,28 @@ def as_source(
     obj = _located(obj)
     if isinstance(obj, Path) and is_saved(obj):
         obj = load(obj)
-    if (table := _as_table(obj)) is not None:
-        scale = None if exponentiated is None else bool(exponentiated)
-        needs_se = se is None and cov is None
-        request = Request(model, scale, decimal, family, needs_se, survival is None)
-        with note_warnings() as noted:
+    with note_warnings() as noted:
+        if (table := _as_table(obj)) is not None:
+            scale = None if exponentiated is None else bool(exponentiated)
+            needs_se = se is None and cov is None
+            request = Request(model, scale, decimal, family, needs_se, survival is None)
             base = from_table.from_table(table, request)
-        base.details.warnings = noted
-    elif model is not None:
-        raise InputError(f"model= picks from a table, but this is a {type(obj).__name__}.")
-    else:
-        base = _convert(obj, exponentiated)
-    if family and not suits(base.family, family):
-        raise InputError(f"family={family!r}, but this source is {base.family!r}.")
-    cov = from_table.covariance_of(_located(cov), decimal, base)
-    facts = {"sigma": sigma, "n": n, "family": family, "response": response}
-    source = _completed(base, cov, se, baseline, facts)
-    source = restate.with_contrasts(renamed(source, rename), contrasts)
-    source = restate.with_baseline(events.with_event(source, event), survival, centre)
+        elif model is not None:
+            raise InputError(f"model= picks from a table, but this is a {type(obj).__name__}.")
+        else:
+            base = _convert(obj, exponentiated)
+        if family and not suits(base.family, family):
+            raise InputError(f"family={family!r}, but this source is {base.family!r}.")
+        cov = from_table.covariance_of(_located(cov), decimal, base)
+        facts = {"sigma": sigma, "n": n, "family": family, "response": response}
+        source = _completed(base, cov, se, baseline, facts)
+        source = restate.with_contrasts(renamed(source, rename), contrasts)
+        source = restate.with_baseline(events.with_event(source, event), survival, centre)
+    if noted:
+        source = source.copy()
+        source.details.warnings = [*source.details.warnings, *noted]
     if source.se is None and not isinstance(obj, Source):
-        warn(
-            "The source has no covariance or standard errors, so it is taken as exact, and "
-            "intervals leave out its error. If you have them, pass as_source(..., se=...)."
-        )
+        warn(TAKEN_AS_EXACT)
     return obj if isinstance(obj, Source) and record_of(obj) is source else source_of(source)
 
 

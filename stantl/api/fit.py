@@ -58,7 +58,8 @@ class Fit:
             the ``source``'s estimate; the change ``delta``, ``delta_low`` and ``delta_high``;
             ``shrinkage``, from 0 (target decides) to 1 (source kept); ``two_stage``, which is
             source plus delta; ``r_hat`` and ``ess_bulk``. For a term that the source lacks, the
-            source and the change are NaN.
+            source and the change are NaN. What such a term takes over from the others is no part
+            of their ``delta``, but is part of their ``two_stage``.
 
         Examples
         --------
@@ -103,7 +104,7 @@ class Fit:
         new : DataFrame
             Rows with the formula's predictors. A row with a missing value gets NaN, unless the
             fit was imputed. A row of a group that was not fitted, or with no group, is averaged
-            over the random intercept.
+            over the random intercept. A value far outside the fitted rows gets a warning.
         interval : {"prediction", "confidence", None}
             For a new observation, for its mean, or none (NaN). For a yes/no, binomial or
             survival response both are intervals for the probability.

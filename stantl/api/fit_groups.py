@@ -95,8 +95,12 @@ def fit_groups(
     [['north', 30], ['south', 30]]
     """
     frame = frames.as_frame(data)
-    keys = list(by) if isinstance(by, list | tuple) else [by]
+    keys: list[Any] = list(by) if isinstance(by, list | tuple) else [by]
     for key in keys:
+        if key not in frame.columns and key in frame.index.names:
+            raise InputError(
+                f"by={key!r} is the data's index. Make it a column with reset_index()."
+            )
         if key not in frame.columns:
             raise frames.missing_column(str(key), list(frame.columns))
         if key in _COLUMNS:
@@ -117,7 +121,7 @@ def fit_groups(
         whole.values(plan.formula.response)
         plan.formula = replace(plan.formula, constants=whole.constants)
 
-    groups = list(frame.groupby(keys, dropna=False, observed=True))
+    groups = _groups(frame, keys)
     tasks = [
         (plan, rows, replace(settings, seed=_seed(settings.seed, key)), level)
         for key, rows in groups
@@ -143,6 +147,20 @@ def fit_groups(
         warn(f"Of {len(groups)} groups, {' and '.join(notes)}.")
     table = pd.concat(tables, ignore_index=True).reindex(columns=[*keys, *_COLUMNS])
     return table.astype({"warning": object, "error": object})
+
+
+def _groups(frame: pd.DataFrame, keys: list[str]) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
+    """Each group's labels and rows, in sorted order. A gap is the label NaN, and comes last."""
+    columns = [frame[key] for key in keys]
+    if repeated := [key for key, column in zip(keys, columns, strict=True) if column.ndim > 1]:
+        raise InputError(f"The data have more than one column named {repeated[0]!r}.")
+    codes, labels = zip(*(pd.factorize(column, sort=True) for column in columns), strict=True)
+    # A gap has the code -1, which as an index picks the NaN that is appended here.
+    named = [[*values, np.nan] for values in labels]
+    places = np.column_stack([own % len(names) for own, names in zip(codes, named, strict=True)])
+    cells, cell = np.unique(places, axis=0, return_inverse=True)
+    keys_of = [tuple(map(list.__getitem__, named, row)) for row in cells]
+    return [(keys_of[at], rows) for at, rows in frame.groupby(cell.ravel())]
 
 
 def _seed(seed: int, key: tuple[Any, ...]) -> int:

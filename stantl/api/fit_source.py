@@ -3,7 +3,9 @@
 from typing import Any
 
 from stantl.api.source import Source, source_of
+from stantl.errors import note_warnings
 from stantl.families import get_family
+from stantl.sources.details import of_fitting
 from stantl.sources.first_stage import first_stage
 
 
@@ -31,4 +33,7 @@ def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
     >>> est.coef.round(2).to_dict()
     {'Intercept': 1.09, 'x': 1.94}
     """
-    return source_of(first_stage(formula, data, get_family(family)))
+    with note_warnings() as noted:
+        source = first_stage(formula, data, get_family(family))
+    source.details.warnings = of_fitting(noted)
+    return source_of(source)

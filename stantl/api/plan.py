@@ -28,12 +28,14 @@ from stantl.errors import (
     warn,
 )
 from stantl.families import get_family
+from stantl.formula import syntax
 from stantl.imputation import cohort
 from stantl.imputation.imputer import Imputer
 from stantl.models.regression.centring import Basis
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Setup, Specification
 from stantl.priors import Prior, PriorLike, resolve_prior
+from stantl.results.columns import ColumnNotes
 from stantl.results.imputed import ImputedResult
 from stantl.results.published import Account, Published, unused_terms
 from stantl.results.regression import RegressionResult
@@ -84,7 +86,7 @@ class Plan:
     def fit(self, given: list[pd.DataFrame], options: Options, started: float) -> Fit:
         """Fill any gaps, align the sources with the rows, sample, and gather the result."""
         with note_warnings() as noted:
-            plan, tables, imputer = self.completed(given, options.seed, for_fitting=True)
+            plan, tables, imputer = self.completed(given, options.seed, True, options)
             targets = plan.targets(tables)
             rows, baseline = targets[0].rows, plan.baseline(targets[0], tables[0])
             rows.check_groups()
@@ -94,6 +96,7 @@ class Plan:
             result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
             report_trouble(result.posterior, options)
             _report_misfit(result)
+        result.columns = plan.column_notes(tables[0], imputer)
         result.account = self.account(given[0], noted)
         result.seconds = time.perf_counter() - started
         return Fit(result)
@@ -146,17 +149,24 @@ class Plan:
         )
 
     def completed(
-        self, given: list[pd.DataFrame], seed: int, for_fitting: bool
+        self,
+        given: list[pd.DataFrame],
+        seed: int,
+        for_fitting: bool,
+        options: Options | None = None,
     ) -> tuple["Plan", list[pd.DataFrame], Imputer | None]:
         """The tables to align, with the plan for them and their imputer.
 
         They are the ``given`` ones unless gaps are to be filled. That plan's transforms, such as a
-        spline's knots, are the same in all of them.
+        spline's knots, are the same in all of them. If the draws that ``options`` ask for would
+        not fit in memory, nothing is imputed.
         """
         formula, family, tables = self.formula, get_family(self.family), given
         if self.impute:
             imputer, cases, y = cohort.with_gaps(formula, family, given[0], self.impute, seed)
             formula = replace(formula, constants=cases.constants)
+            if options and imputer.gaps():
+                options.check_size(cohort.least_columns(formula, imputer, cases) * self.impute)
             if for_fitting:
                 tables = cohort.for_fitting(formula, family, imputer, cases, y)
             else:
@@ -228,10 +238,22 @@ class Plan:
         # Recoding a factor leaves a constant in the intercept, which users do not see.
         return replace(baseline, centre=float(centre - mean[0]))
 
+    def column_notes(self, table: pd.DataFrame, imputer: Imputer | None) -> ColumnNotes:
+        """What a fit keeps of the columns of its rows, as they were before any imputing."""
+        formula = self.formula
+        table = table[formula.cases(table, {}).complete]
+        if imputer and len(imputer.table) == len(table):
+            table = table.assign(**{name: column.array for name, column in imputer.table.items()})
+        keys = [
+            *(variable.key for variable in formula.variables if not variable.as_factor),
+            *formula.offsets,
+        ]
+        return ColumnNotes.of(table, syntax.columns_of(keys), syntax.columns_of([formula.response]))
+
     def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
         """For a report, with the warnings ``noted`` since the plan was made."""
         sources = self.sources.items()
-        read = [text for _, source in sources for text in source.details.warnings]
+        read = [text for _, source in sources for text in source.warnings()]
         warnings = list(dict.fromkeys([*read, *self.warnings, *noted]))
         return Account(len(frame), {name: source.described() for name, source in sources}, warnings)
 

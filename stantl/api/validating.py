@@ -76,6 +76,8 @@ def _require_risks(models: Models) -> None:
 def _predicted(models: Models, new: object, times: Times, level: float) -> HeldOut:
     """Held-out predictions, of which there must be some."""
     held = held_out(models, new, times, checks.positive(level, "level", below=1))
+    if held.validation.why_no_risks:
+        raise InputError(held.validation.why_no_risks)
     if held.lacking:
         source, count = held.models["source"], max(len(held.validation.times), 1)
         if not models.fit and all(

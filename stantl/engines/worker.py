@@ -64,15 +64,18 @@ class _Worker:
     def __init__(self) -> None:
         self.replies = _Replies(io.FileIO(os.dup(1), "w"))
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        # On Windows, loading a native library hangs while a thread reads the standard input.
+        self.requests = io.FileIO(os.dup(0))
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         self.calls: queue.SimpleQueue[tuple[str, tuple[Any, ...]]] = queue.SimpleQueue()
         self.scratch: str | None = None
         self.leaving = False
 
     def listen(self) -> NoReturn:
-        requests, idle = io.FileIO(0, closefd=False), None
+        idle = None
         try:
             while True:
-                name, arguments = receive(requests)
+                name, arguments = receive(self.requests)
                 if idle:
                     idle.cancel()
                 if name == "own":

@@ -30,6 +30,8 @@ from stantl.families.survival import (
 )
 from stantl.formula.terms import Formula
 
+_OF_EACH_TERM = {"beta", "delta", "whole_change"}
+
 
 class Cox(Family):
     """The hazard is exp(alpha + eta) Σ gₖMₖ(t), with the curves Mₖ of `hazard`.
@@ -110,7 +112,7 @@ class Cox(Family):
         return ["alpha", *self.parameters]
 
     def report(self, draws: dict[str, Array]) -> dict[str, Array]:
-        slopes = {name: draws[name][:, 1:] for name in ("beta", "delta")}
+        slopes = {name: draws[name][:, 1:] for name in draws.keys() & _OF_EACH_TERM}
         return draws | slopes | {"alpha": draws["beta"][:, 0]}
 
     def start(self, y: Array) -> tuple[Array, Parameters]:
@@ -226,9 +228,16 @@ class Cox(Family):
                 "A survival fit predicts at given times: pass times=[...], or scale='link'."
             )
         asked = np.array(checks.times(times))
-        last = np.min(hazard.last_times(params)[strata], initial=np.inf)
+        starts, ends = hazard.follow_up(params)[:, strata]
+        first, last = np.max(starts, initial=0), np.min(ends, initial=np.inf)
+        where = " of a stratum" * ("stratum" in params)
+        if first > 0 and asked.min() <= first:
+            warn(
+                f"Nobody was yet at risk at time {asked.min():g}: the first entry{where} is at "
+                f"{first:g}. Survival is counted from then, so before it every row gets 1. times= "
+                "is on the scale of the entry and the exit, such as age, and is not a duration."
+            )
         if asked.max() > last * (1 + 1e-9):
-            where = " of a stratum" * ("stratum" in params)
             warn(
                 f"The time {asked.max():g} is past the last follow-up{where}, {last:g}. Beyond "
                 "that the hazard is taken to stay as it was, which the data cannot show."

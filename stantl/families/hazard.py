@@ -79,9 +79,9 @@ def of_stratum(basis: Parameters, stratum: int) -> Parameters:
     return {**basis, "knots": basis[f"knots {stratum}"], "pace": basis[f"pace {stratum}"]}
 
 
-def last_times(basis: Parameters) -> Array:
-    """The last follow-up of each stratum."""
-    return np.array([of_stratum(basis, at)["knots"][-1] for at in np.unique(owners(basis))])
+def follow_up(basis: Parameters) -> Array:
+    """The first entry and the last exit of each stratum, shaped (2, strata)."""
+    return np.array([of_stratum(basis, at)["knots"][[0, -1]] for at in np.unique(owners(basis))]).T
 
 
 def rates(time: Array, basis: Parameters, stratum: Array | int = 0) -> Array:

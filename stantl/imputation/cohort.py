@@ -1,6 +1,7 @@
 """From the arguments ``data`` and ``impute`` to completed tables, and the imputer behind them."""
 
-from collections.abc import Sequence
+import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from stantl.formula import frames, grouping, syntax
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import Formula
 from stantl.imputation.coding import FACTOR, check_seen, tidy
-from stantl.imputation.imputer import Imputer
+from stantl.imputation.imputer import Imputer, from_own_group
 
 MOST_IMPUTATIONS = 1000
 
@@ -62,10 +63,6 @@ def _other_rows(number: int, cause: str) -> InputError:
     )
 
 
-def _columns(keys: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys(c for key in keys for c in syntax.columns_in(syntax.parse(key))))
-
-
 def _fixed_keys(formula: Formula) -> list[str]:
     """What is never imputed, beside the groups."""
     return [formula.response, *formula.offsets, *formula.strata]
@@ -73,15 +70,15 @@ def _fixed_keys(formula: Formula) -> list[str]:
 
 def imputable(formula: Formula) -> list[str]:
     """The columns whose gaps can be filled."""
-    fixed = _columns([*_fixed_keys(formula), *formula.group])
-    return [c for c in _columns([v.key for v in formula.variables]) if c not in fixed]
+    fixed = syntax.columns_of([*_fixed_keys(formula), *formula.group])
+    return [c for c in syntax.columns_of([v.key for v in formula.variables]) if c not in fixed]
 
 
 def _imputer(
     formula: Formula, data: pd.DataFrame, count: int, seed: int, elsewhere: bool
 ) -> Imputer:
     keys = [variable.key for variable in formula.variables]
-    table = pd.DataFrame({name: tidy(data, name).array for name in _columns(keys)})
+    table = pd.DataFrame({name: tidy(data, name).array for name in syntax.columns_of(keys)})
     factors = [variable.key for variable in formula.variables if variable.as_factor]
     return Imputer(table, keys, factors, formula.functions, count, seed, elsewhere)
 
@@ -90,7 +87,7 @@ def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) 
     """Check that tables differ only in their predictors. The result fills the gaps of new rows."""
     cases = [formula.cases(table, {}) for table in tables]
     for number, table in enumerate(tables[1:], 1):
-        for name in _columns([*_fixed_keys(formula), *formula.group]):
+        for name in syntax.columns_of([*_fixed_keys(formula), *formula.group]):
             one, other = (tidy(t, name).astype(object) for t in (tables[0], table))
             if not one.equals(other):
                 raise _other_rows(
@@ -119,12 +116,43 @@ def with_gaps(
     y = complete_response(family, formula.response, cases)
     imputer = _imputer(formula, data[cases.complete], count, seed, False)
     check_seen(imputer.table)
-    if sparse := [name for name, gaps in imputer.gaps().items() if 2 * gaps > cases.count]:
+    table = imputer.table
+    if formula.group:
+        codes = _group_codes(formula, cases)
+        table = from_own_group(table, codes, imputer.shared_by_groups(codes))
+        if once := imputer.recorded_once(codes):
+            warn(
+                f"Each group has one value of {listing(once)}, which is taken as a constant of the "
+                "group and copied to its other rows. If it does vary, impute it elsewhere."
+            )
+    if sparse := list(table.columns[2 * table.isna().sum() > cases.count]):
         warn(
             f"Over half of {listing(sparse)} is missing, so its coefficient rests more on the "
             "imputation model than on the data."
         )
     return imputer, cases, y
+
+
+def _group_codes(formula: Formula, cases: CompleteCases) -> Array:
+    """The number of each complete row's group, from 0."""
+    data = cases.data[cases.complete]
+    return pd.factorize(grouping.groups_of(formula.group, data, formula.functions).codes)[0]
+
+
+def least_columns(formula: Formula, imputer: Imputer, cases: CompleteCases) -> int:
+    """How many coefficients and groups the fit will have at least, found without imputing."""
+    table = imputer.table.ffill().bfill()
+    filled = CompleteCases(table, [v.key for v in formula.variables], formula.functions, {})
+    sizes = {}
+    for variable in formula.variables:
+        with suppress(InputError):  # the fit will name the cause
+            values = filled.values(variable.key)
+            is_factor = variable.as_factor or isinstance(values, pd.Categorical)
+            sizes[variable] = (
+                len(frames.levels_present(values)) - 1 if is_factor else values[0].size
+            )
+    groups = int(_group_codes(formula, cases).max()) + 1 if formula.group else 0
+    return groups + sum(math.prod(sizes.get(v, 1) for v in term) for term in formula.terms)
 
 
 def for_fitting(
@@ -141,8 +169,9 @@ def for_fitting(
     others += [_standardised(cases.numbers(key)) for key in formula.offsets]
     shared: list[str] = []
     if formula.group:
-        codes = pd.factorize(grouping.groups_of(formula.group, data, formula.functions).codes)[0]
-        imputer, shared = _with_groups_own_values(imputer, codes)
+        codes = _group_codes(formula, cases)
+        shared = imputer.shared_by_groups(codes)
+        imputer = replace(imputer, table=from_own_group(imputer.table, codes, shared))
         of_others = _means_of_others(codes, imputer.codes(imputer.table))
         others.append(of_others[:, [name not in shared for name in imputer.table]])
         outcome = np.hstack([outcome, group_sums.means(codes, outcome, np.ones(len(y)))[codes]])
@@ -174,16 +203,6 @@ def _outcome_columns(family: Family, y: Array) -> Array:
 def _standardised(columns: Array) -> Array:
     centred = columns - columns.mean(axis=0)
     return np.clip(centred / (centred.std(axis=0) + 1e-300), -10, 10)
-
-
-def _with_groups_own_values(imputer: Imputer, codes: Array) -> tuple[Imputer, list[str]]:
-    """Fill what never varies within a group from the group's other rows, and name those columns."""
-    by_group, table = imputer.table.groupby(codes), imputer.table.copy()
-    repeats = by_group.count().sub(1).clip(lower=0).sum()
-    shared = list(table.columns[(by_group.nunique().max() <= 1) & (repeats >= 20)])
-    if shared:
-        table[shared] = by_group[shared].transform("first")
-    return replace(imputer, table=table), shared
 
 
 def _means_of_others(codes: Array, values: Array) -> Array:

@@ -98,10 +98,36 @@ class Imputer:
                 found[variable.name] = variable.filled(data[variable.name], own).array
         return found
 
+    def shared_by_groups(self, codes: Array) -> list[str]:
+        """The columns that never vary within a group, given the group of each row of ``table``.
+
+        Either many rows repeat their group's value, or it was `recorded_once`.
+        """
+        by_group = self.table.groupby(codes)
+        is_repeated = by_group.count().sub(1).clip(lower=0).sum() >= 20
+        is_once = self.table.columns.isin(self.recorded_once(codes))
+        return list(self.table.columns[(by_group.nunique().max() <= 1) & (is_repeated | is_once)])
+
+    def recorded_once(self, codes: Array) -> list[str]:
+        """The columns that have one value in nearly every group, as if from a first visit."""
+        by_group = self.table.groupby(codes)
+        counts = by_group.count()[by_group.size() > 1]
+        is_once = (counts.max() == 1) & (counts.sum() >= max(10, 0.8 * len(counts)))
+        return list(self.table.columns[is_once])
+
+    def with_groups_values(self, data: pd.DataFrame, fitted: Rows) -> pd.DataFrame:
+        """New rows, in which what the ``fitted`` rows' groups share is copied within each group."""
+        if fitted.group is None or (group := fitted.design.groups(data)) is None:
+            return data
+        codes = np.where(group.codes < 0, -1 - np.arange(len(data)), group.codes)
+        return from_own_group(data, codes, self.shared_by_groups(fitted.group_codes))
+
     def scored(self, rows: Rows, number: int) -> Rows:
         """A fit's own ``rows`` as they are predicted: with gaps filled without the outcome."""
         if not self.elsewhere:
-            return completed(rows, self.completions(self.table, number))
+            codes = rows.group_codes
+            table = from_own_group(self.table, codes, self.shared_by_groups(codes))
+            return completed(rows, self.completions(table, number))
         if self.gaps():
             warn(
                 "These rows are scored as they were completed. If the outcome helped to fill their "
@@ -109,6 +135,15 @@ class Imputer:
                 "impute= scores rows without their outcomes."
             )
         return rows
+
+
+def from_own_group(data: pd.DataFrame, codes: Array, names: list[str]) -> pd.DataFrame:
+    """``data`` with the gaps in some columns filled from the other rows of their groups."""
+    filled = {}
+    for name in names:
+        column = tidy(data, name).reset_index(drop=True)
+        filled[name] = column.where(column.notna(), column.groupby(codes).transform("first")).array
+    return data.assign(**filled)
 
 
 def completed(rows: Rows, tables: list[pd.DataFrame]) -> Rows:

@@ -55,6 +55,7 @@ def write(
         "formula": models.rows.design.formula,
         "family": models.rows.family.title,
         "updated": fit is not None,
+        "has_new_terms": fit is not None and "whole_change" in fit.posterior.variables,
         "on_new_rows": new is not None,
         "has_risks": models.kind.has_risks,
         "account": account,
@@ -84,6 +85,8 @@ def write(
 def _figures(held: HeldOut) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     """The calibration plots and the decision curves, each as its subject and its image."""
     validation, calibrations, decisions = held.validation, [], []
+    if validation.why_no_risks:
+        return [], []
     benefits = benefit_table(held, checked_thresholds(None)) if validation.has_risks else None
     for at, time in enumerate(validation.times or [0.0]):
         if any(is_known(validation.predicted(model, at)) for model in held.models.values()):

@@ -38,7 +38,9 @@ def to_arviz(result: Result) -> Any:
     second = {"y2": y[:, 1].copy()} if y.ndim > 1 else {}
     groups = {
         "posterior": {
-            k: v.copy() for k, v in posterior.variables.items() if not k.endswith("_scale")
+            name: draws.copy()
+            for name, draws in posterior.variables.items()
+            if not name.endswith(("_scale", "whole_change"))
         },
         "sample_stats": statistics,
         "observed_data": {"y": family.observed(y).copy()} | second,

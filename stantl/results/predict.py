@@ -28,6 +28,7 @@ def predict(
     A row with a gap gets NaN, unless the fit was imputed and can fill it.
     """
     imputer, asked = result.imputer, (interval, conf_level, link, times)
+    result.columns.report_far_values(new)
     if imputer is None or new.empty:
         return of_completions(result, [new], *asked)
     tables = []

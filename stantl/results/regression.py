@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from stantl.checks import Array
-from stantl.errors import StantlError, collect_warnings
+from stantl.errors import StantlError, collect_warnings, listing, warn
 from stantl.families.base import Family, Parameters, scattered_shares
 from stantl.families.cox import FAMILY as COX
 from stantl.formula.design import canonical_form
@@ -21,12 +21,13 @@ from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residua
 from stantl.moments import triangle
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import of_regression
+from stantl.results.columns import ColumnNotes
 from stantl.results.published import Account, Published
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
 from stantl.sources.baseline import Baseline, fitted_curves
-from stantl.sources.details import Details
+from stantl.sources.details import Details, of_fitting
 from stantl.sources.record import SourceRecord, checked_record
 
 _WORST_R_HAT = 1.1  # of a refit that can be used
@@ -43,6 +44,7 @@ class RegressionResult(Result):
     published: Published | None  # None for a fit without a source
     account: Account | None  # an older file has none
     recipe: Recipe | None  # how to sample it again; a file of version 1 or 2 may lack this
+    columns: ColumnNotes = field(default_factory=lambda: ColumnNotes({}, {}))
     _refits: dict[bytes, "RegressionResult | None"] = field(default_factory=dict)
 
     kind = "regression"
@@ -208,6 +210,16 @@ class RegressionResult(Result):
         relabelled = list(map(str, self.labels)) != list(map(str, other.labels))
         if not same_values or (relabelled and 2 * len(np.unique(self.y)) <= self.n):
             return "they were fitted to different rows or response values, or in another order"
+        if moved := self.columns.reordered(other.columns):
+            return f"their rows are in different orders, as {listing(moved, 3)} shows"
+        changes = np.diff(self.y, axis=0).reshape(self.n - 1, -1).any(axis=1).sum()
+        is_sorted = changes < (kinds := len(np.unique(self.y, axis=0))) <= self.n / 2
+        if kinds > 1 and is_sorted and not self.columns.shares_a_column(other.columns):
+            warn(
+                "Both fits' rows are sorted by their outcome, and no other column is the same in "
+                "both, so nothing shows that they are the same rows in the same order. If they are "
+                "not, the differences' standard errors and intervals are wrong."
+            )
         return None
 
     def as_source(self) -> SourceRecord:
@@ -215,7 +227,8 @@ class RegressionResult(Result):
         group_sd = self.posterior.group_sd() if design.group else None
         sigma = np.hypot(sigma, group_sd or 0)  # that of a row in a new group
         source = checked_record(
-            pd.Series(self.posterior.moments["estimate"], self.terms),
+            # An older file's terms keep their spelling, and its design has what they mean.
+            pd.Series(self.posterior.moments["estimate"], design.names[self.family.reported]),
             np.atleast_2d(np.cov(self.posterior.flat("beta").T)),
             sigma=sigma if np.isfinite(sigma) else None,
             family=self.family.name,
@@ -231,6 +244,7 @@ class RegressionResult(Result):
             model_cov=self._covariance_without_prior(),
             baseline=self._baseline() if self.family.outcome == "survival" else None,
             group_sd=group_sd,
+            warnings=of_fitting(self.account.warnings if self.account else []),
             fitted_to=(design, Fingerprints.of(rows.x, rows.y, rows.index)),
         )
         return source

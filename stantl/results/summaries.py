@@ -41,7 +41,7 @@ def summary(result: Result, conf_level: float, exponentiate: bool) -> pd.DataFra
         "delta_low": change[1],
         "delta_high": change[2],
         "shrinkage": np.where(lacking, 0.0, moments["shrinkage"]),
-        "two_stage": result.source + change[0],
+        "two_stage": result.source + moments.get("whole_change", moments["delta"]),
         "r_hat": moments["r_hat"],
         "ess_bulk": moments["ess_bulk"],
     }

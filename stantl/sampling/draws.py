@@ -48,7 +48,13 @@ class Sampled:
         variables = {k: np.stack([p.variables[k] for p in parts]) for k in parts[0].variables}
         variables.pop("delta_scale", None)  # only one imputation's left-out rows can use it
         stretch = np.sqrt((len(parts) + 1) / max(len(parts) - 1, 1)) - 1
-        for name in variables.keys() & {"beta", "delta", "alpha", "group_intercept"}:
+        for name in variables.keys() & {
+            "beta",
+            "delta",
+            "whole_change",
+            "alpha",
+            "group_intercept",
+        }:
             means = variables[name].mean(axis=(1, 2), keepdims=True)
             variables[name] += stretch * (means - means.mean(axis=0))
         return cls(
@@ -70,12 +76,15 @@ class Sampled:
 
     @cached_property
     def moments(self) -> dict[str, Array]:
-        """``estimate``, ``std_error``, ``delta``, ``shrinkage``, ``r_hat`` and ``ess_bulk``."""
-        beta = self.flat("beta")
+        """``estimate``, ``std_error``, ``delta``, ``shrinkage``, ``r_hat`` and ``ess_bulk``.
+
+        A fit with new terms also has the mean of ``whole_change``.
+        """
+        beta, changes = self.flat("beta"), self.variables.keys() & {"delta", "whole_change"}
         return {
             "estimate": beta.mean(axis=0),
             "std_error": beta.std(axis=0, ddof=1),
-            "delta": self.flat("delta").mean(axis=0),
+            **{name: self.flat(name).mean(axis=0) for name in changes},
             "shrinkage": self.shrinkage,
             "r_hat": self.r_hat[: beta.shape[1]],
             "ess_bulk": self.ess[: beta.shape[1]],

@@ -13,7 +13,7 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, listing
 from stantl.families import coarse_times
-from stantl.families.survival import stratum_of
+from stantl.families.survival import entry_of, stratum_of
 from stantl.formula.design import Design
 
 # A value of xβ, or of each predictor. None if a table says that there is one, but not which.
@@ -39,6 +39,7 @@ class Baseline:
     curve: bool = False
     strata: tuple[str, ...] = ()  # the keys whose combinations are the strata
     of_strata: Mapping[str, "Baseline"] = field(default_factory=dict)
+    withheld: str = ""  # why it has no times, if the source's own baseline was not to be trusted
 
     def parts(self, levels: Sequence[str] = ()) -> list["Baseline"]:
         """The baseline of each of some strata, by default all. Without strata, it is just this."""
@@ -54,10 +55,12 @@ class Baseline:
         times, hazards = np.array(self.times), -np.log(self.survival)
         if (same := np.isclose(times, time, rtol=1e-7, atol=0)).any():
             return float(hazards[same][0])
-        return float(np.interp(time, times, hazards, right=np.nan)) if self.curve else np.nan
+        return float(np.interp(time, times, hazards, np.nan, np.nan)) if self.curve else np.nan
 
     def lacks(self, times: list[float], levels: Sequence[str] = ()) -> str | None:
         """A message, if there is no S₀ for some of ``times``, in one of those strata or in any."""
+        if not self.times:
+            return why_no_risks(self) if times else None
         if self.strata:
             found = ((one, self.of_strata[one].lacks(times)) for one in levels or self.of_strata)
             return next(
@@ -65,7 +68,8 @@ class Baseline:
             )
         if not (lacking := [time for time in times if np.isnan(self.hazard_at(time))]):
             return None
-        held = f"up to {self.times[-1]:g}" if self.curve else f"only at {_shown(self.times)}"
+        start = f"from its first entry, near {self.times[0]:g}, " * (self.times[0] > 0)
+        held = f"{start}up to {self.times[-1]:g}" if self.curve else f"only at {_shown(self.times)}"
         return (
             f"The source has no baseline survival at time {_shown(lacking)}: it has one {held}. "
             "Ask for such a time, in the source's units, or pass others with as_source(..., "
@@ -74,6 +78,8 @@ class Baseline:
 
     def sentence(self) -> str:
         """What a Source prints of it."""
+        if self.withheld:
+            return f"Baseline survival: none. {self.withheld}"
         pairs = zip(self.times[:8], self.survival, strict=False)
         held = ", ".join(f"{value:.6g} at time {time:g}" for time, value in pairs)
         held = f"a curve up to time {self.times[-1]:g}" if self.curve else held or "not given"
@@ -94,7 +100,8 @@ def _shown(times: list[float] | tuple[float, ...]) -> str:
 def why_no_risks(baseline: Baseline | None) -> str | None:
     """What a Cox source lacks for giving risks, and how to pass it; None if it lacks nothing."""
     if baseline is None or not baseline.times:
-        return f"The source has no baseline survival, so it gives no risks. {HOW_TO_GIVE}"
+        remedy = (baseline and baseline.withheld) or HOW_TO_GIVE
+        return f"The source has no baseline survival, so it gives no risks. {remedy}"
     if baseline.centre is None:
         return (
             "The source's baseline survival is for a centred linear predictor, and the centre was "
@@ -154,7 +161,7 @@ def restated(known: Baseline | None, survival: object, centre: object) -> Baseli
             raise InputError("centre= belongs to a baseline survival. Pass survival= too.")
         return replace(known, centre=_checked_centre(centre))
     if centre is None:
-        centre = known.centre if known and not known.curve else 0.0
+        centre = known.centre if known and not (known.curve or known.withheld) else 0.0
     if not (found := checked_baseline(survival, centre)).times:
         raise InputError("survival is empty. Give a time and a probability, as in {5: 0.804}.")
     return found
@@ -175,7 +182,7 @@ def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -
     """The function ``surviving`` of times, kept at round ones, which are no patient's own.
 
     The times are even steps up to the last follow-up, closer ones near 0, and those at which
-    coarse data were recorded.
+    coarse data were recorded. With delayed entry they start at the last before the first entry.
     """
     last = y[:, 0].max()
     unit = 10 ** np.floor(np.log10(last) - 2)
@@ -185,5 +192,6 @@ def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -
     recorded = coarse_times.intervals(y)["ends"]
     shared = [time for time in recorded[:200] if np.sum(y[:, 0] == time) >= 3]
     times = np.unique([float(f"{time:.10g}") for time in (*even, *early, *shared)])
+    times = times[np.searchsorted(times, max(entry_of(y).min(), 0), side="right") - 1 :]
     values = np.minimum.accumulate(np.clip(surviving(times * (1 + 1e-9)), 1e-300, 1))
     return Baseline(tuple(times.tolist()), tuple(values.tolist()), float(centre), curve=True)

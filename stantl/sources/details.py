@@ -17,6 +17,7 @@ COULD_BE_RATIOS = "could be ratios"
 LOOKS_LIKE_RATIOS = "looks like ratios"
 COULD_BE_EFFECTS = "could be effect coded"
 HAS_TIME_SCALE = "has the scale of a model of log time"
+HAS_STRATA = "was fitted within strata that it does not name"
 # The row that an accelerated-failure-time model has beside its coefficients.
 TIME_SCALE = re.compile(
     r"(?i)log\(scale\)|scale|(weibull )?shape|/?ln_?(p|sig(ma)?|gam(ma)?)"
@@ -62,7 +63,7 @@ class Details:
     doubts: list[str] = field(default_factory=list)
     # For a source that is a Fit, by which to know its rows again. This is never saved.
     fitted_to: tuple[Design, Fingerprints] | None = None
-    warnings: list[str] = field(default_factory=list)  # given as it was read; never saved either
+    warnings: list[str] = field(default_factory=list)  # given as it was made, for a report
 
     @property
     def is_whole(self) -> bool:
@@ -89,3 +90,9 @@ class Details:
                 f"{self.group_sd:.3g}."
             )
         return found
+
+
+def of_fitting(warnings: list[str]) -> list[str]:
+    """The warnings of a source's own fit, marked so that a report's reader can tell them apart."""
+    mark = "When the source was fitted: "
+    return [mark + message.removeprefix(mark) for message in warnings]

@@ -13,12 +13,15 @@ from stantl.families.dropped import complete_response
 from stantl.families.partial_likelihood import baseline_survival
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
+from stantl.formula.stacked import report_stacked
 from stantl.moments import Moments, Solution, least_squares
 from stantl.rows import Rows
 from stantl.sources import chunks
 from stantl.sources.baseline import fitted_curves
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
+
+_MOST_COMPARED = 2_000_000  # cells of a design in which copies of rows are sought
 
 
 def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
@@ -35,6 +38,8 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
     y = complete_response(family, parsed.response, cases)
     family.check_fittable(parsed.response, y)
     design = own_design(parsed, cases)
+    is_small = cases.count * len(design.columns) <= _MOST_COMPARED
+    report_stacked(frame, Rows.of(design, family, cases, y).as_columns() if is_small else None)
     if family.conjugate:
         return _gaussian_source(design, reduce(Moments.merge, chunks.blocks(design, cases, y)))
     rows = Rows.of(design, family, cases, y)

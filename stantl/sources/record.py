@@ -15,6 +15,11 @@ from stantl.formula import syntax
 from stantl.sources import covariance
 from stantl.sources.details import Details
 
+TAKEN_AS_EXACT = (
+    "The source has no covariance or standard errors, so it is taken as exact, and intervals leave "
+    "out its error. If you have them, pass as_source(..., se=...)."
+)
+
 
 @dataclass(eq=False)
 class SourceRecord:
@@ -44,6 +49,10 @@ class SourceRecord:
         facts += [f"{k}={v:.6g}" for k, v in (("n", self.n), ("sigma", self.sigma)) if v]
         facts += [self.family] if self.family else []
         return [", ".join(facts), *self.details.sentences()]
+
+    def warnings(self) -> list[str]:
+        """All that a user was, or should be, warned of about the source itself."""
+        return [*self.details.warnings, *[TAKEN_AS_EXACT] * (self.se is None)]
 
     def copy(self) -> "SourceRecord":
         """A copy whose fields and details can be rebound. It shares their values."""

@@ -23,6 +23,9 @@ def write(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
     try:
         if final.exists() and not final.is_file():
             raise InputError(f"Cannot write '{path}': it is not a regular file.")
+        # Renaming asks only the folder's leave, and root needs none, so the file is asked here.
+        if final.exists() and not (os.access(final, os.W_OK) and final.stat().st_mode & 0o222):
+            raise InputError(f"Cannot write '{path}': it is read-only.")
         with partial.open("x", encoding="utf-8", newline="\n") as stream:
             if final.exists():
                 shutil.copymode(final, partial)

@@ -19,11 +19,11 @@ from stantl.results.means import MeansResult
 from stantl.results.regression import RegressionResult
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.exact import Exact
-from stantl.storage import document, imputer_part, regression_part
+from stantl.storage import document, former_meanings, imputer_part, regression_part
 from stantl.storage.arrays import decode, encode
 from stantl.storage.document import fields, labels
 
-FORMAT, VERSION = "stantl-fit", 5
+FORMAT, VERSION = "stantl-fit", 6
 _MEANS = ("source", "source_variance", "target", "count", "sigma", "dof")
 _SAMPLED = ("variables", "statistics", "shrinkage", "r_hat", "ess")
 _ABOUT = ("prior", "engine", "seed", "seconds", "source_names", "source")
@@ -33,8 +33,9 @@ def write(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a fit to ``path``, in the earliest version that holds it."""
     if isinstance(result, ImputedResult) and result.imputer:
         first, *rest = result.parts
-        content = _written(replace(first, seconds=result.seconds, account=result.account))
-        content |= {"version": 5, "imputer": imputer_part.written(result.imputer)}
+        content = _written(replace(first, **fields(result, ("seconds", "account", "columns"))))
+        content["version"] = max(content["version"], 5)
+        content["imputer"] = imputer_part.written(result.imputer)
         content["imputations"] = list(map(_written, rest))
     else:
         content = _written(result)
@@ -120,6 +121,9 @@ def _read_regression(
 ) -> RegressionResult:
     part, p, sources = content["regression"], len(common["terms"]), len(common["source_names"])
     rows = regression_part.read_rows(part, p, functions)
+    if content["version"] < 6:
+        design = rows.design
+        design.names, design.constants = former_meanings.as_fitted(design.names, design.constants)
     constants = {name: decode(values, -1) for name, values in part.get("constants", {}).items()}
     rows.family.check_constants(constants)
     slopes, groups = (
@@ -137,6 +141,7 @@ def _read_regression(
         else None,
         account=regression_part.read_account(content["account"]) if "account" in content else None,
         recipe=None,
+        columns=regression_part.read_columns(content, rows),
     )
     if "recipe" in content:
         result.recipe = regression_part.read_recipe(content["recipe"], result)
@@ -162,6 +167,8 @@ def _read_sampled(
         shapes[name] = (-1,) * (len(saved[name]["shape"]) - 2)
     if groups:
         shapes |= {"group_sd": (), "group_intercept": (groups,)}
+    if "whole_change" in saved:
+        shapes["whole_change"] = (p,)
     if sources > 1:
         shapes["weight"] = (sources,)
     shapes |= {name: () for name in ("tau", "slope", "slope_scale") if name in saved}

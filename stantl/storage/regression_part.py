@@ -19,11 +19,12 @@ from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Specification
 from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
 from stantl.results.base import Match
+from stantl.results.columns import ColumnNotes
 from stantl.results.published import Account, Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.sampling.regression import Recipe
-from stantl.storage import document
+from stantl.storage import document, former_meanings
 from stantl.storage.arrays import decode
 from stantl.storage.document import fields, labels
 from stantl.storage.source_file import read_survival, survival_part
@@ -66,6 +67,10 @@ def written(result: RegressionResult) -> dict[str, Any]:
         part["group"] = None if rows.group is None else list(rows.group)
         part["group_levels"] = list(result.group_levels)
         found |= {"version": 5}
+    misread = former_meanings.would_be_misread(rows.design.names, rows.design.constants)
+    if misread or "whole_change" in result.posterior.variables:
+        found["version"] = 6
+    found["columns"] = asdict(result.columns)
     if result.account:
         found["account"] = asdict(result.account)
     if result.recipe and result.recipe.prior.shipped:  # a file holds no code, so no user's prior
@@ -92,6 +97,20 @@ def read_account(part: dict[str, Any]) -> Account:
     """What a report tells of how the fit came about."""
     given = checks.whole(part["given"], "given")
     return Account(given, document.levels(part["sources"]), document.texts(part["warnings"]))
+
+
+def read_columns(content: dict[str, Any], rows: Rows) -> ColumnNotes:
+    """What the fit noted of its data's columns. An older file has only the design's to go by."""
+    if "columns" not in content:
+        return ColumnNotes.of_design(rows)
+    ranges, digests = (content["columns"][name].items() for name in ("ranges", "digests"))
+    return ColumnNotes(
+        {
+            k: [float(low), float(high), checks.positive(m, "margin")]
+            for k, (low, high, m) in ranges
+        },
+        {k: [int(ordered), int(unordered), int(flag)] for k, (ordered, unordered, flag) in digests},
+    )
 
 
 def _recipe(recipe: Recipe) -> dict[str, Any]:

@@ -15,9 +15,9 @@ from stantl.sources import covariance
 from stantl.sources.baseline import Baseline, checked_baseline, stratified
 from stantl.sources.details import CONTRASTS, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
-from stantl.storage import document
+from stantl.storage import document, former_meanings
 
-FORMAT, VERSION = "stantl-source", 5
+FORMAT, VERSION = "stantl-source", 6
 _FIRST_FAMILIES = (None, "gaussian", "bernoulli", "poisson")
 _FACTS = ("family", "response", "n", "sigma")
 
@@ -43,7 +43,9 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     plain = not any(newer.values()) and source.family in _FIRST_FAMILIES
     version = 4 if details.baseline else 3 if details.array_columns else 1 if plain else 2
     version = 5 if details.group_sd or (details.baseline and details.baseline.strata) else version
-    remarks = {"notes": details.notes, "doubts": details.doubts, "printed": details.printed}
+    if former_meanings.would_be_misread(map(str, source.coef.index), details.constants):
+        version = 6
+    remarks = document.fields(details, ("notes", "doubts", "printed", "warnings"))
     fields = {
         "format": FORMAT,
         "version": version,
@@ -65,10 +67,15 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
 
 def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
     """A baseline survival, as both kinds of file hold it."""
-    if baseline and baseline.strata:
+    if baseline and baseline.of_strata:
         parts = {level: survival_part(part) for level, part in baseline.of_strata.items()}
         return {"strata": baseline.strata, "of_strata": parts, "centre": baseline.centre}
-    return document.fields(baseline, ("times", "survival", "centre", "curve")) if baseline else None
+    if baseline is None:
+        return None
+    withheld = (
+        {"withheld": baseline.withheld, "within": baseline.strata} if baseline.withheld else {}
+    )
+    return document.fields(baseline, ("times", "survival", "centre", "curve")) | withheld
 
 
 def read_survival(part: dict[str, Any] | None) -> Baseline | None:
@@ -83,7 +90,12 @@ def read_survival(part: dict[str, Any] | None) -> Baseline | None:
 
 def _read_curve(part: dict[str, Any]) -> Baseline:
     survival = dict(zip(part["times"], part["survival"], strict=True))
-    return checked_baseline(survival, part["centre"], bool(part["curve"]))
+    found = checked_baseline(survival, part["centre"], bool(part["curve"]))
+    if found.times or "withheld" not in part:
+        return found
+    return replace(
+        found, withheld=str(part["withheld"]), strata=tuple(document.texts(part["within"]))
+    )
 
 
 def _triangle(cov: Array | None) -> Iterator[list[float]] | None:
@@ -129,6 +141,9 @@ def read(content: dict[str, Any]) -> SourceRecord:
         return checks.floats([term[name] for term in terms], name).reshape(len(terms))
 
     names = document.texts([term["term"] for term in terms])
+    constants = document.constants(content["constants"])
+    if content["version"] < 6 and column("scale") is not None:  # so it was fitted, and not printed
+        names, constants = former_meanings.as_fitted(names, constants)
     numbered = not content["labelled"] and names == list(map(str, range(len(names))))
     coef = pd.Series([term["estimate"] for term in terms], None if numbered else names, float)
     cov = _square(content["cov"], len(terms), "cov")
@@ -141,13 +156,14 @@ def read(content: dict[str, Any]) -> SourceRecord:
         labelled=bool(content["labelled"]),
         levels=document.levels(content["levels"]),
         stated_references={key: str(level) for key, level in content["baseline"].items()},
-        constants=document.constants(content["constants"]),
+        constants=constants,
         offsets=None if content["offsets"] is None else document.texts(content["offsets"]),
         scale=column("scale"),
         unknown=unknown,
         notes=document.texts(content.get("notes", [])),
         printed={term: str(label) for term, label in content.get("printed", {}).items()},
         doubts=document.texts(content.get("doubts", [])),
+        warnings=document.texts(content.get("warnings", [])),
     )
     if content["version"] > 1:
         _read_second_version(content, details, names)

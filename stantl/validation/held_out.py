@@ -12,6 +12,7 @@ from stantl.families.dropped import complete_response
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.frames import as_frame
 from stantl.formula.overlap import Fingerprints, rows_in_common
+from stantl.formula.stacked import report_stacked
 from stantl.formula.terms import report_dropped
 from stantl.imputation.imputer import Imputer, completed
 from stantl.results.published import Published
@@ -115,10 +116,13 @@ def _scored(
         return
     design, family, cases = models.rows.design, models.rows.family, models.cases(frame)
     y, frame = complete_response(family, design.response, cases), frame[cases.complete]
+    frame = imputer.with_groups_values(frame, models.rows) if imputer else frame
     for number, part in enumerate(parts if not imputer else islice(cycle(parts), imputer.count)):
         tables = imputer.completions(frame, number) if imputer else [frame]
         rows = Rows.of(design, family, design.cases(tables[0]) if imputer else cases, y)
         rows = completed(rows, tables) if len(tables) > 1 else rows
+        if not number:
+            report_stacked(frame, rows.as_columns())
         if models.fit and not number:
             _report_fitted(part.rows, rows)
         yield part, rows, tables

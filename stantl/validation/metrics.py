@@ -27,6 +27,8 @@ def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame
     """
     validation, rivals = held.validation, against.each if against else [None]
     report_scarcity(validation)
+    if validation.why_no_risks:
+        warn(f"{validation.why_no_risks} The scores that need risks are NaN.")
     pairs = islice(zip(cycle(held.each), cycle(rivals)), max(len(held.each), len(rivals)))
     table = pooled([_table(*pair) for pair in pairs], validation.conf_level)
     for metric, (low, high) in _RANGES.items():  # which a widened interval may have left

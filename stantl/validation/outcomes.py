@@ -1,6 +1,7 @@
 """How numbers and yes/no outcomes are validated. Survival has its own module."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, TypeAlias
 
 import numpy as np
@@ -39,6 +40,11 @@ class Validation:
 
     has_times: ClassVar[bool] = False
     has_risks: ClassVar[bool] = False  # and with them metrics that compare pairs of rows
+
+    @cached_property
+    def why_no_risks(self) -> str | None:
+        """Why risks cannot be scored on these rows, though the outcome has them; or None."""
+        return None
 
     @staticmethod
     def checked_times(rows: Rows, fit: RegressionResult | None, times: Times) -> list[float]:

@@ -1,5 +1,7 @@
 """How censored times are validated."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -7,7 +9,7 @@ from scipy import special
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import warn
-from stantl.families import coarse_times, hazard
+from stantl.families import coarse_times, episodes, hazard
 from stantl.families.base import Parameters
 from stantl.families.cox import FAMILY as COX
 from stantl.families.survival import as_recorded, entry_of, surviving_at
@@ -30,10 +32,26 @@ class SurvivalValidation(Validation):
 
     has_times = has_risks = True
 
+    @cached_property
+    def why_no_risks(self) -> str | None:
+        rows = self.rows
+        if not episodes.predictors_change(
+            rows.x, rows.y, None if rows.group is None else rows.group_codes
+        ):
+            return None
+        return (
+            "These rows split patients' follow-up where a predictor changes. A risk by a time "
+            "assumes predictors that stay fixed, so it cannot be scored on them, though c_index "
+            "and calibration_slope can. To score risks, give each patient one row, with the "
+            "predictors as they were at the start."
+        )
+
     @staticmethod
     def checked_times(rows: Rows, fit: RegressionResult | None, times: Times) -> list[float]:
         if fit and times is not None:
-            COX.predictor(times, fit.constants, rows.stratum)  # warns of times past the follow-up
+            COX.predictor(
+                times, fit.constants, rows.stratum
+            )  # warns of times outside the follow-up
         return [] if times is None else checks.times(times)
 
     @staticmethod
@@ -57,7 +75,7 @@ class SurvivalValidation(Validation):
 
         for surviving, time in zip(found.surviving, self.times, strict=True):
             surviving[:] = np.exp(-reached(time))
-        if y[:, 1].any():
+        if y[:, 1].any() and not self.why_no_risks:
             late = np.quantile(y[y[:, 1] > 0, 0], 0.9, method="lower")
             last = min(part.times[-1] for part in baseline.parts(levels))
             listed = [min(late, last)] if baseline.curve else list(baseline.times)
@@ -142,6 +160,8 @@ class SurvivalValidation(Validation):
         return found
 
     def _status(self, time: float) -> Status:
+        if self.why_no_risks:  # with neither cases nor controls, every score of a risk is NaN
+            return Status(np.zeros(len(self.rows)), np.zeros(len(self.rows)), False)
         return Status(
             *scores.status_at(time, self.rows.y), False, bool(entry_of(self.rows.y).max() > 0)
         )

@@ -1,7 +1,6 @@
 """Sources in chunks, and targets in groups, here and on other processes."""
 
 import multiprocessing
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import dask.dataframe as dd
@@ -14,7 +13,7 @@ from hypothesis import strategies as st
 
 import stantl
 from stantl.paper import simulate_tables
-from tests.helpers import mixed_rows, rows
+from tests.helpers import ROOT, aligned, mixed_rows, python, rows
 
 FORMULA = "y ~ x + z + g * b"
 
@@ -59,12 +58,17 @@ def test_dask_equals_the_whole(client):
 
 
 def test_memory_does_not_grow_with_chunks():
-    peaks = []
-    for count in (5, 50):
-        tracemalloc.start()
-        stantl.fit_source("y ~ .", (rows(5000, np.ones(10), seed) for seed in range(count)))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+    """In a process of its own, since the threads of a Dask client would count too."""
+    code = """
+import tracemalloc, stantl
+from tests.helpers import rows
+for count in (2, 5, 50):
+    tracemalloc.start()
+    stantl.fit_source("y ~ .", (rows(5000, [1] * 10, seed) for seed in range(count)))
+    print(tracemalloc.get_traced_memory()[1])
+    tracemalloc.stop()
+"""
+    peaks = list(map(int, python(code, cwd=ROOT).stdout.split()))[1:]  # the first has the imports
     assert peaks[1] < 2 * peaks[0]
 
 
@@ -104,7 +108,6 @@ def test_one_failing_group_loses_no_other(source):
     )
 
 
-@pytest.mark.slow
 def test_executors_give_the_serial_results(source, client):
     serial = grouped(source)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -121,3 +124,30 @@ def test_a_bad_call_fails_before_any_group(source, target):
         stantl.fit_groups("y ~ .", target, source, by="site")
     with pytest.raises(ValueError, match="prior='x'"):
         stantl.fit_groups("y ~ .", target.assign(site=1), source, by="site", prior="x")
+
+
+@pytest.mark.parametrize("kind", [object, "category", "string"])
+def test_a_gap_in_by_is_a_group_and_by_may_be_the_index(kind, source, target):
+    data = target.assign(site=pd.Series(["b", None, "a", "a"] * 10, dtype=kind))
+    options = {"by": "site", "prior": "pcp", "chains": 2, "seed": 1}
+    table = stantl.fit_groups("y ~ .", data.set_index("site", drop=False), source, **options)
+    groups = table.query("term == 'x0'")
+    assert groups["site"].astype(object).fillna("gap").tolist() == ["a", "b", "gap"]
+    assert groups["n"].tolist() == [20, 10, 10]
+
+
+@pytest.mark.parametrize("kind", ["int64", "Int64", "category", object, str])
+def test_long_labels_stay_exact(kind, target):
+    labels = 202401010000000000 + np.arange(40) // 10
+    data, texts = target.assign(g=pd.Series(labels).astype(kind)), list(map(str, labels[::10]))
+    assert list(aligned("y ~ x0 + (1 | g)", data, None).rows.group.categories) == texts
+    source = stantl.fit_source(f"y ~ factor(g) + x0:I(g == {texts[1]}) + x0", data)
+    assert list(source.coef.index[1:4]) == [f"factor(g)[T.{text}]" for text in texts[1:]]
+    x = np.column_stack([pd.get_dummies(labels), data["x0"], data["x0"] * (labels == labels[10])])
+    expected = x @ np.linalg.lstsq(x.astype(float), data["y"])[0]
+    np.testing.assert_allclose(source.predict(data)["estimate"], expected.astype(float))
+
+
+def test_long_labels_that_are_already_floats_get_a_warning(target):
+    with pytest.warns(stantl.StantlWarning, match="may have merged"):
+        aligned("y ~ x0 + (1 | g)", target.assign(g=2.024e17 + 100 * (target.index // 4)), None)

@@ -14,7 +14,7 @@ from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.validation.pooling import pooled
 from tests.cohorts import COEF, cohort, grouped, registry, with_gaps
-from tests.helpers import formula_for, mixed_rows, python, quick, quietly
+from tests.helpers import assert_near_truth, formula_for, mixed_rows, python, quick, quietly
 
 TERMS = " + ".join(COEF.index)
 FAST = {"chains": 2, "draws": 200, "warmup": 150, "seed": 1, "engine": "embedded"}
@@ -125,24 +125,22 @@ def test_no_outcome_reaches_the_rows_that_are_scored():
     assert auc < 0.86  # with the outcome's help it is 0.92
 
 
-@pytest.mark.slow
-@pytest.mark.newest
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_does_the_whole_job_with_gaps_and_groups(family, tmp_path):
     source = stantl.fit_source(formula_for(family, TERMS), cohort(3000, family, 0), family=family)
-    data, times = grouped(25, 5, family, 1), {"times": 2} if family == "cox" else {}
+    has_groups = family in ("gaussian", "bernoulli", "cox")
+    data = grouped(25, 5, family, 1, sd=0.8 * has_groups)
+    times = {"times": 2} if family == "cox" else {}
     data = with_gaps(
         data.assign(extra=np.random.default_rng(0).exponential(size=125)),
         0,
         columns=[*COEF.index, "extra"],
     )
-    right = "source() + sqrt(extra)" + " + (1 | patient)" * (
-        family in ("gaussian", "bernoulli", "cox")
-    )
+    right = "source() + sqrt(extra)" + " + (1 | patient)" * has_groups
     found = quietly(
         stantl.fit, formula_for(family, right), data, source, family=family, impute=2, **FAST
     )
-    np.testing.assert_allclose(found.coef[COEF.index], COEF, atol=0.45)
+    assert_near_truth(found, [*COEF, 0])
     found.save(tmp_path / "fit.json")
     loaded = stantl.load(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(loaded.summary(), found.summary())
@@ -265,3 +263,30 @@ except ValueError as error:
 def test_the_least_ess_is_held_to_the_chains_of_one_imputation(gappy):
     with pytest.warns(stantl.StantlWarning, match=r"ESS is \d+ \(under 200\)"):
         stantl.fit("y ~ x + z", gappy, None, impute=3, **FAST | {"draws": 20, "prior": "pcp"})
+
+
+def test_what_a_group_shares_is_copied_when_scoring_too():
+    data = grouped(60, 4, "bernoulli", 0)
+    gappy = data.assign(male=data["male"].where(data.groupby("patient").cumcount() < 2))
+    source, formula = stantl.Source({"Intercept": -2.3, **COEF}), f"y ~ {TERMS} + (1 | patient)"
+    expected = stantl.evaluate(formula, data, source).validate()
+    found = stantl.evaluate(formula, gappy, source, impute=3)
+    for new in (None, gappy.assign(patient=gappy["patient"] + 1000)):
+        pd.testing.assert_frame_equal(found.validate(new), expected)
+
+
+def test_a_limit_is_checked_before_any_imputing(gappy, monkeypatch):
+    monkeypatch.setattr("stantl.imputation.imputer._equations", pytest.fail)
+    with pytest.raises(ValueError, match="chains × draws × terms"):
+        stantl.fit("y ~ g", gappy, None, impute=1000, chains=2, draws=20000)
+
+
+def test_what_was_recorded_at_one_visit_is_copied_with_a_warning():
+    data = grouped(30, 4, "gaussian", 0)
+    gappy = data.assign(age=data["age"].mask(data["patient"].duplicated()))
+    plan = Plan(f"y ~ {TERMS} + (1 | patient)", gappy, None, impute=2)
+    with pytest.warns(
+        stantl.StantlWarning, match="one value of 'age', which is taken as a constant"
+    ):
+        tables = plan.completed([gappy], 0, for_fitting=True)[1]
+    assert tables[0]["age"].tolist() == data["age"].tolist()

@@ -115,7 +115,6 @@ def test_a_report_says_what_it_lacks(tmp_path, monkeypatch):
         older.report(tmp_path / "a.html")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("width", "media"), [(1200, "screen"), (360, "screen"), (700, "print")])
 def test_in_a_browser_it_is_quiet_and_fits_the_page(page, browser, width, media):
     size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 500}
@@ -146,3 +145,35 @@ def test_in_a_browser_it_is_quiet_and_fits_the_page(page, browser, width, media)
     assert browser.title == "Updating a published model"
     if media == "print":
         assert base64.b64decode(browser.print_page()).startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("form", ["equation", "Source", "saved", "array", "fit_source"])
+def test_every_warning_about_a_source_is_in_the_report(form, tmp_path):
+    from sklearn.linear_model import LogisticRegression
+
+    data = cohort(200, "bernoulli", 0)
+    gappy = data.assign(age=data["age"][1:])
+    make, expected = {
+        "equation": (lambda: "logit(p) = -2 + 0.03 × age", "taken as exact"),
+        "Source": (lambda: stantl.Source({"Intercept": -2, "age": 0.03}), "taken as exact"),
+        "array": (lambda: LogisticRegression().fit(data[["age"]].to_numpy(), data["y"]), "array"),
+        "fit_source": (
+            lambda: stantl.fit_source("y ~ age", gappy, family="bernoulli"),
+            "When the source was fitted: Dropped 1 of 200",
+        ),
+    }["array" if form == "saved" else form]
+    source = quietly(lambda: stantl.as_source(make()))
+    if form == "saved":
+        source.save(source := tmp_path / "source.json")
+    found = quietly(stantl.evaluate, "y ~ age", data, source)
+    found.report(path := tmp_path / "report.html")
+    assert expected in path.read_text("utf-8").partition('id="warnings"')[2]
+
+
+def test_a_source_that_was_given_its_errors_is_no_longer_called_exact(tmp_path):
+    exact = quietly(stantl.as_source, {"Intercept": -2, "age": 0.03})
+    found = stantl.evaluate(
+        "y ~ age", cohort(200, "bernoulli", 0), stantl.as_source(exact, se=0.01)
+    )
+    found.report(path := tmp_path / "report.html")
+    assert "There were none" in path.read_text("utf-8")

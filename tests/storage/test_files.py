@@ -10,7 +10,7 @@ import stantl
 from stantl import checks
 from stantl.api.source import record_of
 from stantl.storage import document
-from tests.helpers import DATA, python, quick
+from tests.helpers import DATA, aligned, python, quick
 
 SAVED = DATA / "saved"
 
@@ -151,3 +151,56 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         stream.truncate(checks.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="over the limit"):
         stantl.load(tmp_path / "huge.json")
+
+
+def test_a_model_that_an_earlier_release_fitted_keeps_its_meaning(tmp_path):
+    """The files and the predictions are cc184f3's, for terms that it read otherwise than R."""
+    rows = pd.read_csv(SAVED / "former" / "predictions.csv")
+    for name in ("source", "fit"):
+        loaded = stantl.load(SAVED / "former" / f"{name}.json")
+        loaded.save(tmp_path / "again.json")
+        for model in (loaded, stantl.load(tmp_path / "again.json"), stantl.as_source(loaded)):
+            np.testing.assert_allclose(model.predict(rows)["estimate"], rows[name], atol=1e-7)
+        target = aligned("y ~ source()", rows.assign(y=rows["y"] + 0.01), loaded)
+        found = target.rows.x @ target.sources["source"].belief.mean
+        np.testing.assert_allclose(found, rows[name], atol=1e-7)
+
+
+def test_an_imputed_fit_of_an_earlier_release_still_fills_gaps():
+    rows = pd.read_csv(SAVED / "former" / "predictions.csv")
+    gappy = rows.assign(
+        x=rows["x"].mask(rows.index % 5 == 0), k=rows["k"].mask(rows.index % 7 == 0)
+    )
+    found = stantl.load(SAVED / "former" / "imputed.json").predict(gappy)
+    errors, whole = (found["estimate"] - rows["imputed"]).abs(), gappy.notna().all(axis=1)
+    assert errors[whole].max() < 1e-7
+    # The gaps get other random draws now, which matter little beside a row's uncertainty.
+    assert (errors / (found["conf_high"] - found["conf_low"])).max() < 0.2
+
+
+@pytest.mark.parametrize(
+    ("term", "version"),
+    [
+        ("I(x %/% 2)", 1),
+        ("I(3 * x %/% 2)", 6),
+        ("cut(x, c(0, 3, 9), FALSE)", 6),
+        ("bs(x, knots=c(2, 3), Boundary.knots=c(0, 6))", 1),
+        ("bs(x, knots=c(3, 2), Boundary.knots=c(0, 6))", 6),
+    ],
+)
+def test_only_names_that_earlier_releases_would_misread_need_version_six(
+    term, version, big, tmp_path
+):
+    source = stantl.fit_source(f"y ~ {term}", big)
+    source.save(path := tmp_path / "source.json")
+    assert json.loads(path.read_text())["version"] == version
+    pd.testing.assert_frame_equal(stantl.load(path).predict(big), source.predict(big))
+
+
+def test_a_read_only_file_is_kept(fitted, tmp_path):
+    (path := tmp_path / "final").write_text("old")
+    path.chmod(0o444)
+    for write in (fitted.save, fitted.report, stantl.as_source(fitted).save):
+        with pytest.raises(ValueError, match=r"Cannot write .* read-only"):
+            write(path)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("final", "old")]

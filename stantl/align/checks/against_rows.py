@@ -76,6 +76,9 @@ class SourceCheck:
             float(np.std(self.rows.y - self.rows.offset)) if self.rows.family.has_sigma else 2.0
         )
         factors = unit_factors(self.rows.x, self._measured, matched, response_sd)
+        # A B-spline's column is near 0 for rows that only lie at the other end of the source's.
+        is_local = [any(a.key.startswith("bs(") for a in c) for c in self.rows.design.columns]
+        factors = {j: factor for j, factor in factors.items() if factor > 1 or not is_local[j]}
         if not factors:
             return None
         first = min(

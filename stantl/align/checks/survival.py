@@ -7,6 +7,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
+from stantl.families.episodes import is_split
 from stantl.families.survival import entry_of
 from stantl.formula.design import is_intercept
 from stantl.rows import Rows
@@ -30,7 +31,8 @@ def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
         return False
     evidence = " Its events are heaped at the end of follow-up." * _heaped_at_end(y)
     suspect = bool(evidence or _NAME.search(response))
-    if scores and len(y) >= _FEWEST:
+    # A row that only ends where its patient's follow-up was split is no event under either coding.
+    if scores and len(y) >= _FEWEST and not is_split(y):
         flipped = y.copy()
         flipped[:, 1] = (1 - y[:, 1]) * (entry_of(y) < y[:, 0])
         given, other = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.models.prior_scales import Scales
-from stantl.models.regression import effective_rows
+from stantl.models.regression import effective_rows, other_terms
 from stantl.models.regression.pilot import source_error
 from stantl.models.regression.setup import Setup
 
@@ -92,7 +92,8 @@ class Regression(ABC):
         """Draws of β₂, δ and the sources' weights in the user's units, one a row.
 
         ``change`` is δ on scaled columns, ``error`` is η in β₁ = mean + root η, and ``shift`` is
-        the linear predictor at the mean row less the pilot's.
+        the linear predictor at the mean row less the pilot's. With new terms, "whole_change" is
+        β₂ less the source's coefficients, which is δ plus what the new terms take over.
         """
         data, slopes = self.pilot.data, self.rows.slopes
         beta = error @ self.prior.root.T
@@ -100,22 +101,42 @@ class Regression(ABC):
         beta[:, slopes] += change
         delta = np.empty_like(beta)
         delta[:, slopes] = change
-        if count := self.setup.new_terms.root.shape[1]:  # what new terms alter is a change too
-            moved = error[:, -count:] @ self.setup.new_terms.root.T
+        new, found = self.setup.new_terms, {"beta": beta, "delta": delta}
+        if count := new.root.shape[1]:
+            moved = error[:, -count:] @ new.root.T
             restated = beta[:, slopes] - change - moved
-            delta[:, slopes] += moved + restated * (1 - 1 / self.setup.new_terms.factor)
+            delta[:, slopes] += moved + restated * (1 - 1 / new.factor)
         if self.setup.free_intercept:
             constant = data.y_mean + shift - beta[:, slopes] @ data.x_mean
             delta[:, 0], beta[:, 0] = constant - beta[:, 0], constant
         elif self.rows.intercept:
             delta[:, 0] = error[:, -count - 1] * self.prior.root[0, -count - 1]
+        if count:
+            found |= {"whole_change": delta, "delta": self._own_change(beta, delta, change)}
         # In row order, as a saved fit has them, so that sums agree to the last digit.
-        both = (np.ascontiguousarray(self.setup.to_user(values.T).T) for values in (beta, delta))
-        draws = dict(zip(("beta", "delta"), both, strict=True))
+        draws = {k: np.ascontiguousarray(self.setup.to_user(v.T).T) for k, v in found.items()}
+        if count:  # a new term's change is its whole coefficient
+            at = slopes.start + np.flatnonzero(new.columns)
+            draws["delta"][:, at] = draws["whole_change"][:, at]
         share, weight_root = self.pilot.prior_weights
         if len(share) > 1:
             draws["weight"] = share + error[:, : len(share) - 1] @ weight_root.T / self.pilot.sigma
         return draws
+
+    def _own_change(self, beta: Array, whole: Array, change: Array) -> Array:
+        """The change in the source's own model, which lacks the new terms: β − θ/κ + Aγ.
+
+        ``whole`` is β less the source's coefficients θ. All are draws on the model's columns.
+        """
+        new, rows, own = self.setup.new_terms, self.rows, whole.copy()
+        own[:, rows.slopes] = change - change[:, new.columns] @ new.directions.T
+        if self.setup.free_intercept:
+            # Both models have the same mean prediction, so the intercept makes up for the slopes.
+            lost, x_mean = (whole - own)[:, rows.slopes], self.pilot.data.x_mean
+            own[:, 0] += lost @ x_mean
+            eta = rows.x @ beta.mean(axis=0) + rows.offset
+            own[:, 0] += other_terms.level_gap(rows, eta, (rows.predictors - x_mean) @ lost.mean(0))
+        return own
 
     def shrinkage(self, stan: dict[str, Array]) -> Array:
         """Each term's posterior mean of κⱼ = 1 / (1 + aⱼsⱼ²); 0 for the intercept.

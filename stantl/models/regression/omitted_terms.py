@@ -20,6 +20,7 @@ class Absorption:
     design's slopes.
     """
 
+    columns: Array  # a mask of the omitted ones
     directions: Array  # how β moves with each γ while θ stays: 1 on z, and −A on x
     residual_cov: Array  # of e
     error_axes: Array
@@ -66,4 +67,4 @@ def absorption(x: Array, counts: Array, old: Array, new: Array) -> Absorption:
     np.fill_diagonal(correlation, 1)
     directions, axes = np.zeros((len(old), z.shape[1])), np.zeros((len(old), size))
     directions[new], directions[old], axes[old] = np.eye(z.shape[1]), -coef, right.T
-    return Absorption(directions, correlation * np.outer(sds, sds), axes, variances)
+    return Absorption(new, directions, correlation * np.outer(sds, sds), axes, variances)

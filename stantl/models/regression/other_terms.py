@@ -106,12 +106,14 @@ class NewTerms:
     """The prior of terms that no source has: β₁ = factor θ + root η, with η ~ N(0, σ²I).
 
     θ is the source's slopes, ``factor`` is 1/κ, and ``root`` is (p, any). ``shift`` is the pilot's
-    estimate of root η.
+    estimate of root η. ``columns`` marks the new slopes, and ``directions`` is `Absorption`'s.
     """
 
     factor: float
     root: Array
     shift: Array
+    columns: Array
+    directions: Array
 
 
 def new_terms(
@@ -154,4 +156,19 @@ def new_terms(
     kappa = _attenuation(rows, factor * centre, sigma**2 * taken.variance(squares), pilot.params)
     doubt = _DOUBT * (1 / kappa - 1) * centre / sigma
     root = np.column_stack([scale * taken.directions, taken.error_root(squares), doubt])
-    return NewTerms(1 / kappa, root, sigma * taken.directions @ gamma)
+    return NewTerms(
+        1 / kappa, root, sigma * taken.directions @ gamma, taken.columns, taken.directions
+    )
+
+
+def level_gap(rows: Rows, eta: Array, lost: Array) -> float:
+    """The constant that ``eta - lost`` needs for the same mean prediction as ``eta`` has."""
+    if rows.family.has_sigma:
+        return 0.0
+    from scipy import optimize
+
+    def predicted(values: Array) -> float:
+        return float(rows.counts @ rows.family.mean(values.clip(-30, 30)))
+
+    wanted, reach = predicted(eta), np.abs(lost).max() + 1
+    return float(optimize.brentq(lambda gap: predicted(eta - lost + gap) - wanted, -reach, reach))

@@ -136,7 +136,7 @@ def _pilot_and_new_terms(
 ) -> tuple[Pilot, NewTerms]:
     """The pilot fit and the prior of any new terms. Each depends on the other, so they iterate."""
     pilot, p = fit_pilot(rows, blend, sigma), rows.predictors.shape[1]
-    found = NewTerms(1.0, np.empty((p, 0)), np.zeros(p))
+    found = NewTerms(1.0, np.empty((p, 0)), np.zeros(p), np.zeros(p, bool), np.empty((p, 0)))
     if not new.any():
         return pilot, found
     centred = rows.centred()

@@ -1,7 +1,7 @@
 """A lifelines Cox model as a Source.
 
-lifelines keeps no rows, and has no public name for its columns' medians, means and sds. Those
-private attributes are read here, and nowhere else.
+lifelines keeps no rows, and has no public name for its columns' medians, means and sds, or for
+each stratum's times. Those private attributes are read here, and nowhere else.
 """
 
 import warnings
@@ -14,7 +14,7 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula import syntax
-from stantl.sources.baseline import Baseline, fitted_curve
+from stantl.sources.baseline import Baseline, fitted_curve, stratified
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class
 from stantl.sources.record import checked_record
@@ -25,10 +25,16 @@ if TYPE_CHECKING:
 
 _ROWS = 60
 _ZEROED = 1e-3  # a log hazard ratio per sd; lifelines smooths the lasso, so none is exactly 0
+_NOT_BRESLOW = "Of lifelines' baselines, only the default one can be read."
+_IGNORES_ENTRY = (
+    "lifelines' own baseline ignores the delayed entry of entry_col, and so understates the risks. "
+    "To get them, refit the rows with stantl.fit_source('Surv(entry, exit, event) ~ ...', "
+    "data, family='cox')."
+)
 
 
 def read(model: "CoxPHFitter") -> FittedModel:
-    """The log hazard ratios, and the baseline survival if that is one step function."""
+    """The log hazard ratios, and the baseline survival if that is a step function."""
     kind, base = type(model).__name__, library_class(model, "lifelines")
     if base.__name__ != "CoxPHFitter":
         raise InputError(f"A lifelines {kind} cannot be a source. Use a CoxPHFitter.")
@@ -53,8 +59,7 @@ def read(model: "CoxPHFitter") -> FittedModel:
     )
     if not np.allclose(inflation, 1):
         source.details.robust, source.details.model_cov = True, cov
-    if model.baseline_estimation_method == "breslow" and not model.strata:
-        source.details.baseline = _baseline(model)
+    source.details.baseline = _baseline(model)
     spec = model.regressors.mappings["beta_"]
     if isinstance(spec, list):
         spec = None
@@ -63,16 +68,27 @@ def read(model: "CoxPHFitter") -> FittedModel:
     return FittedModel(source, kind, partial(_probe, model, spec, names), type(model) is base)
 
 
-def _baseline(model: "CoxPHFitter") -> Baseline:
-    """Breslow's baseline, which lifelines gives at its columns' means."""
-    steps = model.baseline_survival_.iloc[:, 0]
-
-    def surviving(times: Array) -> Array:
-        return np.append(1, steps)[np.searchsorted(steps.index, times, side="right")]
-
+def _baseline(model: "CoxPHFitter") -> Baseline | None:
+    """Breslow's baseline, which lifelines gives at its columns' means, for each stratum."""
+    keys = tuple(syntax.quote(str(name)) for name in np.ravel(model.strata or []))
+    if model.baseline_estimation_method != "breslow":
+        return Baseline((), (), strata=keys, withheld=_NOT_BRESLOW) if keys else None
+    if model.entry_col is not None:
+        return Baseline((), (), strata=keys, withheld=_IGNORES_ENTRY)
     y = np.column_stack([model.durations, model.event_observed]).astype(float)
-    centre = np.asarray(model._norm_mean) @ np.asarray(model.params_)
-    return fitted_curve(y, surviving, float(centre))
+    centre = float(np.asarray(model._norm_mean) @ np.asarray(model.params_))
+
+    def curve(steps: pd.Series, own: Array) -> Baseline:
+        values = np.append(1, steps)
+        return fitted_curve(own, lambda t: values[steps.index.searchsorted(t, "right")], centre)
+
+    if not model.strata:
+        return curve(model.baseline_survival_.iloc[:, 0], y)
+    rows, parts = model._predicted_partial_hazards_, {}  # indexed by stratum
+    for label, steps in model.baseline_survival_.items():
+        name = ", ".join(map(syntax.level_text, label if isinstance(label, tuple) else [label]))
+        parts[name] = curve(steps, rows.loc[rows.index.isin([label]), ["T", "E"]].to_numpy(float))
+    return stratified(keys, parts, centre)
 
 
 def _row_count(model: "CoxPHFitter") -> int:

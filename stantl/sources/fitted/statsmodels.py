@@ -12,7 +12,7 @@ from stantl.errors import InputError, listing
 from stantl.families import suits
 from stantl.formula import syntax
 from stantl.moments import Moments, least_squares
-from stantl.sources.details import Details
+from stantl.sources.details import HAS_STRATA, Details
 from stantl.sources.fitted import specs
 from stantl.sources.fitted.probe import FittedModel, Probe, library_class, linear_predictor
 from stantl.sources.record import checked_record
@@ -55,14 +55,28 @@ def read(result: "Results") -> FittedModel:
     details.robust = model_cov is not None or (family == "cox" and model.groups is not None)
     if model.exog is not None:
         _note_columns(details, model, always=_base(model) in ("MixedLM", "GEE", "PHReg"))
-        offsets = {name: getattr(model, name, None) for name in ("offset", "exposure")}
-        details.offsets = [name for name, values in offsets.items() if np.any(values)]
+    details.offsets = _offsets(model)
+    if family == "cox" and len(model.surv.stratum_rows) > 1:
+        details.doubts = [HAS_STRATA]
     if (spec := _spec(model)) is not None:
         specs.note_spec(details, spec)
     # A GLM is never known by its class alone, since its link may be any.
     known = type(model) is library_class(model, "statsmodels") and not hasattr(model, "family")
     probe = partial(_probe, result, coef, family)
     return FittedModel(source, kind, probe, known, _labels(model, family))
+
+
+def _offsets(model: "Model") -> list[str]:
+    """The keys of the model's offset and exposure, even if remove_data() has set them to None."""
+
+    def has(name: str) -> bool:
+        if (values := getattr(model, name, None)) is not None or model.exog is not None:
+            return bool(np.any(values))
+        # A model of counts has the attribute only if it was given one. A GLM keeps a flag.
+        is_count = _base(model).startswith(("Poisson", "NegativeBinomial"))
+        return hasattr(model, name) if is_count else bool(getattr(model, f"_has_{name}", False))
+
+    return ["offset"] * has("offset") + ["log(exposure)"] * has("exposure")
 
 
 def _base(model: "Model") -> str:

@@ -10,7 +10,15 @@ from scipy import special, stats
 import stantl
 from stantl.families import FAMILIES
 from stantl.models.regression.omitted_terms import absorption
-from tests.helpers import assert_same_posterior, formula_for, quick, quietly, rows
+from tests.helpers import (
+    assert_near_truth,
+    assert_same_posterior,
+    formula_for,
+    gbsg,
+    quick,
+    quietly,
+    rows,
+)
 
 SHORT = {"chains": 1, "draws": 500, "warmup": 200, "seed": 1}
 TRUTH = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 1.0])
@@ -67,14 +75,14 @@ def test_attenuation_is_that_of_a_large_fit(family):
 
 
 @pytest.mark.parametrize("family", list(FAMILIES))
-@pytest.mark.slow
 def test_a_new_term_is_not_counted_twice(family):
     coef = TRUTH / (2 if family in ("poisson", "negative_binomial") else 1)
     source = source_of(related(5000, 0, family, coef=coef), family, ". - x5")
     found = fit(related(1500, 1, family, coef=coef), source, family, new_terms=["x5"])
-    np.testing.assert_allclose(found.coef.iloc[-6:], coef, atol=0.15)
     table = found.summary().set_index("term")
-    # The change is the whole way from what the source printed.
+    assert_near_truth(found, coef)
+    # two_stage goes the whole way from what the source printed, though the population is the same.
+    assert abs(table["delta"]["x0":"x4"].mean()) < 0.5 * (table["source"][-6:-1] - coef[:5]).mean()
     np.testing.assert_allclose(table["two_stage"]["x0":"x4"], found.coef["x0":"x4"], atol=0.06)
     assert table.loc["x5", ["source", "delta"]].isna().all()
 
@@ -91,10 +99,8 @@ def test_an_independent_new_term_strengthens_the_old_odds_ratios():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("family", "n", "least"), [("gaussian", 50, 0.92), ("bernoulli", 150, 0.9)]
-)
-def test_intervals_cover_with_a_new_term(family, n, least):
+@pytest.mark.parametrize(("family", "n"), [("gaussian", 50), ("bernoulli", 150)])
+def test_intervals_cover_with_a_new_term(family, n):
     covered, widths = [], []
     for run in range(150):
         source = source_of(related(3000, [run, 0], family), family, ". - x5")
@@ -104,7 +110,9 @@ def test_intervals_cover_with_a_new_term(family, n, least):
         if run < 60:
             widths.append([f.summary()["std_error"][1:6] for f in (found, fit(data, None, family))])
     print(f"coverage with a new term, {family}: {np.mean(covered, axis=0).round(3)}")
-    assert np.mean(covered, axis=0).min() >= least
+    # No term, and not their mean, is further under 95% than 150 runs allow.
+    assert np.sum(covered, axis=0).min() >= stats.binom.ppf(1e-4, 150, 0.95)
+    assert np.mean(covered) > 0.95 - 3.5 * stats.sem(np.mean(covered, axis=1))
     with_source, without = np.mean(widths, axis=(0, 2))
     print(f"width over that without a source: {with_source / without:.2f}")
     assert with_source < without
@@ -167,7 +175,7 @@ def test_new_and_missing_terms_together(tmp_path):
     source, data = source_of(related(5000, 1), right=". - x5"), related(200, 2).drop(columns="x0")
     for form in (source, source.summary()):
         found = fit(data, form, new_terms=["x5"], missing_terms=["x0"])
-        assert covers(found, truth).all()
+        assert_near_truth(found, truth)
     found.save(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(stantl.load(tmp_path / "fit.json").loo(True), found.loo(True))
 
@@ -228,3 +236,36 @@ def test_a_slope_needs_a_regression_and_a_source(target):
         stantl.fit_means([1, 2], None, n=2, sigma=1, prior=stantl.Horseshoe(slope=True))
     with pytest.raises(ValueError, match="slope must be"):
         stantl.Horseshoe(slope=0.5)
+
+
+@pytest.mark.parametrize("prior", ["horseshoe", "pcp"])
+@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "poisson"])
+def test_delta_is_the_change_in_the_sources_own_model(family, prior):
+    """With many rows, it is the gap between the two populations' fits without the new term."""
+
+    def population(n, seed, change):
+        data = related(n, seed, family, coef=TRUTH / 2 + [change, 0, 0, 0, 0, 0])
+        return data.assign(x1=data["x1"] + 2, x5=data["x5"] + 3)
+
+    source, data = source_of(population(40000, 0, 0), family, ". - x5"), population(6000, 1, 0.4)
+    options = {"family": family, "new_terms": ["x5"], "prior": prior, **SHORT}
+    found = quietly(stantl.fit, formula_for(family), data, source, **options)
+    table, alone = (
+        found.summary().set_index("term")[:-1],
+        quietly(source_of, data, family, ". - x5"),
+    )
+    assert ((table["delta"] - (alone.coef - source.coef)) / alone.se).abs().max() < 4
+    assert (table["source"] - table["estimate"])["x1":].min() > 0.08  # what x5 takes over
+    draws = found.draws("delta").groupby("term")["value"].mean()
+    np.testing.assert_allclose(draws[table.index], table["delta"])
+    assert draws["x5"] == pytest.approx(found.coef["x5"])
+    assert "whole_change" not in found.to_arviz().posterior
+
+
+def test_grade_did_not_change_in_the_readmes_example():
+    women, source = gbsg()
+    formula = "Surv(years, died) ~ source() + log1p(pgr)"
+    table = stantl.fit(formula, women, source, family="cox", seed=1).summary()
+    grade = table[table["term"].str.contains("grade")].iloc[0]
+    assert grade["delta_low"] < 0 < grade["delta_high"] and abs(grade["delta"]) < 0.05
+    assert grade["two_stage"] < grade["source"] - 0.15
