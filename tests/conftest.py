@@ -25,10 +25,12 @@ def reseed(shift):
 
     def default_rng(seed=None):
         in_test = sys._getframe(1).f_globals["__name__"].startswith("tests.")
-        return generator([*np.ravel(seed), shift] if in_test else seed)
+        is_seed = not isinstance(seed, np.random.Generator | None)
+        return generator([*np.ravel(seed), shift] if in_test and is_seed else seed)
 
     np.random.default_rng = default_rng
-    base.resolve_seed = lambda seed: (resolve(seed) + 7919 * shift) % 2**31
+    # A saved fit's seed passes through this again, and must then stay as it is.
+    base.resolve_seed = lambda seed: resolve(seed) | shift << 20
 
 
 @pytest.hookimpl(tryfirst=True)

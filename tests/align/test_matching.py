@@ -49,7 +49,7 @@ def test_a_new_level_is_learned_and_an_unseen_one_refused(big, small):
     with pytest.warns(Warned, match="never saw the level 'c'"):
         fit = quick(FORMULA, small, stantl.fit_source(FORMULA, big[big["g"] != "c"]))
     row = fit.summary().set_index("term").loc["g[T.c]"]
-    assert row["conf_low"] < -3 < row["conf_high"] < -1
+    assert abs(row["estimate"] + 3) < 4 * row["std_error"] < 3
     assert np.isnan(row["source"])
     with pytest.raises(ValueError, match="level 'zebra'"):
         fit.predict(small.assign(g="zebra"))

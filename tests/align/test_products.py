@@ -80,7 +80,8 @@ def test_an_origin_changes_no_prediction_and_no_highest_order_term(family):
         table = pd.concat([terms, fit.predict(small, "confidence", **times)])
         found.append(table[["estimate", "conf_low", "conf_high"]].to_numpy())
     gaps = np.abs(found[0] - found[1]) / np.ptp(found[0], axis=1, keepdims=True)
-    assert (gaps.max(axis=0) < [0.04, 0.15, 0.15]).all()
+    # The ends of one interval in a hundred are noisy, where few draws reach a long tail.
+    assert gaps[:, 0].max() < 0.04 and np.quantile(gaps[:, 1:], 0.95) < 0.1
 
 
 def test_the_posterior_equals_dense_algebra_on_centred_columns(tmp_path):

@@ -10,7 +10,7 @@ from scipy import integrate
 
 import stantl
 from stantl.families import FAMILIES, hazard
-from tests.helpers import DATA, assert_same_posterior, quietly, rows
+from tests.helpers import DATA, assert_near_truth, assert_same_posterior, quietly, rows
 
 FORMULA = "Surv(time, event) ~ x0 + x1"
 
@@ -117,7 +117,7 @@ def test_ties_and_times_of_zero(ratios):
     data = cohort(200, 2).assign(time=lambda d: (d["time"] * 5).round())
     assert (data.query("event == 1")["time"] == 0).any()
     found = fit(data, ratios)
-    np.testing.assert_allclose(found.coef, [0.6, -0.4], atol=0.15)
+    assert_near_truth(found, [0.6, -0.4])
     assert np.isfinite(found.loo()["elpd"][0])
 
 

@@ -30,6 +30,7 @@ def test_first_stage_equals_statsmodels(family):
     assert stantl.as_source(theirs).family == family
 
 
+@pytest.mark.filterwarnings("ignore:The counts are overdispersed")  # if the intercept is left out
 @pytest.mark.parametrize("intercept", [True, False])
 def test_posterior_equals_a_dense_grid(family, intercept):
     formula = "y ~ ." + " - 1" * (not intercept)

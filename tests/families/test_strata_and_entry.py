@@ -12,7 +12,7 @@ from stantl.families.survival import entry_of, kaplan_meier
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, c_index
 from tests.cohorts import COEF, registry
-from tests.helpers import quietly
+from tests.helpers import quietly, standard_errors
 
 TERMS = " + ".join(COEF.index)
 BOTH = f"Surv(entry, time, event) ~ {TERMS} + strata(site)"
@@ -107,8 +107,9 @@ def test_fits_agree_with_lifelines_and_with_kaplan_meier(strata, delayed):
     first = stantl.fit_source(formula, data, family="cox")
     np.testing.assert_allclose(first.coef, theirs.params_[COEF.index], atol=1e-4)
     np.testing.assert_allclose(first.se, theirs.standard_errors_[COEF.index], rtol=1e-3)
-    ours = quietly(stantl.fit, formula, data, None, **FAST)
-    np.testing.assert_allclose(ours.coef, first.coef, atol=0.03)
+    unshrunk = FAST | {"prior": stantl.PCP(tau=10)}
+    ours = quietly(stantl.fit, formula, data, None, **unshrunk)
+    np.testing.assert_allclose((ours.coef - first.coef) / first.se, 0, atol=0.3)
     naive = stantl.fit_source(f"Surv(time, event) ~ {TERMS}", data, family="cox")
     assert (naive.coef - first.coef).abs().max() > 0.15
     if not delayed:
@@ -142,9 +143,12 @@ def test_survival_is_kaplan_meiers_in_each_stratum_on_the_scale_of_age(years):
 
 def test_a_stratified_source_is_calibrated_on_its_own_population(source):
     found = stantl.evaluate("Surv(entry, time, event) ~ source()", registry(4000, 3), source)
-    table = found.validate(times=2).set_index("metric")["estimate"]
-    assert table[["o_e", "calibration_slope"]].tolist() == pytest.approx([1, 1], abs=0.1)
-    assert table[["calibration_intercept", "ici"]].tolist() == pytest.approx([0, 0], abs=0.07)
+    scores = found.validate(times=2).set_index("metric")
+    table, errors = scores["estimate"], standard_errors(scores)
+    # The source's own rows add as much error again, or somewhat more.
+    for metric, ideal in {"o_e": 1, "calibration_slope": 1, "calibration_intercept": 0}.items():
+        assert abs(table[metric] - ideal) < 6 * errors[metric] < 0.4
+    assert table["ici"] < 0.07
     assert table["auc"] > table["c_index"] + 0.1  # the sites differ, and only the risks know it
     plain = stantl.evaluate("Surv(time, event) ~ source()", registry(8000, 4, True, False), source)
     benefits = (one.net_benefit(0.3, times=2)["estimate"] for one in (found, plain))

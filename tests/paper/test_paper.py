@@ -92,11 +92,12 @@ def test_gibbs_samplers_agree_with_stantl():
     )
     full = {"n": 30, "p": 4, "r": 30, "R": data.iloc[:, :4].to_numpy(), "u": data["y"].to_numpy()}
     draws = rivals.gibbs(full | {"rss": 0, "dof": 0, "sigma_median": 1}, 200, 20_000, 0)
-    np.testing.assert_allclose(draws["delta"].mean(axis=0), fit.coef, atol=0.015)
+    batches, table = draws["delta"].reshape(40, -1, 4).mean(axis=1), fit.summary()
+    error = np.sqrt(batches.var(axis=0) / 39 + table["std_error"] ** 2 / table["ess_bulk"])
+    assert ((batches.mean(axis=0) - table["estimate"]) / error).abs().max() < 4
     np.testing.assert_allclose(draws["delta"].std(axis=0), fit.summary()["std_error"], rtol=0.06)
 
 
-@pytest.mark.slow
 def test_the_command_writes_tidy_tables(tmp_path):
     code = "import runpy; runpy.run_module('stantl.paper', run_name='__main__', alter_sys=True)"
     done = python(code, "--replicates", 2, "--out", tmp_path)

@@ -15,7 +15,7 @@ from stantl.families import FAMILIES
 from stantl.families.partial_likelihood import RiskSets
 from stantl.formula.splines import restricted_cubic
 from tests.cohorts import COEF, cohort
-from tests.helpers import formula_for, gbsg, quietly
+from tests.helpers import formula_for, gbsg, quietly, standard_errors
 
 SHORT = {"chains": 1, "seed": 1, "engine": "embedded"}
 SE = {"age": 0.005, "male": 0.1, "grade": 0.07, "marker": 0.06}
@@ -115,7 +115,9 @@ def test_net_benefit_equals_dcurves(family):
     theirs = dcurves.dca(data=frame, modelnames=["source"], thresholds=thresholds, **outcome)
     ours = evaluated(family, data).net_benefit(thresholds, times=time)
     assert list(ours)[:5] == ["model", "threshold", "estimate", "conf_low", "conf_high"]
-    np.testing.assert_allclose(ours["estimate"], theirs.query("model != 'none'")["net_benefit"])
+    np.testing.assert_allclose(
+        ours["estimate"], theirs.query("model != 'none'")["net_benefit"], atol=1e-12
+    )
 
 
 def test_score_residuals_are_those_of_statsmodels():
@@ -244,13 +246,14 @@ def test_bad_calls_name_their_cause(fitted, source, target):
 
 def test_a_paired_interval_is_that_of_the_rows_differences(updated):
     fit, family, _, times = updated
-    new = cohort(400, family, 2, change=-1.5)
+    new = cohort(2000, family, 2, change=-1.5)
     table = fit.validate(new, times=times, against="source")
     plain = fit.validate(new, times=times)
     pd.testing.assert_frame_equal(table[: len(plain)], plain)
     gaps, ours, theirs = (by_metric(table, name) for name in ("difference", "transfer", "source"))
     np.testing.assert_allclose(gaps["estimate"], ours["estimate"] - theirs["estimate"])
-    assert gaps["conf_high"]["brier"] < 0 < gaps["conf_low"]["auc"]
+    assert gaps["conf_high"]["brier"] < 0
+    assert (standard_errors(gaps) < np.hypot(*map(standard_errors, (ours, theirs))))["auc"]
     if family == "bernoulli":
         losses = [(one.predict(new)["estimate"] - new["y"]) ** 2 for one in (fit, LOGISTIC)]
         expected = stats.ttest_rel(*losses).confidence_interval()

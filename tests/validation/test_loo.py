@@ -13,19 +13,20 @@ def test_loo_equals_refits_with_p_near_n(prior):
     data = rows(20, np.append(2.0, np.ones(15)), 1)
     fit = stantl.fit("y ~ .", data, source, prior=prior, draws=4000, seed=1)
     ours = quietly(fit.loo, pointwise=True)
-    brute = []
+    brute, errors = [], []
     for i in range(20):
         refit = quietly(stantl.fit, "y ~ .", data.drop(i), source, prior=prior, seed=i)
         eta = refit.draws()["value"].to_numpy().reshape(4000, -1) @ [1, *data.iloc[i, :-1]]
-        brute.append(
-            np.log(stats.norm.pdf(data["y"][i], eta, refit.draws("sigma")["value"]).mean())
-        )
+        densities = stats.norm.pdf(data["y"][i], eta, refit.draws("sigma")["value"])
+        brute.append(np.log(densities.mean()))
+        errors.append(stats.sem(densities.reshape(40, -1).mean(axis=1)) / densities.mean())
     print(f"loo {prior}: {ours['elpd'].sum():.2f}, refits {sum(brute):.2f}")
     # With the horseshoe one row's k tends to 0.71 in long runs, so a seed may put it either side.
     plain = pareto_k(fit.to_arviz().log_likelihood["y"].to_numpy().reshape(-1, 20))
     assert (ours["pareto_k"] > 0.7).sum() <= (prior == "horseshoe")
     assert ours["pareto_k"].max() < plain.max()
-    np.testing.assert_allclose(ours["elpd"], brute, atol=0.2)
+    # The 0.2 is for the pilot, which a refit makes again and reweighting does not.
+    assert (np.abs(ours["elpd"] - brute) < 0.2 + 4 * np.array(errors)).all()
     assert ours["elpd"].sum() == pytest.approx(sum(brute), abs=0.5)
 
 

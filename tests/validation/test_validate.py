@@ -13,7 +13,7 @@ from stantl.api.fit import result_of
 from stantl.families import FAMILIES
 from stantl.families.survival import kaplan_meier
 from stantl.validation.held_out import Models, held_out
-from tests.helpers import DATA, formula_for, pareto_k, quick, quietly, rows
+from tests.helpers import DATA, formula_for, pareto_k, quick, quietly, rows, standard_errors
 
 OLD, NEW = [0.8, -0.5, 0], [0.8, -0.5, 0.6]
 SHORT = {"chains": 2, "draws": 500, "seed": 1, "engine": "embedded"}
@@ -125,16 +125,19 @@ def test_hazard_ratios_alone_get_a_message_in_place_of_risks():
 @pytest.mark.parametrize("family", list(FAMILIES))
 def test_a_fit_of_the_true_model_validates(family):
     result = fit(family, rows(150, NEW, 1, family=family), source_of(family))
-    for table in (quietly(result.validate), result.validate(rows(400, NEW, 2, family=family))):
+    tables = quietly(result.validate), result.validate(rows(1000, NEW, 2, family=family))
+    errors = standard_errors(tables[0].query("model == 'transfer'").set_index("metric"))
+    for table in tables:
         ours, theirs = estimates(table), estimates(table, "source")
-        assert ours["calibration_slope"] == pytest.approx(1, abs=0.25)
-        assert ours["calibration_intercept"] == pytest.approx(0, abs=0.3)
-        assert 0.9 <= ours.get("coverage", 0.95) < 1
-        first = ours.index[0]
-        assert (ours[first] < theirs[first]) == (first == "rmse")
+        # The fit's 150 rows and the scored rows both add error, and the former add the most.
+        assert abs(ours["calibration_slope"] - 1) < 4 * errors["calibration_slope"]
+        assert abs(ours["calibration_intercept"]) < 4 * errors["calibration_intercept"]
+        assert ours.get("coverage", 0.95) >= 0.95 - 4 * np.sqrt(0.95 * 0.05 / 150)
         known = table.dropna(subset="estimate")
         assert (known["conf_low"] <= known["estimate"]).all()
         assert (known["estimate"] <= known["conf_high"]).all()
+    first = ours.index[0]  # on the many new rows, the update is the better model
+    assert (ours[first] < theirs[first]) == (first == "rmse")
 
 
 @pytest.mark.parametrize(
@@ -224,7 +227,7 @@ def test_rows_that_say_too_little_give_a_message(logistic, cox):
 
 def outlying(family="poisson"):
     data = rows(30, NEW, 1, family=family)
-    data.loc[0, ["x0", "y"]] = 4.5, 90
+    data.loc[0, ["x0", "y"]] = 6, 250
     return data
 
 
@@ -236,7 +239,7 @@ def test_a_few_rows_with_a_high_pareto_k_are_refitted(tmp_path):
     rates = np.exp(refit.draws()["value"].to_numpy().reshape(-1, 4) @ [1, *data.iloc[0, :3]])
     table = result.loo(pointwise=True)
     assert table["pareto_k"][0] == 0
-    assert table["elpd"][0] == pytest.approx(np.log(stats.poisson.pmf(90, rates).mean()), abs=0.5)
+    assert table["elpd"][0] == pytest.approx(np.log(stats.poisson.pmf(250, rates).mean()), abs=0.5)
     ours = held_out(Models.of(result_of(result)), None, None, 0.95).models["transfer"]
     assert ours.expected[0] == pytest.approx(rates.mean(), rel=0.1)
     assert result.loo()["high_pareto_k"][0] == 0
@@ -372,15 +375,16 @@ def test_ratios_are_as_in_broom(logistic, fitted, target):
 @pytest.mark.parametrize("family", list(FAMILIES))
 @pytest.mark.slow
 def test_rows_borrowed_grow_with_a_like_source(family):
+    """The rows are many, so that a fit with the source and one without have like weights."""
     coef = np.resize([0.4, -0.4], 6)
-    data, prior = rows(200, coef, 1, family=family), {"prior": stantl.PCP(tau=1e-3)}
+    data, prior = rows(800, coef, 1, family=family), {"prior": stantl.PCP(tau=1e-3)}
     alone = stantl.fit_source(formula_for(family), data, family=family).se[-6:] ** 2
-    for size in (200, 1000):  # with no change allowed, precisions add
+    for size in (800, 4000):  # with no change allowed, precisions add
         source = source_of(family, size, coef)
         found = fit(family, data, source, **prior).glance()["rows_borrowed"][0]
-        assert found == pytest.approx(200 * np.mean(alone / source.se[-6:] ** 2), rel=0.2)
+        assert found == pytest.approx(800 * np.mean(alone / source.se[-6:] ** 2), rel=0.2)
     assert (
-        abs(fit(family, data, source, prior=stantl.PCP(tau=10)).glance()["rows_borrowed"][0]) < 30
+        abs(fit(family, data, source, prior=stantl.PCP(tau=10)).glance()["rows_borrowed"][0]) < 120
     )
 
 

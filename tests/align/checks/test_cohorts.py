@@ -54,7 +54,7 @@ def test_timedeltas_are_refused_with_the_way_to_days():
 
 
 def test_a_censoring_flag_is_found_by_the_source_by_its_name_or_by_its_heap():
-    data = cohort(600, "cox", 0)
+    data = cohort(3000, "cox", 0)
     assert not said(COX, data, RATIOS)
     flag = data.assign(event=1 - data["event"])
     assert "censoring flag" in said(COX, flag, RATIOS)
@@ -165,6 +165,7 @@ def test_rows_of_the_source_fit_count_twice(right, tmp_path):
 
 def test_some_fitted_rows_among_new_ones():
     data = cohort(200, "gaussian", 0).sample(frac=1, random_state=0)
+    data["y"] += np.arange(200) / 1000  # ten shared rows are too few to show beside chance repeats
     first = quick("y ~ .", data[:60], None)
     assert len(first.validate(data[60:].reset_index(drop=True))) == 4
     with pytest.warns(stantl.StantlWarning, match="10 of these 150 are rows that were fitted"):

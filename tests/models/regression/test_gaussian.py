@@ -149,7 +149,9 @@ def test_one_outlier_among_many_columns_goes_into_sigma():
     source, data = stantl.Source(np.ones(81), se=0.02), rows(40, np.ones(80), seed=1)
     data.loc[0, "y"] += 15
     fit = stantl.fit("y ~ .", data, source, seed=1)
-    assert np.sum((fit.coef[1:] - 1) ** 2) < 0.2
+    # To fit that row, the coefficients would have to move by this much.
+    assert np.sum((fit.coef[1:] - 1) ** 2) < 15**2 / np.sum(data.iloc[0, :-1] ** 2) / 5
+    assert fit.glance()["sigma"][0] > 1.8
 
 
 def test_one_outlier_in_a_rare_level_is_not_taken_for_a_change():

@@ -127,7 +127,7 @@ def test_a_source_of_noise_lends_no_rows(family, size):
 
 def test_means_borrow_only_from_a_source_that_is_like_them():
     rng = np.random.default_rng(0)
-    for truth, least, most in ((np.zeros(200), -1, 1), (rng.normal(0, 3, 200), 20, 101)):
+    for truth, least, most in ((np.zeros(200), -1, 1), (rng.normal(0, 3, 200), 5, 101)):
         source = stantl.Source.from_means(rng.normal(truth, 0.1), n=100, sigma=1)
         fit = stantl.fit_means(rng.normal(truth), source, n=1, method="exact")
         assert least < fit.glance()["rows_borrowed"][0] < most

@@ -90,18 +90,19 @@ def test_a_new_group_gets_the_average_and_a_known_one_its_own(linear, visits):
     others = [row.assign(patient=999), row.assign(patient=np.nan), row.drop(columns="patient")]
     for new in (linear.predict(other).iloc[0] for other in others):
         assert known["estimate"] - new["estimate"] == pytest.approx(effect)
-        assert new["conf_high"] - new["conf_low"] > 1.5 * (known["conf_high"] - known["conf_low"])
+        spread = np.hypot(1, linear.glance()["group_sd"][0])  # of a row of a new group, as σ is 1
+        assert new["conf_high"] - new["conf_low"] > 0.95 * 2 * 1.96 * spread
+        assert new["conf_high"] - new["conf_low"] > known["conf_high"] - known["conf_low"]
     for same in (row.astype({"patient": float}), row.astype({"patient": str})):
         assert linear.predict(same).iloc[0].equals(known)
 
 
-@pytest.mark.slow
-@pytest.mark.newest
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_does_the_whole_job(family, tmp_path):
     data, times = grouped(40, 6, family, 2), {"times": 2} if family == "cox" else {}
     found = fit(family, data, source_for(family))
-    assert found.glance()["group_sd"][0] == pytest.approx(0.8, abs=0.45)
+    sd = found.draws("group_sd")["value"]
+    assert abs(sd.mean() - 0.8) < 4 * sd.std() < 1.5
     truth = data.groupby("patient")["intercept"].first()
     assert np.corrcoef(found.random_effects()["estimate"], truth)[0, 1] > 0.5
     table = quietly(found.validate, against="source", **times)
@@ -164,9 +165,11 @@ def test_with_no_source_it_agrees_with_statsmodels():
 
     data = grouped(300, 6, "gaussian", 4).sample(1500, random_state=0)
     theirs = smf.mixedlm(f"y ~ {TERMS}", data, groups="patient").fit()
-    ours = fit("gaussian", data, None, draws=1000)
+    ours = fit(
+        "gaussian", data, None, draws=1000, prior=stantl.PCP(tau=10)
+    )  # so it shrinks nothing
     table = ours.summary().set_index("term")
-    np.testing.assert_allclose((table["estimate"] - theirs.fe_params) / theirs.bse_fe, 0, atol=0.35)
+    np.testing.assert_allclose((table["estimate"] - theirs.fe_params) / theirs.bse_fe, 0, atol=0.2)
     np.testing.assert_allclose(table["std_error"], theirs.bse_fe, rtol=0.1)
     assert ours.glance()["group_sd"][0] == pytest.approx(theirs.cov_re.iloc[0, 0] ** 0.5, rel=0.02)
 

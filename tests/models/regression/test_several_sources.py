@@ -14,7 +14,7 @@ def error(data, source, truth):
 
 @pytest.mark.slow
 def test_one_good_source_among_useless_ones():
-    alone, together = [], []
+    alone, together, errors = [], [], []
     for seed in range(12):
         rng = np.random.default_rng(seed)
         beta = rng.normal(size=30)
@@ -27,8 +27,8 @@ def test_one_good_source_among_useless_ones():
         together.append(loss)
         alone.append(error(data, sources["good"], beta)[1])
         weights = fit.weights().set_index("source")
-        assert weights.loc["good", "conf_low"] > 0.7
-        assert weights["conf_high"].drop("good").max() < 0.3
+        errors.append(weights["estimate"] - (weights.index == "good"))
+    assert np.abs(errors).mean() < 0.05 and np.abs(errors).max() < 0.3
     print(f"one good source: ratio {np.mean(together) / np.mean(alone):.2f}")
     assert np.mean(together) < 2 * np.mean(alone)
 

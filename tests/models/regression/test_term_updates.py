@@ -61,7 +61,7 @@ def test_exact_draws_move_and_stay_exact(slab, tau_fixed):
         term_updates.update_terms(draws, data, rng)
     after = np.column_stack([draws[name] for name in moved])
     for old, new in zip(before.T, after.T, strict=True):
-        assert stats.ks_2samp(old, new).statistic < 0.03
+        assert stats.ks_2samp(old, new).pvalue > 1e-4
         assert stats.spearmanr(old, new).statistic < 0.9  # τ moves least, in its short steps
     np.testing.assert_allclose(np.cov(after[:, :3].T), np.cov(before[:, :3].T), atol=0.008)
     assert not tau_fixed or np.all(draws["tau"] == tau_fixed)

@@ -104,7 +104,10 @@ RESULTS = {
     ),
     "PHReg": ("cox", lambda d: smf.phreg("time ~ x + z", d, status=d["event"]).fit()),
     "HC3": ("gaussian", lambda d: smf.ols("y ~ x + z", d).fit(cov_type="HC3")),
-    "L1": ("bernoulli", lambda d: smf.logit("event ~ x + z", d).fit_regularized(alpha=0.1, disp=0)),
+    "L1": (
+        "bernoulli",
+        lambda d: smf.logit("event ~ x + z", d).fit_regularized(alpha=1e-3, disp=0),
+    ),
 }
 POISSON = sm.families.Poisson()
 
