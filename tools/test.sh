@@ -1,23 +1,33 @@
 #!/bin/sh
-# Install stantl into .venv (or $VENV) and run the tests. Arguments go to pytest.
+# Install stantl into .venv (or $VENV) and run the tests. With --long first, run the long ones in
+# their place: the simulation studies, the vignettes and the other CmdStan builds. Any other
+# arguments go to pytest.
 set -eu
 cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
+which="not slow"
+if [ "${1:-}" = --long ]; then
+    which=slow
+    shift
+fi
 
 [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv"
 # These three hold pandas and scikit-learn back, so they are no part of the extra, and .ci/run also
 # tests without them.
-"$venv/bin/python" -m pip install --quiet -e ".[test,lint]" ${ALSO_INSTALL-dcurves lifelines scikit-survival}
+"$venv/bin/python" -m pip install --quiet --no-compile -e ".[${EXTRAS:-test}]" \
+    ${ALSO_INSTALL-dcurves lifelines scikit-survival}
 
 export OMP_NUM_THREADS=1
-set -- "$venv/bin/python" -m pytest -n auto --dist loadgroup "$@"
+set -- "$venv/bin/python" -m pytest -n auto --dist loadgroup -m "$which" "$@"
 if [ -n "${CMDSTAN:-}" ]; then
     exec "$@"
 elif command -v micromamba >/dev/null; then
     prefix=${XDG_CACHE_HOME:-$HOME/.cache}/stantl-tests/conda-forge
-    [ -d "$prefix/bin/cmdstan" ] ||
+    if [ -d "$prefix/bin/cmdstan" ] ||
         micromamba create --yes --quiet --prefix "$prefix" --override-channels -c conda-forge cmdstan
-    exec micromamba run --prefix "$prefix" "$@"
+    then
+        exec micromamba run --prefix "$prefix" "$@"
+    fi
 fi
-echo "Neither CMDSTAN nor micromamba is here, so tests that need CmdStan may be skipped." >&2
+echo "CMDSTAN is not set and micromamba gave none, so tests that need CmdStan may be skipped." >&2
 exec "$@"

@@ -24,7 +24,7 @@ print(fit.glance()["engine"][0], fit.coef["x0"])
     ("family", "prior"),
     [
         ("gaussian", "horseshoe"),
-        ("gaussian", "pcp"),
+        pytest.param("gaussian", "pcp", marks=[pytest.mark.slow, pytest.mark.newest]),
         pytest.param("gaussian", ROOT / "vignettes" / "laplace.stan", marks=pytest.mark.slow),
         ("bernoulli", "horseshoe"),
         pytest.param("poisson", "pcp", marks=pytest.mark.slow),
@@ -55,6 +55,8 @@ def test_cmdstan_agrees_with_quadrature_on_means(prior):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @pytest.mark.cmdstan
 def test_four_processes_share_one_compilation(tmp_path):
     cache, temporary, log = tmp_path / "my cache", tmp_path / "my temp", tmp_path / "makes"

@@ -195,6 +195,8 @@ def test_a_spare_cache_that_others_can_write_to_is_not_trusted(tmp_path, monkeyp
         cache.usable_place(tmp_path / "home" / "cache" / "model", tmp_path)
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @pytest.mark.cmdstan
 def test_a_broken_executable_is_built_again(source, target, tmp_path, monkeypatch):
     def fit():
@@ -267,3 +269,15 @@ def test_a_deleted_working_directory(source, target, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tmp_path.rmdir()
     assert len(stantl.fit("y ~ .", target, source, progress=True, seed=1).coef) == 6
+
+
+def test_the_helper_reads_no_request_from_its_standard_input():
+    """On Windows, importing NumPy hangs while another thread waits on that pipe."""
+    code = """
+import os, stat
+from stantl.engines import worker
+output = os.fdopen(os.dup(1), "w")
+found = worker._Worker().requests
+print(*(stat.S_ISFIFO(os.fstat(fd).st_mode) for fd in (0, found.fileno())), file=output, flush=True)
+"""
+    assert python(code, input="").stdout == "False True\n"
