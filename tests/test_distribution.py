@@ -50,7 +50,7 @@ def test_an_installed_copy_runs_the_readmes_example_without_the_checkout(route, 
     package = wheel(tmp_path) if route == "wheel" else f"git+{ROOT.as_uri()}"
     subprocess.run([*PIP, "install", "--no-deps", "--target", site, package], check=True)
     before = set(site.rglob("*"))
-    (code,), script = blocks(ROOT / "README.md", "python"), tmp_path / "example.py"
+    code, script = "\n".join(blocks(ROOT / "README.md", "python")), tmp_path / "example.py"
     script.write_text(code, encoding="utf-8")
     env = {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1", "HOME": str(tmp_path)}
     env["STANTL_CACHE_DIR"] = str(cache_folder())

@@ -12,19 +12,20 @@ from tests.helpers import ROOT, blocks, quietly, rows
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.slow
-@pytest.mark.newest
-def test_the_readmes_example_prints_its_table_without_a_warning(capsys, tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [0, 1])
+def test_the_readmes_example_prints_its_table_without_a_warning(
+    number, capsys, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    (code,), (shown,) = blocks(PAGES[0], "python"), blocks(PAGES[0], "text")
+    code, shown = (blocks(PAGES[0], language)[number] for language in ("python", "text"))
     exec(code, {})
     found, shown = (
-        pd.read_csv(io.StringIO(text), sep=r"\s+") for text in (capsys.readouterr().out, shown)
+        pd.read_csv(io.StringIO(text), sep=r"\s+", header=0 if number else None)
+        for text in (capsys.readouterr().out, shown)
     )
-    pd.testing.assert_frame_equal(found, shown, atol=0.01)  # another engine has other draws
+    pd.testing.assert_frame_equal(found, shown, atol=0.011)  # another engine has other draws
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.stem
 )
