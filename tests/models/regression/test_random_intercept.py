@@ -182,6 +182,7 @@ def test_every_prior_takes_groups(family, prior):
     assert found.glance()["group_sd"][0] == pytest.approx(0.8, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.cmdstan
 @pytest.mark.parametrize("family", ["gaussian", "cox"])
 def test_cmdstan_agrees_with_the_embedded_engine(family):

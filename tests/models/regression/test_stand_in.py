@@ -109,6 +109,7 @@ def test_it_agrees_with_sampling_the_exact_likelihood(name, monkeypatch):
             np.testing.assert_allclose((one.mean(0) - other.mean(0)) / other.std(0), 0, atol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.cmdstan
 @pytest.mark.parametrize("family", ["cox", "student_t"])
 def test_cmdstan_takes_the_shortcut_too(family):
