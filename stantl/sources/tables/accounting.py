@@ -16,7 +16,6 @@ from stantl.sources.tables.labels import SAMPLE
 from stantl.sources.tables.roles import Column
 from stantl.sources.tables.rows import Terms
 
-WAY_OUT = "It always works to paste only the label, estimate and interval columns of one model."
 _DECIMAL = r"[-−–]?\d*[.·]\d+\**"
 _ESTIMATE = re.compile(
     rf"(?<!\S)(?:{_DECIMAL} ?[(\[]{_DECIMAL}[-–—,;~ to]+{_DECIMAL}[)\]]"

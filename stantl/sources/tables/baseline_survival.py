@@ -26,11 +26,12 @@ _CENTRED = re.compile(
 
 
 def read_baseline(
-    rows: list[tuple[str, str]], notes: list[str], where: str, quiet: bool
+    rows: list[tuple[str, str]], notes: list[str], titles: list[str], where: str, quiet: bool
 ) -> Baseline | None:
     """From the (label, cell) of the rows that state it, or else from the lines around a table.
 
-    ``quiet`` says that the caller gives the baseline, so only the centre is of use.
+    ``titles`` are those of the columns that were not used. ``quiet`` says that the caller gives
+    the baseline, so only the centre is of use.
     """
     said = [_plain(f"{label.strip()} = {cell}") for label, cell in rows]
     said = [
@@ -43,8 +44,10 @@ def read_baseline(
         text for text in around if BASELINE_SURVIVAL.search(text) and _VALUE.search(text)
     ]
     centre = _centre([*said, *(t for t in around if stated or not re.search(r"\bpi\b", t))], stated)
+    if centre == 0 and any(_CENTRED.search(_plain(title)) for title in titles if "(" not in title):
+        centre = None
     if not stated:
-        return Baseline((), (), centre) if centre else None
+        return Baseline((), (), centre) if centre or (quiet and centre is None) else None
     try:
         found = [entry for text in stated for entry in _entries(text)]
         survival = {time: value for time, _, value in found}

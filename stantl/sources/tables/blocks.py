@@ -160,6 +160,8 @@ def _block(grid: Grid, header: Sequence[int], body: list[int], start: int) -> Bl
     given = [[""] * _shift(grid.rows[at], valued) + grid.rows[at] for at in header]
     width = max(map(len, given), default=0) or max(map(len, rows))
     titles, problem = column_titles(given, [grid.spans.get(grid.lines[at]) for at in header], width)
+    if ["ubar"] in titles:  # mice's variances: within imputations, between them, and in total
+        titles = [[{"b": "between", "t": "variance"}.get(t, t) for t in own] for own in titles]
     about = [title for title in titles[0] if not headers.label_kind(title)]
     return Block(
         titles,
@@ -230,7 +232,7 @@ def _with_intervals(grid: Grid) -> Iterator[Block]:
 
 
 def _turned(grid: Grid) -> Iterator[Block]:
-    """A term in each column, and in each row a model or a quantity."""
+    """A term in each column, and in each row a model or a quantity; or a model in each column."""
     first = next((at for at, row in enumerate(grid.rows) if has_values(row)), 0)
     body = [row for row in grid.rows[first:] if has_values(row)]
     if not first or len(body) > 1000:
@@ -239,6 +241,13 @@ def _turned(grid: Grid) -> Iterator[Block]:
     if len(names) + 1 == len(body[0]) and body[0][0].strip() == "1":  # a data frame's row number
         body = [row[1:] for row in body]
     names = [""] * (len(names) + 1 == len(body[0]) and not cells.shape(body[0][0])) + names
+    if any(is_intercept(row[0].strip()) for row in body):
+        are_models = len(names) > 2 and not any(headers.read(name).mentions for name in names)
+        if are_models and all(len(row) == len(names) for row in body):
+            titles = [["term"], *([name, "value"] for name in names[1:])]
+            lines = [at for at, row in zip(grid.lines, grid.rows, strict=True) if has_values(row)]
+            yield Block(titles, body, lines, grid.lines[first - 1])
+        return
     labelled = not cells.shape(body[0][0]) or headers.label_kind(names[0]) == "model"
     labelled = labelled or not names[0].strip()
     quantities = labelled and any(headers.read(row[0]).estimates for row in body)

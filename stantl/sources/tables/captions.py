@@ -45,6 +45,9 @@ _OFFSET = (
     r"|^ *(\S+) *\|? +1 +\((?:exposure|offset)\)|offset variable +(\S+)"
 )
 _WHOLE_CALL = r"\b(?:glm(?:\.nb)?|lm|coxph)\(formula|^\. *(?:poisson|nbreg|glm|logit|logistic) "
+_TRANSFORM = re.compile(
+    r"(?<![\w.(])(?:log\w*|sqrt|exp|abs|pm(?:in|ax)|I)\((?:[^()]|\([^()]*\))*\)"
+)
 _NEW_MODEL = re.compile(
     r"^\s*(Call:|\. \w|<lifelines|.*Regression Results\s*$|.*The \w+ Procedure\s*$)"
 )
@@ -71,6 +74,11 @@ class Caption:
     title: str = ""  # the lines just before it
     notes: str = ""  # and those just after it
     near: list[str] = field(default_factory=list)  # all those lines, and its own last ones
+    transforms: dict[str, str] = field(default_factory=dict)  # that only the call shows, by column
+
+    def as_called(self, name: str) -> str:
+        """A term with its transforms. rms prints log(bili) as bili."""
+        return " * ".join(self.transforms.get(part, part) for part in name.split(" * "))
 
 
 def read_caption(before: list[str], inside: list[str], after: list[str]) -> Caption:
@@ -127,6 +135,12 @@ def read_caption(before: list[str], inside: list[str], after: list[str]) -> Capt
         caption.offsets = [next(filter(None, offset.groups()))]
     elif find(_WHOLE_CALL):
         caption.offsets = []
+    if call := find(
+        r"\b(?:cph|lrm|ols|orm|(?-i:Glm))\(formula =[^~]*~([\s\S]{0,2000}?)(?:data ?=|\n\n|\Z)"
+    ):
+        for called in _TRANSFORM.finditer(" ".join(call[1].split())):
+            columns = set(re.findall(r"(?<![\w.])[^\W\d][\w.]*+(?! ?[(=])", called[0]))
+            caption.transforms |= dict.fromkeys(columns if len(columns) == 1 else (), called[0])
     caption.of_model = bool(find(r"regression|coefficient|(odds|hazard|rate|risk) ratio|β"))
     caption.title, caption.notes = (
         " ".join(line[:600] for line in part) for part in (before[-4:], after[:end][:8])

@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from stantl.errors import clipped
+from stantl.formula.design import is_intercept
 from stantl.sources.tables.captions import Caption
 from stantl.sources.tables.columns import Model
 from stantl.sources.tables.rows import Terms
@@ -18,6 +20,10 @@ _ONE_BY_ONE = (
     r"|separate (\w+ ){0,3}models? for each|(ratio|or|hr) for each (?!\d|\w+ (increase|unit)|unit"
     r"|add)"
 )
+_CENTRED = (
+    r"(?<![\w-])(?<!not )(mean-)?cente?red\b|\b(deviation|difference)s? from (\w+ ){0,2}mean"
+    r"|\bsubtract|\bminus (\d|(\w+ ){0,2}mean)"
+)
 _PAIRS = ({"yes", "no"}, {"present", "absent"}, {"male", "female"}, {"men", "women"})
 
 
@@ -31,6 +37,15 @@ def caveats(model: Model, caption: Caption, terms: Terms, ratios: bool) -> Itera
     scaled = r"(?<![a-z-])standardi[sz]ed (regression )?(coef|beta|β)"
     if _has(scaled, around) and not (ratios or model.unused or _has("(un|non-?)standardi", around)):
         yield "says that its coefficients are standardised, so they suit only scaled columns."
+    centred = _has(_CENTRED, " ".join(caption.near))
+    if centred and any(is_intercept(name) or _has(r"[×*:]| x ", name) for name in terms.names):
+        yield (
+            "says that some predictors were centred, which was not applied: its risks hold only "
+            "for columns that are centred alike, and centre= does not centre a product. Write "
+            "such a term as in age - 60, in the source's sheet or with rename=."
+        )
+    if defined := next((line for line in caption.near if re.match(r"(?i)where\b", line)), None):
+        yield f"goes on {clipped(defined, 200)}, which was not applied. Check the source's sheet."
     titles = f"{model.over_labels} {model.columns[0].title}"
     if found := _has(r"\blog\w*[- ]transformed|\bper (\d\d+|[2-9]|(1[- ]|one )?sd)\b", titles):
         yield f"says {found[0]!r} in its header, which its labels do not. Say so with rename=."

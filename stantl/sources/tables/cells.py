@@ -74,7 +74,7 @@ def clean(cell: str) -> str:
     if cell.endswith(("**", "__")) and (bold := _BOLD.fullmatch(cell)):
         cell = bold[1] + bold[3]
     if cell.lstrip().startswith(("'", '="')):
-        return re.sub(r"^'(?=[-+=\d])", "", re.sub(r'^="(.*)"$', r"\1", cell.lstrip()))
+        return re.sub(r"^'(?='*[-+=@\d])", "", re.sub(r'^="(.*)"$', r"\1", cell.lstrip()))
     return cell
 
 

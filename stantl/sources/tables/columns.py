@@ -7,7 +7,7 @@ from itertools import zip_longest
 from stantl.errors import listing
 from stantl.sources.tables import cells, headers, panels
 from stantl.sources.tables.blocks import Block
-from stantl.sources.tables.labels import SAMPLE, Label, read_labels, text_columns
+from stantl.sources.tables.labels import COMMON_LEVEL, SAMPLE, Label, read_labels, text_columns
 from stantl.sources.tables.roles import Column, value_columns
 
 
@@ -41,7 +41,7 @@ class Model:
         return replace(self, labels=[self.labels[k] for k in kept], columns=columns)
 
 
-def models(block: Block) -> list[Model]:
+def models(block: Block, title: str) -> list[Model]:
     """The models that stand side by side in a table, or one under another."""
     texts = text_columns(block)
     _join_stacked(block, texts)
@@ -56,9 +56,8 @@ def models(block: Block) -> list[Model]:
         model.problem = block.problem or problem or model.problem
         model.among_others = len(beside) > 1 or block.turned
         model.about, model.unnamed = block.about, block.unnamed
-    stacked = panels.split(
-        labels, any(headers.label_kind(t) == "level" for k in texts for t in block.titles[k])
-    )
+    has_levels = any(headers.label_kind(t) == "level" for k in texts for t in block.titles[k])
+    stacked = panels.split(labels, has_levels, title)
     return [
         replace(
             model.rows(rows),
@@ -80,7 +79,11 @@ def _mark_shown(labels: list[Label], columns: list[Column]) -> None:
         bare = not any(c.role in ("interval", "se") and cells.shape(c.cells[at]) for c in columns)
         if any(cells.shape(c) and not (one and bare) for c, one in zip(shown, unit, strict=True)):
             label.shows = "estimate"
-        elif any(unit) or any(cells.is_reference(column.cells[at]) for column in columns):
+        elif (
+            any(unit)
+            or any(cells.is_reference(column.cells[at]) for column in columns)
+            or (COMMON_LEVEL.fullmatch(label.name[:300]) and all(c in ("—", "–") for c in shown))
+        ):
             label.shows = "reference"
         elif any(re.search(r"\d", cell) and not headers.opens_model(cell) for cell in shown):
             label.shows = "estimate"  # which cannot be read, and will be refused

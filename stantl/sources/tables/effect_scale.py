@@ -9,7 +9,6 @@ import numpy as np
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.formula.design import is_intercept
-from stantl.sources.tables.accounting import WAY_OUT
 from stantl.sources.tables.identities import Guess, Trial
 from stantl.sources.tables.quantities import Quantities
 
@@ -190,17 +189,15 @@ class _Interpreter:
                 p for role, p in trial.numbers.items() if role not in ("estimate", "z", "statistic")
             ]
             titles = listing({p.title for p in negative if (p.value < 0).any()})
-            raise InputError(
-                f"{self.where} has negative numbers in {titles}, where none can be. {WAY_OUT}"
-            )
+            raise InputError(f"{self.where} has negative numbers in {titles}, where none can be.")
         faults = trial.faults or trial.odd_rows() or self._other_scale(trial)
-        for title, rows in (faults or trial.odd_rows(slightly=True))[:1]:
+        # So many rows are not mistyped. The columns are not what they were taken for.
+        widespread = [pair for pair in faults if len(pair[1]) > max(2, len(self.table.names) / 2)]
+        for title, rows in (widespread or faults or trial.odd_rows(slightly=True))[:1]:
             shown = "; ".join(map(self.table.row, rows[:4])) + "; and more" * (len(rows) > 4)
             problem = f"{self.where} does not agree with itself: {title} differ for {shown}."
-            if faults and self.hints.exponentiated is None:
-                # So many rows are not mistyped. The columns are not what they were taken for.
-                widespread = len(rows) > max(2, len(self.table.names) / 2)
-                raise InputError(f"{problem} {WAY_OUT if widespread else _AS_THEY_STAND}")
+            if widespread or (faults and self.hints.exponentiated is None):
+                raise InputError(problem if widespread else f"{problem} {_AS_THEY_STAND}")
             warn(f"{problem} Look for a typing error.")
 
     def _other_scale(self, trial: Trial) -> list[tuple[str, Array]]:

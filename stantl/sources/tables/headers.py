@@ -5,11 +5,16 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-_RATIO = r"(?:odds|haz(?:ard)?s?|(?:incidence )?rate|risk|prevalence|time) ?ratios?"
+_RATIO = (
+    r"(?:odds|haz(?:ard)?s?|(?:incidence )?rate|risk|prevalence|time) ?ratios?"
+    r"|relative (?:risk|hazard)s?"
+)
+_SHORT = r"[acmsu]?(?:OR|HR)s?|[ac]?(?:IRR|RR|PR)s?"
 # In the order tried. A strong mention counts among any other words, a weak one only among those
 # that name a model. The text is in lower case, with a space for each run of punctuation.
 _STRONG = {
-    "other": r"exp minus \w+|(?:minus )?log ?(?:2|10) p|std ?err ratio|se mean|mcse(?: \w+)?"
+    "other": rf"exp minus \w+|(?:minus )?log ?(?:2|10) (?:p|{_RATIO}|{_SHORT})|std ?err ratio"
+    r"|se mean|mcse(?: \w+)?"
     r"|(?:naive|time series) se|q ?val(?:ue)?|fdr|cmp to|marginal effects?|dy dx|ame"
     r"|r ?(?:2|square\w*)",
     "standardized": r"standardi[sz]ed(?: coef\w*| beta| estimates?)?"
@@ -19,9 +24,9 @@ _STRONG = {
     "z": r"[tz] ?(?:val(?:ue)?s?|stat\w*|ratios?|scores?)|wald [tz]",
     "wald": r"(?:wald ?)?(?:chi ?sq\w*|chi ?2|χ ?2)|wald stat\w*",
     "se": r"(?:st(?:an)?d(?:ard)?|st|est) ?err(?:or)?s?|stde|s e|b?se|sem",
-    "estimate": r"(?:log|ln) ?(?:odds(?: ratios?)?|haz\w*(?: ratios?)?|a?or|a?hr|i?rr|mean)|logit",
-    "ratio": rf"{_RATIO}|relative (?:risk|hazard)s?|exp (?:coef\w*|b|beta|β|est\w*)|e (?:b|β)"
-    r"|[acmsu]?(?:OR|HR)s?|[ac]?(?:IRR|RR|PR)s?|irr",
+    "estimate": rf"(?:log(?: ?e)?|ln)(?: of)?(?: the)? ?(?:{_RATIO}|{_SHORT}|odds|haz\w*|a?or|a?hr"
+    r"|i?rr|mean)|logit",
+    "ratio": rf"{_RATIO}|exp (?:coef\w*|b|beta|β|est\w*)|e (?:b|β)|{_SHORT}|irr",
     "coefficient": r"coef+s?|coefficients?|betas?|β",
     "neutral": r"(?:parameter |point )?est(?:imates?)?",
     "interval": r"conf(?:idence)?(?: (?:int\w*|limits?|bounds?))?|cred\w*(?: int\w*)?|c i|cr i|cis?"
@@ -138,7 +143,7 @@ def _words(text: str) -> str:
     text = re.sub(r"(?<=[^\W\d]{2})(?=\d)|(?<=\d)(?=[^\W\d]{2})|(?<=\b[QXLUqlu])(?=\d)", " ", text)
     text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     found = re.findall(r"(?<![\w.])\d*\.\d+|[^\W_]+|%", text)
-    kept = r"[acmsu]?(OR|HR)s?|[ac]?(IRR|RR|PR)s?" if "gt" not in found else "$"
+    kept = _SHORT if "gt" not in found else "$"
     return " ".join(word if re.fullmatch(kept, word) else word.lower() for word in found)
 
 

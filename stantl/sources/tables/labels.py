@@ -12,7 +12,7 @@ from stantl.sources.tables.blocks import Block
 SAMPLE = 200  # rows that show what a column holds
 # Levels that many factors have, so that they may stand several times in one model.
 COMMON_LEVEL = re.compile(
-    r"(?i)[<>≤≥⩽⩾=\s]*[-$€£]?\d.*|[ivx]+[a-c+]?([-–/].*)?|[a-z]\d.{0,6}|(fe)?males?|(wo)?men"
+    r"(?i)[<>≤≥⩽⩾=\s]*[-$€£]?\d.*|[ivx]+[a-c+]?([-–/].*)?|[a-z]\d.{0,6}|(fe)?males?|(wo)?men|[yn]"
     r"|(yes|no|na|non|not|true|false|present|absent|positive|negative|none|others?|unknown|missing|any"
     r"|low(er|est)?|medium|middle|intermediate|high(er|est)?|mild|moderate|severe|normal|never|ever"
     r"|rarely|sometimes|often|always|former|current|past|daily|weekly|monthly|poor|fair|good|very"

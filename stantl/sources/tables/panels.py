@@ -46,17 +46,21 @@ class _Line:
         return self.indent, not self.rows
 
 
-def split(labels: list[Label], has_levels: bool) -> list[tuple[str, list[int], list[Label]]]:
+def split(
+    labels: list[Label], has_levels: bool, title: str
+) -> list[tuple[str, list[int], list[Label]]]:
     """Each model's name, its rows, and their labels without the heading that named it.
 
     ``has_levels`` says that a column is titled as levels, so that they may repeat as they like.
+    ``title`` is the text above the table, which may name the models' outcomes.
     """
     found = []
     groups: dict[str, list[int]] = {}
     for at, label in enumerate(labels):
         groups.setdefault(label.group, []).append(at)
     for group, rows in groups.items() if len(groups) <= 1000 else [("", [*range(len(labels))])]:
-        starts = _starts([labels[at] for at in rows], has_levels) if len(rows) <= _MOST_ROWS else {}
+        own = [labels[at] for at in rows]
+        starts = _starts(own, has_levels, title) if len(rows) <= _MOST_ROWS else {}
         edges = sorted({0, *starts, len(rows)})
         for first, last in pairwise(edges):
             name = starts.get(first, "")
@@ -101,15 +105,17 @@ def _outline(labels: list[Label], has_levels: bool) -> list[_Line]:
     return lines
 
 
-def _starts(labels: list[Label], has_levels: bool) -> dict[int, str]:
+def _starts(labels: list[Label], has_levels: bool, title: str) -> dict[int, str]:
     """The rows at which a model begins, with their headings."""
     lines = _outline(labels, has_levels)
     headings = [line for line in lines if not line.shows]
     starts = [line for line in headings if headers.opens_model(line.text[:300])]
+    outcomes = re.search(r"(?i)(?:predict\w*|factors?)(?: of| for)? (.*)", title)
     likely = [
         line
         for line in headings
-        if _OUTCOME_OR_GROUP.search(line.text[:300]) and not _has_yes_and_no(line)
+        if (_OUTCOME_OR_GROUP.search(line.text[:300]) and not _has_yes_and_no(line))
+        or (outcomes and line.text.casefold() in outcomes[1].casefold() and not line.is_factor)
     ]
     starts += likely * (
         len(likely) > 1 and likely[0] is next((a for a in lines if a not in starts), None)

@@ -9,7 +9,6 @@ import numpy as np
 from stantl.checks import Array
 from stantl.errors import InputError, clipped, listing, warn
 from stantl.sources.tables import cells
-from stantl.sources.tables.accounting import WAY_OUT
 from stantl.sources.tables.cells import Number, Values
 from stantl.sources.tables.columns import Model
 from stantl.sources.tables.roles import Column
@@ -152,7 +151,7 @@ def _parsed(column: Column, texts: list[str], mark: str, model: Model, where: st
         if not readable and not cells.is_missing(cell) and not cells.is_reference(cell):
             raise InputError(
                 f"{where}, row {label.line + 1} ({label.name or label.level}): cannot read "
-                f"{clipped(cell)} as a number. {WAY_OUT}"
+                f"{clipped(cell)} as a number."
             )
         if parts and column.role != "p" and cells.has_stray_space(cell):
             warn(

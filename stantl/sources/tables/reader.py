@@ -51,6 +51,7 @@ class Table:
     unused: list[str]
     offsets: list[str] | None  # None if the table does not say
     baseline: Baseline | None
+    words: str  # its title and its estimates' headers, which may name the kind of ratio
 
 
 def read_table(table: formats.Table, request: Request) -> Table:
@@ -63,17 +64,16 @@ def read_table(table: formats.Table, request: Request) -> Table:
     chosen = choose(found, request.model, where)
     model, caption = chosen.model, chosen.caption
     _refuse_unfit(model, caption, request, where)
-    ratio = model.column("ratio")
-    family = (
-        caption.family or (ratio and not model.column("estimate") and ratio.header.family) or None
-    )
+    main = model.column("estimate") or model.column("ratio")
+    family = caption.family or (main and main.header.family) or None
     posterior = any(re.match(r"(?i)mean|median|est\.error", c.title) for c in model.columns)
     terms = read_terms(model, "negative_binomial" in (family, request.family) or posterior)
     if problem := accounting.unexplained(model, terms):
-        raise InputError(f"{where}: {problem} {accounting.WAY_OUT}")
+        raise InputError(f"{where}: {problem}")
     if not terms.rows:
         raise InputError(f"{where} has no coefficients under its header.")
     model = model.rows(terms.rows)
+    terms.names = list(map(caption.as_called, terms.names))
     n = _count(terms, model) or caption.n or (caption.dof and caption.dof + len(terms.rows))
     hints = _hints(model, caption, request)
     if _is_linear(request.family or family) and n and n > len(terms.rows):
@@ -92,7 +92,9 @@ def read_table(table: formats.Table, request: Request) -> Table:
     if suits(family, "cox") and suits(request.family, "cox"):
         # A note under several models does not say whose baseline it gives.
         remarks = caption.near if len(found) == 1 else []
-        baseline = read_baseline(terms.survival, remarks, where, not request.needs_baseline)
+        baseline = read_baseline(
+            terms.survival, remarks, model.unused, where, not request.needs_baseline
+        )
     return Table(
         pd.Series(effects.coef, terms.names),
         None if effects.se is None or not request.needs_se else pd.Series(effects.se, terms.names),
@@ -107,6 +109,7 @@ def read_table(table: formats.Table, request: Request) -> Table:
         model.unused,
         caption.offsets,
         baseline,
+        " ".join([caption.title, model.name, *(column.title for column in model.columns)]),
     )
 
 
@@ -128,7 +131,7 @@ def _refuse_rows_of_data(table: formats.Table, where: str) -> None:
             raise _not_a_table(where)
         problems = [accounting.unexplained(c.model, read_terms(c.model, False)) for c in found]
         if all(problems):
-            raise InputError(f"{where}: {problems[0]} {accounting.WAY_OUT}")
+            raise InputError(f"{where}: {problems[0]}")
 
 
 def _is_long(grid: Grid) -> bool:
@@ -143,7 +146,7 @@ def _is_linear(*families: str | None) -> bool:
 
 def _refuse_unfit(model: Model, caption: Caption, request: Request, where: str) -> None:
     if model.problem:
-        raise InputError(f"{where}: {model.problem} {accounting.WAY_OUT}")
+        raise InputError(f"{where}: {model.problem}")
     if caption.cut_short:
         raise InputError(f"{where} is a print that leaves out rows. Print or export them all.")
     if caption.unsupported:

@@ -24,6 +24,7 @@ _PRECEDENCE = [
     "statistic",
     "variance",
 ]
+_TEST = re.compile(r"(?i)p[- ]?value")
 _POSTERIOR = re.compile(r"(?i)r_?hat|mcse|hdi|eti|n_?eff|mad_sd|se_mean|ess\b|naive|97\.5|\bq95\b")
 
 
@@ -54,7 +55,15 @@ def _value_columns(block: Block, texts: list[int]) -> Iterator[Column]:
             continue
         values = [row[k].strip() for row in block.rows]
         header, group = _header(titles)
-        role = _role(header, titles, values[:SAMPLE], previous)
+        tests = [
+            any(_TEST.fullmatch(row[at].strip()) for at in texts) for row in block.rows[:SAMPLE]
+        ]
+        role = _role(
+            header,
+            titles,
+            [v for v, test in zip(values, tests, strict=False) if not test],
+            previous,
+        )
         if "quantile" in header.mentions and has_low:
             role = "high"
         if role in ("mean", "sd"):
@@ -106,7 +115,8 @@ def _role(header: Header, titles: list[str], values: list[str], previous: Column
         with_interval = "interval" in mentions and any(part.pair for part in parts)
         named = not mentions and any(map(headers.names_model, titles))
         # Estimates with intervals are a model's, whatever the title, unless it says otherwise.
-        whole = len(parts) > 1 and sum(map(cells.is_estimate, values)) > 0.7 * len(parts)
+        others = [part for part in parts if part.pair or not part.head or part.head.value != 1]
+        whole = len(parts) > 1 and sum(map(cells.is_estimate, values)) > 0.7 * len(others)
         if header.estimates or (
             (with_interval or named or whole) and not headers.is_summary(title)
         ):

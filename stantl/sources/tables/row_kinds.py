@@ -41,7 +41,8 @@ BASELINE_SURVIVAL = re.compile(
 # The value of the linear predictor at which a baseline survival holds.
 CENTRE = re.compile(
     r"(?i)(?<!\w)(?:(?:mean|average)(?: of)?(?: the)? (?:linear predictor|lp\b|prognostic index"
-    r"|pi\b|x ?(?:β|b\b|beta))|cent(?:e?r|er)ing (?:constant|value)|cent(?:re"
+    r"|pi\b|x ?(?:β|b\b|beta)|sum\b|\(?coefficients? ?[×x*] ?values?\)?)"
+    r"|cent(?:e?r|er)ing (?:constant|value)|cent(?:re"
     r"|er)(?= ?= ?-?\d*[.,]\d)"
     r"|(?:linear predictor|lp|prognostic index|pi)(?: was| is)? cent(?:e?r|er)ed (?:at|on|by))"
 )
@@ -67,6 +68,7 @@ class RowKinds:
         self.model, self.has_parameter = model, has_parameter
         columns = [c for c in model.columns if c.role in ("estimate", "ratio")]
         self.ratios = model.column("estimate") is None
+        self.untitled = not any(column.header.mentions for column in columns)
         rows = range(len(model.labels))
         self.main = [next((c.cells[k] for c in columns if c.cells[k]), "") for k in rows]
         self.uncertain = [self._has(k, "se", "interval", "variance") for k in rows]
@@ -113,6 +115,8 @@ class RowKinds:
             and (self.has_parameter or (self.with_tests and not self.tested[at]))
         ):
             return "footer"
+        if re.fullmatch(r"(?i)p[- ]?value", (label.level or name)[:20]):
+            return "footer"
         if self._is_baseline(at):
             return "survival"
         if (
@@ -156,7 +160,7 @@ class RowKinds:
             return bool(BASELINE_SURVIVAL.search(heading) and "surviv" in heading.lower())
         # "Mean PI" and "Centre" are also predictors, which have an interval or a test.
         bare = filled and self.with_se and not (self.uncertain[at] or self.tested[at])
-        spelled_out = filled and re.search(r"(?i)linear predictor|prognostic index", name)
+        spelled_out = filled and re.search(r"(?i)linear predictor|prognostic index|coeff|sum", name)
         centre = CENTRE.match(name) or (
             name.lower() in ("centre", "center") and not self.model.labels[at].level
         )
@@ -178,6 +182,8 @@ class RowKinds:
         parts = cells.shape(cell)
         if not (parts and parts.head and self.with_se) or is_intercept(label.name):
             return False
+        if parts.head.value == 1 and self.untitled and not self.uncertain[at]:
+            return True
         null = parts.head.value == self.ratios
         if null and (label.level or label.indent) and not self.tested[at]:
             # SAS gives a reference level an error of zero.

@@ -88,6 +88,7 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
         else:
             ahead = "reference" in kinds[at : _next_heading(kinds, at)]
             is_level = heading.takes(name, label.indent, kind, ahead, repeats[label.name] > 1)
+            heading.all_repeat &= repeats[label.name] > 1
             variable, own_label = heading.name, name
             if variable and _SUMMARY.fullmatch(name[:80]):  # it describes its heading
                 variable, own_label, is_level = "", variable, False
@@ -117,7 +118,7 @@ def _next_heading(kinds: list[str], at: int) -> int:
 
 
 def _without_marks(name: str, kind: str) -> str:
-    name = re.sub(r"(?<=\S) ?[*†‡§¶ᵃᵇᶜᵈᵉ¹]+$", "", name) if len(name) < 500 else name
+    name = re.sub(r"(?<=[^\s⁻]) ?[*†‡§¶ᵃᵇᶜᵈᵉ¹]+$", "", name) if len(name) < 500 else name
     return name.removesuffix(":") if kind == "heading" else name
 
 
@@ -133,6 +134,7 @@ class _Heading:
     has_term: bool = False
     has_reference: bool = False
     ended: bool = False
+    all_repeat: bool = True  # its levels so far are another factor's too
 
     def takes(
         self, name: str, indent: int, kind: str, reference_ahead: bool, repeated: bool
@@ -158,6 +160,7 @@ class _Heading:
             numbered = all(LEVEL_LIKE.fullmatch(level) for level in self.levels)
             seen = {level.lower() for level in self.levels}
             complete = numbered or any(ends <= seen for ends in _WHOLE_FACTORS)
+            complete |= self.all_repeat and len(seen) > 2
             taken = plainly or not self.has_term or (alike and not complete)
             taken |= reference_ahead and not (self.has_reference or self.ended)
             taken |= bool(

@@ -53,7 +53,9 @@ def candidates(documents: list[Document]) -> list[Candidate]:
 
 def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
     """Where two ways of cutting the same lines both give a table, the one that reads more wins."""
-    readings = sorted((r for grid in document.grids for r in _readings(grid)), key=lambda r: -r[0])
+    readings = sorted(
+        (r for grid in document.grids for r in _readings(grid, document.lines)), key=lambda r: -r[0]
+    )
     taken: set[int] = set()
     chosen = []
     for _, lines, group in readings:
@@ -74,11 +76,12 @@ def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
     return found
 
 
-def _readings(grid: Grid) -> list[tuple[float, set[int], list[Model]]]:
+def _readings(grid: Grid, text: list[str]) -> list[tuple[float, set[int], list[Model]]]:
     """For each table: how many of its cells were understood, its lines, and its models."""
     found = []
     for block in blocks(grid):
-        group = [model for model in models(block) if _estimates(model)]
+        title = " ".join(line[:400] for line in text[max(block.start - 3, 0) : block.start])
+        group = [model for model in models(block, title) if _estimates(model)]
         for model in group:
             model.problem = model.problem or accounting.in_labels(model)
         lines = {

@@ -19,12 +19,12 @@ from tests.helpers import DATA, quietly
 
 LAYOUTS = DATA / "layouts"
 EXPECTED = json.loads((LAYOUTS / "expected.json").read_text(encoding="utf-8"))
+WAY_OUT = "type the model as a sheet"
 REFUSED = {
     "panels_merged.xml": "several models.*'Unadjusted estimates'",
     "stars_only.csv": "not a coefficient table",
-    "stata_narrow.txt": "paste only the label, estimate and interval",
+    "stata_narrow.txt": WAY_OUT,
 }
-WAY_OUT = "paste only the label, estimate and interval columns of one model"
 
 
 def read(table, **options):
@@ -288,9 +288,9 @@ def test_a_studys_rows_are_refused_from_their_start(form, dropped, tmp_path, mon
     writers.get(form, rows.to_markdown)(path, index=False)
     read_all = stantl.sources.tables.formats.documents
 
-    def only_the_start(table, most_rows=None):
+    def only_the_start(table, most_rows=None, exact=False):
         assert most_rows
-        return read_all(table, most_rows)
+        return read_all(table, most_rows, exact)
 
     monkeypatch.setattr(stantl.sources.tables.formats, "documents", only_the_start)
     with pytest.raises(ValueError, match="fit_source"):

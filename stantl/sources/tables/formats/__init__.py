@@ -35,10 +35,11 @@ def describe(table: Table) -> str:
     return f"'{table}'" if isinstance(table, Path) else "The table"
 
 
-def documents(table: Table, most_rows: int | None = None) -> list[Document]:
+def documents(table: Table, most_rows: int | None = None, exact: bool = False) -> list[Document]:
     """Each sheet or marked-up table, or the whole of any other text.
 
-    With ``most_rows``, only the start of each is read.
+    With ``most_rows``, only the start of each is read. With ``exact``, a workbook's numbers are
+    those that it stores, and not those that it shows.
     """
     if isinstance(table, pd.DataFrame):
         return [Document.of(_frame_rows(table.iloc[:most_rows]))]
@@ -51,7 +52,7 @@ def documents(table: Table, most_rows: int | None = None) -> list[Document]:
                 "paste its text, or pass it as a DataFrame."
             )
         if suffix in (".xlsx", ".xlsm"):
-            return workbook.documents(table, most_rows)
+            return workbook.documents(table, most_rows, exact)
         if suffix == ".docx":
             tables, text = word.documents(table, most_rows)
             return tables or _text_documents(text, name, most_rows)

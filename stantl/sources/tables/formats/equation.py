@@ -20,6 +20,9 @@ _WRAPPERS = {
 }
 _SURVIVAL = re.compile(r"(?:1 ?- ?)?(0?[.,]\d+) ?\^ ?exp ?\((.+)\)")
 _REMARK = re.compile(r"(?i)baseline|s_?[0₀]|cent(e?r|er)(ed|ing)|\b(mean|average)\b")
+_COEFFICIENT = re.compile(r"[-+] *(?:\d*[.,]\d|\d+[eE][-+]?\d)")
+# A line that is no statement or sentence of its own: the rest of a label, and any further terms.
+_GOES_ON = re.compile(r"(?!where\b|with\b)(?:\(|[a-z]\S*( \S+){0,3}$|.*[-+] *\d*[.,]?\d+ *[×*])")
 Summand = tuple[str, float, str]  # a label, a factor, and the printed number that it multiplies
 
 
@@ -46,19 +49,33 @@ def documents(lines: list[str], name: str) -> list[Document]:
         rows = [[label or "Intercept", _product(k, number)] for label, k, number in summands]
         table = Document.of([["term", "coefficient"], *rows], left[:79])
         # What is said of the model follows it, as a table's notes do.
-        table.lines += [said, *(line for line in lines if _REMARK.search(line[:400]))][:8]
+        defined = re.findall(r"(?i)(?:^|[,;])\s*(where\b.*)", "\n".join(lines), re.MULTILINE)
+        defined = [text for text in defined if any(_names(text, label) for label in terms)]
+        table.lines += [said, *defined[:1], *(t for t in lines if _REMARK.search(t[:400]))][:8]
         found.append(table)
     return found
 
 
+def _names(text: str, label: str) -> bool:
+    """Whether a text has a word of a label."""
+    return bool(
+        set(re.findall(r"\w+", text.lower())) & set(re.findall(r"[^\W\d]\w*", label.lower()))
+    )
+
+
 def _statements(lines: list[str]) -> Iterator[tuple[str, str]]:
-    """The two sides of each equation. One goes on where a line ends or starts with a sign."""
+    """The two sides of each equation. One may go on over several lines."""
     if sum(map(len, lines)) > _LONGEST:
         return
     text = "\n".join(filter(None, (cells.clean(line).strip() for line in lines)))
     text = text.translate(str.maketrans("−–—‐[]{}", "----()()"))
     text = re.sub(r"(?<=[-+=×*(])\n|\n(?=[-+=×*)])", " ", text)
+    joined: list[str] = []
     for line in text.split("\n"):
+        is_open = joined and is_equation(joined[-1]) and not joined[-1].endswith((".", ";", ","))
+        goes_on = is_open and _GOES_ON.match(line) and not any(_outside(line, "="))
+        joined.append(f"{joined.pop()} {line}" if goes_on else line)
+    for line in joined:
         line = re.split(r"(?i)[,;] *(?=where\b)", line)[0].rstrip(".;, ")
         signs = [at for at in _outside(line, "=") if line[at - 1 : at] not in "<>!="]
         # An equals sign after the first coefficient belongs to a term, as in "0.4 × sex = M".
@@ -100,7 +117,7 @@ def _parts(text: str) -> list[str]:
         for at in _outside(text, "+-")
         if at and not re.search(r"(\d[eE]|[\^×*+-] *)\Z", text[max(at - 4, 0) : at])
     ]
-    spaced = [at for at in signs if text[at - 1] in " )" or re.match(r". *\d*[.,]\d", text[at:])]
+    spaced = [at for at in signs if text[at - 1] in " )" or _COEFFICIENT.match(text, at)]
     tight = [at for at in signs if re.match(r"\+ *[\w.(]|- *(\d+ *[×*(]|\()", text[at:])]
     cuts = spaced if any(text[at - 1] == " " for at in signs) else sorted({*spaced, *tight})
     return [text[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(text)], strict=True)]

@@ -44,8 +44,9 @@ def grids(lines: list[str]) -> Iterator[Grid]:
     if not count or kinds != kinds[:width] * count:
         count, width = 1, len(titles)
     names = _names(texts[start - 1] if start else "", count)
+    above = " ".join(texts[start - 1].split()[:2]) if start else ""
     # A row with one model's numbers can be placed only if that must be the univariable one.
-    alone = count == 2 and bool(_ALONE.search(f"{names[0]} {titles[0]}"))
+    alone = count == 2 and bool(_ALONE.search(f"{names[0] or above} {titles[0]}"))
     rows = [_row(text, len(titles), width if alone else 0) for text in texts[end:]]
     upper = ["", *(name for name in names for _ in range(width))]
     grid = Grid([upper, ["term", *titles], *rows], [max(start - 1, 0), *range(end - 1, len(texts))])

@@ -90,6 +90,8 @@ def _shown(mark: str, before: str, is_note: bool, has_twin: bool) -> str | None:
     number = re.fullmatch(r"[-−–+]?\d+(\.\d+)?", mark)
     if number and (not mark[0].isdigit() or _TEN.search(before)):
         return "^" + re.sub("[−–]", "-", mark)
+    if mark in ("-", "−", "–") and before.strip()[-1:] in ("", "(", "[", ","):
+        return mark  # a number's sign
     if mark in ("st", "nd", "rd", "th") and before[-1:].isdigit():
         return mark
     if not re.search(r"[^\W\d]", before) or cells.shape(before):

@@ -23,6 +23,8 @@ _UNSEEN = {
     rb"<w:sym\b": "characters inserted as symbols, such as a minus. Paste the table as text",
     rb"<m:oMath\b|<w:(?:sdt|fldSimple|smartTag)[ >]": "equations or fields. Paste it as text",
 }
+_UNREAD = "\ufffd"
+_SYMBOLS = dict(zip("-*³£±´×Öbm", "−*≥≤±×·√βµ", strict=True))
 _SPANS = re.compile(rb"<w:grid(?:Span|Before|After) [^>]*val=[\"'] *\+?(\d{1,18})")
 
 
@@ -86,11 +88,29 @@ def _is_indented(paragraph: "Paragraph") -> bool:
 
 
 def _text(paragraph: "Paragraph") -> str:
+    """What Word shows of a paragraph. What cannot be read leaves a mark that no number has."""
+    from docx.oxml.ns import qn
     from docx.text.run import Run
 
     def shown(run: "Run") -> str:
-        return superscripts.raised(run.text) if run.font.superscript else run.text
+        fonts = [run.font, *([run.style.font] if run.element.style else [])]
+        if any(font.hidden for font in fonts):
+            return ""
+        codes = (f"{symbol.get(qn('w:char')):F>4}" for symbol in run.element.xpath("w:sym"))
+        text = "".join(chr(0xF000 | int(code, 16) & 0xFF) for code in codes) + run.text
+        is_symbol = run.font.name == "Symbol" or run.element.xpath("w:sym[@w:font='Symbol']")
+        text = re.sub("[\uf020-\uf0ff]", lambda c: _symbol(c[0]) if is_symbol else _UNREAD, text)
+        lifted = run.element.xpath("w:rPr/w:position[number(@w:val) > 3]")
+        return superscripts.raised(text) if lifted or any(f.superscript for f in fonts) else text
 
-    parts = paragraph.iter_inner_content()
-    runs = (run for part in parts for run in ([part] if isinstance(part, Run) else part.runs))
-    return cells.clean(superscripts.joined(map(shown, runs)).replace("\n", BREAK))
+    found = paragraph.paragraph_format.element.xpath(
+        ".//w:r[not(ancestor::w:del or ancestor::w:moveFrom or ancestor::w:r)] | .//m:oMath"
+    )
+    texts = (shown(Run(part, paragraph)) if part.tag == qn("w:r") else _UNREAD for part in found)
+    return cells.clean(superscripts.joined(texts).replace("\n", BREAK))
+
+
+def _symbol(character: str) -> str:
+    """A character of the Symbol font, whose digits and punctuation are ASCII's."""
+    plain = chr(ord(character) - 0xF000)
+    return _SYMBOLS.get(plain, plain if plain in "0123456789 ()[]+,./<=>%:;" else _UNREAD)

@@ -1,5 +1,6 @@
 """Excel workbooks, read by openpyxl. A formula counts as the value that was saved with it."""
 
+import re
 import warnings
 from itertools import islice
 from pathlib import Path
@@ -16,13 +17,15 @@ if TYPE_CHECKING:
 Sheets = dict[str, list[list[str]]]
 
 
-def documents(path: Path, most_rows: int | None = None) -> list[Document]:
-    """Each sheet."""
+def documents(path: Path, most_rows: int | None = None, exact: bool = False) -> list[Document]:
+    """Each sheet. A number has the decimals that its cell shows, unless it must be ``exact``."""
     with zipped.opened(path, "workbook", "openpyxl", "excel") as archive, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of features that openpyxl passes over
         # openpyxl's quick mode loses the superscripts of text that is stored in its cell.
         quick = most_rows or not any(b"superscript" in part for part in zipped.xml_parts(archive))
-        saved, written = (_sheets(path, kept, bool(quick), most_rows) for kept in (True, False))
+        saved, written = (
+            _sheets(path, kept, bool(quick), most_rows, exact) for kept in (True, False)
+        )
     # A formula that was never calculated must not pass for an empty cell.
     return [
         Document.of(
@@ -38,7 +41,7 @@ def documents(path: Path, most_rows: int | None = None) -> list[Document]:
     ]
 
 
-def _sheets(path: Path, values: bool, quick: bool, most_rows: int | None) -> Sheets:
+def _sheets(path: Path, values: bool, quick: bool, most_rows: int | None, exact: bool) -> Sheets:
     import openpyxl
 
     found: Sheets = {}
@@ -54,11 +57,11 @@ def _sheets(path: Path, values: bool, quick: bool, most_rows: int | None) -> She
             for row in islice(sheet.iter_rows(), most_rows):
                 count += len(row) + 1
                 checks.within_limit(count, checks.MAX_DOCUMENT_CELLS, what)
-                rows.append([_text(cell, values) for cell in row])
+                rows.append([_text(cell, values, exact) for cell in row])
     return found
 
 
-def _text(cell: "Cell | MergedCell", values: bool) -> str:
+def _text(cell: "Cell | MergedCell", values: bool, exact: bool) -> str:
     from openpyxl.cell.rich_text import CellRichText, TextBlock
 
     value = cell.value
@@ -71,5 +74,10 @@ def _text(cell: "Cell | MergedCell", values: bool) -> str:
             else str(part)
             for part in value
         )
+    if isinstance(value, int | float) and not exact:
+        shown = re.fullmatch(r"[#,]*0\.(0+)(;.*|_.)?", cell.number_format or "")
+        # A cell that stores more digits than it shows is read with all of them.
+        if shown and float(padded := f"{value:.{len(shown[1])}f}") == value:
+            return padded
     indent = int(cell.alignment.indent) if isinstance(value, str) else 0
     return "  " * indent + cells.clean(str(value))
