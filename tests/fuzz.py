@@ -148,7 +148,7 @@ def read_table(content, folder):
 
 LABEL_WORDS = [
     *"x X g a b k z Male vs per 10 years ref: log squared II".split(),
-    *"2 0.5 < ≥ – + / ² ' ( ) , : × =".split(),
+    *"2 0.5 < ≥ – + / ² ' ( ) , : × = √ ^ − ln( min( over 1e999".split(),
     *["or more", "to", "no", " ", " ", "\t\t\n  ", "\tRef\t\n  ", "\t0.5\t0.1\n", "rcs(x, 3)"],
 ]
 
@@ -157,6 +157,10 @@ def read_labels(labels, _):
     source = stantl.as_source(
         "Term\tCoefficient\tSE\n" + "".join(f"{v}\t0.5\t0.1\n" for v in labels)
     )
+    try:
+        assert len(source.sheet(ROWS))
+    except stantl.StantlError as error:
+        raise AssertionError("sheet() must not raise for a label") from error
     assert len(aligned("y ~ source()", ROWS, source).rows)
 
 
@@ -257,6 +261,29 @@ def read_equation(text, _):
     assert len(source.predict(ROWS, times=1)) == len(ROWS)
 
 
+SHEET_WORDS = [
+    *FORMULA_WORDS,
+    *"term level survival curve centre strata offset aliased family cox n Intercept in ;".split(),
+    *["[1]", "\n", "\nterm,", "\nlevel,", "\ncentre,", ",0.5\n", "\t"],
+]
+SHEETS = [
+    stantl.fit_source("y ~ scale(x) * g + rcs(z, 3) + offset(k)", ROWS).sheet().to_csv(index=False),
+    "kind;term;value\nterm;x / 10;0,5\nterm;g == 'b';1\nsurvival;1;0,9\ncentre;x;2\n",
+    "kind,term,value\nterm,x,1\nterm,,0\nstrata,b\ncurve,0 in '1',1\ncurve,2 in '1',0.5\n",
+]
+sheets = edited(SHEETS, SHEET_WORDS) | (expressions | calls).map(
+    'kind,term,value\nterm,"{}",1'.format
+)
+
+
+def read_sheet(text, folder):
+    source = stantl.as_source(text + "\n")
+    assert repr(source) and len(source.sheet(ROWS, path=folder / "again.csv"))
+    source.save(folder / "saved.json")
+    assert len(stantl.load(folder / "saved.json").sheet())
+    assert len(stantl.as_source(folder / "again.csv").predict(ROWS, scale="link")) == len(ROWS)
+
+
 def read_saved(text, folder):
     (path := folder / "saved.json").write_bytes(text.encode("utf-8", "replace"))
     found = stantl.load(path)
@@ -295,6 +322,7 @@ TARGETS = {
     "tables": (tables, read_table),
     "labels": (st.lists(soup(LABEL_WORDS, 6), min_size=1, max_size=3), read_labels),
     "equations": (edited(EQUATIONS, EQUATION_WORDS), read_equation),
+    "sheets": (sheets, read_sheet),
     "word": (word_edits, read_word),
     "saved": (saved_files(), read_saved),
     "stan": (st.tuples(stan_text, stan_text), read_stan),

@@ -43,6 +43,7 @@ def admitted(
     for name, source in sources.items():
         label = "the source" if len(sources) == 1 else f"the source {name!r}"
         _check_family(source, label, family)
+        source.details.report_other_ratios(family.outcome)
         if family.outcome == "survival":
             check_hazard_ratios(source, label, data.columns)
         source = without_ancillary(source, family, data.columns, missing_terms)

@@ -26,7 +26,7 @@ def without_ancillary(
     while count > 1 and re.fullmatch(pattern, names[count - 1]) and names[count - 1] not in terms:
         count -= 1
     # A source that was read from a design or a pipeline holds nothing but coefficients.
-    if count == len(names) or details.is_whole:
+    if count == len(names) or details.is_whole or details.exact:
         return source
     other = source.copy()
     other.coef = source.coef.iloc[:count]

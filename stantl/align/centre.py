@@ -23,20 +23,18 @@ def centre_of(source: SourceRecord, design: Design, coef: Array, data: pd.DataFr
     A dict may give a value for each of the source's terms, or for each column of ``data`` that
     they use.
     """
-    assert source.details.baseline is not None
-    centre = source.details.baseline.centre
-    if not isinstance(centre, dict):
-        return centre or 0.0
-    if (direct := _of_terms(source, centre)) is not None:
+    if (direct := centre_of_terms(source)) is not None:
         return direct
+    centre = source.details.baseline and source.details.baseline.centre
+    assert isinstance(centre, dict)
     used = [column for column, value in zip(design.columns, coef, strict=True) if value]
     keys = list(dict.fromkeys(atom.key for column in used for atom in column))
     inputs = {key: syntax.columns_in(syntax.parse(key)) for key in keys}
     if lacking := sorted({name for names in inputs.values() for name in names} - set(centre)):
         raise InputError(
             f"centre has no value for {listing(lacking)}; it has {listing(centre)}. Give every "
-            "predictor's, with 0 or the reference level for one that was not centred. Or give the "
-            "linear predictor there, as one number."
+            "predictor's, with 0 or the reference level for one that was not centred. Or give a "
+            "value for each of the source's terms, or the linear predictor there as one number."
         )
     row = CompleteCases(pd.DataFrame([centre]), keys, design.functions, design.constants)
     # A level's indicator, or sex == 'M', would quietly be 0 for a mean or a misspelled level.
@@ -75,8 +73,11 @@ def _could_hold(column: frames.Values, value: float | str, keys: list[str]) -> b
     return not isinstance(value, str) and not (graded and value % 1)
 
 
-def _of_terms(source: SourceRecord, centre: dict[str, float | str]) -> float | None:
-    """The centre, if it has a number for every term under its own or its printed name."""
+def centre_of_terms(source: SourceRecord) -> float | None:
+    """The centre, if it is a number, or has one for every term under its own or printed name."""
+    centre = source.details.baseline.centre if source.details.baseline else None
+    if not isinstance(centre, dict):
+        return centre or 0.0
     values, printed = [], source.details.printed
     for name in map(str, source.coef.index):
         value = 1.0 if is_intercept(name) else centre.get(name, centre.get(printed.get(name, name)))

@@ -7,25 +7,24 @@ import pandas as pd
 
 from stantl.align.admit import check_constants
 from stantl.align.ancillary import without_ancillary
-from stantl.align.centre import centre_of, report_absurd_risks
+from stantl.align.centre import centre_of, centre_of_terms, report_absurd_risks
+from stantl.align.checks.columns import check_columns
+from stantl.align.gap_levels import filled, gap_levels
 from stantl.align.levels import source_levels
 from stantl.align.match import has_intercept
 from stantl.align.source_terms import all_meanings, empty_columns
 from stantl.align.terms.interpret import Understood, decoded
-from stantl.align.terms.scope import FEW_ROWS, Scope
+from stantl.align.terms.scope import Scope
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.families import FAMILIES
 from stantl.formula import frames, syntax
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases, Functions
-from stantl.formula.terms import Formula
 from stantl.formula.variables import Variable
 from stantl.results.published import NO_INTERCEPT
 from stantl.sources.baseline import Baseline, why_no_risks
 from stantl.sources.record import SourceRecord
-
-_NO_FORMULA = Formula("source()", "0", ((),), (), Functions(), frozenset(), {})
 
 
 def predict(
@@ -33,8 +32,11 @@ def predict(
 ) -> pd.DataFrame:
     """What `Source.predict` returns."""
     _check_request(source, times, link)
+    new = filled(new, gap_levels([source], new))
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
     source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
+    if not link and times is None:
+        source.details.report_other_ratios(family.outcome)
     hazards = np.full((len(new), len(times or ())), np.nan)
     if len(new) and not empty_columns(source, new):
         strata = list(baseline.strata) if baseline and times is not None else []
@@ -52,6 +54,14 @@ def predict(
     hazards *= np.exp(np.minimum(eta, 300))[:, None]
     columns = {"time": np.tile(times, len(new)), "estimate": np.exp(-hazards).ravel()}
     return pd.DataFrame(columns, new.index.repeat(len(times)))
+
+
+def centre(source: SourceRecord, data: pd.DataFrame) -> float:
+    """A Cox source's centre as a number, where its predictors are columns of ``data``."""
+    if (direct := centre_of_terms(source)) is not None:
+        return direct
+    design, coef, _ = _on_columns(source, data, True, [])
+    return centre_of(source, design, np.nan_to_num(coef), data)
 
 
 def _hazards(baseline: Baseline, times: list[float], design: Design, cases: CompleteCases) -> Array:
@@ -93,13 +103,13 @@ def _on_columns(
     details = source.details
     if not details.labelled:
         raise InputError("To predict, the source's terms must have names.")
-    scope = Scope.open(_NO_FORMULA, data, details.constants)
-    scope.has_few_rows = len(data) < FEW_ROWS
+    scope = Scope.of_rows(data, details.constants)
     try:
-        terms = decoded(source, all_meanings(source, scope, set()), _NO_FORMULA, scope)
+        terms = decoded(source, all_meanings(source, scope, set()), scope.formula, scope)
     except InputError as error:
         advice = " A few rows may lack a level: a pandas Categorical can list all of a column's."
-        raise InputError(f"{error}{advice * scope.has_few_rows}") from None
+        raise InputError(f"{error}{advice * (scope.has_few_rows and not details.exact)}") from None
+    check_columns(source, terms.readings, data)
     summands = [
         (str(name), weight * value, column)
         for (name, value), reading in zip(source.coef.items(), terms.readings, strict=True)

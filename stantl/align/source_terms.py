@@ -43,7 +43,8 @@ def read_formula(
     outcome = parse_formula(text.partition("~")[0] + "~ 1", columns)
     meanings, terms = {}, []
     for name, source in sources.items():
-        scope = Scope.open(outcome, data, source.details.constants)
+        details = source.details
+        scope = Scope.open(outcome, data, details.constants)
         record = without_ancillary(source, family, data.columns, missing_terms)
         try:
             meanings[name] = all_meanings(record, scope, covered(record, missing_terms))
@@ -57,7 +58,7 @@ def read_formula(
         terms += _terms(
             meanings[name],
             scope,
-            exact_only=bool(source.details.levels or source.details.contrasts),
+            exact_only=bool(details.levels or details.contrasts) and not details.exact,
         )
     if not terms:
         raise InputError("source() stands for no terms: the source has none that the data have.")
@@ -97,25 +98,28 @@ def all_meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meani
     if not source.details.labelled:
         raise InputError("source() needs the source's terms to have names. Write the formula out.")
     names = list(map(str, source.coef.index))
-    found = read_meanings(names, source.details, scope, missing)
-    _drop_unbuildable(found, scope, bool(source.details.levels))
+    found = buildable_meanings(source, scope, missing)
     # A term that is exactly zero, as a lasso leaves it, needs no column.
-    needed = (name for name, value in zip(names, source.coef, strict=True) if value != 0)
+    needed = [name for name, value in zip(names, source.coef, strict=True) if value != 0]
+    if source.details.exact:
+        found.problems = {name: found.problems[name] for name in needed if name in found.problems}
     if found.problems or any(not (found.readings[name] or name in missing) for name in needed):
         raise unmatched_error(source, found, scope, missing)
     report_doubts(found, source.details, scope)
     return found
 
 
-def _drop_unbuildable(found: Meanings, scope: Scope, knows_levels: bool) -> None:
-    """Take the reading from a factor without its level, and from levels that may be misspelled."""
+def buildable_meanings(source: SourceRecord, scope: Scope, missing: set[str]) -> Meanings:
+    """With no reading for a factor without its level, or for levels that may be misspelled."""
+    found = read_meanings(list(map(str, source.coef.index)), source.details, scope, missing)
     _settle_references(found, scope)
-    suspects = set() if knows_levels else _spelled_otherwise(found, scope)
+    suspects = set() if source.details.levels else _spelled_otherwise(found, scope)
     for name, reading in found.readings.items():
         if reading:
             plain = all(coding in ("treatment", "indicator") for _, coding in reading.codings)
             if any((plain and a.key in suspects) or _lacks_level(a, scope) for a in reading.atoms):
                 found.readings[name] = None
+    return found
 
 
 def _settle_references(found: Meanings, scope: Scope) -> None:

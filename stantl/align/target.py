@@ -16,6 +16,7 @@ from stantl.align.admit import (
 from stantl.align.checks import event
 from stantl.align.checks.against_rows import SourceCheck
 from stantl.align.checks.ambiguities import report_ambiguities
+from stantl.align.checks.columns import check_columns
 from stantl.align.checks.repeated_rows import report_reuse, report_runs
 from stantl.align.checks.survival import report_censoring_flag
 from stantl.align.levels import common_levels, source_levels
@@ -167,6 +168,8 @@ def _interpreted(
         name: understand(s.record, formula, cases, s.missing, meanings.get(name))
         for name, s in given.items()
     }
+    for name, source in given.items():
+        check_columns(source.record, terms[name].readings, cases.data)
     factors = designs.factors_of(formula, cases)
     keys = {variable.key for variable in factors}
     vouched = {a.key for a in _atoms(*terms.values()) if bool(a.level) == (a.key in keys)}
@@ -226,4 +229,14 @@ def _report(
         if not (
             report_ambiguities(record, label, source.terms, matched, check, rematch) or explained
         ):
-            check.run(matched, label, same_response=not has_other_response(record, formula))
+            same_response = not has_other_response(record, formula)
+            has_level = _has_level(source.given, matched, rows)
+            check.run(matched, label, same_response, has_level, record.details)
+
+
+def _has_level(source: Given, matched: Matched, rows: Rows) -> bool:
+    """Whether a source has an intercept, and all else that its predictions need."""
+    is_whole = not source.missing and all(how != "omitted" for _, _, how in matched.pairs)
+    same_offset = bool(source.record.details.offsets) == bool(rows.design.offsets)
+    has_own = rows.family.outcome != "survival" and not matched.belief.absent[0]
+    return rows.design.intercept and has_own and is_whole and same_offset

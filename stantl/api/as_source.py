@@ -48,14 +48,14 @@ def as_source(
 ) -> Source:
     """Make a `Source` from what you have. ``source=`` applies this to its argument.
 
-    Print the result to see what was understood.
+    Print the result, or call its `Source.sheet`, to see what was understood.
 
     Parameters
     ----------
     obj
-        A published table, equation or software log, as a path, pasted text or DataFrame; a fitted
-        model of statsmodels, scikit-learn, scikit-survival or lifelines; a Source or Fit, or the
-        path of a saved one; a Series, dict or array.
+        A sheet, or a published table, equation or software log, as a path, pasted text or
+        DataFrame; a fitted model of statsmodels, scikit-learn, scikit-survival or lifelines; a
+        Source or Fit, or the path of a saved one; a Series, dict or array.
     cov, se, sigma, n, family, response, baseline
         What ``obj`` does not say itself; see `Source`. ``cov`` may be a path or pasted text.
         ``cov`` and ``se`` are those of the coefficients, even if ``obj`` holds ratios.

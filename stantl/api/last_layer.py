@@ -11,6 +11,7 @@ from stantl.api.source import Source, source_of
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula.design import INTERCEPT
+from stantl.sources.details import IS_LAYER
 from stantl.sources.record import checked_record
 
 
@@ -80,6 +81,7 @@ def last_layer_source(
     coef = pd.Series(np.append(intercept, w), [INTERCEPT, *names])
     source = checked_record(coef, full, sigma=sigma, n=len(train), family=family)
     source.details.scale = np.full(len(coef), scale)
+    source.details.doubts = [IS_LAYER]
     return source_of(source)
 
 

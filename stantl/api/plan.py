@@ -12,6 +12,7 @@ import pandas as pd
 from stantl import checks
 from stantl.align.admit import shared_constants
 from stantl.align.centre import centre_of, report_absurd_risks
+from stantl.align.gap_levels import filled, gap_levels
 from stantl.align.scales import column_scales
 from stantl.align.source_terms import read_formula
 from stantl.align.target import Target, align
@@ -76,6 +77,8 @@ class Plan:
         self.new_terms, self.missing_terms = _names(new_terms), _names(missing_terms)
         with note_warnings() as self.warnings:
             self.sources = as_sources(source)
+            self.gap_levels = gap_levels(self.sources.values(), frame)
+            frame = filled(frame, self.gap_levels)
             parsed, self.meanings = read_formula(
                 formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
             )
@@ -161,6 +164,7 @@ class Plan:
         spline's knots, are the same in all of them. If the draws that ``options`` ask for would
         not fit in memory, nothing is imputed.
         """
+        given = [filled(table, self.gap_levels) for table in given]
         formula, family, tables = self.formula, get_family(self.family), given
         if self.impute:
             imputer, cases, y = cohort.with_gaps(formula, family, given[0], self.impute, seed)

@@ -10,12 +10,13 @@ import pandas as pd
 from scipy import special
 
 from stantl import checks
-from stantl.align import source_prediction
+from stantl.align import sheet, source_prediction
 from stantl.families import check_ratios
 from stantl.formula.frames import as_frame
+from stantl.results import display
 from stantl.sources import equation_text
 from stantl.sources.record import SourceRecord, checked_record
-from stantl.storage import source_file
+from stantl.storage import sheet_file, source_file
 from stantl.validation.predictions import Times
 
 T = TypeVar("T")
@@ -171,6 +172,41 @@ class Source:
         asked = None if times is None else checks.times(times)
         return source_prediction.predict(self._record, as_frame(new, "new"), asked, scale == "link")
 
+    def sheet(
+        self, data: object = None, *, path: str | os.PathLike[str] | None = None
+    ) -> pd.DataFrame:
+        """The model as it was understood, for you to check against the paper and to mend.
+
+        `as_source` reads the result back with no guessing. It has no covariance.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Your cohort. Each term is then an expression of its columns, and ``reads_as`` says what
+            that comes to. A term that was not matched is left blank, and a guess is marked.
+        path : str or Path, optional
+            A ``.csv`` or ``.xlsx`` file to write it to as well.
+
+        Returns
+        -------
+        DataFrame
+            ``kind, term, value, std_error, label, reads_as``. Values are coefficients, and never
+            ratios.
+
+        Examples
+        --------
+        >>> est = Source({"Age (per 10 years)": 0.4, "SBP (per SD)": 0.2}, se=0.1, family="cox")
+        >>> est.sheet({"age": [50, 70], "sbp": [120, 135]})[["kind", "term", "value"]]
+             kind      term  value
+        0  family       cox    NaN
+        1    term  age / 10    0.4
+        2    term              0.2
+        """
+        table = sheet.sheet(self._record, None if data is None else as_frame(data))
+        if path is not None:
+            sheet_file.write(table, path)
+        return table
+
     def equation(self, times: Times = None) -> str:
         """The model as text for a paper, which `as_source` reads back.
 
@@ -198,8 +234,10 @@ class Source:
         source_file.write(self._record, path)
 
     def __repr__(self) -> str:
-        head, *sentences = self._record.described()
-        return "\n".join([f"<stantl.Source: {head}>", *sentences])
+        return display.source_as_text(self._record)
+
+    def _repr_html_(self) -> str:
+        return display.source_as_html(self._record)
 
 
 def source_of(record: SourceRecord) -> Source:

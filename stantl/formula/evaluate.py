@@ -40,6 +40,10 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 CONSTANTS = {"pi": np.pi, "np.pi": np.pi, "math.pi": np.pi, "Inf": np.inf, "np.inf": np.inf}
 
 
+class Undefined(InputError):
+    """An expression has no finite value in some rows."""
+
+
 class Functions(dict[str, Callable[..., Any]]):
     """The caller's own functions. Those that cannot be pickled are left out of a pickle."""
 
@@ -155,7 +159,7 @@ class CompleteCases:
         bad = pd.isna(result) if isinstance(result, pd.Categorical) else ~np.isfinite(result)
         if bad.any():
             rows = np.flatnonzero(bad.reshape(self.count, -1).any(axis=1))
-            raise InputError(
+            raise Undefined(
                 f"{key!r} is infinite or undefined in {len(rows)} of the rows, first at index "
                 f"{self.data.index[self.complete][rows[0]]}. Mend or remove those rows."
             )

@@ -134,9 +134,14 @@ def numbers_as_text(name: str, levels: list[str]) -> InputError:
     )
 
 
+def are_mostly_numbers(levels: list[str]) -> bool:
+    """Whether at least half of a column's texts look like numbers."""
+    return 2 * sum(bool(_NUMBER_LIKE.fullmatch(level)) for level in levels) >= len(levels)
+
+
 def check_factor(name: str, levels: list[str], rows: int, declared: bool) -> None:
     """Refuse text that would become dummies though it is numbers, or an identifier."""
-    if not declared and 2 * sum(bool(_NUMBER_LIKE.fullmatch(v)) for v in levels) >= len(levels):
+    if not declared and are_mostly_numbers(levels):
         raise numbers_as_text(name, levels)
     crowded = len(levels) > MAX_UNDECLARED_LEVELS or len(levels) > max(30, rows / 2)
     if crowded or (len(levels) == rows and (rows >= 15 or _ID_NAME.fullmatch(name))):

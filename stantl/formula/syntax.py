@@ -111,6 +111,13 @@ def columns_in(tree: ast.AST) -> list[str]:
     return list(dict.fromkeys(unquote(name.id) for name in names))
 
 
+def is_in_a_column(tree: ast.AST) -> bool:
+    """Whether it has words such as "age in years", which only look like an expression."""
+    compared = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
+    pairs = (pair for node in compared for pair in zip(node.ops, node.comparators, strict=True))
+    return any(isinstance(op, ast.In | ast.NotIn) and columns_in(right) for op, right in pairs)
+
+
 def columns_of(keys: Iterable[str]) -> list[str]:
     """The columns that some expressions read, each once."""
     return list(dict.fromkeys(name for key in keys for name in columns_in(parse(key))))

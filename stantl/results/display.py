@@ -1,12 +1,15 @@
-"""A fit as text and as HTML."""
+"""A fit or a source, as text and as HTML."""
 
 import html
 
 import numpy as np
 import pandas as pd
 
+from stantl.families import FAMILIES
+from stantl.sources.record import SourceRecord
+
 _COLUMNS = ["term", "estimate", "std_error", "conf_low", "conf_high", "source", "shrinkage"]
-_MOST_TERMS = 12
+_MOST_TERMS, _MOST_OF_SOURCE = 12, 30
 
 
 def as_text(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
@@ -31,8 +34,40 @@ def as_html(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
     return f"<div><p>{head}</p>{table}{''.join(f'<p>{line}</p>' for line in _more(summary))}</div>"
 
 
-def _short(title: str) -> str:
-    return title if len(title) <= 120 else title[:117] + "..."
+def source_as_text(source: SourceRecord) -> str:
+    """A source's size and kind, its first terms with their numbers, and what else is known."""
+    (head, *sentences), (table, more) = source.described(), _source_terms(source)
+    width = max(map(len, [*table["term"], "term"]))
+    table["term"] = [name.ljust(width) for name in table["term"]]
+    table = table.rename(columns={"term": "term".ljust(width)})
+    lines = table.to_string(index=False, na_rep="", float_format="{:.4g}".format).split("\n")
+    return "\n".join([f"<stantl.Source: {head}>", *map(str.rstrip, lines), *more, *sentences])
+
+
+def source_as_html(source: SourceRecord) -> str:
+    """The same for a notebook. All that came from the user is escaped."""
+    (head, *sentences), (table, more) = source.described(), _source_terms(source)
+    shown = table.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)
+    after = "".join(f"<p>{html.escape(line)}</p>" for line in (*more, *sentences))
+    return f"<div><p><b>stantl.Source:</b> {html.escape(head)}</p>{shown}{after}</div>"
+
+
+def _source_terms(source: SourceRecord) -> tuple[pd.DataFrame, list[str]]:
+    """The first terms, and a line about the others if there are any."""
+    hidden = len(source.coef) - _MOST_TERMS if len(source.coef) > _MOST_OF_SOURCE else 0
+    coef = source.coef.iloc[: len(source.coef) - hidden]
+    names = (" ".join(source.details.shown(str(name)).split()) for name in coef.index)
+    table = pd.DataFrame({"term": [_short(name, 50) for name in names], "estimate": list(coef)})
+    if source.se is not None:
+        table["std_error"] = source.se.to_numpy()[: len(coef)]
+    if source.family and (effects := FAMILIES[source.family].effects).endswith("ratios"):
+        ratio = effects.removeprefix("log ")[:-1].replace(" ", "_")
+        table[ratio] = np.exp(table["estimate"].where(table["estimate"] < 700))
+    return table, [f"... and {hidden:,} more terms in summary()"] * bool(hidden)
+
+
+def _short(title: str, most: int = 120) -> str:
+    return title if len(title) <= most else title[: most - 3] + "..."
 
 
 def _facts(glance: pd.DataFrame) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stantl.checks import Array
-from stantl.errors import listing
+from stantl.errors import listing, warn
 from stantl.formula.design import Design
 from stantl.formula.overlap import Fingerprints
 from stantl.sources.baseline import Baseline
@@ -18,6 +18,22 @@ LOOKS_LIKE_RATIOS = "looks like ratios"
 COULD_BE_EFFECTS = "could be effect coded"
 HAS_TIME_SCALE = "has the scale of a model of log time"
 HAS_STRATA = "was fitted within strata that it does not name"
+IS_LAYER = "is a network's layer, whose units have no labels to misread"
+RISK_RATIOS = "has risk ratios"
+SUBDISTRIBUTION = "has subdistribution hazard ratios"
+# For ratios that look like a family's own: that family's outcome, and what to say when it is used.
+OTHER_RATIOS = {
+    RISK_RATIOS: (
+        "binary",
+        "The source has risk ratios, but a logistic model takes them for odds ratios. The two "
+        "agree only if the event is rare. For a log link, use family='poisson'.",
+    ),
+    SUBDISTRIBUTION: (
+        "survival",
+        "The source has subdistribution hazard ratios, from a model of competing risks. A Cox "
+        "model takes a competing event for censoring, so it finds too high an observed risk.",
+    ),
+}
 # The row that an accelerated-failure-time model has beside its coefficients.
 TIME_SCALE = re.compile(
     r"(?i)log\(scale\)|scale|(weibull )?shape|/?ln_?(p|sig(ma)?|gam(ma)?)"
@@ -41,6 +57,8 @@ class Details:
 
     labelled: bool = True  # False: the names are only positions
     from_model: bool = False  # read from a fitted object, so every term is a coefficient
+    exact: bool = False  # read from a sheet, so every name is an expression, and none a label
+    blank: list[str] = field(default_factory=list)  # but for these, which the sheet left blank
     # If the names are expressions of x0, x1, ..., the columns of an array: how many it had.
     array_columns: int = 0
     levels: dict[str, list[str]] = field(default_factory=dict)
@@ -70,6 +88,17 @@ class Details:
         """Whether it was read from a fitted model, so that no term can have gone unprinted."""
         return self.from_model or self.scale is not None
 
+    def report_other_ratios(self, outcome: str) -> None:
+        """Warn if its ratios are not those of a family with that kind of outcome."""
+        for doubt, (mistaken, message) in OTHER_RATIOS.items():
+            if doubt in self.doubts and outcome == mistaken:
+                warn(message)
+
+    def shown(self, name: str) -> str:
+        """A term's name for people, with a table's level apart from its heading."""
+        heading, level = self.parts.get(name, ("", name))
+        return name if level == name else f"{heading}: {level}"
+
     def sentences(self) -> list[str]:
         """What was understood."""
         found = list(self.notes)
@@ -80,6 +109,8 @@ class Details:
         if self.contrasts:
             shown = (f"{v} for {k}" if k else v for k, v in self.contrasts.items())
             found.append(f"Contrasts: {', '.join(shown)}.")
+        if self.offsets:
+            found.append(f"Offset: {' + '.join(self.offsets)}.")
         if self.event:
             found.append(f"Event: {self.event.label!r}.")
         if self.baseline:

@@ -27,12 +27,15 @@ _SURVIVAL = re.compile(rf'S0\(({_NUMBER})\)(?: in (".*"))? = ({_NUMBER})')
 _FACT = re.compile(r'([A-Za-z ]+?)(?: of (".*?(?<!\\)"|.+?))?: (.+)')
 _GROUP_SD = "This is for a typical group and groups vary with sd"
 _NO_INTERCEPT = "The model has no intercept."
+_EXACT = "Each term is an expression of the columns."
 
 
 def written(source: SourceRecord, times: list[float] | None) -> str:
     """The text of `Source.equation`."""
     if not source.details.labelled:
         raise InputError("An equation needs the source's terms to have names.")
+    if source.details.blank:
+        raise InputError(f"An equation needs every term, but has {source.details.blank[0]!r}.")
     family, count = FAMILIES.get(source.family or ""), len(source.coef)
     baseline = source.details.baseline
     if times is not None and (
@@ -82,6 +85,8 @@ def _facts(source: SourceRecord) -> Iterator[str]:
     details, names = source.details, list(map(str, source.coef.index))
     if details.is_whole and source.family != "cox" and not any(map(is_intercept, names)):
         yield _NO_INTERCEPT
+    if details.exact:
+        yield _EXACT
     if source.response:
         yield f"Response: {_text(source.response)}"
     constants = {k: v for k, v in details.constants.items() if not k.startswith("Surv(")}
@@ -181,6 +186,8 @@ class _Reader:
         """Note one line, or raise a built-in error."""
         if line == _NO_INTERCEPT:
             self.details.from_model = True
+        elif line == _EXACT:
+            self.details.exact = True
         elif term := _TERM.fullmatch(line):
             name = _unquoted(term[3]) if term[3] else INTERCEPT
             self.terms.append((name, float(term[1] + term[2]), float(term[4] or "nan")))

@@ -1,5 +1,6 @@
 """A published table, and a covariance that comes as one, as a Source."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +12,35 @@ from stantl.sources import details as known
 from stantl.sources import equation_text
 from stantl.sources.details import Details, Event
 from stantl.sources.record import SourceRecord, checked_record
+from stantl.sources.sheet.reader import read_sheet
+from stantl.sources.sheet.rows import find_sheet
 from stantl.sources.tables import formats
 from stantl.sources.tables.effect_scale import looks_like_ratios
 from stantl.sources.tables.matrix import read_matrix
 from stantl.sources.tables.reader import Request, Table, notes, read_table
 
+_WAY_OUT = (
+    "You can also type the model as a sheet, with the columns kind, term and value, which is read "
+    "with no guessing (docs/sheet.md)."
+)
+
 
 def from_table(given: formats.Table, request: Request) -> SourceRecord:
-    """Read a coefficient table."""
+    """Read a sheet, an equation that stantl wrote, or a coefficient table."""
     where = formats.describe(given)
-    if equation_text.is_equation_text(text := formats.plain_text(given)):
+    text = formats.plain_text(given)
+    sheet = find_sheet(given, text, request.decimal)
+    if sheet or equation_text.is_equation_text(text):
         if request.model is not None or request.exponentiated:
             raise InputError(
-                f"{where} is one equation of coefficients. Leave out model= and exponentiated=."
+                f"{where} is one {'sheet' if sheet else 'equation'} of coefficients. Leave out "
+                "model= and exponentiated=."
             )
-        return equation_text.read(text, where)
-    table = read_table(given, request)
+        return read_sheet(sheet, where) if sheet else equation_text.read(text, where)
+    try:
+        table = read_table(given, request)
+    except InputError as error:
+        raise InputError(f"{error} {_WAY_OUT}") from None
     family = table.family
     if request.family and not suits(family, request.family):
         warn(
@@ -58,6 +72,13 @@ def _doubts(table: Table) -> list[str]:
     doubts = [known.COULD_BE_EFFECTS] * (table.coding == "unstated")
     if any(known.TIME_SCALE.fullmatch(name) for name in table.terms.left_out):
         doubts.append(known.HAS_TIME_SCALE)
+    if re.search(
+        r"(?i)sub-?(distribution|hazard)|fine\W+(and )?gray|\bs(d|ub)?HRs?\b", table.words
+    ):
+        doubts.append(known.SUBDISTRIBUTION)
+    of_risks = r"(?i)(risk|prevalence) ratio|relative risk|log-binomial|(?-i:\b[ac]?[RP]Rs?\b)"
+    if table.family != "bernoulli" and re.search(of_risks, table.words):
+        doubts.append(known.RISK_RATIOS)
     if table.effects.could_be_ratios:
         doubts.append(known.COULD_BE_RATIOS)
         if looks_like_ratios(table.terms.names, table.effects.coef):

@@ -16,7 +16,7 @@ from stantl.errors import InputError
 from stantl.text import read_text
 
 
-def write(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
+def write(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> None:
     """Write beside ``path`` and rename, so that a failure leaves an older file as it was."""
     final = Path(os.path.realpath(Path(path).expanduser()))
     partial = final.parent / f".stantl-{secrets.token_hex(6)}.partial"
@@ -26,10 +26,10 @@ def write(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
         # Renaming asks only the folder's leave, and root needs none, so the file is asked here.
         if final.exists() and not (os.access(final, os.W_OK) and final.stat().st_mode & 0o222):
             raise InputError(f"Cannot write '{path}': it is read-only.")
-        with partial.open("x", encoding="utf-8", newline="\n") as stream:
+        with partial.open("xb") as stream:
             if final.exists():
                 shutil.copymode(final, partial)
-            stream.writelines(pieces)
+            stream.writelines(p.encode() if isinstance(p, str) else p for p in pieces)
             stream.flush()
             os.fsync(stream.fileno())
         checks.within_limit(partial.stat().st_size, checks.MAX_FILE_BYTES, f"Bytes for '{path}'")

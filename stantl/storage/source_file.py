@@ -43,9 +43,10 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     plain = not any(newer.values()) and source.family in _FIRST_FAMILIES
     version = 4 if details.baseline else 3 if details.array_columns else 1 if plain else 2
     version = 5 if details.group_sd or (details.baseline and details.baseline.strata) else version
-    if former_meanings.would_be_misread(map(str, source.coef.index), details.constants):
+    names = map(str, source.coef.index)
+    if details.exact or former_meanings.would_be_misread(names, details.constants):
         version = 6
-    remarks = document.fields(details, ("notes", "doubts", "printed", "warnings"))
+    remarks = document.fields(details, ("notes", "doubts", "printed", "warnings", "exact", "blank"))
     fields = {
         "format": FORMAT,
         "version": version,
@@ -72,9 +73,8 @@ def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
         return {"strata": baseline.strata, "of_strata": parts, "centre": baseline.centre}
     if baseline is None:
         return None
-    withheld = (
-        {"withheld": baseline.withheld, "within": baseline.strata} if baseline.withheld else {}
-    )
+    says_more = baseline.withheld or baseline.strata
+    withheld = {"withheld": baseline.withheld, "within": baseline.strata} if says_more else {}
     return document.fields(baseline, ("times", "survival", "centre", "curve")) | withheld
 
 
@@ -154,6 +154,8 @@ def read(content: dict[str, Any]) -> SourceRecord:
             raise ValueError("unknown has missing values.")
     details = Details(
         labelled=bool(content["labelled"]),
+        exact=bool(content.get("exact")),
+        blank=document.texts(content.get("blank", [])),
         levels=document.levels(content["levels"]),
         stated_references={key: str(level) for key, level in content["baseline"].items()},
         constants=constants,

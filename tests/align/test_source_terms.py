@@ -77,7 +77,7 @@ LABELS = {
     "Gender - Female": D.sex == "F",
     "Sex (ref: male)": D.sex == "F",
     "Sex (male = 1, female = 0)": D.sex == "M",
-    "Sex (1 = male, 2 = female)": D.sex == "F",
+    "Sex (1 = male, 2 = female)": 1 + (D.sex == "F"),
     "Male vs. female sex": D.sex == "M",
     "Stage IV": D.stage == 4,
     "Tumour stage III–IV vs I–II": D.stage >= 3,
@@ -108,7 +108,7 @@ def test_a_label_becomes_its_column(label):
     [
         *("Age (per SD)", "Age group", "Gestational age", "Age > median", "Age (quartile 4)"),
         *("Age > 65 and diabetic", "Weight (lb)", "Weight loss", "Elevated CRP", "CRP > 2 ULN"),
-        *("Sex", "Sex (male/female)", "Donor sex (male)", "Smoker", "Smoking duration", "High"),
+        *("Sex", "Donor sex (male)", "Smoker", "Smoking duration", "High"),
         *("Family history of diabetes", "Type 1 diabetes", "Stage IIIb", "Dialysis score", "y"),
         *("print(age)", "__import__('os').getcwd()", "Age × Sex", "Age × Baseline"),
     ],

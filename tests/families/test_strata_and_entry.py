@@ -135,7 +135,8 @@ def test_survival_is_kaplan_meiers_in_each_stratum_on_the_scale_of_age(years):
     for _, part in data.groupby("site"):
         y = part[["age", "event", "entry"]].to_numpy(float)
         steps, shares = kaplan_meier(y[:, 0], y[:, 1], entry_of(y))
-        means = found.predict(part, times=[40, 60, 70, 80]).groupby("time")["estimate"].mean()
+        with pytest.warns(stantl.StantlWarning, match="Nobody was yet at risk at time 40"):
+            means = found.predict(part, times=[40, 60, 70, 80]).groupby("time")["estimate"].mean()
         np.testing.assert_allclose(
             means, shares[np.searchsorted(steps, means.index, "right") - 1], atol=0.03
         )

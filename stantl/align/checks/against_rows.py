@@ -4,17 +4,20 @@ from functools import cached_property
 
 import numpy as np
 
+from stantl.align.checks.contradiction import contradiction
 from stantl.align.checks.units import unit_factors
 from stantl.align.match import Matched
 from stantl.checks import Array
 from stantl.errors import listing, warn
 from stantl.rows import Rows
+from stantl.sources.details import Details
 from stantl.validation.calibration import Calibration, calibrate
 
 # The gain in log-likelihood by which another reading of the source must beat ours.
 _REVERSED, _RIVAL = 2.5, 3.0
 _RESPONSE_FACTOR = 4.0
 _FEWEST_ROWS = 8
+_SEE_SHEET = "Compare source.sheet(data) with the paper."
 _REVERSALS = {
     "binary": "The event seems reversed: the rows that {label} puts at higher risk have fewer "
     "events of {response!r} (its calibration slope is {slope:.2f}, not 1). If it models the other "
@@ -57,13 +60,32 @@ class SourceCheck:
         """Whether the rows clearly side with another reading of the source."""
         return self.gain(coef, rival) > _RIVAL
 
-    def run(self, matched: Matched, label: str, same_response: bool) -> None:
-        """Warn of the first thing that is amiss: a predictor's units, the event, the response's."""
+    def run(
+        self, matched: Matched, label: str, same_response: bool, has_level: bool, details: Details
+    ) -> None:
+        """Warn of the first thing that is amiss: units, the event, or any one term.
+
+        ``has_level`` says that the source's intercept should hold for the rows.
+        """
         if not self.usable:
             return
-        message = self._units(matched, label) or self._event(matched, label)
-        if message := message or (self._response(matched, label) if same_response else None):
+        if message := self._units(matched, label):
             warn(message)
+            return
+        found = contradiction(self.rows, matched, details, has_level) if same_response else None
+        message, coef = self._event(matched, label), matched.belief.mean
+        if message and found and found.gain > self.gain(coef, -coef) + _RIVAL:
+            message = None  # one term explains it better
+        elif not message and same_response:
+            message = self._response(matched, label)
+        if message:
+            warn(message)
+        elif found:
+            warn(
+                f"The rows contradict {label}: {found.sign}. The likeliest cause is "
+                f"{self.rows.design.names[found.column]!r}, which may be in other units, or have "
+                f"a log or a sign that was misread. {_SEE_SHEET}"
+            )
 
     @cached_property
     def _measured(self) -> Array:
@@ -72,10 +94,7 @@ class SourceCheck:
         return np.array(has_number) & ~np.isin(self.rows.x, (0, 1)).all(axis=0)
 
     def _units(self, matched: Matched, label: str) -> str | None:
-        response_sd = (
-            float(np.std(self.rows.y - self.rows.offset)) if self.rows.family.has_sigma else 2.0
-        )
-        factors = unit_factors(self.rows.x, self._measured, matched, response_sd)
+        factors = unit_factors(self.rows.x, self._measured, matched)
         # A B-spline's column is near 0 for rows that only lie at the other end of the source's.
         is_local = [any(a.key.startswith("bs(") for a in c) for c in self.rows.design.columns]
         factors = {j: factor for j, factor in factors.items() if factor > 1 or not is_local[j]}
@@ -87,11 +106,11 @@ class SourceCheck:
         name, factor = self.rows.design.names[first], factors[first]
         size = f"{_rough(factor)} times" if factor > 1 else f"1/{_rough(1 / factor)} of"
         others = [self.rows.design.names[j] for j in factors if j != first]
+        also = f"Check {listing(others)} too. " * bool(others)
         return (
             f"{name!r} seems to be in other units than in {label}: its values here are about "
             f"{size} those there. If so, convert the column to the source's units, or the "
-            "estimates will be "
-            "wrong." + f" Check {listing(others)} too." * bool(others)
+            f"estimates will be wrong. {also}{_SEE_SHEET}"
         )
 
     def _event(self, matched: Matched, label: str) -> str | None:

@@ -12,16 +12,10 @@ from stantl.models.regression.effective_rows import effective_count
 
 _SPREAD = 5.0  # a ratio of sds that populations seldom show
 _PRECISION = 8.0  # the same, when it is judged from standard errors
-_SHARE = 3.0
 
 
-def unit_factors(
-    x: Array, measured: Array, matched: Matched, response_sd: float
-) -> dict[int, float]:
-    """For ``measured`` columns in other units, about how many times the source's their values are.
-
-    ``response_sd`` is the most that a linear predictor could be expected to vary.
-    """
+def unit_factors(x: Array, measured: Array, matched: Matched) -> dict[int, float]:
+    """For ``measured`` columns in other units, about how many times the source's they are."""
     sd = x.std(axis=0)
     # A column that is nearly always the same has no spread to speak of.
     usable = measured & matched.valued & (sd > 0) & (effective_count(x - x.mean(axis=0)) >= 3)
@@ -29,9 +23,7 @@ def unit_factors(
     with np.errstate(all="ignore"):
         by_moments = _by_moments(x.mean(axis=0), sd, matched.column_mean, source_sd)
         by_precision = _by_precision(x, matched)
-        by_share = _by_share(x, matched.belief.mean, response_sd)
     factors = np.where(np.isfinite(source_sd), by_moments, by_precision)
-    factors = np.where(np.isfinite(factors) | np.isfinite(source_sd), factors, by_share)
     return {int(j): float(factors[j]) for j in np.flatnonzero(usable & np.isfinite(factors))}
 
 
@@ -90,15 +82,3 @@ def _typical(values: Array) -> Array:
         middle = others[[(len(others) - 1) // 2, len(others) // 2]]
         found.append(np.clip(value, *middle))
     return np.array(found)
-
-
-def _by_share(x: Array, coef: Array, response_sd: float) -> Array:
-    """Each column's factor of units, from the source's coefficients alone; or NaN.
-
-    It shows if one column makes the predictions vary far more than the response can.
-    """
-    shares = (x - x.mean(axis=0)) * coef
-    whole = shares.sum(axis=1)
-    rest = (whole[:, None] - shares).std(axis=0)
-    alone = (whole.std() > _SHARE * response_sd) & (rest < whole.std() / _SHARE)
-    return np.where(alone, shares.std(axis=0) / response_sd, np.nan)

@@ -20,7 +20,7 @@ _PHRASES = {
     r"\b(?:(?:more|older|greater|higher|longer|larger) than|over|above|after)\b": ">",
     r"\b(?:(?:less|younger|fewer|lower|shorter|smaller) than|under|below|before)\b": "<",
     r"[$€£]|(?<=\d)[, ](?=\d{3}(?!\d)(?![\])]))": "",
-    r"[–—‐~]|,? \bto\b|\bto\b": "~",
+    r"[–—‐~∼〜]|,? \bto\b|\bto\b": "~",
     "−": "-",
     "·": ".",
 }

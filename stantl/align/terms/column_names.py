@@ -50,7 +50,9 @@ _TELLING = re.compile(
     r"|partner|spouse|child|donor|recipient|household|passive|previous|prior|recurrent|post\w*"
     r"|follow|elevated|raised|reduced|large|small|big|old\w*|young\w*|long|short|advanced|heavy"
     r"|poorly|well|over\w*|hyp(o|er)\w+|max\w*|min\w*|peak|any|multiple|only|missing|group|category"
-    r"|band|class|[ivx]+[a-c]|.*[<>=≤≥+'×*·:#^-]|(?!\d+(st|nd|rd|th)).*\d.*"
+    r"|reciprocal|root|exp\w*|power|abs\w*|δ|percent\w*|normali\w+|transform\w*|scaled|doubling|fold"
+    r"|logit|logarithm\w*|log[e]|negative|minus|plus|half|twice|double|times|rank\w*|cumulative"
+    r"|band|class|[ivx]+[a-c]|.*\W|(?!\d+(st|nd|rd|th)).*\d.*"
 )
 _AT_ENTRY = r"(?i)\bat[ _](diagnosis|dx|surgery|entry|enrol\w+|inclusion|presentation|randomi\w+)"
 _SPELLINGS = {
@@ -81,7 +83,8 @@ def words_of(name: str) -> list[str]:
     text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
     text = re.sub(r"\bno\.? of\b", "number", text.casefold().replace("haem", "hem"))
     words = re.findall(
-        r"[^\W_]+|[<>=≤≥+'×*·:#^]|-$", spellings.with_primes(text.replace("blood pressure", "bp"))
+        rf"[^\W_]+|['×*·:#^]|^%|-$|{spellings.SYMBOL}",
+        spellings.with_primes(text.replace("blood pressure", "bp")),
     )
     singular = (re.sub(r"(?<=\w{3}[^su])s$", "", word) for word in words)
     return [_SPELLINGS.get(word, word) for word in singular]

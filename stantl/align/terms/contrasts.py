@@ -75,7 +75,7 @@ def _levels(key: str, scope: Scope) -> list[str]:
 
 def _is_worded(name: str) -> bool:
     """Whether it is a paper's label, such as "Smoker (yes)", and no software's numbered term."""
-    return " " in name and not any(character.isdigit() for character in name)
+    return " " in name and ("=" in name or not any(character.isdigit() for character in name))
 
 
 def _stated(details: Details, names: list[str], keys: list[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Reading a label as a level of a known variable: one level, several pooled, or a band."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _THE_REST = re.compile(
     r"(?i)(?:non?|not|without)[- ].+|non[a-z]{3,}|(?:all |the )?(?:others?|rest)"
 )
 _CODE = re.compile(r"(?:([^=,;:]+?) ?= ?(\d)|(\d) ?[=:] ?([^=,;:]+?)) *(?:[,;:]|$) *")
+_EITHER_ORDER = re.compile(r"([^\W\d][^/()]*?) ?/ ?([^\W\d][^/()]*)")
 _REMARK = re.compile(
     r"(?i),? *[(\[](?:n|df) ?= ?[\d, ]+[)\]]|,? n ?\(%\)$|^(?:step|block) \d[.:] |\?"
 )
@@ -35,6 +37,14 @@ _REMARK = re.compile(
 def without_remarks(label: str) -> str:
     """A label less its count of rows, its degrees of freedom and the like."""
     return _REMARK.sub("", label).strip()
+
+
+def stated_codes(text: str) -> dict[int, str]:
+    """The level of each code in "male = 1, female = 0". None for any other text."""
+    if "=" not in text or _CODE.sub("", text):
+        return {}
+    coded = sorted((int(b or c), (a or d).strip()) for a, b, c, d in _CODE.findall(text))
+    return dict(coded) if len(dict(coded)) == len(coded) else {}
 
 
 class LevelReader:
@@ -57,14 +67,23 @@ class LevelReader:
             if not self.scope.is_factor(key):
                 return None
             reference = against  # the data may spell it otherwise, which is checked later
-        return Reading((Atom(key, level),), references=((key, reference),) if reference else ())
+        references, codes = ((key, reference),) if reference else (), stated_codes(text)
+        # With codes 1 and 2, every row has the coefficient once more.
+        found = Reading((Atom(key, level),), 0, references, shift=max(codes, default=1) - 1)
+        in_doubt = _EITHER_ORDER.fullmatch(text) and not re.match(r"(?i)(y|yes|present) ?/", text)
+        return replace(found, taken=own_label) if in_doubt else found
 
     def _two_sides(self, key: str, text: str) -> tuple[str, str]:
         """The level that a coefficient is for, and the one that it is set against."""
         if re.fullmatch(r"(?i)(yes|y) ?/ ?(no|n)|(no|n) ?/ ?(yes|y)|present ?/ ?absent", text):
             return "yes", ""
-        if codes := self._codes(text):
-            return codes
+        if codes := stated_codes(text):
+            high = max(codes)
+            is_pair = list(codes) in ([high - 1, high], [1])
+            return (codes[high], codes.get(high - 1, "")) if is_pair else ("", "")
+        pair = _EITHER_ORDER.fullmatch(text)
+        if pair and {self._one(key, side) for side in pair.groups()} == {*self.scope.levels(key)}:
+            return pair[1], pair[2]
         if found := _ONLY_REFERENCE.fullmatch(text):
             against, levels = found[1] or found[2], self.scope.levels(key)
             if _THE_REST.fullmatch(against) and not self.level(key, against):
@@ -73,16 +92,6 @@ class LevelReader:
             return (others[0], against) if len(others) == 1 < len(levels) else ("", "")
         versus = VERSUS.fullmatch(text)
         return (versus[1], versus[2]) if versus else ("", "")
-
-    @staticmethod
-    def _codes(text: str) -> tuple[str, str] | None:
-        """From "male = 1, female = 0": the level with the higher code, and the other."""
-        if "=" not in text or _CODE.sub("", text):
-            return None
-        coded = sorted((int(b or c), (a or d).strip()) for a, b, c, d in _CODE.findall(text))
-        if len(coded) == 2 and coded[1][0] - coded[0][0] == 1:
-            return coded[1][1], coded[0][1]
-        return (coded[0][1], "") if [code for code, _ in coded] == [1] else None
 
     def level(self, key: str, text: str) -> str | None:
         """The level, or the stand-in for the pool or band, that ``text`` spells."""
@@ -122,7 +131,7 @@ class LevelReader:
 
     def _band(self, key: str, text: str) -> Group | None:
         name = words_of(syntax.unquote(key))
-        ends = re.split(r" ?[-–] ?", text)
+        ends = re.split(r" ?[-–~∼] ?", text)
         grades = [_grade(end, name) for end in ends]
         graded = len(ends) == 2 and None not in grades
         if not (band := read_band(f"{grades[0]}~{grades[1]}" if graded else text)):

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from stantl.align.terms import conditions, spellings
 from stantl.align.terms.bands import Band, read_band
+from stantl.align.terms.exact import exact_columns, exact_reading
 from stantl.align.terms.names import NameReader, Reading
 from stantl.align.terms.paper_labels import LabelReader
 from stantl.align.terms.scope import Scope
@@ -19,7 +20,6 @@ from stantl.sources.details import Details
 Readings = dict[str, Reading | None]
 _MOST_GUESSES = 20_000
 _NONE = Reading((Atom(""),))
-_NO_VALUE = re.compile(r"(?i)(data )?(missing|unknown|not (known|recorded|available))( data)?")
 
 
 @dataclass
@@ -38,26 +38,60 @@ def read_meanings(
 ) -> Meanings:
     """Read every term. ``missing`` ones get no guess, and in an open scope no reading."""
     reader = NameReader(scope, names, details)
-    exact = dict(zip(names, reader.read_all(), strict=True))
-    terms, found = _Terms(LabelReader(scope, reader), details, exact), Meanings({}, {})
-    for name in names:
-        try:
-            reading = None if scope.is_open and name in missing else terms.read(name)
-        except InputError as error:
-            reading, found.problems[name] = None, str(error)
-        found.readings[name] = None if name in missing and reading and reading.cost else reading
-    found.problems = {name: text for name, text in found.problems.items() if name not in missing}
+    labels = LabelReader(scope, reader)
+    if details.exact:
+        columns = exact_columns(names, details)
+        return _each(
+            names,
+            lambda n: labels.rescaled(exact_reading(n, columns.get(n), scope)),
+            scope,
+            missing,
+        )
+    exact, ambiguous = reader.read_all()
+    terms = _Terms(labels, details, exact)
+    found = _each(names, lambda n: None if n in ambiguous else terms.read(n), scope, missing)
+    found.problems |= ambiguous
     found.references = terms.references()
-    if scope.is_open and not details.from_model:
+    if scope.is_open and not details.is_whole:
         _guess(found, terms, missing)
     for name, reading in found.readings.items():
         if reading and canonical_form(reading.atoms) != canonical_form(
             (exact[name] or _NONE).atoms
         ):
             found.labelled.add(name)
+    _doubt_units(found, details)
     _complete_products(found)
     _settle_levels(found, terms.labels, details)
     return found
+
+
+def _each(
+    names: list[str], read: Callable[[str], Reading | None], scope: Scope, missing: Collection[str]
+) -> Meanings:
+    found = Meanings({}, {})
+    for name in names:
+        try:
+            reading = None if scope.is_open and name in missing else read(name)
+        except InputError as error:
+            reading = None
+            found.problems |= {} if name in missing else {name: str(error)}
+        found.readings[name] = None if name in missing and reading and reading.cost else reading
+    return found
+
+
+def _doubt_units(found: Meanings, details: Details) -> None:
+    """A column such as age_months only resembles a term "age", which states no unit."""
+    for name in filter(found.labelled.__contains__, list(found.readings)):
+        reading, words = found.readings[name], " ".join(details.parts.get(name, [name]))
+        for column in syntax.columns_of(atom.key for atom in reading.atoms) if reading else ():
+            is_named = spellings.folded(column) in spellings.folded(words)
+            if is_named or not spellings.split_unit(column)[1] or spellings.units_in(words):
+                continue
+            if details.is_whole:
+                found.readings[name] = None
+                found.problems[name] = f"The column {column!r} only resembles {name!r}."
+            elif name not in found.guessed:
+                found.guessed.append(name)
 
 
 def _guess(found: Meanings, terms: "_Terms", missing: Collection[str]) -> None:
@@ -146,7 +180,7 @@ class _Terms:
         if key and not self.scope.levels(key):
             if measured := labels.read(f"{heading} ({own_label})"):
                 return measured
-            if is_level and _NO_VALUE.fullmatch(own_label):  # such rows are dropped
+            if is_level and spellings.NO_VALUE.fullmatch(own_label):  # such rows are dropped
                 return Reading((Atom(key, own_label),), weight=0.0)
         if exact and not exact.cost:
             return labels.polished(exact)

@@ -1,11 +1,12 @@
 """What to tell the user of labels that were not matched, or were matched with a doubt."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 import pandas as pd
 
-from stantl.align.terms import spellings
+from stantl.align.terms import label_grammar, spellings
+from stantl.align.terms.column_names import are_related
 from stantl.align.terms.meanings import Meanings
 from stantl.align.terms.names import Reading, describe
 from stantl.align.terms.scope import Scope
@@ -15,7 +16,8 @@ from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord
 
 RENAME = (
-    "say so with as_source's rename=, whose values may be a column, a level, or an "
+    "say so in the source's sheet: source.sheet(data, path='model.csv') writes it, and as_source "
+    "reads it back. Or use as_source's rename=, whose values may be a column, a level, or an "
     'expression such as "x >= 65" or "g == \'a\'"'
 )
 _YES_NO = r"(?i)(fe)?male|(wo)?men|(current )?smoker|diabet(es|ic)|hypertens(ion|ive)"
@@ -23,7 +25,7 @@ _MEASURED = (
     r"(?i)\b(per|score|number|no\.|count|grade|stage|class|level|index|scale|ecog|status|parity"
     r"|points?|units?|continuous|linear|trend|category|group)\b|\[\+"
 )
-_STEP = r"(?i)\b(per|each|every) (?!1(?![\d.]))(\d|sd|iqr|standard|decade|doubling)|\b(log|ln)\b"
+_STEP = r"(?i)\b(per|each|every) (?!1(?![\d.]))(\d|sd|iqr|standard|decade)|\b(de|re)(creas|duct)"
 
 
 def unmatched_error(
@@ -34,6 +36,13 @@ def unmatched_error(
     names = [n for n, r in meanings.readings.items() if not (r or n in missing) and coef[n] != 0]
     found = f"These labels of the source were not matched: {labels(names, source.details)}. "
     problems = "".join(f"{problem} " for problem in dict.fromkeys(meanings.problems.values()))
+    if of_values := value_problems(meanings, source.details, scope):
+        return InputError(of_values[0])
+    if source.details.exact and problems:
+        return InputError(
+            f"{problems}Mend the source's sheet or the data, or list a term that you did not "
+            "measure in missing_terms=."
+        )
     return InputError(
         f"{found * bool(names)}{problems}The data have "
         f"{columns(scope.cases.data, scope.subjects)}. "
@@ -78,8 +87,27 @@ def columns(data: pd.DataFrame, names: list[str]) -> str:
     return ", ".join(shown) + f" and {len(names) - 60} more" * (len(names) > 60)
 
 
+def value_problems(meanings: Meanings, details: Details, scope: Scope) -> list[str]:
+    """What is wrong with the values of a column that a label without a reading seems to name."""
+    left = [_variable_of(name, details) for name, r in meanings.readings.items() if not r]
+    found = list(scope.undefined) if left else []
+    for key in scope.factors if 0 < len(left) < 100 else ():
+        factor = scope.factor(key)
+        levels, column = frames.levels_present(factor), syntax.unquote(key)
+        mixed = not factor.ordered and len(levels) > 5 and frames.are_mostly_numbers(levels)
+        if mixed and any(are_related(label, column) for label in left):
+            found.append(str(frames.numbers_as_text(column, levels)))
+    return found
+
+
 def report_doubts(meanings: Meanings, details: Details, scope: Scope) -> None:
     """Warn of readings that rest on a guess, or that do not suit a column's coding."""
+    for _, message in doubts(meanings, details, scope):
+        warn(message)
+
+
+def doubts(meanings: Meanings, details: Details, scope: Scope) -> Iterator[tuple[list[str], str]]:
+    """Each doubt, after the terms that it is about."""
     readings = {name: reading for name, reading in meanings.readings.items() if reading}
     if guessed := [name for name in meanings.guessed if name in readings]:
         keys = {_variable_of(n, details): readings[n].atoms[0].key for n in guessed}
@@ -87,33 +115,41 @@ def report_doubts(meanings: Meanings, details: Details, scope: Scope) -> None:
             f"{label!r} for {syntax.columns_in(syntax.parse(key))[0]}"
             for label, key in keys.items()
         )
-        warn(
+        message = (
             f"Took the source's {', '.join(pairs)}, since no column has the whole name. Check that "
             "they are the same. rename= confirms it, or missing_terms= says that they are not."
         )
+        yield guessed, message
     if doubtful := {name: reading for name, reading in readings.items() if reading.doubtful}:
         name, reading = next(iter(doubtful.items()))
-        warn(
+        message = (
             f"Took the source's {listing(doubtful)} for factor levels that have no target rows "
             f"({name!r} is {describe(reading.atoms)}). If any is a variable of its own, add that "
             "column to the data."
         )
-    for name, reading in readings.items() if not details.from_model else ():
+        yield list(doubtful), message
+    for name, reading in readings.items() if not (details.from_model or details.exact) else ():
         if message := _doubt(name, reading, name in meanings.labelled, details, scope):
-            warn(message)
+            yield [name], message
 
 
 def _doubt(name: str, reading: Reading, is_label: bool, details: Details, scope: Scope) -> str:
     """What may be wrong with taking a label for a plain number, if anything."""
+    if reading.taken:
+        return (
+            f"{name!r} was taken as the effect of {reading.taken!r}, but papers write the two "
+            "levels in either order. If it is the other's, mend the source's sheet."
+        )
     if len(reading.atoms) != 1 or reading.atoms[0].level or reading.atoms[0].part:
         return ""
     key, printed = reading.atoms[0].key, details.printed.get(name, name)
-    natural = re.search(r"(?i)\bln|natural|log ?e\b", name)
+    natural = re.search(r"(?i)\bln|natural|(log|base)[ _]?e\b", label_grammar.plain(name))
     if is_label and scope.is_open and key.startswith("log(") and not natural:
         return f"{name!r} was taken as a natural logarithm. For another base, use rename=."
     if syntax.unquote(key) not in scope.columns or details.scale is not None:
         return ""
-    if name == syntax.unquote(key) != printed and re.search(_STEP, printed):
+    is_bare = name == syntax.unquote(key) != printed
+    if is_bare and (re.search(_STEP, printed) or label_grammar.is_transformed(printed)):
         return (
             f"The source's {printed!r} is now for one unit of {key}. If that column is not already "
             "on the label's scale, rename only the variable's own words, or rename it to an "

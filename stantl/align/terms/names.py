@@ -43,11 +43,14 @@ class Reading:
     codings: tuple[tuple[str, str], ...] = ()  # the factors whose contrasts the name shows
     weight: float = 1.0  # the term's column is this many times the product, as in "per 10 years"
     expansion: tuple[tuple[float, Column], ...] = ()  # a contrast, as a sum of plain products
+    shift: float = 0.0  # what the column adds in every row, as where levels are coded 1 and 2
+    taken: str = ""  # the level that was taken, of two whose order in a label proves nothing
 
     @property
     def summands(self) -> list[tuple[float, Column]]:
         """The term's column, as a weighted sum of products."""
-        return [(self.weight * w, atoms) for w, atoms in self.expansion or [(1.0, self.atoms)]]
+        found = [(self.weight * w, atoms) for w, atoms in self.expansion or [(1.0, self.atoms)]]
+        return [*found, (self.shift, ())] if self.shift else found
 
     def times(self, other: "Reading", cost: int) -> "Reading":
         """The interaction of two readings."""
@@ -59,6 +62,7 @@ class Reading:
             self.doubtful or other.doubtful,
             self.codings + other.codings,
             self.weight * other.weight,
+            taken=self.taken or other.taken,
         )
 
 
@@ -85,20 +89,20 @@ class NameReader:
         self._variable = cache(self._find_variable)
         self._readings = cache(self._find_readings)
 
-    def read_all(self) -> list[Reading | None]:
-        """The reading of each name, or None if it has none. Refuses an ambiguous name."""
+    def read_all(self) -> tuple[dict[str, Reading | None], dict[str, str]]:
+        """The reading of each name, or None if it has none; and what the ambiguous could be."""
         options = [self.best(name) for name in self.names]
         taken = {next(iter(found)) for found in options if len(found) == 1}
-        readings = []
+        readings, problems = {}, {}
         for name, found in zip(self.names, options, strict=True):
             free = [r for atoms, r in found.items() if len(found) == 1 or atoms not in taken]
             if len(found) > 1 and len(free) != 1:
-                raise InputError(
+                problems[name] = (
                     f"The source's term {name!r} could be {' or '.join(map(describe, found))}. "
                     "Rename it in the source (a level is safe as g[T.level]), or rename the column."
                 )
-            readings.append(free[0] if free else None)
-        return readings
+            readings[name] = free[0] if len(free) == 1 else None
+        return readings, problems
 
     def best(self, name: str) -> dict[Column, Reading]:
         """The readings of a name that need the fewest guesses, by their meaning."""
@@ -176,7 +180,7 @@ class NameReader:
         if key.startswith("cut("):
             tail = tail.replace(", Inf", ",Inf")  # R pads Inf to the width of -Inf
         options = []
-        if bracket := re.fullmatch(r"\[(T\.)?(.+)\]", tail):
+        if bracket := re.fullmatch(r"(?s)\[(T\.)?(.+)\]", tail):
             options.append((bracket[2], _MARKED))
         if not self.source_levels:
             glued = [(tail, _GLUED)] + [(tail[1:], _UNDERSCORED)] * (tail[0] in "_=")
@@ -223,6 +227,8 @@ class NameReader:
         try:
             tree = syntax.with_rcs(syntax.parse(syntax.TOKEN.sub(self._constant, text)), self.own)
         except InputError:
+            return None
+        if syntax.is_in_a_column(tree):
             return None
         used = syntax.columns_in(tree)
         contrast = syntax.called(tree) == "C" and self.columns.intersection(used)

@@ -8,9 +8,15 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
-from stantl.align.terms import spellings
+from stantl.align.terms import label_grammar, spellings
 from stantl.align.terms.column_names import ColumnNames, Match, are_related
-from stantl.align.terms.level_labels import LONGEST, VERSUS, LevelReader, without_remarks
+from stantl.align.terms.level_labels import (
+    LONGEST,
+    VERSUS,
+    LevelReader,
+    stated_codes,
+    without_remarks,
+)
 from stantl.align.terms.names import NameReader, Reading, describe
 from stantl.align.terms.scope import Scope
 from stantl.errors import InputError
@@ -23,26 +29,6 @@ _CUT = re.compile(
 )
 _TIMES = re.compile(r" *[×*:#] *| +(?:[xX·]|by) +")
 _NUMBER = r"\d*\.?\d+"
-_LOG = r"ln|log ?10|log ?2|log ?e|log|sqrt|√"
-_POWERS = {
-    "²": "2",
-    "³": "3",
-    "squared": "2",
-    "square": "2",
-    "sq": "2",
-    "cubed": "3",
-    "quadratic": "2",
-}
-# How a label may wrap a quantity, and the expression that this makes of it.
-_WRAPPERS = {
-    rf"(?P<f>{_LOG})(?:[- ]transformed| of)?[ _]?(?P<x>.+)": "{f}({x})",
-    rf"(?P<x>.+?),? \(?(?P<f>{_LOG})(?:[- ]transformed)?\)?": "{f}({x})",
-    rf"(?P<x>.+?) ?\^ ?\(?(?P<k>-?{_NUMBER})\)?(?P<unit> \(.*\))?": "({x}) ** {k}",
-    rf"(?P<x>.+?)[,_ -]*\(?(?P<k>{'|'.join(_POWERS)})\)?(?P<unit> \(.*\))?": "({x}) ** {k}",
-    rf"(?P<x>.+?) ?/ ?(?P<k>{_NUMBER})": "({x}) / {k}",
-    rf"\((?P<x>.+?) ?(?P<k>[-+] ?{_NUMBER})\)": "{x} {k}",
-    r"\((?P<x>.+)\)": "{x}",
-}
 
 
 class LabelReader:
@@ -102,19 +88,21 @@ class LabelReader:
             for left in self._products(text[: cut.start()], 1)
             for right in self._products(text[cut.end() :], most - 1)
             if not {a.key for a in left.atoms} & {a.key for a in right.atoms if a.level}
+            and not (left.shift or right.shift)
         ]
 
     def _single(self, text: str) -> list[Reading]:
         """The readings of one variable. A loose name counts only where no exact one does."""
-        for find in self.finders:
+        is_formula = label_grammar.is_formula(text) and not self.columns.exactly(text)
+        for find in () if is_formula else self.finders:
             for name in _spellings(text):
                 if found := list(self._named(name, find)):
                     return found
             if found := self._lone_level(without_remarks(text)):
                 return found
-        if key := self._quantity(without_remarks(text).replace("−", "-"), 4):
+        if key := label_grammar.expression(without_remarks(text), self._measure):
             return [self.polished(Reading((Atom(ast.unparse(syntax.parse(key))),)))]
-        return self._by_levels(text)
+        return [] if is_formula else self._by_levels(text)
 
     def _heads(self, text: str, find: Finder) -> Iterator[tuple[Match, str]]:
         """Each column that ``text`` starts with, and the words that follow it."""
@@ -136,6 +124,8 @@ class LabelReader:
         key, scope = syntax.quote(match.column), self.scope
         if rest and (level := self.levels.read(key, rest)):
             return level
+        if (codes := stated_codes(rest)) and len(numbers := scope.numbers(key)):
+            return Reading((Atom(key),)) if set(numbers) <= set(codes) else None
         if step := _step(rest):
             discrete = scope.is_factor(key) or scope.is_yes_no(key)
             measured = match.quantity or (scope.is_open and rest not in ("", "%"))
@@ -147,20 +137,11 @@ class LabelReader:
                 logged = ast.unparse(syntax.parse(f"{first.lower()}({key})"))
                 return self.levels.read(logged, second)
             for unit, text in ((first, second), (second, first)):
-                if spellings.step_of(unit) == 1 and (level := self.levels.read(key, text)):
+                is_unit = spellings.step_of(unit) == 1 and not re.match(
+                    r"(?i)(per|each|for)\b", unit
+                )
+                if is_unit and (level := self.levels.read(key, text)):
                     return level
-        return None
-
-    def _quantity(self, text: str, depth: int) -> str | None:
-        """The expression for a transformed variable, such as "ln(Urea mmol/L)" or "Age²"."""
-        for pattern, template in _WRAPPERS.items() if depth else ():
-            parts = found.groupdict() if (found := re.fullmatch(f"(?i){pattern}", text)) else {}
-            if parts and _step((parts.get("unit") or "").strip(" ()")) == 1:
-                inner = self._measure(parts["x"]) or self._quantity(parts["x"].strip(), depth - 1)
-                function = re.sub(r" |e$", "", parts.get("f", "").lower().replace("√", "sqrt"))
-                power = _POWERS.get(parts.get("k", "").lower(), parts.get("k"))
-                if inner:
-                    return template.format(x=inner, f=function, k=power)
         return None
 
     def _measure(self, text: str) -> str | None:
@@ -168,7 +149,8 @@ class LabelReader:
         for find in self.finders:
             found = {r for name in _spellings(text) for r in self._named(name, find)}
             if len(found) == 1 and not (atom := (reading := found.pop()).atoms[0]).level:
-                scaled = atom.key + f" / {1 / reading.weight:.12g}" * (reading.weight != 1)
+                step = f"{1 / reading.weight:.12g}"
+                scaled = atom.key if step == "1" else f"({atom.key} / {step})"
                 return None if self.scope.is_factor(atom.key) else scaled
         return None
 
@@ -210,7 +192,7 @@ class LabelReader:
         found = filter(None, (self.levels.read(key, part) for part in [printed, *parts]))
         return None if self.scope.is_binary(key) else next(found, None)
 
-    def _rescaled(self, reading: Reading) -> Reading:
+    def rescaled(self, reading: Reading) -> Reading:
         """The reading of R's I(age/10) as a tenth of age, where the formula has age."""
         keys, atoms, weight = self.scope.keys, [], reading.weight
         if not any("/" in atom.key and atom.key not in keys for atom in reading.atoms):
@@ -239,7 +221,7 @@ class LabelReader:
 
     def polished(self, reading: Reading) -> Reading:
         """A software's name, read as the formula has its variables."""
-        return self.as_levels(self._rescaled(reading))
+        return self.as_levels(self.rescaled(reading))
 
 
 def _step(rest: str) -> float | None:
@@ -267,6 +249,8 @@ def _splits(text: str) -> Iterator[tuple[str, str]]:
             head
             and rest
             and not (cut[0] == "=" and head[-1] in "<>")
-            and not head.endswith(("<", ">"))
+            and not head.endswith(("<", ">", "^", "/", "×", "−"))
+            and not (head[0] in "([" and not re.search(r"[)\]]", head))
+            and not (head.endswith("*") and rest[0].isdigit())
         ):
             yield head, rest

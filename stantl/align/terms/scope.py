@@ -10,7 +10,7 @@ import pandas as pd
 from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.formula.design import factors_of, widths_of
-from stantl.formula.evaluate import CompleteCases
+from stantl.formula.evaluate import CompleteCases, Functions, Undefined
 from stantl.formula.frames import Values
 from stantl.formula.terms import Formula
 
@@ -23,6 +23,11 @@ _PAIRS = {
     for case in (str.lower, str.upper, str.title)
     for level in pair
 }
+
+
+def with_opposite(levels: list[str]) -> list[str]:
+    """The levels; or for a lone one such as "Male", the pair that it belongs to."""
+    return _PAIRS.get(levels[0], levels) if len(levels) == 1 else levels
 
 
 class Scope:
@@ -41,6 +46,7 @@ class Scope:
         self._factors = set() if is_open else {v.key for v in factors_of(formula, cases)}
         self._widths = {} if is_open else widths_of(formula, cases)
         self._cases: dict[str, CompleteCases | None] = {}  # of the expressions that have values
+        self.undefined: list[str] = []  # why some expressions have none, though they could
         if is_open:
             outcome = [formula.response, *formula.offsets]
             self.columns -= set(syntax.columns_in(syntax.parse(outcome[0])))
@@ -52,6 +58,14 @@ class Scope:
     ) -> "Scope":
         """The scope of all of ``data`` but the formula's response."""
         return cls(formula, CompleteCases(data, [], {}, constants), is_open=True)
+
+    @classmethod
+    def of_rows(cls, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> "Scope":
+        """The scope of all of ``data``, which have no response and may be a single row."""
+        nothing = Formula("source()", "0", ((),), (), Functions(), frozenset(), {})
+        scope = cls.open(nothing, data, constants)
+        scope.has_few_rows = len(data) < FEW_ROWS
+        return scope
 
     @cached_property
     def subjects(self) -> list[str]:
@@ -82,8 +96,9 @@ class Scope:
                 self._cases[key] = (
                     own_rows if own_rows.count and len(own_rows.values(key)) else None
                 )
-            except InputError:
+            except InputError as error:
                 self._cases[key] = None
+                self.undefined += [str(error)] * isinstance(error, Undefined)
         return self._cases[key]
 
     def numbers(self, key: str) -> np.ndarray:
@@ -128,5 +143,5 @@ class Scope:
         """A factor's levels; 0 and 1 for a column of those; else none."""
         if self.is_factor(key):
             found = list(self.factor(key).categories)
-            return _PAIRS.get(found[0], found) if self.has_few_rows and len(found) == 1 else found
+            return with_opposite(found) if self.has_few_rows else found
         return ["0", "1"] * self.is_binary(key)

@@ -8,17 +8,18 @@ from stantl.sources.events import polarity
 
 _UNIT = (
     r"y(?:ea)?rs?|y|months?|mos?|w(?:ee)?ks?|w|days?|d|h(?:ou)?rs?|h|min(?:ute)?s?|sec(?:ond)?s?|s"
-    r"|ms|[kmcµμundp]?(?:m|g|l|mol|eq|pa|iu|u)|gr(?:ams?)?|lit(?:er|re)s?|mm ?hg|cm ?h2o|lbs?|ft|in"
-    r"|inch(?:es)?|bpm|beats|breaths|cells|units?|points?|score|percent|pct|%|°? ?[cf]|°|degrees?"
-    r"|[$€£]|usd|eur|dollars?|gy|kcal|count"
+    r"|ms|[kmcµμundp]?(?:m|g|l|mol|eq|pa|iu|u)|gm|gr(?:ams?)?|lit(?:er|re)s?|mm ?hg|cm ?h2o"
+    r"|lbs?|ft|in|inch(?:es)?|bpm|beats|breaths|cells|units?|points?|score|percent|pct|%"
+    r"|°? ?[cf]|°|degrees?|[$€£]|usd|eur|dollars?|gy|kcal|count"
 )
 _POWERED = rf"(?:[x×*]? ?10\^?\d+ ?)?(?:{_UNIT})\^?[23]?"
 _UNITS = rf"(?:{_POWERED}|[x×*]? ?10\^?\d+|(?=/))(?: ?/ ?(?:1\.73 ?)?{_POWERED})*"
 _SIZE = r"\d{1,3}(?:,\d{3})+|\d*\.?\d+"
-_RISE = r"increase|increment|rise|higher|older|added|change|more"
+_FALL = r"decrease|decrement|reduction|decline|drop|fall|lower|younger|less"
+_RISE = rf"increase|increment|rise|higher|older|added|change|more|{_FALL}"
 _STEP = re.compile(
     rf"(?:(?:continuous|linear)[,;]? ?)?(?:(?:in )?{_UNITS}(?: old)?[,;]? ?)??"
-    r"(?:(?:per|each|for each|for every)(?: an?| one| each| additional| increase of)?"
+    r"(?:(?:per|each|for each|for every)(?: an?| one| each| additional| (?:in|de)crease of)?"
     rf"(?: (?P<size>{_SIZE}))?[- ]?(?:{_UNITS})?(?: (?:{_RISE}|of age))?"
     rf"|(?:\+ ?|units? ?= ?)(?P<plus>{_SIZE}) ?(?:{_UNITS})?"
     rf"|(?:one|(?P<rise>{_SIZE}))[- ]?(?:{_UNITS}) (?:{_RISE})s?)?"
@@ -52,14 +53,21 @@ _COMMON = re.compile(
     r"[^a-z]*|[a-z]\d*|[ivx]+|low(er)?|medium|middle|intermediate|high(er)?|mild|moderate|severe"
     r"|(ab)?normal|others?|none|unknown|missing|never|ever|former|current|poor|good|early|late"
 )
+# Any character but those of words and plain punctuation may change what a label means.
+SYMBOL = r"[^\w\s.,;:()\[\]{}/\\'\"`´‘’“”\-‐‑–—−%#*†‡§¶?°$€£&®™^×·•\u0300-\u036f\u00ad]"
+NO_VALUE = re.compile(
+    r"(?i)(data )?(missing|unknown|not (known|recorded|available|stated|reported))( data)?"
+    r"|n/?a|nan|null|unk|[?.]"
+)
 
 
 def folded(text: str) -> str:
-    """Text without its case, spacing or punctuation, but for what tells numbers apart."""
+    """Text without its case, spacing or punctuation, but for symbols and the marks in numbers."""
     text = unicodedata.normalize("NFKC", text).casefold()
     text = re.sub("[≥⩾]", ">=", re.sub("[≤⩽]", "<=", text))
-    text = re.sub(r"(?<=\d) ?(?:[-–—]|to) ?(?=\d)", "~", text.replace("−", "-"))
-    return "".join(re.findall(r"[^\W_]+|[<>=+~']|(?<=\d)\.(?=\d)|^-|-$", with_primes(text.strip())))
+    text = re.sub(r"(?<=\d) ?(?:[-–—∼]|to) ?(?=\d)", "~", text.replace("−", "-"))
+    kept = rf"[^\W_]+|[<>=+~']|(?<=\d)\.(?=\d)|^[-%]|-$|{SYMBOL}"
+    return "".join(re.findall(kept, with_primes(text.strip())))
 
 
 def with_primes(text: str) -> str:
@@ -71,7 +79,7 @@ def with_primes(text: str) -> str:
 
 
 def step_of(qualifier: str) -> float | None:
-    """How many units "years" or "per 10 mmHg" says that a coefficient is for.
+    """How many units "per 10 mmHg" says that a coefficient is for; negative for a fall.
 
     None for any other words. "per SD" or "log" changes the coefficient by an unknown amount.
     """
@@ -84,7 +92,8 @@ def step_of(qualifier: str) -> float | None:
         return 1.0
     if not (found := len(words) < 60 and _STEP.fullmatch(words)):
         return None
-    return float((found["size"] or found["plus"] or found["rise"] or "1").replace(",", "")) or None
+    size = float((found["size"] or found["plus"] or found["rise"] or "1").replace(",", ""))
+    return (-size if re.search(_FALL, words) else size) or None
 
 
 def split_unit(column: str) -> tuple[str, str]:
@@ -94,12 +103,17 @@ def split_unit(column: str) -> tuple[str, str]:
     return (parts[1], parts[2]) if parts else (column, "")
 
 
-def allows_unit(words: str, unit: str) -> bool:
-    """Whether ``words`` state no unit, or state the one that a column's name ends in."""
+def units_in(words: str) -> list[str]:
+    """The units that ``words`` state."""
     text = unicodedata.normalize("NFKC", words).casefold().replace("decade", "year")
-    stated = re.findall(
+    return re.findall(
         rf"(?<![^\W\d])(?!in |units?|points?)(?:{_POWERED})(?: ?/ ?{_POWERED})*(?![^\W\d])", text
     )
+
+
+def allows_unit(words: str, unit: str) -> bool:
+    """Whether ``words`` state no unit, or state the one that a column's name ends in."""
+    stated = units_in(words)
     same = next((p for p in _SAME_UNITS if re.fullmatch(p, unit.lower())), re.escape(folded(unit)))
     return not unit or all(re.fullmatch(same, folded(word) or "pct") for word in stated)
 
@@ -126,6 +140,21 @@ def numeral(text: str) -> float | None:
 def is_common(level: str) -> bool:
     """Whether many variables could have this level, so that it names none of them."""
     return sign_of(level) is not None or bool(_COMMON.fullmatch(folded(level)))
+
+
+def other_spelling(level: str, others: Iterable[str]) -> str | None:
+    """The first of ``others`` that is ``level`` in another case, spacing or abbreviation."""
+
+    def plain(text: str) -> str:
+        return "".join(text.casefold().split())
+
+    def meanings(text: str) -> set[tuple[str, object]]:
+        is_word = text.strip().isalpha() and text.strip().casefold() not in ("any", "none")
+        found = {"text": plain(text), "sex": sex_of(text), "sign": sign_of(text)}
+        return {(k, v) for k, v in found.items() if v is not None and (is_word or k == "text")}
+
+    own = meanings(level)
+    return next((other for other in others if own & meanings(other)), None)
 
 
 def same_level(text: str, levels: Iterable[str]) -> str | None:

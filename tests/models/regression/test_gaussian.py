@@ -246,7 +246,7 @@ def test_bad_arguments_are_named(source, target, options, message):
 
 def test_data_without_noise_or_rows_are_refused(source, target):
     with pytest.raises(ValueError, match="fit the response exactly"):
-        stantl.fit("y ~ .", target.assign(y=target["x0"]), source)
+        quietly(stantl.fit, "y ~ .", target.assign(y=target["x0"]), source)
     with pytest.raises(ValueError, match="at least 2"):
         stantl.fit("y ~ .", target[:1], source)
 
