@@ -76,7 +76,8 @@ def _doubts(table: Table) -> list[str]:
         r"(?i)sub-?(distribution|hazard)|fine\W+(and )?gray|\bs(d|ub)?HRs?\b", table.words
     ):
         doubts.append(known.SUBDISTRIBUTION)
-    of_risks = r"(?i)(risk|prevalence) ratio|relative risk|log-binomial|(?-i:\b[ac]?[RP]Rs?\b)"
+    of_risks = r"(?i)(risk|prevalence) ratio|relative risk|log-binomial"
+    of_risks += r"|(?-i:\b[ac]?[RP]Rs?\b)" * table.effects.ratios
     if table.family != "bernoulli" and re.search(of_risks, table.words):
         doubts.append(known.RISK_RATIOS)
     if table.effects.could_be_ratios:

@@ -18,6 +18,7 @@ from stantl.align.terms.names import Reading
 from stantl.align.terms.scope import FEW_ROWS, with_opposite
 from stantl.errors import InputError, listing, warn
 from stantl.formula import exact_terms, frames, syntax
+from stantl.formula.design import Atom
 from stantl.sources.record import SourceRecord
 
 _CODE_FOR_A_GAP = re.compile(r"-1|-?(7{2,}|8{2,}|9+|9+[78])|-[78]")
@@ -40,7 +41,31 @@ def check_columns(
             _check_compared(
                 key, list(dict.fromkeys(values)), column, source.details.levels.get(key)
             )
+    _report_unknown_baselines(source, atoms, data)
     _report_codes(source, readings, data)
+
+
+def _report_unknown_baselines(source: SourceRecord, atoms: list[Atom], data: pd.DataFrame) -> None:
+    """A factor's one level without a term is taken for its baseline, which "Unknown" hardly is."""
+    details, coded = source.details, defaultdict[str, set[str]](set)
+    printed = {level.casefold() for _, level in details.references}
+    for atom in atoms:
+        coded[atom.key].update([atom.level] * bool(atom.level))
+    for key, levels in coded.items():
+        is_known = key in details.levels or key in details.stated_references
+        if levels and not is_known and (name := syntax.unquote(key)) in data.columns:
+            rest = [v for v in frames.levels_present(frames.column(data, name)) if v not in levels]
+            odd = len(rest) == 1 and spellings.NO_VALUE.fullmatch(rest[0].strip())
+            if odd and rest[0].casefold() not in printed:
+                warn(_as_baseline(key, rest))
+
+
+def _as_baseline(key: str, levels: list[str]) -> str:
+    return (
+        f"The source has no term for {listing(levels)} of {key!r}, so those rows count as its "
+        "baseline. Make a value missing if it means that nothing is known, or list the levels in "
+        "the source's sheet."
+    )
 
 
 def _check_compared(
@@ -68,11 +93,7 @@ def _check_compared(
     if unlike or (len(absent) == len(named) and len(column) >= FEW_ROWS):
         warn(f"The source compares {key!r} with {listing(absent)}, which no row has. {holds}")
     elif not listed and (odd := _not_baselines(named, rest, is_text)):
-        warn(
-            f"The source has no term for {listing(odd)} of {key!r}, so those rows count as its "
-            "baseline. Make a value missing if it means that nothing is known, or list the "
-            "levels in the source's sheet."
-        )
+        warn(_as_baseline(key, odd))
 
 
 def _is_number(level: str) -> bool:

@@ -69,7 +69,8 @@ def is_formula(label: str) -> bool:
     """Whether it has a hinge, a sum or a power that could pass for a threshold, step or unit."""
     hinge = _HINGE.fullmatch(text := plain(label))
     is_sum = re.search(rf"[^\d(, ] ?\+ ?{_N}\)*$|\d \+ {_N}\)+$|(?<!m)\)\^", text)
-    return bool(is_sum or (hinge and spellings.step_of(hinge["step"])))
+    is_step = re.search(rf" \+{_N}$", text)  # as in "Age +10"
+    return bool((is_sum and not is_step) or (hinge and spellings.step_of(hinge["step"])))
 
 
 def is_transformed(label: str) -> bool:

@@ -193,10 +193,13 @@ class _Interpreter:
         faults = trial.faults or trial.odd_rows() or self._other_scale(trial)
         # So many rows are not mistyped. The columns are not what they were taken for.
         widespread = [pair for pair in faults if len(pair[1]) > max(2, len(self.table.names) / 2)]
+        # Even as they stand, the ends of a ratio's interval give no coefficient's standard error.
+        pairs = zip(self.table.intervals, trial.guess.ratio_limits, strict=True)
+        from_ratios = "se" not in trial.numbers and any(i.says_ratio > taken for i, taken in pairs)
         for title, rows in (widespread or faults or trial.odd_rows(slightly=True))[:1]:
             shown = "; ".join(map(self.table.row, rows[:4])) + "; and more" * (len(rows) > 4)
             problem = f"{self.where} does not agree with itself: {title} differ for {shown}."
-            if widespread or (faults and self.hints.exponentiated is None):
+            if (widespread and from_ratios) or (faults and self.hints.exponentiated is None):
                 raise InputError(problem if widespread else f"{problem} {_AS_THEY_STAND}")
             warn(f"{problem} Look for a typing error.")
 

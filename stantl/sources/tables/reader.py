@@ -65,7 +65,8 @@ def read_table(table: formats.Table, request: Request) -> Table:
     model, caption = chosen.model, chosen.caption
     _refuse_unfit(model, caption, request, where)
     main = model.column("estimate") or model.column("ratio")
-    family = caption.family or (main and main.header.family) or None
+    of_ratios = main and (main.role == "ratio" or re.search(r"(?i)\b(log|ln)", main.title))
+    family = caption.family or (main.header.family if main and of_ratios else None)
     posterior = any(re.match(r"(?i)mean|median|est\.error", c.title) for c in model.columns)
     terms = read_terms(model, "negative_binomial" in (family, request.family) or posterior)
     if problem := accounting.unexplained(model, terms):

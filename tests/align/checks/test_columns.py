@@ -102,6 +102,12 @@ def test_a_slip_of_the_pen_is_not_the_reference_level():
         source.predict({"smoking": ["Current", "Never", "Curent"]}, scale="link")
 
 
+def test_unknown_is_not_the_one_level_left_for_the_reference():
+    source = stantl.Source({"smokingcurrent": 0.7, "smokingformer": -0.2}, se=0.1)
+    with pytest.warns(stantl.StantlWarning, match="no term for 'unknown'"):
+        source.predict({"smoking": ["current", "former", "unknown"]}, scale="link")
+
+
 def test_a_level_with_a_line_break():
     data = pd.DataFrame({"g": ["a", "x\ny"] * 30, "y": np.tile([0.0, 2, 1, 3], 15)})
     found = stantl.fit_source("y ~ g", data).predict(data[:2])

@@ -110,6 +110,7 @@ AGE, PSA = DATA["age"], DATA["psa"]
         ("ln(Age)^2", np.log(AGE) ** 2),
         ("ln(PSA + 0.1)", np.log(PSA + 0.1)),
         ("PSA + 1", PSA + 1),
+        ("Age +10", AGE / 10),
         ("√PSA", np.sqrt(PSA)),
         ("Reciprocal of PSA", 1 / PSA),
         ("PSA (per doubling)", np.log2(PSA)),
