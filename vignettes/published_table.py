@@ -95,11 +95,12 @@ fit.plot("coef")
 # %% [markdown]
 # ## The rows are the last check
 #
-# Every fit first tries the source on your rows. Had the blank been filled with the wrong level, it
-# would have said that something was amiss.
+# Every fit first tries the source on your rows. Had you typed an odds ratio in place of its
+# logarithm, it would have said that something was amiss.
 
 # %%
-wrong = sheet.replace("histology == 'unfavourable'", "histology == 'favourable'")
+wrong = sheet.copy()
+wrong.loc[wrong["label"] == "Central review: Unfavourable", "value"] = 6.69
 other = stantl.fit("relapse ~ source()", children, wrong, family="bernoulli", seed=1)
 
 # %% [markdown]

@@ -35,7 +35,7 @@ def read_term(text: str) -> Column:
 def read_key(text: str) -> str:
     """The key of an expression that reads a column, and calls only built-in functions."""
     tree = syntax.with_rcs(syntax.parse(text), ())
-    if syntax.is_in_a_column(tree):
+    if syntax.is_only_words(tree):
         raise syntax.Unparsed(f"Cannot read the expression {clipped(text)}.")
     key = read_variable(text, tree).key
     if not syntax.columns_in(tree := syntax.parse(key)):

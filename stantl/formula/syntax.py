@@ -111,8 +111,11 @@ def columns_in(tree: ast.AST) -> list[str]:
     return list(dict.fromkeys(unquote(name.id) for name in names))
 
 
-def is_in_a_column(tree: ast.AST) -> bool:
-    """Whether it has words such as "age in years", which only look like an expression."""
+def is_only_words(tree: ast.AST) -> bool:
+    """Whether it has words such as "age in years" or "x or 2", which only parse by accident."""
+    joined = (node.values for node in ast.walk(tree) if isinstance(node, ast.BoolOp))
+    if not all(columns_in(side) for sides in joined for side in sides):
+        return True
     compared = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
     pairs = (pair for node in compared for pair in zip(node.ops, node.comparators, strict=True))
     return any(isinstance(op, ast.In | ast.NotIn) and columns_in(right) for op, right in pairs)

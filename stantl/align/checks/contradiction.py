@@ -15,7 +15,9 @@ from stantl.rows import Rows
 from stantl.sources.details import IS_LAYER, Details
 from stantl.validation.calibration import Calibration, calibrate
 
-_WORSE, _SURE = 1.1, 4.0  # than a rival: as a ratio of losses, and in log-likelihood
+# Ratios of the source's loss to that with no predictors, and to that with one sign turned.
+_OVER_NONE, _OVER_TURNED = 1.5, 1.1
+_SURE = 4.0  # the least gap in log-likelihood
 _LEVEL = 2.5  # in sds of the response, or in units of the link
 _Z = 3.0  # of a firm effect in the source
 _MOST_TERMS, _MOST_SIGNS = 30, 3
@@ -55,13 +57,13 @@ def contradiction(
     def blamed(sign: str, j: int) -> Contradiction:
         return Contradiction(sign, j, freed(j).log_likelihood - own.log_likelihood)
 
-    def is_beaten_by(rival: Calibration) -> bool:
+    def is_beaten_by(rival: Calibration, least: float) -> bool:
         gap = rival.log_likelihood - own.log_likelihood
         ratio = np.exp(min(2 * gap / len(rows), 9)) if linear else 1 - gap / rival.log_likelihood
-        return bool(ratio > _WORSE and gap / (1 if linear else rival.dispersion) > _SURE)
+        return bool(ratio > least and gap / (1 if linear else rival.dispersion) > _SURE)
 
     own = fit(eta)
-    if is_beaten_by(fit(0.0)):
+    if is_beaten_by(fit(0.0), _OVER_NONE):
         worst = max(terms, key=lambda j: freed(j).log_likelihood)
         return blamed("it predicts them worse than a model without predictors would", worst)
     shift = float(np.mean(own.eta - rows.offset - eta))
@@ -77,7 +79,7 @@ def contradiction(
         found = freed(j)
         slope, reach = found.coef[0], 2 * found.se[0]
         is_mirrored = slope + reach < 0 and abs(slope + 1) < max(reach, 0.5)
-        if is_mirrored and is_beaten_by(fit(eta - 2 * rows.x[:, j] * coef[j])):
+        if is_mirrored and is_beaten_by(fit(eta - 2 * rows.x[:, j] * coef[j]), _OVER_TURNED):
             return blamed("one of its effects runs the other way in them", j)
     return None
 

@@ -52,7 +52,7 @@ _TELLING = re.compile(
     r"|poorly|well|over\w*|hyp(o|er)\w+|max\w*|min\w*|peak|any|multiple|only|missing|group|category"
     r"|reciprocal|root|exp\w*|power|abs\w*|δ|percent\w*|normali\w+|transform\w*|scaled|doubling|fold"
     r"|logit|logarithm\w*|log[e]|negative|minus|plus|half|twice|double|times|rank\w*|cumulative"
-    r"|band|class|[ivx]+[a-c]|.*\W|(?!\d+(st|nd|rd|th)).*\d.*"
+    r"|capped|truncated|winsori\w+|band|class|[ivx]+[a-c]|.*\W|(?!\d+(st|nd|rd|th)).*\d.*"
 )
 _AT_ENTRY = r"(?i)\bat[ _](diagnosis|dx|surgery|entry|enrol\w+|inclusion|presentation|randomi\w+)"
 _SPELLINGS = {

@@ -66,9 +66,9 @@ def plain(label: str) -> str:
 
 
 def is_formula(label: str) -> bool:
-    """Whether it has a hinge, a sum or a power that could pass for a threshold, step or unit."""
+    """Whether it has a hinge, sum, power or sign that could pass for a mere qualifier."""
     hinge = _HINGE.fullmatch(text := plain(label))
-    is_sum = re.search(rf"[^\d(, ] ?\+ ?{_N}\)*$|\d \+ {_N}\)+$|(?<!m)\)\^", text)
+    is_sum = re.search(rf"[^\d(, ] ?\+ ?{_N}\)*$|\d \+ {_N}\)+$|(?<!m)\)\^|^−[^\W\d]", text)
     is_step = re.search(rf" \+{_N}$", text)  # as in "Age +10"
     return bool((is_sum and not is_step) or (hinge and spellings.step_of(hinge["step"])))
 
@@ -175,6 +175,7 @@ class _Parser:
     def _is_open(self, text: str) -> bool:
         """Whether it ends in a function without brackets, which could reach over what follows."""
         ends = (text[at + 1 :].strip() for at in [-1, *_outside(text, "+-−*/")])
+        ends = (end for end in ends if not end.startswith(("-", "−")))
         return any(not self._power(end) and self._factor(end) for end in ends)
 
     def _factor(self, text: str) -> str | None:
@@ -191,7 +192,9 @@ class _Parser:
                     continue
                 bare = not _outside(called[1], "^") and called[1][0] not in "-−"
                 if x := self._operand(called[1]) or (self._factor(called[1]) if bare else None):
-                    return form.format(x)
+                    # In "ln PSA per 10", the step could be the logarithm's or the column's.
+                    has_step = x.startswith("(") and x == self._name(called[1])
+                    return None if has_step else form.format(x)
         return None
 
     def _power(self, text: str) -> str | None:

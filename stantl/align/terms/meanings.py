@@ -226,6 +226,8 @@ def _complete_products(found: Meanings) -> None:
         reading = found.readings[name]
         if not reading or len(atoms := list(canonical_form(reading.atoms))) < 2:
             continue
+        if not all(syntax.columns_of([atom.key]) for atom in atoms):  # a multiple, as in 10 × Age
+            continue
         for at, atom in enumerate(atoms):
             own = mains[atom.key] if not (atom.level or atom.part) else []
             if len(own) == 1 and own[0].atoms[0].level:

@@ -228,7 +228,7 @@ class NameReader:
             tree = syntax.with_rcs(syntax.parse(syntax.TOKEN.sub(self._constant, text)), self.own)
         except InputError:
             return None
-        if syntax.is_in_a_column(tree):
+        if syntax.is_only_words(tree):
             return None
         used = syntax.columns_in(tree)
         contrast = syntax.called(tree) == "C" and self.columns.intersection(used)
