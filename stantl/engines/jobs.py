@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 INIT_RADIUS = 1.0
 SIG_FIGS = 10
 _REFRESH = 20
+FOLDERS: list[str] = []  # which the helper removes if it is stopped before a job can
 
 
 class Sampler(NamedTuple):
@@ -39,6 +40,7 @@ class Sampler(NamedTuple):
 def _import_cmdstanpy() -> None:
     """CmdStanPy makes a folder at import. It is never used here, so let it go at once."""
     with tempfile.TemporaryDirectory() as folder, _temporary_files_in(folder):
+        FOLDERS.append(folder)
         import cmdstanpy  # noqa: F401
     # Failures still arrive, as exceptions.
     logging.disable()

@@ -99,7 +99,7 @@ class _Worker:
                 self.replies.send("error", kind(str(error) or repr(error)))
 
     def leave(self, *_: object) -> None:
-        """End every process that a job started, remove the scratch folder, and exit."""
+        """End every process that a job started, remove the scratch folders, and exit."""
         if self.leaving:
             return
         self.leaving = True
@@ -107,8 +107,9 @@ class _Worker:
             # CmdStanPy starts a queued chain whenever a running one ends, so allow no more.
             sys.addaudithook(_no_new_processes)
             end_descendants(os.getpid())
-            if self.scratch:
-                shutil.rmtree(self.scratch, ignore_errors=True)
+            of_jobs = _jobs().FOLDERS if _jobs.cache_info().currsize else []
+            for folder in filter(None, [self.scratch, *of_jobs]):
+                shutil.rmtree(folder, ignore_errors=True)
         finally:
             os._exit(0)
 
