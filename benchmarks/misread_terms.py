@@ -17,9 +17,10 @@ from pairs import Pair, read_pairs
 from source_check import forms, warnings_of
 
 import stantl
-from stantl.api.plan import Plan
+from stantl.api.as_source import as_sources
 from stantl.errors import collect_warnings
 from stantl.families import get_family
+from stantl.pipeline import Plan
 
 UNITS = (2.2, 10, 12, 38.67, 100)
 Case = tuple[str, str, stantl.Source, pd.DataFrame]  # the kind, the column, the source, the target
@@ -42,7 +43,7 @@ def with_column(data: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
 def loss(pair: Pair, source: stantl.Source, target: pd.DataFrame) -> float:
     """The squared error or the log loss. For Cox it is that of the partial likelihood."""
     with collect_warnings():
-        aligned = Plan(pair.formula, target, source, family=pair.family).target(target)
+        aligned = Plan(pair.formula, target, as_sources(source), family=pair.family).target(target)
     y, eta = aligned.rows.y, aligned.rows.x @ aligned.sources["source"].belief.mean
     if pair.family == "gaussian":
         return float(np.mean((y - eta) ** 2))

@@ -25,12 +25,13 @@ from problems import fresh, peak_memory, problem
 from threadpoolctl import threadpool_limits
 
 import stantl
+from stantl.api.as_source import as_sources
 from stantl.api.fit import result_of
-from stantl.api.plan import Plan
 from stantl.engines.base import usable_cores
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.model import Regression
 from stantl.models.regression.setup import set_up
+from stantl.pipeline import Plan
 from stantl.sampling.diagnostics import convergence
 
 METHODS = ("cmdstan", "embedded", "gibbs", "textbook", "pymc")
@@ -54,7 +55,7 @@ def with_rival(
     """The same for a sampler that borrows stantl's reduction and recovery."""
 
     def reduced() -> tuple[Regression, dict[str, Any]]:
-        plan = Plan("y ~ .", data, source, PRIORS[prior])
+        plan = Plan("y ~ .", data, as_sources(source), PRIORS[prior])
         target = plan.target(data)
         model = Linear(set_up(target.rows, plan.specification(target)))
         return model, model.stan_data(()) | plan.prior.data(model.scales)

@@ -1,6 +1,5 @@
 """One source, restated on the design's columns."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -8,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from stantl.align.recode import Combination, Recoder
-from stantl.align.terms.names import Reading, describe
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.formula.design import UNNAMED, Design, canonical_form
-from stantl.models.regression.belief import Belief
-from stantl.models.regression.conditioning import condition_on_zero
 from stantl.sources import covariance
+from stantl.sources.belief import Belief
+from stantl.sources.conditioning import condition_on_zero
 from stantl.sources.record import SourceRecord
+from stantl.sources.terms import Term, describe, has_intercept, implied_moments
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Matched:
 
 def match_source(
     source: SourceRecord,
-    readings: Sequence[Reading | None],
+    readings: Sequence[Term | None],
     levels: dict[str, list[str] | None],
     design: Design,
     recoder: Recoder,
@@ -178,18 +177,6 @@ def _redundant(recoding: sparse.csr_array, aliased: Array) -> Array:
     return found
 
 
-def has_intercept(readings: Sequence[Reading | None], levels: dict[str, list[str] | None]) -> bool:
-    """Whether the source has an intercept, or terms that add up to one."""
-    plain = {r.atoms for r in readings if r and not r.expansion}
-    keys = {frozenset(a.key for a in atoms) for atoms in plain if all(a.level for a in atoms)}
-    return any(
-        all(levels.get(key) for key in effect)
-        and sum({a.key for a in atoms} == effect for atoms in plain)
-        >= math.prod(len(levels[key] or ()) for key in effect)
-        for effect in keys
-    )
-
-
 def trace_aliasing(matched: Matched, x: Array) -> None:
     """If a dropped column is a combination of the others in the target too, take that as the cause.
 
@@ -227,7 +214,7 @@ def report_omitted(source: SourceRecord, matched: Matched, label: str) -> None:
         )
 
 
-def _refuse_repeats(names: list[str], readings: Sequence[Reading | None]) -> None:
+def _refuse_repeats(names: list[str], readings: Sequence[Term | None]) -> None:
     first: dict[object, str] = {}
     for name, reading in zip(names, readings, strict=True):
         if reading and (other := first.setdefault(canonical_form(reading.atoms), name)) != name:
@@ -286,7 +273,7 @@ def _unseen_cells(
 
 def _column_facts(
     source: SourceRecord,
-    readings: Sequence[Reading | None],
+    readings: Sequence[Term | None],
     sums: Sequence[Combination | None],
     live: Array,
     size: int,
@@ -304,15 +291,3 @@ def _column_facts(
             ((column, weight),) = found.items()
             mapped[:, column] = facts[:, at] / [abs(weight), weight, abs(weight), 1 / abs(weight)]
     return mapped[0], mapped[1], mapped[2], mapped[3]
-
-
-def implied_moments(source: SourceRecord, readings: Sequence[Reading | None], live: Array) -> Array:
-    """The means and sds of the source's own columns, if its covariance gives them; else NaN."""
-    found, details = np.full((2, len(readings)), np.nan), source.details
-    intercept = [i for i, r in enumerate(readings) if r and not r.atoms and live[i]]
-    cov = details.model_cov if details.robust else source.cov
-    if cov is not None and details.unknown is None and intercept and live.sum() > 1:
-        kept = np.asarray(cov)[np.ix_(live, live)]
-        if moments := covariance.implied_moments(kept, int(live[: intercept[0]].sum())):
-            found[:, live] = moments
-    return found

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stantl.align.match import Matched
-from stantl.align.terms import messages
 from stantl.checks import Array
 from stantl.errors import InputError, listing, nearest, warn
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Design
 from stantl.formula.variables import read_variable
+from stantl.reading.terms import unmet_advice
 from stantl.sources.record import SourceRecord
 
 
@@ -76,18 +76,11 @@ def _lacking_error(
             f"{problem} If that is new, pass new_terms={terms[:30]!r}. If it does not belong, take "
             f"it out with '- {terms[0]}'."
         )
-    labels = (
-        messages.labels(terms, sources[name].details) for name, terms in unmet.items() if terms
-    )
     used = dict.fromkeys(c for atom in atoms for c in syntax.columns_in(syntax.parse(atom.key)))
     close = nearest(lacking.names[0], (term for terms in unmet.values() for term in terms))
     problem += f" Its nearest names are {listing(close)}." * bool(close)
-    return InputError(
-        f"{problem} These of its labels met no term of the formula: {', '.join(labels)}. The data "
-        f"have {messages.columns(data, list(used))}. With source() in the formula, bands, "
-        f"thresholds and levels are built as the source has them. If a label is one of those "
-        f"columns, {messages.RENAME}. List a term that the source never had in new_terms=."
-    )
+    advice = unmet_advice([(sources[name], terms) for name, terms in unmet.items()], data, [*used])
+    return InputError(f"{problem} {advice} List a term that the source never had in new_terms=.")
 
 
 def _columns_of(term: str, design: Design) -> Array:

@@ -18,10 +18,10 @@ from typing import TypeAlias
 import numpy as np
 
 from stantl.checks import Array
+from stantl.classical.centring import Centring
 from stantl.formula import syntax
 from stantl.formula.design import Atom, Column, Design, canonical_form
 from stantl.formula.evaluate import CompleteCases
-from stantl.models.regression.centring import Centring
 from stantl.moments import triangle
 
 _MOST_VARIABLES, _MOST_CELLS = 8, 3000  # in one product; a larger one is left as it is

@@ -5,25 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stantl.align.admit import check_constants
-from stantl.align.ancillary import without_ancillary
-from stantl.align.centre import centre_of, centre_of_terms, report_absurd_risks
-from stantl.align.checks.columns import check_columns
-from stantl.align.gap_levels import filled, gap_levels
-from stantl.align.levels import source_levels
-from stantl.align.match import has_intercept
-from stantl.align.source_terms import all_meanings, empty_columns
-from stantl.align.terms.interpret import Understood, decoded
-from stantl.align.terms.scope import Scope
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.families import FAMILIES
-from stantl.formula import frames, syntax
 from stantl.formula.design import Design
-from stantl.formula.evaluate import CompleteCases, Functions
-from stantl.formula.variables import Variable
-from stantl.results.published import NO_INTERCEPT
-from stantl.sources.baseline import Baseline, why_no_risks
+from stantl.formula.evaluate import CompleteCases
+from stantl.reading.ancillary import without_ancillary
+from stantl.reading.centre import centre_of
+from stantl.reading.gap_levels import filled, gap_levels
+from stantl.reading.source_columns import on_columns
+from stantl.reading.source_formula import empty_columns
+from stantl.sources.baseline import Baseline, report_absurd_risks, why_no_risks
 from stantl.sources.record import SourceRecord
 
 
@@ -40,7 +32,7 @@ def predict(
     hazards = np.full((len(new), len(times or ())), np.nan)
     if len(new) and not empty_columns(source, new):
         strata = list(baseline.strata) if baseline and times is not None else []
-        design, coef, cases = _on_columns(source, new, link or family.outcome == "survival", strata)
+        design, coef, cases = on_columns(source, new, link or family.outcome == "survival", strata)
         if cases.count:
             x = design.matrix(cases)
             _report_aliased(design, x, coef)
@@ -54,14 +46,6 @@ def predict(
     hazards *= np.exp(np.minimum(eta, 300))[:, None]
     columns = {"time": np.tile(times, len(new)), "estimate": np.exp(-hazards).ravel()}
     return pd.DataFrame(columns, new.index.repeat(len(times)))
-
-
-def centre(source: SourceRecord, data: pd.DataFrame) -> float:
-    """A Cox source's centre as a number, where its predictors are columns of ``data``."""
-    if (direct := centre_of_terms(source)) is not None:
-        return direct
-    design, coef, _ = _on_columns(source, data, True, [])
-    return centre_of(source, design, np.nan_to_num(coef), data)
 
 
 def _hazards(baseline: Baseline, times: list[float], design: Design, cases: CompleteCases) -> Array:
@@ -91,64 +75,6 @@ def _check_request(source: SourceRecord, times: list[float] | None, link: bool) 
             "The source does not say what kind of model it is. Give it as as_source(..., "
             "family=...), or ask for the linear predictor with scale='link'."
         )
-
-
-def _on_columns(
-    source: SourceRecord, data: pd.DataFrame, relative: bool, strata: list[str]
-) -> tuple[Design, Array, CompleteCases]:
-    """The source's terms as columns of ``data``, their coefficients, and the complete rows.
-
-    A source without an intercept is refused, unless a ``relative`` score is enough.
-    """
-    details = source.details
-    if not details.labelled:
-        raise InputError("To predict, the source's terms must have names.")
-    scope = Scope.of_rows(data, details.constants)
-    try:
-        terms = decoded(source, all_meanings(source, scope, set()), scope.formula, scope)
-    except InputError as error:
-        advice = " A few rows may lack a level: a pandas Categorical can list all of a column's."
-        raise InputError(f"{error}{advice * (scope.has_few_rows and not details.exact)}") from None
-    check_columns(source, terms.readings, data)
-    summands = [
-        (str(name), weight * value, column)
-        for (name, value), reading in zip(source.coef.items(), terms.readings, strict=True)
-        for weight, column in (reading.summands if reading else [])
-        if weight and value != 0
-    ]
-    names, columns = [name for name, _, _ in summands], [column for _, _, column in summands]
-    keys = list(dict.fromkeys(atom.key for reading in terms.found for atom in reading.atoms))
-    offsets = details.offsets or []
-    if lacking := [name for name in syntax.columns_of(offsets) if name not in data.columns]:
-        raise InputError(
-            f"The source adds the offset {' + '.join(offsets)} to its linear predictor, so the "
-            f"data need the column {listing(lacking)}."
-        )
-    cases = CompleteCases(data, [*keys, *offsets, *strata], {}, details.constants)
-    for key in [*keys, *offsets] if cases.count else ():
-        cases.values(key)
-    check_constants(source, "the source", [*keys, *offsets], cases.learned)
-    levels = _levels(source, terms, cases) if cases.count else {}
-    if not (relative or details.is_whole or has_intercept(terms.readings, {**levels})):
-        raise InputError(f"{NO_INTERCEPT} Or ask for scale='link'.")
-    design = Design("", "", names, columns, offsets, levels, details.constants, Functions(), strata)
-    return design, np.array([value for _, value, _ in summands], float), cases
-
-
-def _levels(source: SourceRecord, terms: Understood, cases: CompleteCases) -> dict[str, list[str]]:
-    """The levels that the source had of each factor, or an error if the rows have another."""
-    found = {}
-    readings = (r for r in terms.found if r.weight)
-    for key in dict.fromkeys(atom.key for r in readings for atom in r.atoms if atom.level):
-        present = frames.levels_present(cases.factor(key))
-        known = source_levels(Variable(key, key), present, terms, source) or present
-        if unseen := [level for level in present if level not in known]:
-            raise InputError(
-                f"{key!r} has the level {listing(unseen)}, which the source never saw, so it "
-                f"cannot predict those rows. It has {listing(filter(None, known))}."
-            )
-        found[key] = known
-    return found
 
 
 def _report_aliased(design: Design, x: Array, coef: Array) -> None:

@@ -8,17 +8,17 @@ from scipy import linalg
 
 from stantl.align.match import Matched
 from stantl.align.recode import Recoder
-from stantl.align.terms.names import Reading
 from stantl.checks import Array
 from stantl.formula.design import Column, Design, canonical_form
-from stantl.models.regression.belief import Belief
 from stantl.moments import triangle
+from stantl.sources.belief import Belief
 from stantl.sources.record import SourceRecord
+from stantl.sources.terms import Term
 
 
 def dropped_products(
     source: SourceRecord,
-    readings: Sequence[Reading | None],
+    readings: Sequence[Term | None],
     missing: Collection[str],
     design: Design,
     recoder: Recoder,

@@ -6,28 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stantl.align.admit import (
-    Given,
-    admitted,
-    check_constants,
-    has_other_response,
-    shared_constants,
-)
-from stantl.align.checks import event
 from stantl.align.checks.against_rows import SourceCheck
 from stantl.align.checks.ambiguities import report_ambiguities
-from stantl.align.checks.columns import check_columns
 from stantl.align.checks.repeated_rows import report_reuse, report_runs
 from stantl.align.checks.survival import report_censoring_flag
-from stantl.align.levels import common_levels, source_levels
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
 from stantl.align.missing_terms import check_missing_terms
 from stantl.align.new_terms import check_new_terms
 from stantl.align.products import Products, find_products
 from stantl.align.recode import Recoder
 from stantl.align.standard_errors import correlated, dropped_products, without_columns
-from stantl.align.terms.interpret import Understood, understand
-from stantl.align.terms.meanings import Meanings
+from stantl.classical.information import MOST_COLUMNS, information_root, working_weights
 from stantl.errors import InputError
 from stantl.families import Family
 from stantl.families.dropped import complete_response
@@ -38,7 +27,17 @@ from stantl.formula.evaluate import CompleteCases
 from stantl.formula.stacked import report_stacked
 from stantl.formula.terms import Formula
 from stantl.imputation.cohort import imputable
-from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
+from stantl.reading import response_labels
+from stantl.reading.admit import (
+    Given,
+    admitted,
+    check_constants,
+    has_other_response,
+    shared_constants,
+)
+from stantl.reading.column_values import check_columns
+from stantl.reading.levels import common_levels, source_levels
+from stantl.reading.terms import ParsedLabels, SourceTerms, read_terms
 from stantl.rows import Rows
 from stantl.sources.record import SourceRecord
 
@@ -68,7 +67,7 @@ class _Interpreted:
     """A source whose term names have been read in the light of the target's data."""
 
     given: Given
-    terms: Understood
+    terms: SourceTerms
     levels: dict[str, list[str] | None]  # that it had of each of the formula's factors
 
     def match(self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool) -> Matched:
@@ -123,29 +122,29 @@ def align(
     new_terms: Sequence[str],
     missing_terms: Sequence[str] = (),
     standardize: bool = True,
-    meanings: Mapping[str, Meanings] | None = None,
+    parsed_labels: Mapping[str, ParsedLabels] | None = None,
 ) -> Target:
     """Build the target's design and match every source to it, or say what cannot be matched.
 
     Without ``standardize`` the model is the paper's: no product is centred, and a source's
-    standard errors alone are independent. ``meanings`` are those that ``source()`` found, beside
-    which any other term is new.
+    standard errors alone are independent. ``parsed_labels`` has each source's terms if the formula
+    has ``source()``, and any other term is then new.
     """
     if family.outcome == "binary":
-        formula = event.with_stated_event(formula, data, sources.values())
+        formula = response_labels.with_stated_event(formula, data, sources.values())
     given = admitted(sources, formula, data, family, missing_terms)
     records = {name: source.record for name, source in given.items()}
     cases = formula.cases(data, shared_constants(formula, records))
     y = complete_response(family, formula.response, cases, imputable(formula) if cases.gaps else ())
     family.check_fittable(formula.response, y)
-    interpreted = _interpreted(given, formula, cases, meanings or {})
+    interpreted = _interpreted(given, formula, cases, parsed_labels or {})
     design = _common_design(formula, cases, list(interpreted.values()))
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
     rows.check_fittable()
     matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
     check_missing_terms(records, matched, missing_terms)
     atoms = _atoms(*(source.terms for source in interpreted.values()))
-    check_new_terms(design, data, records, matched, new_terms, atoms, all_new=bool(meanings))
+    check_new_terms(design, data, records, matched, new_terms, atoms, all_new=bool(parsed_labels))
     target = Target(
         rows, matched, find_products(design, cases, rows.counts) if standardize else None
     )
@@ -153,7 +152,7 @@ def align(
     return target
 
 
-def _atoms(*sources: Understood) -> set[Atom]:
+def _atoms(*sources: SourceTerms) -> set[Atom]:
     return {atom for source in sources for reading in source.found for atom in reading.atoms}
 
 
@@ -161,11 +160,11 @@ def _interpreted(
     given: Mapping[str, Given],
     formula: Formula,
     cases: CompleteCases,
-    meanings: Mapping[str, Meanings],
+    parsed_labels: Mapping[str, ParsedLabels],
 ) -> dict[str, _Interpreted]:
     """What each source's terms mean, and which levels it had of each factor."""
     terms = {
-        name: understand(s.record, formula, cases, s.missing, meanings.get(name))
+        name: read_terms(s.record, formula, cases, s.missing, parsed_labels.get(name))
         for name, s in given.items()
     }
     for name, source in given.items():
@@ -223,7 +222,7 @@ def _report(
 
         def rematch(other: SourceRecord, source: _Interpreted = source) -> Matched:
             missing = source.given.missing
-            readings = understand(other, formula, cases, missing, source.terms.meanings).readings
+            readings = read_terms(other, formula, cases, missing, source.terms.parsed).readings
             return match_source(other, readings, source.levels, rows.design, recoder, missing)
 
         if not (

@@ -1,29 +1,22 @@
 """as_source: one door for every form of source."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stantl import checks
-from stantl.align.checks.fitted_object import checked_source
 from stantl.api.fit import Fit, result_of
 from stantl.api.load import load
 from stantl.api.source import Source, record_of, source_of
 from stantl.errors import InputError, note_warnings, warn
-from stantl.families import FAMILIES, suits
-from stantl.formula.frames import as_frame
-from stantl.sources import events, fitted, from_table, restate
-from stantl.sources.details import COULD_BE_RATIOS
-from stantl.sources.record import TAKEN_AS_EXACT, SourceRecord, checked_record, reference_levels
-from stantl.sources.renaming import renamed
-from stantl.sources.tables.formats import Table
-from stantl.sources.tables.formats.equation import is_equation
-from stantl.sources.tables.reader import Request
+from stantl.families import FAMILIES
+from stantl.reading import events
+from stantl.reading.any_source import Request, completed, located, read
+from stantl.reading.renaming import renamed
+from stantl.sources import restate
+from stantl.sources.record import TAKEN_AS_EXACT, SourceRecord
 from stantl.storage.document import is_saved
 
 
@@ -93,24 +86,15 @@ def as_source(
     checks.one_of(family, (None, *FAMILIES), "family")
     if not isinstance(exponentiated, bool | np.bool_ | None):
         raise InputError(f"exponentiated must be True, False or None, not {exponentiated!r}.")
-    obj = _located(obj)
+    obj = located(obj)
     if isinstance(obj, Path) and is_saved(obj):
         obj = load(obj)
+    scale = None if exponentiated is None else bool(exponentiated)
+    request = Request(model, scale, decimal, family, se is None and cov is None, survival is None)
     with note_warnings() as noted:
-        if (table := _as_table(obj)) is not None:
-            scale = None if exponentiated is None else bool(exponentiated)
-            needs_se = se is None and cov is None
-            request = Request(model, scale, decimal, family, needs_se, survival is None)
-            base = from_table.from_table(table, request)
-        elif model is not None:
-            raise InputError(f"model= picks from a table, but this is a {type(obj).__name__}.")
-        else:
-            base = _convert(obj, exponentiated)
-        if family and not suits(base.family, family):
-            raise InputError(f"family={family!r}, but this source is {base.family!r}.")
-        cov = from_table.covariance_of(_located(cov), decimal, base)
+        source = read(_record_or_itself(obj), type(obj).__name__, request)
         facts = {"sigma": sigma, "n": n, "family": family, "response": response}
-        source = _completed(base, cov, se, baseline, facts)
+        source = completed(source, cov, se, baseline, facts, decimal)
         source = restate.with_contrasts(renamed(source, rename), contrasts)
         source = restate.with_baseline(events.with_event(source, event), survival, centre)
     if noted:
@@ -121,75 +105,10 @@ def as_source(
     return obj if isinstance(obj, Source) and record_of(obj) is source else source_of(source)
 
 
-def _located(obj: Any) -> Any:
-    """Text of one line is a path, or else an equation; of several, a pasted table."""
-    if isinstance(obj, str) and is_equation(obj) and not os.path.exists(obj):
-        return obj
-    if isinstance(obj, os.PathLike) or (isinstance(obj, str) and not {"\n", "\r"} & set(obj)):
-        try:
-            return Path(str(os.fspath(obj)).replace("\0", "\\0")).expanduser()
-        except RuntimeError:  # "~name", where nobody has that name
-            return Path(obj)
-    return obj
-
-
-def _is_vector(obj: Any) -> bool:
-    return hasattr(obj, "shape") and len(obj.shape) == 1
-
-
-def _as_table(obj: Any) -> Table | None:
-    if isinstance(obj, Path | str | pd.DataFrame):
-        return obj
-    if hasattr(obj, "as_text") and fitted.library_of(obj):  # what summary() returns
-        return str(obj.as_text())
-    return as_frame(obj) if hasattr(obj, "to_pandas") and not _is_vector(obj) else None
-
-
-def _convert(obj: Any, exponentiated: bool | None) -> SourceRecord:
-    if isinstance(obj, Source | Fit) or fitted.library_of(obj):
-        if exponentiated:
-            raise InputError(f"exponentiated=True, but a {type(obj).__name__} holds coefficients.")
-        if isinstance(obj, Source | Fit):
-            return record_of(obj) if isinstance(obj, Source) else result_of(obj).as_source()
-        return checked_source(obj)
-    if not (_is_vector(obj) or isinstance(obj, Mapping | list | tuple | np.ndarray)):
-        raise InputError(
-            f"A {type(obj).__name__} cannot be a source. Give a Source, a Fit, a fitted model of "
-            "statsmodels, scikit-learn, scikit-survival or lifelines, a coefficient table, a path, "
-            "or a Series, dict or array."
-        )
-    source = checked_record(obj)
-    if exponentiated:
-        return restate.logarithms(source)
-    if exponentiated is None and source.coef.min() > 0:
-        source.details.doubts = [COULD_BE_RATIOS]
-    return source
-
-
-def _completed(
-    base: SourceRecord, cov: Any, se: Any, baseline: Mapping[str, Any] | None, facts: dict[str, Any]
-) -> SourceRecord:
-    """``base`` with what the caller adds to it."""
-    if all(value is None for value in (cov, se, baseline, *facts.values())):
-        return base
-    details = replace(
-        base.details, stated_references=base.details.stated_references | reference_levels(baseline)
-    )
-    if se is None and cov is None:
-        cov, se = base.cov, base.se
-    else:
-        if base.cov is not None:
-            details.robust, details.model_cov = False, None
-        if details.notes:
-            kept = [note for note in details.notes if not note.startswith("Standard errors")]
-            details.notes = [*kept, f"Standard errors: from {'se' if cov is None else 'cov'}=."]
-        if se is None and base.cov is None:
-            se = base.se  # a table's standard errors are a check on its covariance
-    known = {name: getattr(base, name) if v is None else v for name, v in facts.items()}
-    source = checked_record(base.coef, cov, se=se, **known)
-    details.labelled |= source.details.labelled and base.coef.index.dtype.kind == "i"
-    source.details = details
-    return source
+def _record_or_itself(obj: object) -> object:
+    if isinstance(obj, Fit):
+        return result_of(obj).as_source()
+    return record_of(obj) if isinstance(obj, Source) else obj
 
 
 def as_sources(source: Any) -> dict[str, SourceRecord]:

@@ -12,12 +12,11 @@ import pandas as pd
 from stantl import checks
 from stantl.api import validating
 from stantl.api.as_source import as_sources
-from stantl.api.plan import Plan
-from stantl.api.source import source_of
 from stantl.errors import InputError, note_warnings
 from stantl.families import FAMILIES
 from stantl.formula.terms import parse_formula
 from stantl.imputation.cohort import as_frames
+from stantl.pipeline import Plan
 from stantl.report import page
 from stantl.results.published import Evaluated
 from stantl.results.summaries import matches
@@ -127,11 +126,10 @@ def evaluate(
             raise InputError(f"evaluate takes one source, not {len(sources)}. Call it for each.")
         (record,) = sources.values()
         family = _family(formula, frame, record) if family is None else family
-        named = {name: source_of(record) for name in sources}
         plan = Plan(
             formula,
             frame,
-            named,
+            sources,
             family=family,
             standardize=False,
             new_terms=new_terms,

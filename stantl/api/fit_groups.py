@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from stantl import checks
-from stantl.api.plan import Plan
+from stantl.api.as_source import as_sources
+from stantl.api.fit import Fit
 from stantl.engines.base import Options
 from stantl.errors import InputError, StantlError, collect_warnings, listing, warn
 from stantl.families import get_family
 from stantl.formula import frames, syntax
 from stantl.formula.evaluate import CompleteCases
 from stantl.parallel import run_all
+from stantl.pipeline import Plan
 
 _COLUMNS = [
     "term",
@@ -114,7 +116,7 @@ def fit_groups(
     level = checks.positive(level, "level", below=1)
     sampler = {name: options.pop(name, default) for name, default in _SAMPLER.items()}
     settings = Options.checked(**sampler, seed=seed, progress=False)
-    plan = Plan(formula, frame, source, **options, not_in_dot=tuple(map(str, keys)))
+    plan = Plan(formula, frame, as_sources(source), **options, not_in_dot=tuple(map(str, keys)))
 
     if get_family(plan.family).call:  # a group may be too small to show how events are coded
         whole = CompleteCases(frame, [plan.formula.response], plan.formula.functions, {})
@@ -170,6 +172,6 @@ def _seed(seed: int, key: tuple[Any, ...]) -> int:
 
 def _fit_one(plan: Plan, rows: pd.DataFrame, options: Options, level: float) -> pd.DataFrame:
     with collect_warnings() as messages:
-        result = plan.fit([rows], options, time.perf_counter())
+        result = Fit(plan.fit([rows], options, time.perf_counter()))
     table = result.summary(level).assign(n=result.glance()["n"][0])
     return table.assign(warning=pd.Series(" ".join(messages) or np.nan, table.index, object))

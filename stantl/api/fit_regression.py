@@ -4,10 +4,11 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from stantl.api.as_source import as_sources
 from stantl.api.fit import Fit
-from stantl.api.plan import Plan
 from stantl.engines.base import Options
 from stantl.imputation.cohort import as_frames
+from stantl.pipeline import Plan
 from stantl.priors import PriorLike
 
 
@@ -92,4 +93,5 @@ def fit(
     options = Options.checked(engine, chains, draws, warmup, adapt_delta, seed, progress)
     tables = as_frames(data, impute)
     settings = prior, family, sigma, standardize, new_terms, missing_terms, intercept_sd, impute
-    return Plan(formula, tables[0], source, *settings).fit(tables, options, started)
+    plan = Plan(formula, tables[0], as_sources(source), *settings)
+    return Fit(plan.fit(tables, options, started))

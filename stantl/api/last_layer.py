@@ -81,7 +81,7 @@ def last_layer_source(
     coef = pd.Series(np.append(intercept, w), [INTERCEPT, *names])
     source = checked_record(coef, full, sigma=sigma, n=len(train), family=family)
     source.details.scale = np.full(len(coef), scale)
-    source.details.doubts = [IS_LAYER]
+    source.details.caveats = [IS_LAYER]
     return source_of(source)
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import special
 
 from stantl import checks
-from stantl.align import sheet, source_prediction
+from stantl.align import source_prediction
 from stantl.families import check_ratios
 from stantl.formula.frames import as_frame
+from stantl.reading.sheet import draft
 from stantl.results import display
 from stantl.sources import equation_text
 from stantl.sources.record import SourceRecord, checked_record
@@ -172,7 +173,7 @@ class Source:
         asked = None if times is None else checks.times(times)
         return source_prediction.predict(self._record, as_frame(new, "new"), asked, scale == "link")
 
-    def sheet(
+    def draft(
         self, data: object = None, *, path: str | os.PathLike[str] | None = None
     ) -> pd.DataFrame:
         """The model as it was understood, for you to check against the paper and to mend.
@@ -202,7 +203,7 @@ class Source:
         1    term  age / 10    0.4
         2    term              0.2
         """
-        table = sheet.sheet(self._record, None if data is None else as_frame(data))
+        table = draft.sheet(self._record, None if data is None else as_frame(data))
         if path is not None:
             sheet_file.write(table, path)
         return table

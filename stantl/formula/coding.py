@@ -9,6 +9,7 @@ import pandas as pd
 
 from stantl.checks import MAX_TERMS, within_limit
 from stantl.errors import InputError
+from stantl.formula import library
 from stantl.formula.terms import Term
 from stantl.formula.variables import Variable
 
@@ -108,8 +109,6 @@ def _by_formulaic(
     terms: Sequence[Term], factors: Set[Variable]
 ) -> dict[frozenset[Variable], list[Block]]:
     """formulaic decides, on a stand-in table of only the terms that bear on a factor."""
-    import formulaic
-
     involved = {variable for term in terms if factors & set(term) for variable in term}
     code = {variable: f"v{index}" for index, variable in enumerate(involved)}
     variable_of = {name: variable for variable, name in code.items()}
@@ -117,14 +116,9 @@ def _by_formulaic(
     table = pd.DataFrame(
         {c: pd.Categorical(["a", "b"]) if v in factors else [0.0, 1.0] for v, c in code.items()}
     )
-    spec = formulaic.model_matrix(
-        formulaic.Formula.from_spec([*relevant]), table, context={}
-    ).model_spec
-    assert isinstance(spec, formulaic.ModelSpec)
     return {
-        frozenset(variable_of[f.expr] for f in entry.term.factors if f.expr != "1"): [
-            [(variable_of[f.factor.expr], f.reduced) for f in scoped.factors]
-            for scoped in entry.scoped_terms
+        frozenset(map(variable_of.__getitem__, term)): [
+            [(variable_of[name], reduced) for name, reduced in block] for block in blocks
         ]
-        for entry in spec.structure or ()
+        for term, blocks in library.codings(relevant, table).items()
     }

@@ -1,6 +1,5 @@
 """The functions that a formula may call without the caller supplying them."""
 
-import importlib
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from stantl.checks import MAX_TERMS, Array, within_limit
 from stantl.errors import InputError
-from stantl.formula import splines
+from stantl.formula import library, splines
 
 
 def _log(x: Array, base: float | None) -> Array:
@@ -124,7 +123,6 @@ def learns_from_data(name: str, arguments: dict[str, Any]) -> bool:
 
 def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[str, Any]) -> Array:
     """Apply a transform with the constants in ``state``; an empty one is filled from ``x``."""
-    library = importlib.import_module("formulaic.transforms")
     arguments = STATEFUL[name] | arguments
     for size in {"df", "degree"} & arguments.keys():
         if np.ndim(arguments[size]):
@@ -146,7 +144,7 @@ def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[s
     if name == "bs":
         arguments |= {"df": None, "extrapolation": "extend"}  # as R does
     own: dict[str, Callable[..., Any]] = {"ns": splines.natural, RCS: splines.restricted_cubic}
-    function = own.get(name) or library.TRANSFORMS[name.replace("standardize", "scale")]
+    function = own.get(name) or library.transform(name.replace("standardize", "scale"))
     # formulaic keys a polynomial's constants by degree; JSON keeps them as lists.
     working = {k: dict(enumerate(v)) if name == "poly" else v for k, v in state.items()}
     if isinstance(working.get("constraints"), list):

@@ -12,11 +12,7 @@ from stantl.results.base import Match
 from stantl.rows import Rows
 from stantl.sources.baseline import HOW_TO_GIVE, Baseline, why_no_risks
 from stantl.sources.record import SourceRecord
-
-NO_INTERCEPT = (
-    "The source has no intercept, so it can rank rows but not predict them. Add the published "
-    "intercept as a row of its table."
-)
+from stantl.sources.terms import NO_INTERCEPT
 
 
 def unused_terms(pairs: list[Match]) -> list[str | None]:

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import linalg, special
 
 from stantl.checks import Array
+from stantl.classical.information import MOST_COLUMNS, information_root, working_weights
 from stantl.errors import StantlError, collect_warnings, listing, warn
 from stantl.families.base import Family, Parameters, scattered_shares
 from stantl.families.cox import FAMILY as COX
 from stantl.formula.design import canonical_form
 from stantl.formula.overlap import Fingerprints
 from stantl.imputation.imputer import Imputer
-from stantl.models.regression.information import MOST_COLUMNS, information_root, working_weights
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
 from stantl.moments import triangle
 from stantl.results.base import Match, Predictive, Result, blocks

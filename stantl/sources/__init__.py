@@ -1,1 +1,1 @@
-"""The first stage: what a source study left, in any of the forms that users hold it."""
+"""What a source study left, as plain records, and the fit that makes one from its rows."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stantl import checks
 from stantl.checks import Array
-from stantl.errors import InputError, listing
+from stantl.errors import InputError, listing, warn
 from stantl.families import coarse_times
 from stantl.families.survival import entry_of, stratum_of
 from stantl.formula.design import Design
@@ -195,3 +195,15 @@ def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -
     times = times[np.searchsorted(times, max(entry_of(y).min(), 0), side="right") - 1 :]
     values = np.minimum.accumulate(np.clip(surviving(times * (1 + 1e-9)), 1e-300, 1))
     return Baseline(tuple(times.tolist()), tuple(values.tolist()), float(centre), curve=True)
+
+
+def report_absurd_risks(baseline: Baseline, centred: Array) -> None:
+    """Warn if the centred linear predictors leave the typical row no chance, or no risk."""
+    first = baseline.parts()[0]
+    hazard, typical = first.hazard_at(first.times[-1]), float(np.nanmedian(centred))
+    if hazard > 0 and abs(typical) > 3 and not -12 < np.log(hazard) + typical < 2:
+        warn(
+            f"The source predicts an event for {'all' if typical > 0 else 'none'} of the typical "
+            f"rows: their hazard is exp({typical:.3g}) times the baseline's. Check the centre= "
+            "that goes with its baseline survival, and the predictors' units."
+        )

@@ -1,6 +1,5 @@
 """What some sources know of their design, beyond names and numbers."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,11 +33,6 @@ OTHER_RATIOS = {
         "model takes a competing event for censoring, so it finds too high an observed risk.",
     ),
 }
-# The row that an accelerated-failure-time model has beside its coefficients.
-TIME_SCALE = re.compile(
-    r"(?i)log\(scale\)|scale|(weibull )?shape|/?ln_?(p|sig(ma)?|gam(ma)?)"
-    r"|(rho|sigma|beta)_ ?intercept"  # lifelines'
-)
 
 
 @dataclass(frozen=True)
@@ -78,7 +72,7 @@ class Details:
     baseline: Baseline | None = None  # of a Cox model
     group_sd: float | None = None  # of a random intercept, which its predictions take as 0
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
     # For a source that is a Fit, by which to know its rows again. This is never saved.
     fitted_to: tuple[Design, Fingerprints] | None = None
     warnings: list[str] = field(default_factory=list)  # given as it was made, for a report
@@ -90,8 +84,8 @@ class Details:
 
     def report_other_ratios(self, outcome: str) -> None:
         """Warn if its ratios are not those of a family with that kind of outcome."""
-        for doubt, (mistaken, message) in OTHER_RATIOS.items():
-            if doubt in self.doubts and outcome == mistaken:
+        for caveat, (mistaken, message) in OTHER_RATIOS.items():
+            if caveat in self.caveats and outcome == mistaken:
                 warn(message)
 
     def shown(self, name: str) -> str:

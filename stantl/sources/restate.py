@@ -37,7 +37,7 @@ def with_contrasts(source: SourceRecord, contrasts: str | Mapping[str, str] | No
         other.details.contrasts = {EVERY_FACTOR: contrasts}
     for coding in other.details.contrasts.values():
         checks.one_of(coding, CONTRASTS, "contrasts")
-    other.details.doubts = [d for d in source.details.doubts if d != COULD_BE_EFFECTS]
+    other.details.caveats = [d for d in source.details.caveats if d != COULD_BE_EFFECTS]
     return other
 
 

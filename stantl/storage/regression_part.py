@@ -9,12 +9,11 @@ import pandas as pd
 
 from stantl import checks
 from stantl.checks import Array
+from stantl.classical.centring import Basis, Centring
 from stantl.engines.base import Options
 from stantl.families import get_family
 from stantl.formula.design import INTERCEPT, Atom, Design
 from stantl.formula.evaluate import Functions
-from stantl.models.regression.belief import Belief
-from stantl.models.regression.centring import Basis, Centring
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Specification
 from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
@@ -24,6 +23,7 @@ from stantl.results.published import Account, Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.sampling.regression import Recipe
+from stantl.sources.belief import Belief
 from stantl.storage import document, former_meanings
 from stantl.storage.arrays import decode
 from stantl.storage.document import fields, labels

@@ -46,7 +46,8 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     names = map(str, source.coef.index)
     if details.exact or former_meanings.would_be_misread(names, details.constants):
         version = 6
-    remarks = document.fields(details, ("notes", "doubts", "printed", "warnings", "exact", "blank"))
+    remarks = {"notes": details.notes, "doubts": details.caveats}
+    remarks |= document.fields(details, ("printed", "warnings", "exact", "blank"))
     fields = {
         "format": FORMAT,
         "version": version,
@@ -164,7 +165,7 @@ def read(content: dict[str, Any]) -> SourceRecord:
         unknown=unknown,
         notes=document.texts(content.get("notes", [])),
         printed={term: str(label) for term, label in content.get("printed", {}).items()},
-        doubts=document.texts(content.get("doubts", [])),
+        caveats=document.texts(content.get("doubts", [])),
         warnings=document.texts(content.get("warnings", [])),
     )
     if content["version"] > 1:

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
+from stantl.classical.calibration import calibrate
 from stantl.families import FAMILIES, Family
 from stantl.families.partial_likelihood import RiskSets
 from stantl.families.survival import as_recorded
 from stantl.formula.splines import restricted_cubic
-from stantl.validation.calibration import calibrate
 from stantl.validation.scores import Measure
 
 _DRAWS, _POINTS = 2000, 200

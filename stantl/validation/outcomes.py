@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
+from stantl.classical.calibration import calibrate
 from stantl.families import FAMILIES
 from stantl.families.base import Parameters, central_tails
 from stantl.results.predict import of_completions
@@ -15,7 +16,6 @@ from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.validation import risks, scores
-from stantl.validation.calibration import calibrate
 from stantl.validation.concordance import Ranking, auc
 from stantl.validation.curve import Curve, logistic_curve
 from stantl.validation.predictions import Predictions, Times

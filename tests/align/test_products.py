@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from scipy import special
 
 import stantl
-from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.models.regression.setup import set_up
 from tests.cohorts import cohort
-from tests.helpers import aligned, formula_for, quick, quietly
+from tests.helpers import aligned, formula_for, plan_for, quick, quietly
 
 RIGHTS = [
     "age * male + marker",
@@ -31,7 +30,7 @@ def shifted(data):
 
 
 def prior_columns(formula, data, source, family="gaussian"):
-    plan = Plan(formula, data, source, family=family)
+    plan = plan_for(formula, data, source, family=family)
     target = quietly(plan.target, data)
     setup = set_up(target.rows, plan.specification(target), regularised=True)
     return setup.rows.centred().predictors * setup.rescale, setup
@@ -139,7 +138,7 @@ def test_standard_errors_take_their_correlations_from_the_target(family):
 
 def test_without_standardising_they_stay_independent():
     data, source = cohort(40, "gaussian", 0), stantl.Source({"age": 0.03, "grade": 0.3}, se=0.05)
-    plan = Plan("y ~ age + grade", data, source, standardize=False)
+    plan = plan_for("y ~ age + grade", data, source, standardize=False)
     root = quietly(plan.target, data).sources["source"].belief.root[1:]
     np.testing.assert_allclose(root @ root.T, np.eye(2) * 0.05**2)
 

@@ -10,13 +10,12 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import stantl
-from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
 from tests.cohorts import cohort
-from tests.helpers import formula_for, quietly
+from tests.helpers import formula_for, plan_for, quietly
 
 TERMS = ["age", "male", "grade", "marker"]
 FORMS = ["whole", "table", "none"]
@@ -88,7 +87,7 @@ def before_sampling(study, form):
     """What decides the posterior of the slopes, on scaled columns, by term."""
     data, family = study.frames[1], FAMILIES[study.family]
     source = study.source(form)
-    plan = Plan(study.formula, data, source, family=study.family)
+    plan = plan_for(study.formula, data, source, family=study.family)
     target = quietly(plan.target, data)
     spec = plan.specification(target)
     model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec, regularised=True))

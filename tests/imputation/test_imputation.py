@@ -10,11 +10,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import stantl
-from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.validation.pooling import pooled
 from tests.cohorts import COEF, cohort, grouped, registry, with_gaps
-from tests.helpers import assert_near_truth, formula_for, mixed_rows, python, quick, quietly
+from tests.helpers import (
+    assert_near_truth,
+    formula_for,
+    mixed_rows,
+    plan_for,
+    python,
+    quick,
+    quietly,
+)
 
 TERMS = " + ".join(COEF.index)
 FAST = {"chains": 2, "draws": 200, "warmup": 150, "seed": 1, "engine": "embedded"}
@@ -22,7 +29,7 @@ MIXED = "y ~ log(x) + ns(z, df=2) + g + b"
 
 
 def completed(formula, data, count=3, family="gaussian", seed=0):
-    plan = Plan(formula, data, None, family=family, impute=count)
+    plan = plan_for(formula, data, None, family=family, impute=count)
     return quietly(plan.completed, [data], seed, for_fitting=True)[1]
 
 
@@ -184,7 +191,7 @@ def test_the_last_bit_of_a_predictor_changes_no_imputed_value(family, share):
     formula = formula_for(family, "age + male + grade + log(marker) + site")
 
     def imputations(table):
-        plan = Plan(formula, table, None, family=family, impute=2)
+        plan = plan_for(formula, table, None, family=family, impute=2)
         _, for_fitting, imputer = plan.completed([table], 0, for_fitting=True)
         return pd.concat([*for_fitting, *imputer.completions(table, 0)])
 
@@ -205,7 +212,9 @@ def test_what_a_group_shares_is_taken_from_its_other_rows():
 
 def test_only_predictors_are_imputed():
     data = with_gaps(registry(100, 0), 0, 0.1, columns=["age", "site", "time"])
-    plan = Plan("Surv(entry, time, event) ~ age + strata(site)", data, None, family="cox", impute=2)
+    plan = plan_for(
+        "Surv(entry, time, event) ~ age + strata(site)", data, None, family="cox", impute=2
+    )
     with pytest.warns(stantl.StantlWarning, match=r"Dropped .* in 'time', 'site'\.$"):
         tables = plan.completed([data], 0, for_fitting=True)[1]
     assert tables[0].index.equals(data.dropna(subset=["site", "time"]).index)
@@ -284,7 +293,7 @@ def test_a_limit_is_checked_before_any_imputing(gappy, monkeypatch):
 def test_what_was_recorded_at_one_visit_is_copied_with_a_warning():
     data = grouped(30, 4, "gaussian", 0)
     gappy = data.assign(age=data["age"].mask(data["patient"].duplicated()))
-    plan = Plan(f"y ~ {TERMS} + (1 | patient)", gappy, None, impute=2)
+    plan = plan_for(f"y ~ {TERMS} + (1 | patient)", gappy, None, impute=2)
     with pytest.warns(
         stantl.StantlWarning, match="one value of 'age', which is taken as a constant"
     ):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import stantl
-from stantl.api.plan import Plan
 from stantl.families import FAMILIES
 from stantl.models.means.model import Means
 from stantl.models.regression.latent import Latent
@@ -14,7 +13,7 @@ from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
 from stantl.priors import resolve_prior
 from tests.cohorts import cohort
-from tests.helpers import DATA, assert_same_posterior, formula_for, quietly, rows
+from tests.helpers import DATA, assert_same_posterior, formula_for, plan_for, quietly, rows
 
 RELEASED = DATA / "released"
 PRIORS = [stantl.Horseshoe(), stantl.Horseshoe(slab=None), stantl.Horseshoe(tau=0.3, slope=False)]
@@ -40,7 +39,7 @@ def test_the_regression_horseshoe_has_the_released_density(family, settings, rar
     data = rows(90, np.full(70 if family == "gaussian" else 3, 0.1), 0, family=family)
     data = data.assign(x0=data.index < 2) if rare else data
     source = stantl.Source(dict.fromkeys(data.filter(regex="^x"), 0.1), se=0.05)
-    plan = Plan(formula_for(family), data, source, settings, family)
+    plan = plan_for(formula_for(family), data, source, settings, family)
     target = quietly(plan.target, data)
     model = (Linear if family == "gaussian" else Latent)(
         set_up(target.rows, plan.specification(target))

@@ -8,10 +8,10 @@ from stantl.align.checks.contradiction import contradiction
 from stantl.align.checks.units import unit_factors
 from stantl.align.match import Matched
 from stantl.checks import Array
+from stantl.classical.calibration import Calibration, calibrate
 from stantl.errors import listing, warn
 from stantl.rows import Rows
 from stantl.sources.details import Details
-from stantl.validation.calibration import Calibration, calibrate
 
 # The gain in log-likelihood by which another reading of the source must beat ours.
 _REVERSED, _RIVAL = 2.5, 3.0

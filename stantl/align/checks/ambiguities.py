@@ -6,12 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from stantl.align.checks.against_rows import SourceCheck
-from stantl.align.match import Matched, implied_moments
-from stantl.align.terms.interpret import Understood
+from stantl.align.match import Matched
 from stantl.errors import InputError, collect_warnings, listing, warn
+from stantl.reading.terms import SourceTerms
 from stantl.sources import details as known
 from stantl.sources import restate
 from stantl.sources.record import SourceRecord
+from stantl.sources.terms import implied_moments
 
 _MOST_FACTORS = 5
 
@@ -19,7 +20,7 @@ _MOST_FACTORS = 5
 def report_ambiguities(
     source: SourceRecord,
     label: str,
-    understood: Understood,
+    understood: SourceTerms,
     matched: Matched,
     check: SourceCheck,
     rematch: Callable[[SourceRecord], Matched],
@@ -31,16 +32,18 @@ def report_ambiguities(
             return check.prefers(matched.belief.mean, rematch(restated()).belief.mean)
         return False
 
-    doubts, messages = source.details.doubts, []
-    open_scale = known.COULD_BE_RATIOS in doubts and not check.rows.family.has_sigma
+    caveats, messages = source.details.caveats, []
+    open_scale = known.COULD_BE_RATIOS in caveats and not check.rows.family.has_sigma
     if open_scale and (
-        known.LOOKS_LIKE_RATIOS in doubts or preferred(lambda: restate.logarithms(source))
+        known.LOOKS_LIKE_RATIOS in caveats or preferred(lambda: restate.logarithms(source))
     ):
         messages.append(
             f"The estimates of {label} were taken as coefficients, but they look like ratios. "
             "Say which: as_source(..., exponentiated=True) or exponentiated=False."
         )
-    if known.COULD_BE_EFFECTS in doubts and any(a.level for r in understood.found for a in r.atoms):
+    if known.COULD_BE_EFFECTS in caveats and any(
+        a.level for r in understood.found for a in r.atoms
+    ):
         messages.append(
             f"The levels of {label} were taken as set against a baseline, but it looks like SAS "
             "output, where PROC LOGISTIC uses effect coding unless param=ref is given. Say which: "
@@ -69,7 +72,7 @@ def report_ambiguities(
     return bool(messages)
 
 
-def _not_indicators(source: SourceRecord, understood: Understood, key: str) -> bool:
+def _not_indicators(source: SourceRecord, understood: SourceTerms, key: str) -> bool:
     """Whether the source's covariance shows that a factor's columns were contrasts.
 
     A 0/1 column with mean m has variance m(1 − m), and a contrast has far more.

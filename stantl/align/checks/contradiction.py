@@ -10,10 +10,10 @@ import numpy as np
 
 from stantl.align.match import Matched
 from stantl.checks import Array
+from stantl.classical.calibration import Calibration, calibrate
 from stantl.families import FAMILIES
 from stantl.rows import Rows
 from stantl.sources.details import IS_LAYER, Details
-from stantl.validation.calibration import Calibration, calibrate
 
 # Ratios of the source's loss to that with no predictors, and to that with one sign turned.
 _OVER_NONE, _OVER_TURNED = 1.5, 1.1
@@ -36,7 +36,7 @@ def contradiction(
     rows: Rows, matched: Matched, details: Details, has_level: bool
 ) -> Contradiction | None:
     """``has_level`` says that the source's intercept should hold for these rows as it is."""
-    if not details.labelled or IS_LAYER in details.doubts:
+    if not details.labelled or IS_LAYER in details.caveats:
         return None
     coef, linear = matched.belief.mean, rows.family.has_sigma
     eta = rows.x @ coef

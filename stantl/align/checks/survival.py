@@ -1,19 +1,16 @@
-"""The checks of a Cox fit: a censoring flag as its event, or a source of time ratios."""
+"""Whether a Cox fit's event is really a censoring flag."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from stantl.checks import Array
-from stantl.errors import InputError, warn
+from stantl.classical.calibration import calibrate
+from stantl.errors import warn
 from stantl.families.episodes import is_split
 from stantl.families.survival import entry_of
-from stantl.formula.design import is_intercept
 from stantl.rows import Rows
-from stantl.sources.details import HAS_TIME_SCALE, TIME_SCALE
-from stantl.sources.record import SourceRecord
-from stantl.validation.calibration import calibrate
 
 _NAME = re.compile(r"(?i), (event=)?`?\w*(cnsr|censored|censoring)\w*`?\)$")
 _FEWEST = 10
@@ -61,20 +58,3 @@ def _heaped_at_end(y: Array) -> bool:
     _, counts = np.unique(y[y[:, 1] > 0, 0], return_counts=True)
     last = y[y[:, 0] == y[:, 0].max(), 1]
     return bool(last.all() and len(last) >= max(_FEWEST, 5 * int(counts[:-1].max(initial=0))))
-
-
-def check_hazard_ratios(source: SourceRecord, label: str, columns: Collection[str]) -> None:
-    """Refuse an accelerated-failure-time model as the source of a Cox fit, or warn of its signs."""
-    if source.family is not None:
-        return
-    names = [name for name in map(str, source.coef.index) if name not in columns]
-    cause = (
-        "an accelerated-failure-time model. Its coefficients are then log time ratios, with the "
-        "opposite sign and another size than log hazard ratios. For a Weibull model, those are "
-        "-coefficient / scale. If it does hold log hazard ratios, say so with "
-        "as_source(..., family='cox')."
-    )
-    if HAS_TIME_SCALE in source.details.doubts or any(map(TIME_SCALE.fullmatch, names)):
-        raise InputError(f"With its row for a scale or shape, {label} seems to be {cause}")
-    if any(map(is_intercept, names)):
-        warn(f"A Cox model has no intercept, but {label} has one, so it may be {cause}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from stantl.align.match import Matched
 from stantl.checks import Array
-from stantl.models.regression.effective_rows import effective_count
+from stantl.classical.effective_rows import effective_count
 
 _SPREAD = 5.0  # a ratio of sds that populations seldom show
 _PRECISION = 8.0  # the same, when it is judged from standard errors

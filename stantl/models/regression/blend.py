@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression.belief import Belief
 from stantl.moments import triangle
+from stantl.sources.belief import Belief
 
 
 class Blend:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from stantl.checks import Array
-from stantl.models.regression.centring import Basis, Centring
+from stantl.classical.centring import Basis, Centring
 from stantl.models.regression.reduction import compress
 from stantl.models.regression.setup import Setup
 from stantl.moments import triangle

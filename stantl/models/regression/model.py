@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
+from stantl.classical import effective_rows
 from stantl.models.prior_scales import Scales
-from stantl.models.regression import effective_rows, other_terms
+from stantl.models.regression import other_terms
 from stantl.models.regression.pilot import source_error
 from stantl.models.regression.setup import Setup
 

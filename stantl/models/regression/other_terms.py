@@ -11,10 +11,10 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
-from stantl.models.regression.belief import Belief
 from stantl.models.regression.omitted_terms import Absorption, absorption
 from stantl.models.regression.pilot import Pilot
 from stantl.rows import Rows
+from stantl.sources.belief import Belief
 
 # The sd of a correction for attenuation, as a share of that correction.
 _DOUBT = 0.5

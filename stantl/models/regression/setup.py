@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression import effective_rows, other_terms
-from stantl.models.regression.belief import Belief, canonical
+from stantl.classical import effective_rows
+from stantl.classical.centring import Basis
+from stantl.models.regression import other_terms
 from stantl.models.regression.blend import Blend
-from stantl.models.regression.centring import Basis
 from stantl.models.regression.other_terms import NewTerms
 from stantl.models.regression.pilot import Pilot, fit_pilot
 from stantl.models.regression.reduction import Reduced, reduce, reduce_with_intercept
 from stantl.rows import Rows
+from stantl.sources.belief import Belief, canonical
 
 # The prior sd of what no source knows, per scaled column, in sds of y (rstanarm's default).
 WIDE = 2.5

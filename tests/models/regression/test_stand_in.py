@@ -8,7 +8,6 @@ from scipy import special
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.api.plan import Plan
 from stantl.families import FAMILIES, hazard
 from stantl.models.regression import resampling
 from stantl.models.regression.latent import Latent
@@ -16,7 +15,7 @@ from stantl.models.regression.setup import set_up
 from stantl.priors import resolve_prior
 from stantl.sampling import regression
 from tests.cohorts import COEF, cohort, registry
-from tests.helpers import assert_same_posterior, formula_for, quietly
+from tests.helpers import assert_same_posterior, formula_for, plan_for, quietly
 
 TERMS = " + ".join(COEF.index)
 
@@ -56,7 +55,7 @@ def source_of(family):
 )
 def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     stanli, (family, data, formula, _) = pytest.importorskip("stanli"), case(name)
-    plan = Plan(formula, data, source_of(family), family=family)
+    plan = plan_for(formula, data, source_of(family), family=family)
     target = quietly(plan.target, data)
     setup = set_up(target.rows, plan.specification(target))
     short, programs = regression._shortcut(setup), []

@@ -1,0 +1,1 @@
+"""Statistics of the rows alone, with no prior: calibration, information and column scales."""

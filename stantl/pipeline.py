@@ -1,0 +1,322 @@
+"""The steps of a regression from its arguments to its result, which fit and evaluate share."""
+
+import copy
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stantl import checks
+from stantl.align.scales import column_scales
+from stantl.align.target import Target, align
+from stantl.checks import Array
+from stantl.classical.centring import Basis
+from stantl.engines.base import Options, counting
+from stantl.errors import (
+    InputError,
+    collect_warnings,
+    distinct_warnings,
+    listing,
+    note_warnings,
+    warn,
+)
+from stantl.families import get_family
+from stantl.formula import syntax
+from stantl.imputation import cohort
+from stantl.imputation.imputer import Imputer
+from stantl.models.regression.loo_residuals import ScaledPrior
+from stantl.models.regression.setup import Setup, Specification
+from stantl.priors import Prior, PriorLike, resolve_prior
+from stantl.reading.admit import shared_constants
+from stantl.reading.centre import centre_of
+from stantl.reading.gap_levels import filled, gap_levels
+from stantl.reading.source_formula import read_formula
+from stantl.results.columns import ColumnNotes
+from stantl.results.imputed import ImputedResult
+from stantl.results.published import Account, Published, unused_terms
+from stantl.results.regression import RegressionResult
+from stantl.sampling.draws import Sampled
+from stantl.sampling.regression import Recipe
+from stantl.sampling.run import has_mixed, report_trouble
+from stantl.sources.baseline import Baseline, report_absurd_risks, why_no_risks
+from stantl.sources.record import SourceRecord
+
+
+class Plan:
+    """A checked regression without its rows. It can be sent to another process."""
+
+    def __init__(
+        self,
+        formula: str,
+        frame: pd.DataFrame,
+        sources: Mapping[str, SourceRecord],
+        prior: PriorLike = "horseshoe",
+        family: str = "gaussian",
+        sigma: float | None = None,
+        standardize: bool = True,
+        new_terms: Sequence[str] | None = (),
+        missing_terms: Sequence[str] | None = (),
+        intercept_sd: float | None = None,
+        impute: int | None = None,
+        not_in_dot: tuple[str, ...] = (),
+    ) -> None:
+        self.family, self.sources = get_family(family).name, sources
+        self.prior: Prior = resolve_prior(prior, family)
+        self.sigma = checks.optional_positive(sigma, "sigma")
+        if sigma is not None and not get_family(family).has_sigma:
+            raise InputError(f"family={family!r} has no sigma.")
+        if not isinstance(standardize, bool | np.bool_):
+            raise InputError(f"standardize must be True or False, not {standardize!r}.")
+        self.standardize = bool(standardize)
+        self.intercept_sd = checks.optional_sd(intercept_sd, "intercept_sd")
+        self.impute = cohort.checked_count(impute)
+        self.new_terms, self.missing_terms = _names(new_terms), _names(missing_terms)
+        with note_warnings() as self.warnings:
+            self.gap_levels = gap_levels(self.sources.values(), frame)
+            frame = filled(frame, self.gap_levels)
+            parsed, self.parsed_labels = read_formula(
+                formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
+            )
+        self.formula = get_family(family).formula(parsed)
+        if self.formula.group:
+            self.prior = resolve_prior(prior, family, "groups")
+
+    def fit(self, given: list[pd.DataFrame], options: Options, started: float) -> RegressionResult:
+        """Fill any gaps, align the sources with the rows, sample, and gather the result."""
+        with note_warnings() as noted:
+            plan, tables, imputer = self.completed(given, options.seed, True, options)
+            targets = plan.targets(tables)
+            rows, baseline = targets[0].rows, plan.baseline(targets[0], tables[0])
+            rows.check_groups()
+            groups = 0 if rows.group is None else len(rows.group.categories)
+            options.check_size((len(rows.design.names) + groups) * len(tables))
+            parts = plan.parts(targets, baseline, options)
+            result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
+            report_trouble(result.posterior, options)
+            _report_misfit(result)
+        result.columns = plan.column_notes(tables[0], imputer)
+        result.account = self.account(given[0], noted)
+        result.seconds = time.perf_counter() - started
+        return result
+
+    def parts(
+        self, targets: list[Target], baseline: Baseline | None, options: Options
+    ) -> list[RegressionResult]:
+        """One fit for each imputation. They run in turn, each on all the fit's cores.
+
+        Their pooled draws are plenty, so chains are brief unless one imputation mixes poorly.
+        """
+        if len(targets) == 1:
+            return [self._result(targets[0], baseline, options, False)]
+        parts, brief = [], True
+        with (
+            counting(len(targets), "Imputations", options.progress) as advance,
+            distinct_warnings(),
+        ):
+            for number, target in enumerate(targets):
+                own = replace(options, seed=(options.seed + number) % 2**31, progress=False)
+                part = self._result(target, baseline, own, brief)
+                if brief and not has_mixed(part.posterior, own):
+                    part, brief = self._result(target, baseline, own, False), False
+                parts.append(part)
+                advance(1)
+        return parts
+
+    def _result(
+        self, target: Target, baseline: Baseline | None, options: Options, brief: bool
+    ) -> RegressionResult:
+        rows, shown = target.rows, target.rows.family.reported
+        recipe = Recipe(self.specification(target), self.prior, options)
+        setup, posterior, engine = recipe.sample(rows, brief)
+        coef = _source_column(target, setup, posterior)
+        return RegressionResult(
+            terms=pd.Index(rows.design.names[shown]),
+            source=coef[shown],
+            posterior=posterior,
+            prior=self.prior.name,
+            engine=engine,
+            seed=options.seed,
+            seconds=0.0,
+            source_names=list(self.sources),
+            rows=rows,
+            constants=rows.family.constants(rows.y),
+            scaled=ScaledPrior.of(setup),
+            published=self.published(target, coef, baseline) if self.sources else None,
+            account=None,
+            recipe=recipe,
+        )
+
+    def completed(
+        self,
+        given: list[pd.DataFrame],
+        seed: int,
+        for_fitting: bool,
+        options: Options | None = None,
+    ) -> tuple["Plan", list[pd.DataFrame], Imputer | None]:
+        """The tables to align, with the plan for them and their imputer.
+
+        They are the ``given`` ones unless gaps are to be filled. That plan's transforms, such as a
+        spline's knots, are the same in all of them. If the draws that ``options`` ask for would
+        not fit in memory, nothing is imputed.
+        """
+        given = [filled(table, self.gap_levels) for table in given]
+        formula, family, tables = self.formula, get_family(self.family), given
+        if self.impute:
+            imputer, cases, y = cohort.with_gaps(formula, family, given[0], self.impute, seed)
+            formula = replace(formula, constants=cases.constants)
+            if options and imputer.gaps():
+                options.check_size(cohort.least_columns(formula, imputer, cases) * self.impute)
+            if for_fitting:
+                tables = cohort.for_fitting(formula, family, imputer, cases, y)
+            else:
+                tables = imputer.completions(given[0][cases.complete], 0)[:1]
+        elif len(given) > 1:
+            imputer = cohort.taken_as_completed(formula, given, seed)
+        else:
+            return self, given, None
+        stacked = formula.cases(pd.concat(tables), shared_constants(formula, self.sources))
+        for variable in formula.variables if stacked.count else ():
+            stacked.values(variable.key)
+        plan = copy.copy(self)
+        plan.formula = replace(formula, constants=stacked.constants)
+        return plan, tables, imputer
+
+    def targets(self, tables: list[pd.DataFrame]) -> list[Target]:
+        """The `target` of each imputation. Only the first is checked aloud."""
+        first = self.target(tables[0])
+        with collect_warnings():
+            found = [first, *map(self.target, tables[1:])]
+        for rows in (target.rows for target in found):
+            if other := set(rows.design.names) ^ set(first.rows.design.names):
+                raise InputError(
+                    f"Only some of the completed tables have rows for {listing(sorted(other))}. "
+                    "Impute a factor only with levels that were observed."
+                )
+            if rows.design.names != first.rows.design.names:
+                raise InputError("The completed tables must list a factor's levels in one order.")
+        return found
+
+    def target(self, frame: pd.DataFrame) -> Target:
+        """The complete rows as arrays, with each source matched to their columns."""
+        family, declared = get_family(self.family), (self.new_terms, self.missing_terms)
+        target = align(
+            self.formula,
+            frame,
+            family,
+            self.sources,
+            *declared,
+            self.standardize,
+            self.parsed_labels,
+        )
+        if len(target.rows) < 2:
+            raise InputError("A fit needs at least 2 complete rows, and the data have 1.")
+        return target
+
+    def specification(self, target: Target) -> Specification:
+        """What the sources say, and the scales of the columns."""
+        matched = list(target.sources.values())
+        scale = column_scales(target.rows, matched)
+        basis = Basis(scale, target.products.scaled(scale) if target.products else None)
+        if self.intercept_sd is not None:
+            _require_intercepts(target)
+        beliefs = [m.belief for m in matched]
+        return Specification(beliefs, basis, self.standardize, self.sigma, self.intercept_sd)
+
+    def published(self, target: Target, coef: Array, baseline: Baseline | None) -> Published:
+        """The sources as they are scored, with ``coef`` on all the design's columns."""
+        partial = any(m.belief.missing.size for m in target.sources.values())
+        shown = coef[target.rows.family.reported]
+        return Published(shown, self._source_sigma(target), partial, baseline, target.matches())
+
+    def baseline(self, target: Target, frame: pd.DataFrame) -> Baseline | None:
+        """A single source's baseline survival, if all its terms are here, centred for ours."""
+        if len(self.sources) != 1:
+            return None
+        (source,), (matched,) = self.sources.values(), target.sources.values()
+        baseline, mean = source.details.baseline, matched.belief.mean
+        if baseline is None or source.coef.rename(str)[unused_terms(target.matches())].any():
+            return None
+        if why_no_risks(baseline):
+            return baseline
+        centre = centre_of(source, target.rows.design, mean, frame)
+        report_absurd_risks(baseline, target.rows.x @ mean + target.rows.offset - centre)
+        # Recoding a factor leaves a constant in the intercept, which users do not see.
+        return replace(baseline, centre=float(centre - mean[0]))
+
+    def column_notes(self, table: pd.DataFrame, imputer: Imputer | None) -> ColumnNotes:
+        """What a fit keeps of the columns of its rows, as they were before any imputing."""
+        formula = self.formula
+        table = table[formula.cases(table, {}).complete]
+        if imputer and len(imputer.table) == len(table):
+            table = table.assign(**{name: column.array for name, column in imputer.table.items()})
+        keys = [
+            *(variable.key for variable in formula.variables if not variable.as_factor),
+            *formula.offsets,
+        ]
+        return ColumnNotes.of(table, syntax.columns_of(keys), syntax.columns_of([formula.response]))
+
+    def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
+        """For a report, with the warnings ``noted`` since the plan was made."""
+        sources = self.sources.items()
+        read = [text for _, source in sources for text in source.warnings()]
+        warnings = list(dict.fromkeys([*read, *self.warnings, *noted]))
+        return Account(len(frame), {name: source.described() for name, source in sources}, warnings)
+
+    def _source_sigma(self, target: Target) -> float | None:
+        """The sd of a single source's errors, if they are normal."""
+        if len(self.sources) != 1 or not target.rows.family.has_sigma:
+            return None
+        ((name, source),) = self.sources.items()
+        normal = get_family(source.family or "gaussian").conjugate
+        return target.sources[name].belief.sigma if normal else None
+
+
+def _names(terms: Sequence[str] | None) -> list[str]:
+    return [terms] if isinstance(terms, str) else list(map(str, () if terms is None else terms))
+
+
+def _require_intercepts(target: Target) -> None:
+    """Refuse ``intercept_sd=`` unless every source gives the linear predictor's level."""
+    rows, matched = target.rows, target.sources.values()
+    if not rows.design.only(rows.family.reported).intercept:
+        cause = f"this {rows.family.name!r} model has no intercept"
+    elif not matched:
+        cause = "there is no source"
+    elif not all(m.valued[0] for m in matched):
+        cause = "the source has no intercept"
+    elif any(m.belief.missing.size for m in matched):
+        cause = "the source's intercept does not hold without its missing_terms"
+    else:
+        return
+    raise InputError(f"intercept_sd= keeps the fit near the source's level, but {cause}.")
+
+
+def _report_misfit(result: RegressionResult) -> None:
+    """Warn if a family whose variance its mean fixes does not suit the rows."""
+    part, family = result.parts[0], result.family
+    if family.variables:
+        return
+    rows, eta = part.rows, part.mean_eta()
+    used = part.effective_parameters()
+    if message := family.misfit(rows.y, eta, len(eta) - used):
+        warn(message)
+
+
+def _source_column(target: Target, setup: Setup, posterior: Sampled) -> Array:
+    """The source's estimates; for several, their weighted sum; for none, zero."""
+    if not (matched := list(target.sources.values())):
+        return np.zeros(target.rows.x.shape[1])
+    means = np.array([m.belief.mean for m in matched])
+    values = means[0]
+    if len(matched) > 1:
+        values = setup.to_user(setup.blend.means @ posterior.flat("weight").mean(axis=0))
+        has = ~np.array([m.belief.absent for m in matched])
+        # A term that only one source has is shown as that source gave it.
+        values = np.where(has.sum(axis=0) == 1, np.sum(has * means, axis=0), values)
+    valued = np.array([m.valued for m in matched])
+    known = valued.sum(axis=0) > 0
+    if target.rows.intercept:  # nothing stands in for a source's missing intercept
+        known[0] = valued[:, 0].all()
+    return np.where(known, values, np.nan)

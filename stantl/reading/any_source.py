@@ -1,0 +1,104 @@
+"""Whatever `as_source` was given, as a source's record."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stantl.errors import InputError
+from stantl.families import suits
+from stantl.formula.frames import as_frame
+from stantl.reading import from_table, objects
+from stantl.reading.objects.verify import checked_source
+from stantl.reading.tables.formats import Table
+from stantl.reading.tables.formats.equation import is_equation
+from stantl.reading.tables.reader import Request
+from stantl.sources import restate
+from stantl.sources.details import COULD_BE_RATIOS
+from stantl.sources.record import SourceRecord, checked_record, reference_levels
+
+
+def located(obj: Any) -> Any:
+    """Text of one line is a path, or else an equation; of several, a pasted table."""
+    if isinstance(obj, str) and is_equation(obj) and not os.path.exists(obj):
+        return obj
+    if isinstance(obj, os.PathLike) or (isinstance(obj, str) and not {"\n", "\r"} & set(obj)):
+        try:
+            return Path(str(os.fspath(obj)).replace("\0", "\\0")).expanduser()
+        except RuntimeError:  # "~name", where nobody has that name
+            return Path(obj)
+    return obj
+
+
+def read(obj: object, kind: str, request: Request) -> SourceRecord:
+    """The source in a table, a fitted model, a record or a vector. Errors call it a ``kind``."""
+    if (table := _as_table(obj)) is not None:
+        return from_table.from_table(table, request)
+    if request.model is not None:
+        raise InputError(f"model= picks from a table, but this is a {kind}.")
+    if isinstance(obj, SourceRecord) or objects.library_of(obj):
+        if request.exponentiated:
+            raise InputError(f"exponentiated=True, but a {kind} holds coefficients.")
+        return obj if isinstance(obj, SourceRecord) else checked_source(obj)
+    if not (_is_vector(obj) or isinstance(obj, Mapping | list | tuple | np.ndarray)):
+        raise InputError(
+            f"A {kind} cannot be a source. Give a Source, a Fit, a fitted model of statsmodels, "
+            "scikit-learn, scikit-survival or lifelines, a coefficient table, a path, or a Series, "
+            "dict or array."
+        )
+    source = checked_record(obj)
+    if request.exponentiated:
+        return restate.logarithms(source)
+    if request.exponentiated is None and source.coef.min() > 0:
+        source.details.caveats = [COULD_BE_RATIOS]
+    return source
+
+
+def _is_vector(obj: Any) -> bool:
+    return hasattr(obj, "shape") and len(obj.shape) == 1
+
+
+def _as_table(obj: Any) -> Table | None:
+    if isinstance(obj, Path | str | pd.DataFrame):
+        return obj
+    if hasattr(obj, "as_text") and objects.library_of(obj):  # what summary() returns
+        return str(obj.as_text())
+    return as_frame(obj) if hasattr(obj, "to_pandas") and not _is_vector(obj) else None
+
+
+def completed(
+    base: SourceRecord,
+    cov: Any,
+    se: Any,
+    baseline: Mapping[str, Any] | None,
+    facts: dict[str, Any],
+    decimal: str | None,
+) -> SourceRecord:
+    """The source ``base`` with the covariance, errors and other ``facts`` that the caller adds."""
+    if (family := facts["family"]) and not suits(base.family, family):
+        raise InputError(f"family={family!r}, but this source is {base.family!r}.")
+    cov = from_table.covariance_of(located(cov), decimal, base)
+    if all(value is None for value in (cov, se, baseline, *facts.values())):
+        return base
+    details = replace(
+        base.details, stated_references=base.details.stated_references | reference_levels(baseline)
+    )
+    if se is None and cov is None:
+        cov, se = base.cov, base.se
+    else:
+        if base.cov is not None:
+            details.robust, details.model_cov = False, None
+        if details.notes:
+            kept = [note for note in details.notes if not note.startswith("Standard errors")]
+            details.notes = [*kept, f"Standard errors: from {'se' if cov is None else 'cov'}=."]
+        if se is None and base.cov is None:
+            se = base.se  # a table's standard errors are a check on its covariance
+    known = {name: getattr(base, name) if v is None else v for name, v in facts.items()}
+    source = checked_record(base.coef, cov, se=se, **known)
+    details.labelled |= source.details.labelled and base.coef.index.dtype.kind == "i"
+    source.details = details
+    return source

@@ -1,4 +1,0 @@
-"""The sheet: a source as rows of ``kind, term, value``, which are read with no guessing.
-
-docs/sheet.md describes it. ``align/sheet.py`` drafts one, and ``storage/sheet_file.py`` writes it.
-"""
