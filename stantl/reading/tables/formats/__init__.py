@@ -31,15 +31,16 @@ _SMALL, _FIRST_BYTES = 10_000, 2**21
 
 
 def describe(table: Table) -> str:
-    """What to call a table in a message."""
+    """Return what to call a table in a message: its quoted path, or "The table"."""
     return f"'{table}'" if isinstance(table, Path) else "The table"
 
 
 def documents(table: Table, most_rows: int | None = None, exact: bool = False) -> list[Document]:
-    """Each sheet or marked-up table, or the whole of any other text.
+    """Read a file, text or DataFrame into documents, each with its grids of cells.
 
-    With ``most_rows``, only the start of each is read. With ``exact``, a workbook's numbers are
-    those that it stores, and not those that it shows.
+    There is one for each worksheet or marked-up table, or one for the whole of any other text. With
+    ``most_rows``, only the start of each is read. With ``exact``, a workbook's numbers are those
+    that it stores, and not those that it shows.
     """
     if isinstance(table, pd.DataFrame):
         return [Document.of(_frame_rows(table.iloc[:most_rows]))]
@@ -67,7 +68,7 @@ def documents(table: Table, most_rows: int | None = None, exact: bool = False) -
 
 
 def plain_text(table: Table) -> str:
-    """The start of a text, or of a Word file's paragraphs; nothing for any other format."""
+    """Return the start of a text, or a Word file's paragraphs, or "" for any other format."""
     if not isinstance(table, Path):
         return table[:_FIRST_BYTES] if isinstance(table, str) else ""
     if (suffix := table.suffix.lower()) == ".docx":
@@ -78,6 +79,7 @@ def plain_text(table: Table) -> str:
 
 
 def _large_csv(text: str, size: int, name: str, most_rows: int | None) -> Document:
+    """Return a text over the size limit for documents as one CSV document, or refuse it."""
     first = text[:_FIRST_BYTES].split("\n")[:FIRST_ROWS]
     marked_up = re.search(r"(?im)<t[dr]\b|^ *\|.*\| *$|^[-: ]*\|[-:| ]*$|\\\\$", "\n".join(first))
     if marked_up or not delimited.regular_grids(first):
@@ -87,13 +89,18 @@ def _large_csv(text: str, size: int, name: str, most_rows: int | None) -> Docume
 
 
 def is_large(table: Table) -> bool:
-    """Whether it is worth a look at a table's start before reading all of it."""
+    """Whether a table is so large that its start should be checked before all of it is read."""
     if isinstance(table, Path):
         return os.path.isfile(table) and table.stat().st_size > _SMALL
     return len(table) > (_SMALL if isinstance(table, str) else FIRST_ROWS)
 
 
 def _text_documents(text: str, name: str, most_rows: int | None) -> list[Document]:
+    """Return a text's HTML tables as documents, and its plain text as one more.
+
+    The plain text has a grid for each way that a format would cut its lines into cells. Of a whole
+    web page or article, only the tables are returned.
+    """
     if re.search(r"(?i)<table\b", text):
         plain = re.sub(r"(?is)<table\b.*?(?:</table>|\Z)", "", text)
         has_own = not re.search(r"(?i)<(html|body|table-wrap)\b", text) and plain.strip()
@@ -108,12 +115,12 @@ def _text_documents(text: str, name: str, most_rows: int | None) -> list[Documen
 
 
 def equations(found: list[Document], name: str) -> list[Document]:
-    """The equations in documents that hold no table."""
+    """Return each equation in the documents ``found`` as a table of terms and coefficients."""
     return [model for document in found for model in equation.documents(document.lines, name)]
 
 
 def _without_margin(lines: list[str]) -> list[str]:
-    """Take off code fences, and the marks that knitr, reprex and scripts put before output."""
+    """Return the lines without code fences, or the marks of knitr, reprex and scripts (##, #>)."""
     marked = [re.match(r" *(?:##|#>|#)(?: |$|(?=[\w(]))", line) for line in lines]
     # A lone "# note" above a CSV is no margin, and stays out of the way as it is.
     runs = {at + k for at in range(len(lines) - 2) if all(marked[at : at + 3]) for k in range(3)}
@@ -125,6 +132,8 @@ def _without_margin(lines: list[str]) -> list[str]:
 
 
 def _frame_rows(frame: pd.DataFrame) -> list[list[str]]:
+    """Return a DataFrame as rows of text, header first. An index that is not numeric is kept."""
+
     def text(value: object) -> str:
         missing = pd.api.types.is_scalar(value) and pd.isna(value)
         return "" if missing else cells.clean(re.sub(r"^Unnamed: \d+\w*$", "", str(value)))

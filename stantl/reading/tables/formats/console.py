@@ -20,6 +20,8 @@ _HEADER_WORDS = re.compile(
 
 @dataclass
 class _Table:
+    """A console table as it is gathered: its titles, and each row's (name, level) and values."""
+
     header: list[str]
     at: int
     labels: list[tuple[str, str]] = field(default_factory=list)
@@ -34,7 +36,10 @@ class _Table:
 
 
 def grids(texts: list[str]) -> Iterator[Grid]:
-    """A grid for each table. Columns that wrapped to a second block are joined to the first."""
+    """Yield a grid for each table in lines of console output.
+
+    Columns that wrapped to a second block are joined to the first.
+    """
     if len(texts) > _MOST_LINES:
         return
     lines = [Line(text) for text in _unwrapped(texts)]
@@ -61,7 +66,11 @@ def grids(texts: list[str]) -> Iterator[Grid]:
 
 
 def _unwrapped(texts: list[str]) -> list[str]:
-    """Stata breaks a long line of its log, and goes on after "> "."""
+    """Return the lines, with those that Stata broke and continued after "> " joined again.
+
+    A NUL stands in for each continuation, to keep the numbering. Very long lines, and rows of
+    Markdown or LaTeX, become blank.
+    """
     lines = ["" if len(t) > 2000 or has_separators(t) else t for t in texts]
     if any("-+-" in line for line in lines):
         for at in range(len(lines) - 1, 0, -1):
@@ -71,6 +80,7 @@ def _unwrapped(texts: list[str]) -> list[str]:
 
 
 def _continues(previous: _Table, table: _Table) -> bool:
+    """Whether ``table`` holds further columns of ``previous``: the same rows, just below it."""
     same_rows = [[p.strip() for p in label] for label in previous.labels] == [
         [p.strip() for p in label] for label in table.labels
     ]
@@ -79,7 +89,7 @@ def _continues(previous: _Table, table: _Table) -> bool:
 
 
 def _headed(lines: list[Line], at: int) -> _Table | None:
-    """The table whose header has line ``at`` as its main line, if there is one."""
+    """Return the table whose header has line ``at`` as its main line, or None if there is none."""
     if not lines[at].may_be_header:
         return None
     others = [k for k in (at - 1, at + 1) if 0 <= k < len(lines) and _is_header_part(lines[k])]
@@ -121,7 +131,10 @@ def _is_header_part(line: Line) -> bool:
 
 
 def _body(lines: list[Line], start: int, width: int) -> list[tuple[int, Line]]:
-    """The rows under a header: all up to the last that looks like one, without a long gap."""
+    """Return (line number, line) for each row of a table of ``width`` values, from ``start``.
+
+    The rows run up to the last line that looks like one, without a long gap.
+    """
     body: list[tuple[int, Line]] = []
     waiting: list[tuple[int, Line]] = []
     gap = 0
@@ -161,14 +174,17 @@ def _body(lines: list[Line], start: int, width: int) -> list[tuple[int, Line]]:
 
 
 def _lines_up(line: Line, other: Line) -> bool:
+    """Whether the values of two lines stand in the same columns, or nearly all do."""
     hits = sum(any(a.distance(b) == 0 for b in other.values) for a in line.values)
     return hits >= max(1, min(len(line.values), len(other.values)) - (len(line.values) > 3))
 
 
 def _placed(line: Line, places: list[Span], several: bool) -> tuple[Span, list[str]]:
-    """A row's label and its values: by position if they line up, else in order from the right.
+    """Return a row's label, and the text of its value for each of the columns ``places``.
 
-    Among ``several`` models, too few values that do not line up could be any one's. They stay few.
+    Values are placed by position if they line up, and otherwise the last ones are taken in order.
+    Among ``several`` models, too few values that do not line up could be any model's, so the list
+    is left short.
     """
     spans = [span for span in line.values if span.end > places[0].start - 3] or line.values[-1:]
     nearest = [min(range(len(places)), key=lambda k: span.distance(places[k])) for span in spans]
@@ -189,7 +205,11 @@ def _placed(line: Line, places: list[Span], several: bool) -> tuple[Span, list[s
 
 
 def _split_labels(labels: list[Span], by_word: bool) -> list[tuple[str, str]]:
-    """Names and levels. An indent is kept only where names start at the left."""
+    """Split each row's label into (name, level), either of which may be "".
+
+    The cut is at the first run of spaces, or with ``by_word`` at the first space. Row numbers are
+    dropped, and an indent is kept only where names start at the left.
+    """
     numbers = [re.match(r"(\d+):? +(?=\S)", label.text) for label in labels]
     if all(numbers) and len({match[1] for match in numbers if match}) == len(labels):
         labels = [  # a data frame's row numbers

@@ -12,14 +12,17 @@ _SEPARATORS = "\t;,| "
 
 
 def grids(lines: list[str]) -> Iterator[Grid]:
-    """The rows as each separator in the text would split them."""
+    """Yield a grid for each of tab, semicolon and comma that occurs in the lines, split at it."""
     for separator in _SEPARATORS.strip("| "):
         if any(separator in line for line in lines) and (grid := _split(lines, separator)):
             yield grid
 
 
 def spaced_grids(lines: list[str]) -> Iterator[Grid]:
-    """The rows cut at runs of spaces, so that cells may hold single ones, and at every space."""
+    """Yield two grids: one cut at runs of two or more spaces, and one cut at every space.
+
+    The first lets a cell hold single spaces.
+    """
     lines = ["" if is_rule(t) or has_separators(t) or t.lstrip()[:1] == "|" else t for t in lines]
     rows = [re.split(r"(?<=\S) {2,}+", cells.clean(line)) for line in lines]
     yield Grid(rows, list(range(len(lines))), ragged=True, spaced=True)
@@ -27,7 +30,10 @@ def spaced_grids(lines: list[str]) -> Iterator[Grid]:
 
 
 def regular_grids(lines: list[str]) -> list[Grid]:
-    """For a long file, only the one separator that gives its early rows the same length."""
+    """Split a long file at the first separator that gives most early rows the same length.
+
+    Return a list of that one grid, or an empty list if no separator does.
+    """
     for separator in _SEPARATORS:
         sample = _split(lines[20:120] or lines[:120], separator)
         widths = [len(row) for row in sample.rows if any(row)] if sample else []
@@ -37,6 +43,8 @@ def regular_grids(lines: list[str]) -> list[Grid]:
 
 
 def _split(lines: list[str], separator: str) -> Grid | None:
+    """Return the lines as a grid, read as CSV with this separator, or None if that fails."""
+
     def indented(line: str) -> str:
         # The reader skips spaces before a cell, but those that begin a line may mean a level.
         rest = line.lstrip(" ")

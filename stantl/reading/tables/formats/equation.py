@@ -27,13 +27,17 @@ Summand = tuple[str, float, str]  # a label, a factor, and the printed number th
 
 
 def is_equation(text: str) -> bool:
-    """Whether a line of text has the look of one, and not of a file's name."""
+    """Whether a line of text looks like an equation, and not like a file's name."""
     right = text[:_LONGEST].partition("=")[2]
     return bool(re.search(r"\d", right) and re.search(r"[+×*]| [-−–] ", right))
 
 
 def documents(lines: list[str], name: str) -> list[Document]:
-    """Each equation that sums coefficients times terms, as a table named by its left side."""
+    """Return each equation that sums coefficients times terms as a table of those.
+
+    Each document is named by the equation's left side. Raise InputError, with the input's ``name``,
+    if a part of such a sum is not a number times a term.
+    """
     found = []
     for left, right in _statements(lines):
         inner, said = _unwrapped(left, right)
@@ -64,7 +68,7 @@ def _names(text: str, label: str) -> bool:
 
 
 def _statements(lines: list[str]) -> Iterator[tuple[str, str]]:
-    """The two sides of each equation. One may go on over several lines."""
+    """Yield the (left, right) sides of each equation. One may go on over several lines."""
     if sum(map(len, lines)) > _LONGEST:
         return
     text = "\n".join(filter(None, (cells.clean(line).strip() for line in lines)))
@@ -85,7 +89,7 @@ def _statements(lines: list[str]) -> Iterator[tuple[str, str]]:
 
 
 def _outside(text: str, symbols: str) -> Iterator[int]:
-    """Where ``symbols`` stand outside all brackets."""
+    """Yield the positions in ``text`` at which one of ``symbols`` stands outside all brackets."""
     depth = 0
     for at, symbol in enumerate(text):
         depth += (symbol == "(") - (symbol == ")")
@@ -94,7 +98,10 @@ def _outside(text: str, symbols: str) -> Iterator[int]:
 
 
 def _unwrapped(left: str, right: str) -> tuple[str, str]:
-    """The linear predictor, and in a table's words what stood around it."""
+    """Take the linear predictor out of any logistic or survival function on the right side.
+
+    Return it, and a note such as "logit =" that says what stood around it, as a table would.
+    """
     for pattern, negated in _WRAPPERS.items():
         if found := re.fullmatch(pattern, right):
             return f"-({found[1]})" if negated else found[1], "logit ="
@@ -104,14 +111,14 @@ def _unwrapped(left: str, right: str) -> tuple[str, str]:
 
 
 def _bare(text: str) -> str:
-    """Without the brackets around all of it."""
+    """Return the text without any brackets that enclose all of it."""
     while text.startswith("(") and next(_outside(text, ")"), 0) == len(text) - 1:
         text = text[1:-1].strip()
     return text
 
 
 def _parts(text: str) -> list[str]:
-    """The summands, each with its sign. A hyphen in a name or a range is no minus."""
+    """Split a sum into its signed summands. A hyphen in a name or a range is no minus."""
     signs = [
         at
         for at in _outside(text, "+-")
@@ -124,7 +131,11 @@ def _parts(text: str) -> list[str]:
 
 
 def _sum(text: str, factor: float, depth: int) -> Iterator[Summand]:
-    """The summands of ``factor`` × ``text``. One that cannot be read has no number."""
+    """Yield (label, factor, printed number) for each summand of ``factor`` × ``text``.
+
+    The coefficient is the factor times the number. A constant has the label "", and a summand that
+    cannot be read has the number "". ``depth`` counts the brackets already opened.
+    """
     for part in _parts(text):
         body = part.lstrip("+- ")
         signed = factor * (-1) ** part[: len(part) - len(body)].count("-")
@@ -141,7 +152,11 @@ def _sum(text: str, factor: float, depth: int) -> Iterator[Summand]:
 
 
 def _term(term: str, factor: float, number: str, depth: int) -> Iterator[Summand]:
-    """A number times a term, or times a whole sum in brackets."""
+    """Yield the (label, factor, printed number) summands of ``factor`` × ``number`` × ``term``.
+
+    There is one, unless ``term`` is a whole sum in brackets. The number is "" if the term holds
+    another coefficient or is not linear.
+    """
     inner = list(_sum(_bare(term), 1.0, depth + 1)) if _bare(term) != term and depth < 9 else []
     if len(inner) > 1 and all(n for _, _, n in inner) and any(label for label, _, _ in inner):
         scale = factor * float(_product(1.0, number))
@@ -154,7 +169,7 @@ def _term(term: str, factor: float, number: str, depth: int) -> Iterator[Summand
 
 
 def _product(factor: float, number: str) -> str:
-    """``factor`` × ``number``, with the printed digits if the factor is only a sign."""
+    """Return ``factor`` × ``number`` as text, with the printed digits if the factor is a sign."""
     if abs(factor) == 1 and not number.startswith("-") and "10^" not in number:
         return "-" * (factor < 0) + number.replace(",", ".").replace("·", ".")
     parts = cells.shape(number)

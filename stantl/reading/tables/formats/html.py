@@ -20,7 +20,7 @@ _BREAKS = ("br", "break", "p", "div", "li", "hr")
 
 
 def documents(text: str, name: str, most_rows: int | None = None) -> list[Document]:
-    """Each table, between its caption and its notes."""
+    """Return a document for each table in HTML or JATS text, with its caption and its notes."""
     try:
         from lxml import etree
     except ImportError:
@@ -54,7 +54,7 @@ def _in_foot(line: "_Element") -> bool:
 
 
 def _around(table: "_Element") -> tuple[str, list[str]]:
-    """A table's caption, and its notes."""
+    """Return a table's caption and a list of its notes, from its markup or the text beside it."""
     notes = [_text(line) for line in table.iterfind("tfoot/tr") if _in_foot(line)]
     if (wrap := next(table.iterancestors("table-wrap"), None)) is not None:
         for part in wrap.iterfind("table-wrap-foot/*"):
@@ -95,6 +95,7 @@ def _text(element: "_Element | None") -> str:
 
 
 def _pieces(element: "_Element") -> Iterator[str]:
+    """Yield an element's text piece by piece, with its superscripts and line breaks marked."""
     yield element.text or ""
     for child in element:
         if child.tag in ("sup", "xref", "label"):

@@ -43,7 +43,7 @@ _SYMBOLS = {
 
 
 def grids(lines: list[str]) -> Iterator[Grid]:
-    """One grid of all the rows, if the text has any that end as LaTeX's do."""
+    """Yield one grid of all the LaTeX table rows in the lines, or nothing if there are none."""
     if not any("&" in line for line in lines) or not any("\\\\" in line for line in lines):
         return
     text = "\n".join(re.sub(r"(?<!\\)%.*", "", line) for line in lines)
@@ -59,13 +59,14 @@ def grids(lines: list[str]) -> Iterator[Grid]:
 
 
 def _spanned(cell: str) -> list[str]:
+    """Return a cell's plain text, followed by a blank for each further column that it spans."""
     span = re.match(rf"\\multicolumn\{{(\d{{1,2}})\}}{_GROUP}", cell)
     text = cells.clean(plain(cell[span.end() :] if span else cell))
     return [text, *[""] * (int(span[1]) - 1 if span else 0)]
 
 
 def plain(text: str) -> str:
-    """What a piece of LaTeX shows, near enough."""
+    """Return roughly the text that a piece of LaTeX shows, with its superscripts marked."""
     if len(text) > 500:
         return text
     text = re.sub(r"\\hspace\*?\{[^{}]*\}", "  ", text)

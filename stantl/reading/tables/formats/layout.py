@@ -1,4 +1,4 @@
-"""A table whose format states its layout, as HTML and Word do, as a grid."""
+"""Making a grid of a table whose format states its layout, as HTML and Word do."""
 
 import re
 from collections.abc import Iterable
@@ -37,7 +37,10 @@ class Pages:
     def add(
         self, body: Iterable[list[Cell]], caption: str, notes: list[str], head: int = 0
     ) -> None:
-        """Add a table. Its first ``head`` rows are its header, if the format says."""
+        """Append a table, with its caption and notes, to ``documents``.
+
+        Its first ``head`` rows are its header, if the format says.
+        """
         rows, spans, bold = self._placed(
             row for at, given in enumerate(body) for row in _unstacked(given, at < head)
         )
@@ -50,7 +53,11 @@ class Pages:
     def _placed(
         self, body: Iterable[list[Cell]]
     ) -> tuple[list[list[str]], dict[int, dict[int, int]], list[bool]]:
-        """The rows, with a cell that spans written at its top left; its spans; the bold labels."""
+        """Lay cells out on a grid, with the text of one that spans at its top left.
+
+        Return the rows of text; the cells' widths, by line (from 1) and first column; and whether
+        each row's label is bold.
+        """
         rows: list[list[str]] = []
         spans: dict[int, dict[int, int]] = {}
         bold = []
@@ -80,12 +87,15 @@ class Pages:
 
 
 def one_line(text: str) -> str:
-    """Text with spaces for its breaks."""
+    """Return text with a space in place of each line break."""
     return re.sub(f" *{BREAK}[{BREAK} ]*", " ", text.lstrip(BREAK)).rstrip()
 
 
 def _unstacked(row: list[Cell], in_head: bool) -> list[list[Cell]]:
-    """A row as several, if its cells list a factor's levels and their numbers line by line."""
+    """Split a row whose cells list a factor's levels and their numbers line by line.
+
+    Return a row for each line. Any other row is returned alone, with each cell on one line.
+    """
     joined = [replace(cell, text=one_line(cell.text)) for cell in row]
     lines = [[line for line in cell.text.split(BREAK) if line.strip()] for cell in row]
     count = max((len(own) for own in lines[1:] if all(map(_is_value, own))), default=0)
@@ -113,6 +123,7 @@ def _unstacked(row: list[Cell], in_head: bool) -> list[list[Cell]]:
 
 
 def _is_value(line: str) -> bool:
+    """Whether one line of a cell is a number with a decimal point, a 1, or a reference mark."""
     parts = cells.shape(text := superscripts.resolved([[line]])[0][0])
     return bool(
         parts and parts.head and "." in text + "." * (text.strip() == "1")
@@ -125,7 +136,10 @@ def _bold_estimate(row: list[Cell]) -> bool:
 
 
 def _indented_by_weight(rows: list[list[str]], bold: list[bool]) -> list[list[str]]:
-    """Where variables are in bold and nothing is indented, the other rows are their levels."""
+    """Return the rows, with labels that are not bold indented if bold type marks the variables.
+
+    Those rows are then levels. A table that already has indents is left as it is.
+    """
     labelled = [k for k, row in enumerate(rows) if row and row[0].strip()]
     valued = {k: any(map(cells.shape, rows[k][1:])) for k in labelled}
     body = labelled[next((at for at, k in enumerate(labelled) if valued[k]), 1) - 1 :]

@@ -15,7 +15,7 @@ _EMPHASIS = re.compile(r"(?<![\w*).])(\*\*|__|\*|_)(?=[^\s*_])(.+?)(?<=\S)\1(?![
 
 
 def grids(lines: list[str]) -> Iterator[Grid]:
-    """A grid for each run of lines with pipes."""
+    """Yield a grid for each run of lines with pipes."""
     shown = [(at, line.replace("│", "|")) for at, line in enumerate(lines)]
     for piped, run in groupby(shown, lambda item: "|" in item[1] or "--" in item[1]):
         kept = [(at, line) for at, line in run if not _RULE.fullmatch(line)]
@@ -27,6 +27,7 @@ def grids(lines: list[str]) -> Iterator[Grid]:
 
 
 def _cells(line: str) -> list[str]:
+    """Split a line at its pipes, except those that are escaped or in a title like ``Pr(>|z|)``."""
     line = re.sub(r"(?<=>|;)( ?)\\?\|(\w{1,5})\\?\|", r"\1¦\2¦", line).replace("\\|", "¦")
     if line.lstrip().startswith("|"):
         line = line.strip()[1:].removesuffix("|")
@@ -34,7 +35,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _with_indents(rows: list[list[str]]) -> list[list[str]]:
-    """Plain cells, in which spaces before a label mean that it is indented."""
+    """Return the rows without markup, and with spaces before a label only if it is indented."""
     labels = [row[0] for row in rows[1:] if row[0].strip()]
     if len({len(label.rstrip()) for label in labels}) == 1:  # aligned to the right
         rows = [[row[0].lstrip(" "), *row[1:]] for row in rows]
@@ -50,6 +51,7 @@ def _with_indents(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _plain(cell: str) -> str:
+    """Return a Markdown cell without emphasis, HTML or LaTeX, and with its superscripts marked."""
     if len(cell) > 500:
         return cells.clean(cell)
     cell = _RAISED.sub(lambda found: superscripts.raised(found[1] or found[2] or ""), cell)

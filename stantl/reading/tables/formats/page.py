@@ -25,7 +25,7 @@ _ALONE = re.compile(r"(?i)univaria|unadjusted|crude")
 
 
 def grids(lines: list[str]) -> Iterator[Grid]:
-    """The one table in the text, if its header is a run of titles that are all understood."""
+    """Yield the text's one table as a grid, if its header is a run of known titles."""
     if len(lines) > _MOST_LINES or any(re.search(r"[\t|]|\S  +\S", t[:400]) for t in lines):
         return
     texts = [cells.clean(line[:400]) for line in lines]
@@ -55,12 +55,13 @@ def grids(lines: list[str]) -> Iterator[Grid]:
 
 
 def _is_header(text: str) -> bool:
+    """Whether a line is a run of known column titles, after at most three other words."""
     rest = _TITLE.split(text.strip())
     return len(rest) > 1 and not "".join(rest[1:]).strip() and len(rest[0].split()) < 4
 
 
 def _names(text: str, count: int) -> list[str]:
-    """The names of ``count`` models in the line above the header, or blanks."""
+    """Return the names of ``count`` models from the line above the header, or as many blanks."""
     starts = [found.start() for found in _MODEL.finditer(text)]
     if count > 1 and len(starts) == count:
         return [text[a:b].strip() for a, b in zip(starts, [*starts[1:], len(text)], strict=True)]
@@ -75,7 +76,11 @@ def _names(text: str, count: int) -> list[str]:
 
 
 def _row(text: str, full: int, partial: int) -> list[str]:
-    """A label and its cells, taken from the right. A row with too few is left short."""
+    """Split a line into its label and up to ``full`` cells, which are taken from the right.
+
+    A row with too few is left short. It is padded with blanks if it is a reference level, or has
+    only the first model's ``partial`` cells (0 rules that out).
+    """
     taken: list[tuple[str, str]] = []
     while len(taken) < full and (found := _CELL.search(text)) and text[: found.start()].strip():
         text = text[: found.start()].rstrip()

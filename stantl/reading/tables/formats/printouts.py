@@ -9,7 +9,10 @@ from stantl.reading.tables.grid import Grid
 
 
 def stacked(lines: list[Line]) -> Iterator[Grid]:
-    """Models side by side, with brackets under each estimate, as stargazer and esttab print."""
+    """Yield a grid for each table with brackets under its estimates, as stargazer and esttab print.
+
+    Its models stand side by side.
+    """
     under = [
         at for at, line in enumerate(lines) if at and line.is_bracketed and lines[at - 1].values
     ]
@@ -38,7 +41,10 @@ def stacked(lines: list[Line]) -> Iterator[Grid]:
 
 
 def named_vector(lines: list[Line]) -> Iterator[Grid]:
-    """R's print of coefficients: names over their values, in as many pairs of lines as it takes."""
+    """Yield a grid of terms and coefficients for each named vector that R printed.
+
+    Names stand over their values, from "(Intercept)" on, in as many pairs of lines as it takes.
+    """
     for start, line in enumerate(lines):
         if line.text.split()[:1] != ["(Intercept)"] or line.values:
             continue
@@ -59,7 +65,7 @@ def named_vector(lines: list[Line]) -> Iterator[Grid]:
 
 
 def ruled(lines: list[Line]) -> Iterator[Grid]:
-    """Columns that a broken rule marks, as fixest's etable prints them."""
+    """Yield a grid for each table whose columns a broken rule marks, as in fixest's etable."""
     done = 0
     for at, line in enumerate(lines):
         if at < done or not (re.fullmatch(r"[_ ]+", line.text) and len(line.text.split()) > 1):
@@ -79,7 +85,7 @@ def ruled(lines: list[Line]) -> Iterator[Grid]:
 
 
 def sparse_matrix(lines: list[Line]) -> Iterator[Grid]:
-    """glmnet's print of coefficients, in which a dot is zero."""
+    """Yield a grid for each sparse matrix of coefficients that glmnet printed. A dot is zero."""
     for start, line in enumerate(lines[:-2]):
         if not (size := re.match(r" *(\d{1,6}) x (\d\d?) sparse Matrix of class", line.text)):
             continue

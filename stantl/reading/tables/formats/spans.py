@@ -39,12 +39,12 @@ class Span(NamedTuple):
     end: int
 
     def distance(self, other: "Span") -> int:
-        """0 if the two overlap, else one more than the columns between them."""
+        """Return 0 if two spans overlap, or else one more than the characters between them."""
         return max(0, other.start - self.end + 1, self.start - other.end + 1)
 
 
 def is_rule(text: str) -> bool:
-    """Whether a line is drawn rather than written."""
+    """Whether a line is a horizontal rule, made only of dashes or the like."""
     return len(text.strip()) > 2 and not text.strip(" -=+_─━═┼┬┴")
 
 
@@ -67,7 +67,7 @@ class Line:
 
     @cached_property
     def chunks(self) -> list[Span]:
-        """What runs of spaces set apart, after any bar."""
+        """The pieces of the line between runs of two or more spaces, after any bar of Stata's."""
         found = re.compile(r"\S+(?: \S+)*").finditer(self.text, self._after_bar)
         return [Span(match[0], *match.span()) for match in found]
 
@@ -77,7 +77,7 @@ class Line:
 
     @cached_property
     def groups(self) -> list[Span]:
-        """The longest run of cells that are values. An interval is one of them."""
+        """The line's longest run of consecutive values. An interval counts as one value."""
         words = [Span(m[0], *m.span()) for m in _VALUE.finditer(self.text, self._after_bar)]
         # Significance codes follow the last value, and SAS flags an estimate with a B.
         words = [w for w in words if w.text.strip("*") and w.text != "B"]
@@ -89,7 +89,10 @@ class Line:
 
     @cached_property
     def values(self) -> list[Span]:
-        """As `groups`, but with each end of an interval on its own."""
+        """The line's longest run of values, in which an interval takes a span for each limit.
+
+        The first of the two has the interval's whole text, and the second has none.
+        """
         found = []
         for span in self.groups:
             parts = cells.shape(span.text)
@@ -102,7 +105,7 @@ class Line:
 
     @cached_property
     def may_be_header(self) -> bool:
-        """Whether most of its phrases name quantities."""
+        """Whether most of the line's phrases name quantities, as a header's do."""
         if not _KEYWORD.search(self.text) or re.search(r"[=~]|: |:$", self.text):
             return False
         phrases = [span.text for span in _phrases(self.chunks)]
@@ -116,26 +119,29 @@ class Line:
 
     @property
     def is_reference(self) -> bool:
-        """Whether it is a factor's baseline."""
+        """Whether the line marks a factor's reference level, or a term that was omitted."""
         return any(cells.is_reference(span.text) or "(omi" in span.text for span in self.values)
 
     @property
     def is_bracketed(self) -> bool:
-        """Whether it holds only values in brackets, and not the numbers of models."""
+        """Whether the line holds only values in brackets, other than models' numbers like (1)."""
         texts = [span.text for span in self.groups]
         whole = bool(texts) and not self.label_before(self.groups[0].start).text
         return whole and all(t[0] in "([" and not headers.names_model(t) for t in texts)
 
     @property
     def is_remark(self) -> bool:
-        """Whether it reads as a statistic of the whole fit, or as a command."""
+        """Whether the line reads as a statistic of the whole fit, or as a command."""
         return (
             bool(re.search(r"(?<![<>=])=(?!=)|:( |$)|^\s*[.>] [a-z]", self.text))
             and self.bar is None
         )
 
     def label_before(self, end: int) -> Span:
-        """The name at its left. Stata's levels, which stand further from the bar, get an indent."""
+        """Return the row's label: the text before position ``end``, or before Stata's bar.
+
+        Stata's levels, which stand further from the bar, get an indent.
+        """
         if self.bar is not None:
             text = self.text[: self.bar]
             return Span(text.strip(), 2 * text.endswith("  "), self.bar + text.endswith("  "))
@@ -159,9 +165,10 @@ def _phrases(chunks: list[Span]) -> list[Span]:
 def header_spans(
     main: Line, others: list[tuple[bool, Line]], counts: Collection[int]
 ) -> list[Span]:
-    """A header's columns of values, cut so that there are as many as the rows have, if possible.
+    """Return the title and position of each column of values in a console table's header.
 
-    ``others`` are the header's further lines, each with whether it stands above.
+    The line ``main`` is cut so that the number of columns is one of the rows' ``counts`` of values,
+    if possible. ``others`` are the header's further lines, each with whether it stands above.
     """
     options = []
     for spans in (_phrases(main.chunks), main.chunks):
@@ -182,12 +189,13 @@ def header_spans(
 
 
 def _is_label(text: str, spare: bool) -> bool:
+    """Whether a title heads labels, not values. ``spare`` says that there are too many titles."""
     known = headers.read(text).mentions
     return bool(headers.label_kind(text) and (spare or not known)) or (spare and not known)
 
 
 def _ends(span: Span, beside: list[Span]) -> list[Span]:
-    """An interval's header stands over two values."""
+    """Return an interval's title as two spans, one over each limit, and any other title as one."""
     mentions = headers.read(span.text).mentions
     quantile = "quantile" in mentions and any(
         "low" in headers.read(s.text).mentions for s in beside

@@ -25,22 +25,25 @@ _STEP = re.compile(
 
 
 def raised(text: str) -> str:
-    """A superscript, as `resolved` will find it."""
+    """Return text wrapped in the markers by which `resolved` knows a superscript."""
     return _OPEN + text.replace(_OPEN, "").replace(_CLOSE, "") + _CLOSE
 
 
 def joined(runs: Iterable[str]) -> str:
-    """Runs of text as one, in which superscripts that touch are one too."""
+    """Join runs of text into one string, merging superscripts that touch."""
     return "".join(runs).replace(_CLOSE + _OPEN, "")
 
 
 def flat(text: str) -> str:
-    """A caption or note, with its superscripts as ordinary text."""
+    """Return a caption or note with its superscripts as ordinary text."""
     return re.sub(f"(?<=[^\\W\\d]){_OPEN}|{_CLOSE}", "", text).replace(_OPEN, " ").strip()
 
 
 def resolved(rows: list[list[str]], notes: Iterable[str] = ()) -> list[list[str]]:
-    """The rows with each power written as ``^2``, and without their footnote marks."""
+    """Return the rows with each power written as ``^2``, and without their footnote marks.
+
+    If a mark's footnote in ``notes`` gives a step, such as "per 10 mmHg", the label gains that.
+    """
     marked = [cell for row in rows for cell in row if _OPEN in cell]
     if not marked:
         return rows
@@ -60,6 +63,11 @@ def _stem(label: str) -> str:
 
 
 def _row(row: list[str], footnotes: dict[str, str], labels: set[str]) -> list[str]:
+    """Return one row with its powers written out, and its footnote marks removed or applied.
+
+    ``footnotes`` maps each mark to its text, whose step ("per 10") is appended to the row's label.
+    ``labels`` are the table's labels that have no superscript.
+    """
     steps: list[str] = []
 
     def settle(found: re.Match[str]) -> str:
@@ -83,8 +91,9 @@ def _row(row: list[str], footnotes: dict[str, str], labels: set[str]) -> list[st
 
 
 def _shown(mark: str, before: str, is_note: bool, has_twin: bool) -> str | None:
-    """How a superscript reads, or None for a footnote's mark.
+    """Return the text for the superscript ``mark``, such as ``^2``, or None if it marks a note.
 
+    ``before`` is the text that it follows, and ``is_note`` says that a footnote has this mark.
     ``has_twin`` says that the table also has the label without it, as Age is beside Age².
     """
     number = re.fullmatch(r"[-−–+]?\d+(\.\d+)?", mark)

@@ -29,7 +29,10 @@ _SPANS = re.compile(rb"<w:grid(?:Span|Before|After) [^>]*val=[\"'] *\+?(\d{1,18}
 
 
 def documents(path: Path, most_rows: int | None = None) -> tuple[list[Document], str]:
-    """Each table, between the paragraphs around it; and the text outside the tables."""
+    """Read a Word file, and return a document for each table and the text outside the tables.
+
+    Each document includes the paragraphs around its table, as caption and notes.
+    """
     with zipped.opened(path, "Word document", "python-docx", "word") as archive:
         import docx
         from docx.table import Table
@@ -49,6 +52,10 @@ def documents(path: Path, most_rows: int | None = None) -> tuple[list[Document],
 
 
 def _refuse_unreadable(content: bytes, path: Path) -> None:
+    """Raise InputError if a Word file's XML has a table that python-docx would misread.
+
+    A cell that spans over `WIDEST_SPAN` columns is refused too.
+    """
     if any(int(span) > WIDEST_SPAN for span in _SPANS.findall(content)):
         raise InputError(f"'{path}' has a cell that spans over {WIDEST_SPAN} columns.")
     tables = b"".join(part.partition(b"</w:tbl>")[0] for part in content.split(b"<w:tbl>")[1:])
@@ -58,13 +65,16 @@ def _refuse_unreadable(content: bytes, path: Path) -> None:
 
 
 def _paragraphs(texts: list[str | None]) -> list[str]:
-    """Those that have text, up to the next table or its caption."""
+    """Return the paragraphs that have text, up to the next table (a None) or its caption."""
     near = [text for text in takewhile(lambda text: text is not None, texts) if text]
     return near[:1] + list(takewhile(lambda text: not re.match(r"Table \d", text), near[1:]))
 
 
 def _rows(table: "Table") -> Iterator[list[Cell]]:
-    """A cell that is merged with the one above it repeats its text, so that is left out."""
+    """Yield each row of a Word table as cells, with their spans, indents and bold type.
+
+    A cell that is merged with the one above it would repeat that text, so it is left blank.
+    """
     above: dict[int, object] = {}
     for row in table.rows:
         found, given, at = [Cell("") for _ in range(row.grid_cols_before)], row.cells, 0
@@ -88,7 +98,10 @@ def _is_indented(paragraph: "Paragraph") -> bool:
 
 
 def _text(paragraph: "Paragraph") -> str:
-    """What Word shows of a paragraph. What cannot be read leaves a mark that no number has."""
+    """Return the text that Word shows for a paragraph, with superscripts and line breaks marked.
+
+    What cannot be read becomes `_UNREAD`, so that its cell cannot pass for a number.
+    """
     from docx.oxml.ns import qn
     from docx.text.run import Run
 
@@ -111,6 +124,9 @@ def _text(paragraph: "Paragraph") -> str:
 
 
 def _symbol(character: str) -> str:
-    """A character of the Symbol font, whose digits and punctuation are ASCII's."""
+    """Return the Unicode character for one in the Symbol font, or `_UNREAD` if it is not known.
+
+    That font's digits and punctuation are ASCII's.
+    """
     plain = chr(ord(character) - 0xF000)
     return _SYMBOLS.get(plain, plain if plain in "0123456789 ()[]+,./<=>%:;" else _UNREAD)

@@ -18,7 +18,10 @@ Sheets = dict[str, list[list[str]]]
 
 
 def documents(path: Path, most_rows: int | None = None, exact: bool = False) -> list[Document]:
-    """Each sheet. A number has the decimals that its cell shows, unless it must be ``exact``."""
+    """Read an Excel workbook, and return a document for each worksheet.
+
+    A number keeps the trailing zeros that its cell shows, unless it must be ``exact``.
+    """
     with zipped.opened(path, "workbook", "openpyxl", "excel") as archive, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of features that openpyxl passes over
         # openpyxl's quick mode loses the superscripts of text that is stored in its cell.
@@ -42,6 +45,11 @@ def documents(path: Path, most_rows: int | None = None, exact: bool = False) -> 
 
 
 def _sheets(path: Path, values: bool, quick: bool, most_rows: int | None, exact: bool) -> Sheets:
+    """Return each worksheet's rows of text, keyed by the worksheet's name.
+
+    A formula gives its saved value if ``values`` is true, and otherwise its own text. ``quick``
+    uses openpyxl's read-only mode, which loses superscripts.
+    """
     import openpyxl
 
     found: Sheets = {}
@@ -62,6 +70,11 @@ def _sheets(path: Path, values: bool, quick: bool, most_rows: int | None, exact:
 
 
 def _text(cell: "Cell | MergedCell", values: bool, exact: bool) -> str:
+    """Return a workbook cell as text, with its indent and with its superscripts marked.
+
+    Unless ``exact``, a number keeps the trailing zeros that it shows. With ``values``, a formula
+    whose result is empty text gives a space, to tell it from one that was never calculated.
+    """
     from openpyxl.cell.rich_text import CellRichText, TextBlock
 
     value = cell.value

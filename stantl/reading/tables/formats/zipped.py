@@ -11,7 +11,11 @@ from stantl.errors import InputError, StantlError, missing_extra
 
 @contextmanager
 def opened(path: Path, kind: str, library: str, extra: str) -> Iterator[zipfile.ZipFile]:
-    """The archive, if it is within the limit. Any failure while it is open names the file."""
+    """Open an office file as a zip archive, if its unpacked size is within the limit.
+
+    Any failure while it is open becomes an error that names the file as a ``kind``. A failed import
+    asks for ``library``, from stantl's ``extra``.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -28,5 +32,5 @@ def opened(path: Path, kind: str, library: str, extra: str) -> Iterator[zipfile.
 
 
 def xml_parts(archive: zipfile.ZipFile) -> Iterator[bytes]:
-    """The content of each XML file in it."""
+    """Yield the content of each XML file in the archive."""
     return (archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
