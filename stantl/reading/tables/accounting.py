@@ -24,7 +24,7 @@ _ESTIMATE = re.compile(
 
 
 def in_labels(model: Model) -> str:
-    """A label that holds what looks like an estimate."""
+    """Describe the first row whose label holds what looks like an estimate, or return ""."""
     for label in model.labels[:SAMPLE]:
         text = f"{label.name} {label.level}".strip()[:300]
         if (
@@ -37,7 +37,7 @@ def in_labels(model: Model) -> str:
 
 
 def unexplained(model: Model, terms: Terms) -> str:
-    """The first thing that reading ``model`` as ``terms`` leaves unexplained."""
+    """Describe the first sign that reading ``model`` as ``terms`` is wrong, or return ""."""
     kept = model.rows(terms.rows)
     return (
         _repeated(kept, terms)
@@ -49,6 +49,7 @@ def unexplained(model: Model, terms: Terms) -> str:
 
 
 def _repeated(model: Model, terms: Terms) -> str:
+    """Describe the term names that occur more than once, or return "" if there are none."""
     if len(set(terms.names)) == len(terms.names):
         return ""
     repeated = [name for name, count in Counter(terms.names).items() if count > 1]
@@ -60,7 +61,10 @@ def _repeated(model: Model, terms: Terms) -> str:
 
 
 def _rows_of_data(model: Model) -> str:
-    """One column among many may be called B or HR, but none beside it then gives its error."""
+    """Describe the problem if the table looks like rows of data and not a model, or return "".
+
+    In data, one column among many may be called B or HR, but none beside it gives its error.
+    """
     first = model.columns[0]
     bare = len(model.columns) == 1 and not any(map(cells.is_estimate, first.cells[:SAMPLE]))
     vague = len(first.title) < 3 or not first.header.estimates or len(model.labels) > 30
@@ -73,7 +77,10 @@ def _rows_of_data(model: Model) -> str:
 
 
 def _passed_over(model: Model, terms: Terms) -> str:
-    """A row that has an estimate, and is neither a term nor a statistic of the fit."""
+    """Describe the first row whose numbers the reading would lose, or return "".
+
+    Such a row has an estimate but no name, or numbers beside an empty or unreadable estimate.
+    """
     main = model.column("estimate", "ratio")
     assert main is not None
     for at in terms.unnamed:
@@ -97,12 +104,13 @@ def _passed_over(model: Model, terms: Terms) -> str:
 
 
 def _form(cell: str) -> tuple[bool, bool] | None:
+    """Return whether a cell has a leading number and whether an interval; None if no numbers."""
     parts = cells.shape(cell)
     return (bool(parts.head), bool(parts.pair)) if parts else None
 
 
 def _misplaced(model: Model, column: Column) -> str:
-    """A single number among intervals, or an interval among single numbers."""
+    """Describe a column's first single number among intervals, or the reverse, or return ""."""
     if column.role in ("estimate", "ratio", "n", "confidence"):
         return ""
     forms = [_form(cell) for cell in column.cells[:SAMPLE]]
@@ -118,7 +126,10 @@ def _misplaced(model: Model, column: Column) -> str:
 
 
 def _short(model: Model, terms: Terms) -> str:
-    """Among bare numbers, the one row that has an empty cell may have had the others shifted."""
+    """Describe a row that alone has an empty cell in some column, or return "".
+
+    In a table of bare numbers, the other cells of such a row may have shifted.
+    """
     if len(model.columns) < 3 or model.column("interval") or not 2 < len(terms.rows) <= SAMPLE:
         return ""
     for column in model.columns[1:]:

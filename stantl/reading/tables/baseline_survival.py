@@ -28,10 +28,13 @@ _CENTRED = re.compile(
 def read_baseline(
     rows: list[tuple[str, str]], notes: list[str], titles: list[str], where: str, quiet: bool
 ) -> Baseline | None:
-    """From the (label, cell) of the rows that state it, or else from the lines around a table.
+    """Return the baseline survival and centre that a table states, or None for neither.
 
-    ``titles`` are those of the columns that were not used. ``quiet`` says that the caller gives
-    the baseline, so only the centre is of use.
+    They come from the (label, cell) pairs in ``rows``, or else from the ``notes`` around the table.
+    If the survival is absent or unreadable, the result holds only the centre.
+
+    ``titles`` are those of the columns that were not used. ``quiet`` says that the caller gives the
+    baseline, so only the centre is of use and nothing is warned of.
     """
     said = [_plain(f"{label.strip()} = {cell}") for label, cell in rows]
     said = [
@@ -63,6 +66,7 @@ def read_baseline(
 
 
 def _plain(text: str) -> str:
+    """Return text in lower case, with ASCII signs, and with "one" to "ten" as digits."""
     text = text.lower().translate(str.maketrans("₀−–—·", "0---."))
     text = re.sub(r"\bso(?= ?\()", "s0", text)
     return re.sub(rf"\b({'|'.join(_WORDS)})\b", lambda w: str(_WORDS.index(w[1]) + 1), text)
@@ -73,14 +77,21 @@ def _number(text: str) -> float:
 
 
 def _statement(text: str) -> str:
-    """Without its intervals and its centre, and with a unit after each of "5 and 10 years"."""
+    """Return a statement of baseline survival without its intervals and its centre.
+
+    Each time in a list gets the unit, so "5 and 10 years" becomes "5 years and 10 years".
+    """
     text = _INTERVAL.sub("", CENTRE.split(text)[0] or text)
     listed = rf"\b(\d+)-?(?=(?:,? and |, )(?:\d+-?(?:,? and |, ))*\d+[- ]({_UNIT}))"
     return re.sub(listed, r"\1 \2", text)
 
 
 def _entries(text: str) -> Iterator[tuple[float, str, float]]:
-    """Each time in a statement, the first letter of its unit, and S₀ there."""
+    """Yield (time, first letter of its unit or "", S₀) for each time in a statement.
+
+    A cumulative hazard is turned into a survival. Raise InputError if times and values do not pair
+    up, or if a hazard is not said to be cumulative.
+    """
     shown, text = clipped(text, 120), _statement(text)
     times = {_number(m["a"] or m["b"] or m["c"] or m["d"]): "" for m in _TIME.finditer(text)}
     times |= {_number(m["a"]): m["unit"][0] for m in _TIME.finditer(text) if m["a"]}
@@ -95,7 +106,11 @@ def _entries(text: str) -> Iterator[tuple[float, str, float]]:
 
 
 def _centre(texts: list[str], stated: list[str]) -> float | None:
-    """The centre that is printed; 0 if nothing speaks of one; None if one is only spoken of."""
+    """Return the linear predictor at which the baseline survival holds, as ``texts`` print it.
+
+    Return 0 if nothing speaks of a centre, and None if one is implied but has no single value.
+    ``stated`` are the texts that give the baseline survival.
+    """
     tails = (text[found.end() :] for text in texts if (found := CENTRE.search(text)))
     numbers = (
         re.match(r"(?:[^\d.;-]|\([^)]*\)){0,40}?(-? ?\d*[.,]?\d+)(?![\d.,]* ?[a-z×*])", t)

@@ -22,14 +22,17 @@ class Block:
     rows: list[Row]
     lines: list[int]
     start: int  # the header's line
-    problem: str = ""  # with a row whose cells cannot be put under the header
+    problem: str = ""  # why its cells cannot be put under the header, if they cannot
     turned: bool = False  # it was printed with a term in each column
     unnamed: bool = False  # no title says that its numbers are a model's
     about: str = ""  # words in or above its header that may say which model it is
 
 
 def blocks(grid: Grid) -> list[Block]:
-    """The tables under headers that name an estimate; failing that, those of other layouts."""
+    """Return the tables in a grid, each as a header and the rows under it.
+
+    Headers that name an estimate are looked for first, and other layouts only if those fail.
+    """
     kept = [at for at, row in enumerate(grid.rows) if any(map(str.strip, row))]
     grid = replace(grid, rows=[grid.rows[at] for at in kept], lines=[grid.lines[at] for at in kept])
     if not kept or max(map(len, grid.rows)) > _WIDEST:
@@ -66,6 +69,7 @@ def _names_estimate(cell: str) -> bool:
 
 
 def _is_header(grid: Grid, at: int) -> bool:
+    """Whether row ``at`` is a table's main header: it names an estimate, with numbers below."""
     row = grid.rows[at]
     if (has_values(row) and at >= _head_rows(grid)) or any(map(is_intercept, map(str.strip, row))):
         return False
@@ -84,7 +88,10 @@ def _is_header(grid: Grid, at: int) -> bool:
 
 
 def _shift(header: Row, body: list[Row]) -> int:
-    """How many columns the header must move right, since R gives row names no header."""
+    """Return 1 if the header must move one column right to match the body, and otherwise 0.
+
+    R gives row names no header.
+    """
     first = header[0].strip()
     titled = headers.read(first).mentions or headers.names_model(first) or not first[:1].isupper()
     unnamed = first and titled and not headers.label_kind(first)
@@ -93,6 +100,7 @@ def _shift(header: Row, body: list[Row]) -> int:
 
 
 def _headed(grid: Grid) -> Iterator[Block]:
+    """Yield a table for each header that names an estimate, with the rows up to the next one."""
     rows = grid.rows
     spans: list[tuple[int, int, int]] = []
     at = 0
@@ -121,7 +129,7 @@ def _headed(grid: Grid) -> Iterator[Block]:
 
 
 def _head_rows(grid: Grid) -> int:
-    """How many rows the stated header has. One that holds estimates is none of it."""
+    """Return how many rows the format marks as the header, up to the first with decimals."""
     rows = takewhile(lambda at: grid.lines[at] in grid.head, range(len(grid.rows)))
     return len(list(takewhile(lambda at: not any(map(_has_decimals, grid.rows[at])), rows)))
 
@@ -131,6 +139,8 @@ def _has_decimals(cell: str) -> bool:
 
 
 def _repeats_terms(before: list[Row], after: list[Row]) -> bool:
+    """Whether a row with numbers in ``after`` has the label of a row in ``before``."""
+
     def label(row: Row) -> tuple[str, ...]:
         return tuple(cell.strip() for cell in row[:3] if cell.strip() and not cells.shape(cell))
 
@@ -138,6 +148,7 @@ def _repeats_terms(before: list[Row], after: list[Row]) -> bool:
 
 
 def _is_upper_header(row: Row, main: Row) -> bool:
+    """Whether ``row``, which stands above the main header row ``main``, is part of the header."""
     beyond = [cell for cell in row[1:] if cell.strip()]
     named = len(beyond) > 1 and all(map(headers.names_model, beyond))
     fits = len(row) <= len(main) + 1 and (len(row) > len(main) / 2 or named)
@@ -146,6 +157,7 @@ def _is_upper_header(row: Row, main: Row) -> bool:
 
 
 def _is_lower_header(row: Row) -> bool:
+    """Whether a row just under the main header row is still part of the header."""
     beyond = [cell for cell in row[1:] if not cells.is_missing(cell)]
     if not beyond or has_values(row):
         # pandas prints the name of its index on a row of its own.
@@ -155,6 +167,10 @@ def _is_lower_header(row: Row) -> bool:
 
 
 def _block(grid: Grid, header: Sequence[int], body: list[int], start: int) -> Block:
+    """Return the table made of the grid's rows ``header`` and ``body``, all of one width.
+
+    ``start`` is the header's line. Cells that do not fit the header are noted in ``problem``.
+    """
     rows = [grid.rows[at] for at in body]
     valued = [row for row in rows[:12] if has_values(row)]
     given = [[""] * _shift(grid.rows[at], valued) + grid.rows[at] for at in header]
@@ -174,6 +190,7 @@ def _block(grid: Grid, header: Sequence[int], body: list[int], start: int) -> Bl
 
 
 def _misfit(grid: Grid, body: list[int], width: int) -> str:
+    """Describe the first ``body`` row that does not fit the header's ``width``, or return ""."""
     for at in body:
         row, where = grid.rows[at], f"row {grid.lines[at] + 1}"
         if extra := [cell for cell in row[width:] if cells.shape(cell)]:
@@ -190,7 +207,11 @@ def _is_cut_short(row: Row) -> bool:
 
 
 def _with_brackets(grid: Grid) -> Iterator[Block]:
-    """Columns headed by an outcome or by nothing, which hold estimates with brackets."""
+    """Yield the table, if any, that is known by the bracketed numbers with its estimates.
+
+    Its columns are headed by an outcome or by nothing. The brackets stand under the estimates, or
+    beside them if there is an intercept.
+    """
     rows = grid.rows
 
     def bracketed(cell: str, alone: bool) -> bool:
@@ -220,7 +241,10 @@ def _with_brackets(grid: Grid) -> Iterator[Block]:
 
 
 def _with_intervals(grid: Grid) -> Iterator[Block]:
-    """Columns headed by an outcome or a group, which hold estimates with their intervals."""
+    """Yield the table, if any, that is known by cells that hold an estimate and its interval.
+
+    Its columns are headed by an outcome or a group, so the table is marked ``unnamed``.
+    """
     rows = grid.rows
     first = next((at for at, row in enumerate(rows[:12]) if any(map(cells.is_estimate, row))), 0)
     while first and not (any(rows[first - 1][1:]) and not has_values(rows[first - 1][1:])):
@@ -232,7 +256,11 @@ def _with_intervals(grid: Grid) -> Iterator[Block]:
 
 
 def _turned(grid: Grid) -> Iterator[Block]:
-    """A term in each column, and in each row a model or a quantity; or a model in each column."""
+    """Yield a table that is printed with a term in each column, transposed to one in each row.
+
+    Each printed row is a model or a quantity. If the intercept labels a row instead, and the titles
+    name no quantity, the table is yielded as it stands, with a model in each column.
+    """
     first = next((at for at, row in enumerate(grid.rows) if has_values(row)), 0)
     body = [row for row in grid.rows[first:] if has_values(row)]
     if not first or len(body) > 1000:

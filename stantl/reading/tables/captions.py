@@ -70,19 +70,23 @@ class Caption:
     effect_coded: bool | None = None
     cut_short: bool = False
     offsets: list[str] | None = None
-    of_model: bool = False  # it speaks of a regression
-    title: str = ""  # the lines just before it
-    notes: str = ""  # and those just after it
-    near: list[str] = field(default_factory=list)  # all those lines, and its own last ones
+    of_model: bool = False  # the text speaks of a regression
+    title: str = ""  # the lines just before the table
+    notes: str = ""  # the lines just after the table
+    near: list[str] = field(default_factory=list)  # title, the table's last lines, and notes
     transforms: dict[str, str] = field(default_factory=dict)  # that only the call shows, by column
 
     def as_called(self, name: str) -> str:
-        """A term with its transforms. rms prints log(bili) as bili."""
+        """Return a term's name with the call's transforms, since rms prints log(bili) as bili."""
         return " * ".join(self.transforms.get(part, part) for part in name.split(" * "))
 
 
 def read_caption(before: list[str], inside: list[str], after: list[str]) -> Caption:
-    """Read the lines since the last table, a table's own, and those up to the next model."""
+    """Return what the text around a table states of its model, such as the family and n.
+
+    ``before`` has the lines since the last table, ``inside`` the table's lines, and ``after`` those
+    that follow it, which are read up to the start of the next model.
+    """
     starts = [at for at, line in enumerate(before) if _NEW_MODEL.match(line[:200])]
     sas = [at for at in starts if "Procedure" in before[at]]
     start = (

@@ -28,7 +28,11 @@ _PAIRS = ({"yes", "no"}, {"present", "absent"}, {"male", "female"}, {"men", "wom
 
 
 def caveats(model: Model, caption: Caption, terms: Terms, ratios: bool) -> Iterator[str]:
-    """Each is the end of a sentence that starts with the table's name."""
+    """Yield a warning for each sign that the estimates do not form one model of their labels.
+
+    Examples are univariable fits, and standardised or centred predictors. Each warning is the end
+    of a sentence that starts with the table's name.
+    """
     around = f"{caption.title} {caption.notes}"
     levels = {name: variable for name, (variable, label) in terms.parts.items() if name != label}
     variables = {levels.get(name, name) for name in terms.names}
@@ -56,7 +60,7 @@ def _has(pattern: str, text: str) -> re.Match[str] | None:
 
 
 def _separate_fits(model: Model, caption: Caption, terms: Terms) -> str:
-    """Why each row seems to come from a fit of its own, if it does."""
+    """Return a phrase that says why each row seems to come from a separate fit, or ""."""
     predictors = _has("predict|factor|determinant", f"{model.over_labels} {caption.title}")
     if (
         (

@@ -66,7 +66,7 @@ class Values(NamedTuple):
 
 
 def clean(cell: str) -> str:
-    """A cell without odd spaces, colour codes, bold, or a spreadsheet's guards against formulas."""
+    """Return a cell without odd spaces, colour codes, bold, or a spreadsheet's formula guards."""
     if not (cell.isascii() and cell.isprintable()):
         cell = re.sub("\x1b\\[[\\d;]*m|[\0\u200b\ufeff\ud800-\udfff]", "", cell)
         cell = unicodedata.normalize("NFC", re.sub(r"[^\S ]", " ", cell))
@@ -84,7 +84,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_reference(cell: str) -> bool:
-    """Whether a cell marks a factor's baseline."""
+    """Whether a cell marks a factor's reference level, as ``1.00 (ref)`` does."""
     return len(cell) < 40 and bool(_REFERENCE.fullmatch(" ".join(cell.translate(_SIGNS).split())))
 
 
@@ -112,13 +112,19 @@ def has_stray_space(cell: str) -> bool:
 
 
 def shape(cell: str) -> Values | None:
-    """A cell's parts under whichever decimal mark reads it; None for words or nothing."""
+    """Parse a cell with a decimal point, or failing that with a decimal comma.
+
+    Return the cell's numbers as `Values`, or None if it is empty or not made of numbers.
+    """
     return parse(cell, ".") or parse(cell, ",")
 
 
 @lru_cache(maxsize=20_000)
 def parse(cell: str, decimal: str) -> Values | None:
-    """A cell's parts, or None if it is not made of numbers."""
+    """Split a cell into its leading number, bracketed number, interval and p-value.
+
+    ``decimal`` is the decimal mark. Return None if the cell is not made of numbers.
+    """
     if not 0 < len(cell := cell.strip()) <= _LONGEST:
         return None
     if decimal == "." and _PLAIN.fullmatch(cell):
@@ -161,7 +167,10 @@ def parse(cell: str, decimal: str) -> Values | None:
 
 
 def _bare(cell: str) -> str:
-    """In lower case, without marks or typography, and with ~ between the ends of a range."""
+    """Return a cell's text in the plain form that `parse` matches.
+
+    It is in lower case, without footnote marks or typography, and has ~ between a range's ends.
+    """
     text = re.sub(r"(?<=10)[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), cell)
     text = re.sub("[ᵃᵇᶜᵈᵉᶠ⁰¹²³⁴⁵⁶⁷⁸⁹]", "", text)
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lower().replace("+/-", "±")
@@ -177,11 +186,15 @@ def _bare(cell: str) -> str:
 
 
 def with_minus(cell: str) -> str:
-    """A spreadsheet's (0.5) as -0.5, for a place where brackets can mean nothing else."""
+    """Rewrite a spreadsheet's (0.5) as -0.5. Use it only where brackets can mean nothing else."""
     return re.sub(r"^ *\((\d*[.,]?\d+(?:[eE][-+]?\d+)?)\)$", r"-\1", cell)
 
 
 def _number(text: str, relation: str = "") -> Number:
+    """Return a printed number with the range that rounds to it, such as 1.15 to 1.25 for 1.2.
+
+    If ``relation`` is < or >, the range runs from the number down to 0, or up to infinity.
+    """
     value = float(text)
     mantissa, _, exponent = text.lower().partition("e")
     places = len(mantissa.partition(".")[2]) - max(-400, min(400, float(exponent or 0)))
@@ -194,7 +207,11 @@ def _number(text: str, relation: str = "") -> Number:
 
 
 def decimal_mark(cells: Iterable[str], where: str, others: Iterable[str] = ()) -> str:
-    """The decimal mark of ``cells``. ``1,234`` alone could be either; ``others`` may then tell."""
+    """Return the decimal mark that ``cells`` use: "." (the default) or ",".
+
+    ``1,234`` alone could be either, and the cells in ``others`` may then tell. Raise InputError if
+    they do not, or if ``cells`` mix the two marks.
+    """
     proof, doubtful = _marks(cells)
     if len(proof) == 2:
         raise InputError(f"{where} mixes decimal marks: {proof['.']!r} and {proof[',']!r}.")
@@ -207,6 +224,10 @@ def decimal_mark(cells: Iterable[str], where: str, others: Iterable[str] = ()) -
 
 
 def _marks(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the decimal marks that some cell proves, and those that may separate thousands.
+
+    Each of the two dicts maps a mark to the first cell that shows it.
+    """
     proof: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for cell in cells:

@@ -18,20 +18,20 @@ class Model:
     name: str
     labels: list[Label]
     columns: list[Column]
-    start: int
+    start: int  # the header's line
     unused: list[str] = field(default_factory=list)  # columns of numbers that have no role
     problem: str = ""  # raised only if this model is chosen
-    among_others: bool = False  # so a blank means that a term is not in it
+    among_others: bool = False  # it shares its rows with other models, so a blank term is absent
     about: str = ""  # words around it, by which it can be chosen too
-    over_labels: str = ""  # the titles of its columns of words
+    over_labels: str = ""  # the titles of its columns of labels
     unnamed: bool = False  # only a caption can say that its numbers are a model's
 
     def column(self, *roles: str) -> Column | None:
-        """The first column with one of these roles, in the order given."""
+        """Return the first column with one of these roles, tried in the order given, or None."""
         return next((c for role in roles for c in self.columns if c.role == role), None)
 
     def rows(self, kept: list[int]) -> "Model":
-        """The same with only these rows."""
+        """Return a copy of the model that has only the rows at the positions ``kept``."""
         columns = [
             replace(
                 c, cells=[c.cells[k] for k in kept], highs=c.highs and [c.highs[k] for k in kept]
@@ -42,7 +42,10 @@ class Model:
 
 
 def models(block: Block, title: str) -> list[Model]:
-    """The models that stand side by side in a table, or one under another."""
+    """Return the models in a table, whether they stand side by side or one under another.
+
+    ``title`` is the text above the table. The list is empty if the table lacks labels or estimates.
+    """
     texts = text_columns(block)
     _join_stacked(block, texts)
     columns = value_columns(block, texts)
@@ -71,7 +74,7 @@ def models(block: Block, title: str) -> list[Model]:
 
 
 def _mark_shown(labels: list[Label], columns: list[Column]) -> None:
-    """Note in each label whether any model has an estimate in its row, or its reference."""
+    """Set each label's ``shows`` to "estimate" or "reference", if any model has one in its row."""
     mains = [column for column in columns if column.role in ("estimate", "ratio")]
     for at, label in enumerate(labels):
         shown = [column.cells[at] for column in mains]
@@ -90,7 +93,10 @@ def _mark_shown(labels: list[Label], columns: list[Column]) -> None:
 
 
 def _join_stacked(block: Block, texts: list[int]) -> None:
-    """Move what is printed under an estimate into that estimate's cell."""
+    """Merge each row of bracketed numbers into the row of estimates above it, in place.
+
+    ``texts`` are the positions of the columns of labels.
+    """
     bare = any(re.fullmatch(r"b/(se|t|z|p)", title) for titles in block.titles for title in titles)
     rows: list[list[str]] = []
     lines = []
@@ -123,6 +129,11 @@ def _is_term(label: str) -> bool:
 
 
 def _side_by_side(columns: list[Column], labels: list[Label], start: int) -> list[Model]:
+    """Group a table's columns into the models that stand side by side, and return those.
+
+    Each column of estimates begins a model, unless it restates the last one on the other scale. Any
+    other column joins the model that its header names, or else the nearest to its left.
+    """
     found: list[Model] = []
     owners: list[int] = []
     for column, following in zip_longest(columns, columns[1:]):
@@ -152,7 +163,10 @@ def _side_by_side(columns: list[Column], labels: list[Label], start: int) -> lis
 
 
 def _is_standardized(column: Column, model: Model, following: Column | None) -> bool:
-    """SPSS prints B, its standard error, and then the standardised Beta."""
+    """Whether ``column`` holds the standardised form of the estimates that ``model`` has.
+
+    SPSS prints B, its standard error, and then the standardised Beta.
+    """
     first = model.column("estimate")
     if not first or column.role != "estimate" or column.group != first.group:
         return False
@@ -167,6 +181,10 @@ def _is_standardized(column: Column, model: Model, following: Column | None) -> 
 
 
 def _add(model: Model, column: Column) -> None:
+    """Add a column other than the estimates to a model, or note it as unused or as a problem.
+
+    Of two columns of standard errors, the robust one is kept.
+    """
     earlier = model.column(column.role)
     if column.role in ("unknown", "standardized"):
         model.unused += [column.title] * bool(column.title)
@@ -185,7 +203,11 @@ def _add(model: Model, column: Column) -> None:
 
 
 def _without_extras(found: list[Model]) -> list[Model]:
-    """Beside a whole model, a lone column such as "true beta" or SPSS's "Beta" is no other."""
+    """Return the models, less those that are only an extra column of the one complete model.
+
+    Such a column, like "true beta" or SPSS's "Beta", has no standard errors or intervals. Its title
+    is added to the complete model's unused columns.
+    """
     whole = [model for model in found if model.column("se", "interval")]
     if len(whole) != 1 or whole[0].name:
         return found

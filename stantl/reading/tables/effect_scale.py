@@ -24,18 +24,22 @@ _BRACKETS = {"se": "standard errors", "z": "test statistics", "p": "p-values"}
 class Hints:
     """What the headers, the notes and the caller state. None means that none of them does."""
 
-    exponentiated: bool | None = None  # the caller's word
-    ratios: bool | None = None  # the table's
+    exponentiated: bool | None = None  # whether the caller says that the estimates are ratios
+    ratios: bool | None = None  # whether the table says so
     se_of_ratio: bool | None = None
     bracket: str | None = None
     conf_level: float | None = None
     dof: float = np.inf
-    needs_se: bool = True  # False if the caller gives them
+    needs_se: bool = True  # False if the caller gives the standard errors
 
 
 @dataclass
 class Effects:
-    """Coefficients and their standard errors, and how they were come by."""
+    """Coefficients and their standard errors, with notes on how they were read.
+
+    ``ratios`` says that the table printed ratios, whose logarithms ``coef`` holds.
+    ``could_be_ratios`` says that it was read as coefficients, but ratios were not ruled out.
+    """
 
     coef: Array
     se: Array | None
@@ -60,16 +64,22 @@ def _holds_but_for_a_row(trial: Trial, other: Trial) -> bool:
 
 
 def interpret(table: Quantities, hints: Hints, where: str) -> Effects:
-    """Read the numbers, or refuse if no reading fits or two do."""
+    """Return the coefficients and standard errors that a table's printed numbers imply.
+
+    Ratios become their logarithms. Raise InputError if no reading of the columns fits, or two do.
+    """
     with np.errstate(all="ignore"):
         return _Interpreter(table, hints, where).effects()
 
 
 class _Interpreter:
+    """Tries the possible readings of one table's numbers, and keeps the one that fits."""
+
     def __init__(self, table: Quantities, hints: Hints, where: str) -> None:
         self.table, self.hints, self.where = table, hints, where
 
     def effects(self) -> Effects:
+        """Choose and check a reading, and return its coefficients, standard errors and notes."""
         trial, doubt = self._scale()
         self._check(trial)
         trial = self._with_se_scale(trial) if self.hints.needs_se else trial
@@ -97,7 +107,11 @@ class _Interpreter:
         return Effects(coef, se, trial.guess.ratios, doubt, notes)
 
     def _trial(self, ratios: bool) -> Trial:
-        """The best reading with the estimates on one scale. The likeliest is tried first."""
+        """Return the best-fitting reading, given whether the estimates are ``ratios``.
+
+        The likeliest guess comes first. Its other choices, such as the confidence level, are
+        changed one at a time, and only where that fits clearly better.
+        """
         table, hints, numbers = self.table, self.hints, self.table.numbers
         limits = tuple(
             ratios or (i.says_ratio and len(numbers.keys() & {"estimate", "ratio"}) > 1)
@@ -121,7 +135,11 @@ class _Interpreter:
         return self._by_stars(best) if choices["bracket"] else best
 
     def _by_stars(self, trial: Trial) -> Trial:
-        """Brackets that no note explains are standard errors, unless the stars deny it."""
+        """Return the reading of bracketed numbers that agrees with the significance stars.
+
+        Brackets that no note explains are standard errors, unless the stars deny it. Raise
+        InputError if several readings then fit, and return ``trial`` if none does.
+        """
         if trial.possible and trial.guess.bracket == "se" and not trial.star_misfits:
             return trial
         options = [Trial(self.table, replace(trial.guess, bracket=kind)) for kind in _BRACKETS]
@@ -135,7 +153,10 @@ class _Interpreter:
         return next(iter(fitting), trial)
 
     def _scale(self) -> tuple[Trial, bool]:
-        """The reading, and whether ratios would have fitted as well."""
+        """Decide whether the estimates are ratios or coefficients, or raise InputError.
+
+        Return the chosen reading, and whether it took coefficients where ratios would fit as well.
+        """
         table, hints = self.table, self.hints
         if "estimate" in table.numbers and "ratio" in table.numbers:
             return self._trial(False), False
@@ -184,6 +205,11 @@ class _Interpreter:
         )
 
     def _check(self, trial: Trial) -> None:
+        """Raise InputError, or warn, if the table disagrees with itself under the chosen reading.
+
+        A slight disagreement is a warning. So, mostly, is a gross one if ``exponentiated`` was
+        given.
+        """
         if not trial.possible and self.hints.needs_se:
             negative = [
                 p for role, p in trial.numbers.items() if role not in ("estimate", "z", "statistic")
@@ -204,7 +230,10 @@ class _Interpreter:
             warn(f"{problem} Look for a typing error.")
 
     def _other_scale(self, trial: Trial) -> list[tuple[str, Array]]:
-        """The rows that are ratios among coefficients: only their logarithms are symmetric."""
+        """Find rows that are ratios among coefficients: only their log intervals are symmetric.
+
+        Return them as one (description, row positions) pair in a list, or an empty list if none.
+        """
         if trial.guess.ratios or len(trial.estimates) > 1 or not trial.limits:
             return []
         (lower, upper), b = trial.limits[0], trial.estimates[0].value
@@ -214,7 +243,11 @@ class _Interpreter:
         return [("the scales of the rows, which mix ratios with coefficients,", rows)] * bool(alone)
 
     def _with_se_scale(self, trial: Trial) -> Trial:
-        """Beside a ratio, broom prints the se of its logarithm, and Stata the ratio times that."""
+        """Return the reading, once it is settled whether each se is a ratio's or its logarithm's.
+
+        Beside a ratio, broom prints the se of its logarithm, and Stata the ratio times that. If
+        nothing tells, one in brackets is taken as Stata's with a warning, and a column is refused.
+        """
         if (
             not trial.guess.ratios
             or self.hints.se_of_ratio is not None
@@ -241,7 +274,11 @@ class _Interpreter:
         return trial
 
     def _completed(self, trial: Trial, coef: Array, se: Array, notes: list[str]) -> Array:
-        """A standard error that was rounded to zero is bounded by that rounding."""
+        """Return the standard errors with their gaps filled, and add to ``notes`` how.
+
+        One that was rounded to zero becomes the largest that the rounding allows. An exact term,
+        such as an intercept printed without one, gets 0. Raise InputError for any other gap.
+        """
         first, live = trial.errors[0][1], ~np.isnan(coef)
         if (lost := ~live & (se > 0)).any():
             raise InputError(
@@ -279,6 +316,7 @@ class _Interpreter:
         return np.where(fixed, 0.0, np.where(vague, bound, se))
 
     def _origin(self, trial: Trial, titles: list[str]) -> str:
+        """Return a phrase that says how the standard errors came from the columns ``titles``."""
         guess, kinds = trial.guess, {error.title: kind for kind, error in trial.errors[::-1]}
         levels = {i.lower.title: i.conf_level or guess.conf_level for i in self.table.intervals}
         words: dict[str, Callable[[str], str]] = {

@@ -1,4 +1,4 @@
-"""What every format is read into."""
+"""Grids of cells, and the documents that hold them. Every file format is read into these."""
 
 from dataclasses import dataclass, field
 
@@ -8,10 +8,10 @@ class Grid:
     """Rows of cells. A cell keeps its leading spaces, which may mark a factor's level."""
 
     rows: list[list[str]]
-    lines: list[int]  # where each row is in its document
+    lines: list[int]  # each row's line in the document, from 0
     ragged: bool = False  # a stray separator would give a row more cells than the header
     spaced: bool = False  # cut at spaces, so a blank cell moves the others to the left
-    wrapped: range = range(0)  # further lines, where columns went on in a second block
+    wrapped: range = range(0)  # the lines of any columns that wrapped to a second block
     # Where the format states its layout: for a line, the width of the cell that starts in each
     # column; and the lines of the header.
     spans: dict[int, dict[int, int]] = field(default_factory=dict)
@@ -28,6 +28,6 @@ class Document:
 
     @classmethod
     def of(cls, rows: list[list[str]], name: str = "") -> "Document":
-        """The document of cells that came ready cut."""
+        """Return a document with one grid, from rows that are already split into cells."""
         lines = ["  ".join(filter(None, row)) for row in rows]
         return cls(lines, [Grid(rows, list(range(len(rows))))], name)

@@ -1,4 +1,4 @@
-"""What a column's header says. Its cells, and the table's identities, have the last word."""
+"""Reading a column's header. The cells, and the checks in `identities`, can overrule it."""
 
 import re
 import unicodedata
@@ -98,20 +98,24 @@ class Header:
     """The quantities that a header mentions, and the rest of its words."""
 
     mentions: frozenset[str] = frozenset()
-    rest: str = ""  # may name a model
+    rest: str = ""  # the other words, which may name a model
     conf_level: float | None = None  # of an interval
     robust: bool = False
-    family: str | None = None  # that a ratio implies
+    family: str | None = None  # the family that the kind of ratio implies
 
     @property
     def estimates(self) -> bool:
-        """Whether it names an estimate, on any scale."""
+        """Whether the header names an estimate, on any scale."""
         return bool(self.mentions & {"coefficient", "neutral", "ratio"})
 
 
 @lru_cache(maxsize=4096)
 def read(text: str) -> Header:
-    """Read a header."""
+    """Parse a column's title into a `Header`: the quantities that it names, and its other words.
+
+    "Adjusted OR (95% CI)" mentions a ratio and an interval, and leaves "adjusted". A blank or very
+    long title gives an empty `Header`.
+    """
     if not text.strip() or len(text) > 250:
         return Header()
     words, mentions, conf_level = _percentages(_words(text))
@@ -133,7 +137,10 @@ def read(text: str) -> Header:
 
 
 def _words(text: str) -> str:
-    """Words in lower case, but for the capitals that tell OR from "or"."""
+    """Return a title as words between single spaces, without punctuation.
+
+    They are in lower case, but for abbreviations such as OR, which must be told from "or".
+    """
     text = unicodedata.normalize("NFKC", text).replace("(-", "(minus ").replace("ß", "β")
     text = re.sub(r"\b([OH])\.R\b\.?", r"\1R", text)
     text = re.sub(r"\b([ACMS])([OH]R|RR|PR)\b", lambda found: found[1].lower() + found[2], text)
@@ -148,7 +155,11 @@ def _words(text: str) -> str:
 
 
 def _percentages(words: str) -> tuple[str, set[str], float | None]:
-    """Take out an interval's level, or the quantile that a column holds."""
+    """Take an interval's confidence level, or a column's quantile, out of a title's words.
+
+    Return the remaining words; the mentions that the number implies, such as "low" for 2.5%; and
+    the confidence level as a fraction, or None if there is none.
+    """
     found = re.search(r"(?<![\w.])(\d*\.\d+|\d\d?(?= %)|(?:80|89|9[0459])\b)(?: %)?", words)
     if not found:
         return words, set(), None
@@ -169,6 +180,7 @@ def _percentages(words: str) -> tuple[str, set[str], float | None]:
 
 
 def _take(patterns: dict[str, str], words: str, mentions: set[str]) -> str:
+    """Return ``words`` without the matches of ``patterns``, adding their roles to ``mentions``."""
     for role, pattern in patterns.items():
         words, count = re.subn(rf"\b(?:{pattern})\b", " ", " ".join(words.split()))
         mentions.update([role] * bool(count))
@@ -176,7 +188,10 @@ def _take(patterns: dict[str, str], words: str, mentions: set[str]) -> str:
 
 
 def label_kind(text: str) -> str | None:
-    """For a column of words: "term", "variable", "level", "model" or None."""
+    """Return what a title says that its column of labels holds, or None if it does not say.
+
+    The kinds are "term", "variable", "level" and "model".
+    """
     word = re.sub(r"[\W_]", "", text[:120].lower())
     return next((kind for kind, pattern in _LABELS.items() if re.fullmatch(pattern, word)), None)
 
@@ -204,5 +219,5 @@ def opens_model(text: str) -> bool:
 
 
 def is_summary(text: str) -> bool:
-    """Whether a title is that of a description of the rows, such as "Median (IQR)"."""
+    """Whether a column's title names a descriptive statistic, such as "Median (IQR)"."""
     return bool(_SUMMARY.search(text[:250])) and not re.search(r"(?i)diff|change|effect", text)

@@ -31,7 +31,7 @@ class Guess:
     """One reading of a table's columns."""
 
     ratios: bool  # the estimates are ratios
-    ratio_limits: tuple[bool, ...]  # so is each interval
+    ratio_limits: tuple[bool, ...]  # for each interval, whether its limits are ratios
     se_of_ratio: bool = False  # the se is the ratio times the coefficient's se
     bracket: str = "se"  # or "z" or "p"
     statistic: str = "z"  # or "wald", its square
@@ -45,22 +45,28 @@ def _logarithm(printed: Printed) -> Printed:
 
 
 def _size(printed: Printed) -> Printed:
+    """Return the absolute values of a column, with their ranges of rounding."""
     ends = np.abs([printed.low, printed.high])
     least = np.where(printed.low * printed.high <= 0, 0, ends.min(axis=0))
     return Printed(printed.title, np.abs(printed.value), least, ends.max(axis=0))
 
 
 def quotient(top: Printed, bottom: Printed, title: str) -> Printed:
-    """``top`` ÷ ``bottom`` with its range of rounding. Neither may be negative."""
+    """Return ``top`` ÷ ``bottom`` with its range of rounding. Neither may be negative."""
     return Printed(title, top.value / bottom.value, top.low / bottom.high, top.high / bottom.low)
 
 
 def _gap(one: Printed, other: Printed) -> Array:
+    """Return each row's distance between two columns' ranges of rounding, or 0 where they meet."""
     return np.maximum(np.maximum(one.low - other.high, other.low - one.high), 0)
 
 
 class Trial:
-    """What a table says under a guess, and how well that hangs together."""
+    """A table's numbers as read under one `Guess`, with measures of how well they agree.
+
+    ``estimates`` and ``limits`` are on the scale of the coefficients. ``possible`` is False if the
+    guess cannot hold, as when it would make a ratio negative.
+    """
 
     def __init__(self, table: Quantities, guess: Guess) -> None:
         self.table, self.guess = table, guess
@@ -89,7 +95,10 @@ class Trial:
 
     @cached_property
     def z(self) -> list[tuple[str, Printed]]:
-        """|estimate ÷ se|, from each column that gives it."""
+        """|estimate ÷ se| from each column that gives it, as (kind, values) pairs.
+
+        The kind is "statistic" for a z, t or Wald statistic, and "p" for a p-value.
+        """
         found, numbers = [], self.numbers
         if "z" in numbers:
             found.append(("statistic", _size(numbers["z"])))
@@ -111,7 +120,10 @@ class Trial:
 
     @cached_property
     def errors(self) -> list[tuple[str, Printed]]:
-        """The coefficients' standard errors, from each column that gives them."""
+        """The coefficients' standard errors from each column that gives them, as (kind, values).
+
+        The kinds, in order, are "se", "width" (of an interval), "statistic" and "p".
+        """
         found, numbers, b = [], self.numbers, self.estimates[0]
         if se := numbers.get("se"):
             ratio = Printed("", *np.exp([b.value, b.low, b.high]))
@@ -136,7 +148,11 @@ class Trial:
         return found + [(kind, quotient(_size(b), z, z.title)) for kind, z in self.z]
 
     def _checks(self) -> Iterator[tuple[str, str, Array]]:
-        """The kind of each check, the columns in it, and each row's relative misfit."""
+        """Compare the columns that should agree, and yield (kind, description, misfit) for each.
+
+        The kind is a key of `_GROSS`. The misfit is each row's relative disagreement beyond
+        rounding.
+        """
         b = self.estimates[0]
         for other in self.estimates[1:]:
             misfit = _gap(b, other) / np.maximum(np.abs(b.value), 0.5)
@@ -161,7 +177,10 @@ class Trial:
 
     @cached_property
     def checks(self) -> list[tuple[str, str, Array]]:
-        """As `_checks`, with no misfit where a row lacks a number."""
+        """The (kind, description, misfit of each row) of every comparison between columns.
+
+        A misfit is capped at 1, and is 0 where a row lacks a number.
+        """
         return [(k, title, np.minimum(np.nan_to_num(m), 1)) for k, title, m in self._checks()]
 
     @property
@@ -171,7 +190,7 @@ class Trial:
 
     @property
     def untestable(self) -> Array:
-        """The rows with a p-value near 1, as a level that has no events gets."""
+        """A mask of the rows with a p-value over 0.9, as a level that has no events gets."""
         p = self.numbers.get("p")
         return p.value > 0.9 if p else np.zeros(len(self.table.names), bool)
 
@@ -182,7 +201,10 @@ class Trial:
         return np.sum([np.zeros(len(self.table.names)), *kept], axis=0)
 
     def odd_rows(self, slightly: bool = False) -> list[tuple[str, Array]]:
-        """The checks that one row fails alone: beyond doubt, or else only ``slightly``."""
+        """Return (description, row positions) for each check that just one row fails.
+
+        The row must miss beyond doubt, unless ``slightly`` lowers the threshold.
+        """
         found, se = [], np.nan_to_num(self.errors[0][1].value) if self.errors else 0.0
         # A profile-likelihood interval from k events is off centre by about a third of 1/√k.
         lopsided = 0.4 * np.clip(se, 0, 1) * np.isinf(self.guess.dof)
@@ -201,13 +223,13 @@ class Trial:
 
     @property
     def faults(self) -> list[tuple[str, Array]]:
-        """The checks that some rows fail grossly, with those rows."""
+        """The (description, row positions) of each check that some rows fail grossly."""
         failed = [(title, np.flatnonzero(m > _GROSS[kind])) for kind, title, m in self.checks]
         return [(title, rows) for title, rows in failed if rows.size]
 
     @property
     def star_misfits(self) -> int:
-        """The rows whose stars, or lack of them, no usual threshold explains."""
+        """The number of rows whose stars, or lack of them, suit no usual significance level."""
         starred = self.table.starred
         if not (starred.any() and self.errors):
             return 0
@@ -216,7 +238,11 @@ class Trial:
         return int(np.sum(np.where(starred, z.high < 1.6, z.low > 3.4)))
 
     def best(self) -> tuple[Array, Array | None, list[str]]:
-        """Estimates and standard errors from the columns that lose least to rounding."""
+        """Return coefficients and standard errors from the columns that lose least to rounding.
+
+        The standard errors are None if no column gives them. The third element lists the titles of
+        the columns that they came from.
+        """
         b, se = _finest(self.estimates), None
         titles: list[str] = []
         if self.errors:
@@ -235,12 +261,17 @@ class Trial:
         return b, se, list(dict.fromkeys(titles))
 
     def bound(self) -> Array:
-        """The largest standard error that the printed digits allow."""
+        """Return, for each row, the largest standard error that the printed digits allow."""
         return np.fmin.reduce([error.high for _, error in self.errors])
 
 
 def _finest(columns: list[Printed], relative: bool = False, used: list[str] | None = None) -> Array:
-    """The first column's values, unless it has under two digits and another is far finer."""
+    """Return one value for each row, from columns that give the same quantity.
+
+    It is the first column's, unless that has under two digits and another is far less rounded.
+    ``relative`` judges rounding as a share of the value. The titles of the columns that were taken
+    are appended to ``used``.
+    """
 
     def blur(column: Printed) -> Array:
         width = (column.high - column.low) / (np.abs(column.value) if relative else 1)

@@ -30,7 +30,7 @@ _UNFINISHED = re.compile(r"(?i)\b(of|in|for|and|or|after|while|with|to|the|by|at
 
 @dataclass
 class Label:
-    """What stands at the left of a row."""
+    """The words at the left of a row: a variable's name, a level, or both."""
 
     name: str
     level: str
@@ -38,12 +38,12 @@ class Label:
     line: int
     group: str = ""  # the model that another column puts it in
     shows: str = ""  # "estimate" or "reference", if any of the table's models has one in this row
-    counted: bool = False  # it has several numbers, in whichever columns
+    counted: bool = False  # the row has several numbers, in whichever columns
     remark: str = ""  # the words in the other cells of a row that has no numbers
 
 
 def text_columns(block: Block) -> list[int]:
-    """The columns that hold words, or that the header or the layout says are labels."""
+    """Return the positions of the columns of labels, known by their words, header or layout."""
     found: list[int] = []
     for k in range(len(block.titles)):
         if _holds_words(block, k) or (found == list(range(k)) and _goes_on(block, k)):
@@ -56,6 +56,7 @@ def _title(block: Block, k: int) -> str:
 
 
 def _shown(block: Block, k: int) -> list[str]:
+    """Return column ``k``'s first cells, less gaps, reference marks and rows of only one cell."""
     shown = [row[k] for row in block.rows[:SAMPLE] if sum(map(bool, row)) > 1]
     return [c for c in shown if not (cells.is_missing(c) or cells.is_reference(c))]
 
@@ -65,6 +66,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _holds_words(block: Block, k: int) -> bool:
+    """Whether column ``k`` holds labels and not values, judged by its title and its cells."""
     title, shown = _title(block, k), _shown(block, k)
     if k and headers.read(title).estimates:
         shown = [cell for cell in shown if not cells.is_absent(cell)]
@@ -77,7 +79,10 @@ def _holds_words(block: Block, k: int) -> bool:
 
 
 def _goes_on(block: Block, k: int) -> bool:
-    """Whether a column without a title of its own holds the levels of the labels before it."""
+    """Whether column ``k``, without a title of its own, holds levels of the labels before it.
+
+    The first column counts if it is blank.
+    """
     if not k:
         return not any(row[0].strip() for row in block.rows[:SAMPLE])
     if block.titles[k] not in ([], block.titles[k - 1]) or k + 1 == len(block.titles):
@@ -88,7 +93,10 @@ def _goes_on(block: Block, k: int) -> bool:
 
 
 def read_labels(block: Block, texts: list[int]) -> tuple[list[Label], str]:
-    """Each row's label, and what stands in the way of reading them, if anything."""
+    """Return each row's `Label`, and a message if the labels cannot be read, or else "".
+
+    ``texts`` are the positions of the columns of labels.
+    """
     rows = [list(row) for row in block.rows]
     valued = [any(cells.shape(c) for k, c in enumerate(row) if k not in texts) for row in rows]
     remarks = [
@@ -123,6 +131,7 @@ def read_labels(block: Block, texts: list[int]) -> tuple[list[Label], str]:
 
 
 def _label(name: str, level: str, line: int) -> Label:
+    """Return a row's `Label`, with the spaces or the bullet before its name counted as indent."""
     bare = name.lstrip()
     bullet = _BULLET.match(bare)
     level = "" if level.strip() in ("-", "—", "NA") else level.strip()
@@ -131,7 +140,10 @@ def _label(name: str, level: str, line: int) -> Label:
 
 
 def _without_indenting(block: Block, texts: list[int]) -> list[int]:
-    """Move a column into the one before it, as indented labels, if no row fills both."""
+    """Merge columns that only indent labels, and return the positions of the remaining ``texts``.
+
+    An untitled column moves into the one before it, in place, if no row fills both.
+    """
     kept = list(texts)
     for left, right in reversed(list(pairwise(texts))):
         untitled = right == left + 1 and block.titles[right] in ([], block.titles[left])
@@ -143,6 +155,10 @@ def _without_indenting(block: Block, texts: list[int]) -> list[int]:
 
 
 def _kind(block: Block, k: int, alone: bool) -> str | None:
+    """Return what text column ``k`` holds: "term", "variable", "level", "model", or None.
+
+    None means that nothing tells. ``alone`` says that it is the only column of text.
+    """
     own_title = not k or block.titles[k] != block.titles[k - 1]
     if own_title and (kind := headers.label_kind(_title(block, k))):
         return kind
@@ -153,7 +169,10 @@ def _kind(block: Block, k: int, alone: bool) -> str | None:
 
 
 def _name_column(block: Block, kinds: dict[int, str | None]) -> int:
-    """The column of variables. Of three without titles, the first holds their groups."""
+    """Return the position of the column that names the variables, among those in ``kinds``.
+
+    Of three columns without titles it is the second, since the first holds groups of variables.
+    """
     order = ("term", "variable", None, "level", "model")
     name = min(kinds, key=lambda k: order.index(kinds[k]))
     nested = all(
@@ -165,6 +184,10 @@ def _name_column(block: Block, kinds: dict[int, str | None]) -> int:
 def _level_column(
     block: Block, name: int, kinds: dict[int, str | None], valued: list[bool]
 ) -> int | None:
+    """Return the position of the column of factors' levels, or None if there is none.
+
+    ``name`` is the column of variables, and ``valued`` says which rows have numbers.
+    """
     names = [row[name].strip() for row, has in zip(block.rows, valued, strict=True) if has]
     complete = all(names) and len(set(names)) == len(names)
     stated = [k for k in kinds if kinds[k] == "level" and k > name]
@@ -179,7 +202,10 @@ def _level_column(
 
 
 def _qualify(labels: list[Label], block: Block, against: list[int]) -> None:
-    """Write what a column of reference levels or of units says into the labels."""
+    """Append "(ref: …)" and "(per …)" to the labels, from columns of reference levels and units.
+
+    ``against`` are the positions of the columns of reference levels.
+    """
     units = [k for k in range(1, len(block.titles)) if _UNIT_TITLE.fullmatch(_title(block, k))]
     for label, row in zip(labels, block.rows, strict=True):
         for cell in (row[k].strip() for k in against if not cells.is_missing(row[k])):
@@ -211,7 +237,11 @@ def _join_wrapped(labels: list[Label]) -> None:
 def _group(
     labels: list[Label], block: Block, name: int, others: dict[int, str | None], valued: list[bool]
 ) -> None:
-    """Set each row's model. A column of row groups only tells apart the labels that repeat."""
+    """Set each label's ``group`` to the model that the ``others`` text columns put its row in.
+
+    A column of row groups counts only if labels repeat. In a table with one intercept, its text is
+    appended to the repeated names instead.
+    """
     pairs = [(a.name, a.level) for a, has in zip(labels, valued, strict=True) if has and a.name]
     twice = (name for (name, _), count in Counter(pairs).items() if count > 1)
     repeats = any(not COMMON_LEVEL.fullmatch(name[:300]) for name in twice)
@@ -236,7 +266,7 @@ def _group(
 def _models_in_rows(
     block: Block, kinds: dict[int, str | None], name: int, valued: list[bool]
 ) -> str:
-    """The problem with a table that has a model in each row, with one estimate of each."""
+    """Return a message if each row is one estimate from a different model, and otherwise ""."""
     rows = [row for row, has in zip(block.rows[:SAMPLE], valued, strict=False) if has]
     inner = max(k for k in kinds if k == name or (k > name and not _title(block, k)))
     titled = kinds[inner] in ("term", "variable")

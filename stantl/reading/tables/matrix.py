@@ -1,4 +1,4 @@
-"""A covariance matrix, however its names were saved."""
+"""Reading a covariance matrix, however its names were saved."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,11 @@ Row = list[str]
 
 
 def read_matrix(table: formats.Table, decimal: str | None, terms: Sequence[str]) -> pd.DataFrame:
-    """Read a matrix whose columns, and perhaps rows, are named. Names follow those in ``terms``."""
+    """Read a covariance matrix whose columns, and perhaps rows, are named.
+
+    Return a square DataFrame, with names spelled as in ``terms`` where they match. A single
+    triangle is mirrored, and other missing cells are NaN.
+    """
     where = formats.describe(table).replace("The table", "cov")
     grids = [grid for document in formats.documents(table) for grid in document.grids]
     found = [square for grid in grids for square in _squares(grid, terms)]
@@ -40,7 +44,7 @@ def read_matrix(table: formats.Table, decimal: str | None, terms: Sequence[str])
 
 
 def _key(name: str) -> str:
-    """A name without its case, or what R's check.names does to it."""
+    """Return a name's key for matching, which ignores case and what R's check.names changes."""
     name = name.strip()
     return (
         "(intercept)" if is_intercept(name) else re.sub(r"[\W_]+", ".", name.casefold()).strip(".")
@@ -66,7 +70,7 @@ class _Speller:
 
 
 def _squares(grid: Grid, terms: Sequence[str]) -> Iterator[tuple[Row, Row, list[Row]]]:
-    """Column names, row names and cells, for each row that could be the header."""
+    """Yield (column names, row names, cells) for the first square matrix in a grid, if any."""
     rows = [row for row in grid.rows if any(map(str.strip, row))]
     for at, header in enumerate(rows[:30]):
         body = [row for row in rows[at + 1 :] if any(map(cells.shape, row))]
@@ -83,7 +87,11 @@ def _squares(grid: Grid, terms: Sequence[str]) -> Iterator[tuple[Row, Row, list[
 
 
 def _named(header: Row, body: list[Row]) -> tuple[Row, Row, list[Row]] | None:
-    """By the column that lists the header's names. Other rows and columns are passed over."""
+    """Return (column names, row names, cells) of a matrix with named rows, or else None.
+
+    The row names are in the column that lists the header's names. Other rows and columns are passed
+    over.
+    """
     keys = [_key(cell) for cell in header]
     known = set(keys) - {""}
     texts = [k for k, cell in enumerate(body[0]) if _key(cell) in known or not cells.shape(cell)]
@@ -106,7 +114,10 @@ def _named(header: Row, body: list[Row]) -> tuple[Row, Row, list[Row]] | None:
 def _unnamed(
     header: Row, body: list[Row], terms: Sequence[str]
 ) -> tuple[Row, Row, list[Row]] | None:
-    """Rows in the order of the columns."""
+    """Return (column names, row names, cells) of a matrix without row names, or else None.
+
+    The rows are taken to be in the order of the columns.
+    """
     numeric = [
         k
         for k, cell in enumerate(header)

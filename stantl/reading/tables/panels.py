@@ -42,16 +42,17 @@ class _Line:
 
     @property
     def rank(self) -> tuple[int, bool]:
-        """What headings of one kind share."""
+        """The indent, and whether no rows stand under it. Headings of one kind share both."""
         return self.indent, not self.rows
 
 
 def split(
     labels: list[Label], has_levels: bool, title: str
 ) -> list[tuple[str, list[int], list[Label]]]:
-    """Each model's name, its rows, and their labels without the heading that named it.
+    """Split a table's rows into the models that stand one under another.
 
-    ``has_levels`` says that a column is titled as levels, so that they may repeat as they like.
+    Return each model's name, its rows' positions, and their labels without the heading that named
+    it. ``has_levels`` says that a column is titled as levels, so that they may repeat as they like.
     ``title`` is the text above the table, which may name the models' outcomes.
     """
     found = []
@@ -77,6 +78,7 @@ def split(
 
 
 def _outline(labels: list[Label], has_levels: bool) -> list[_Line]:
+    """Return the labels as a flat list of headings and rows. Each heading also lists its rows."""
     lines: list[_Line] = []
     variable = ""
     for at, label in enumerate(labels):
@@ -106,7 +108,7 @@ def _outline(labels: list[Label], has_levels: bool) -> list[_Line]:
 
 
 def _starts(labels: list[Label], has_levels: bool, title: str) -> dict[int, str]:
-    """The rows at which a model begins, with their headings."""
+    """Return the name of each model that a heading begins, keyed by that heading's row."""
     lines = _outline(labels, has_levels)
     headings = [line for line in lines if not line.shows]
     starts = [line for line in headings if headers.opens_model(line.text[:300])]
@@ -131,7 +133,11 @@ def _has_yes_and_no(heading: _Line) -> bool:
 
 
 def _by_repeats(lines: list[_Line], whole: list[_Line]) -> list[_Line]:
-    """The headings that begin models, if a variable stands twice in ``lines``."""
+    """Return the headings in ``lines`` that begin models, as shown by variables that repeat.
+
+    The list is empty if the rows look like one model. ``whole`` is the outline that ``lines`` is a
+    part of.
+    """
     headings = [line for line in lines if not line.shows]
     if sum(is_intercept(line.text) for line in lines) == 1 or not headings:
         return []
@@ -166,7 +172,7 @@ def _by_repeats(lines: list[_Line], whole: list[_Line]) -> list[_Line]:
 
 
 def _first_repeat(lines: list[_Line]) -> tuple[int, int] | None:
-    """Where the first variable that stands twice does so."""
+    """Return the two positions of the first variable that occurs twice, or None if none does."""
     seen: dict[str, int] = {}
     in_factor = False
     for at, line in enumerate(lines):
@@ -181,7 +187,10 @@ def _first_repeat(lines: list[_Line]) -> tuple[int, int] | None:
 
 
 def _named(starts: list[_Line], lines: list[_Line]) -> dict[int, str]:
-    """A heading that has only other models' headings under it is a part of their names."""
+    """Return the name of each model in ``starts``, keyed by its heading's row.
+
+    A heading that has only other models' headings under it is a part of their names.
+    """
     names, outer = {}, ""
     for line in starts:
         following = next((other for other in lines if other.at > line.at), None)

@@ -28,18 +28,18 @@ class Printed:
 
     @classmethod
     def of(cls, title: str, numbers: Iterable[Number | None]) -> "Printed":
-        """From cells' parts, where None is a gap."""
+        """Return a column of the given numbers, with NaN for each None."""
         return cls(title, *np.array([number or _NOTHING for number in numbers]).reshape(-1, 3).T)
 
     @property
     def known(self) -> Array:
-        """Which rows have a number."""
+        """A boolean mask of the rows that have a number."""
         return ~np.isnan(self.value)
 
 
 @dataclass
 class Interval:
-    """Two columns of limits, and their level if it is stated."""
+    """The lower and upper limits of each term, and their confidence level if it is stated."""
 
     lower: Printed
     upper: Printed
@@ -49,7 +49,7 @@ class Interval:
 
 @dataclass
 class Quantities:
-    """All that a model's columns say of its terms."""
+    """The numbers that a model's columns print, as arrays with one entry for each term."""
 
     names: list[str]
     numbers: dict[str, Printed] = field(default_factory=dict)  # by role; also "bracket"
@@ -58,13 +58,17 @@ class Quantities:
     columns: list[Column] = field(default_factory=list)
 
     def row(self, at: int) -> str:
-        """A term with its cells, for a message."""
+        """Return the name of term ``at`` with its printed cells, for a message."""
         texts = (cell[at] for c in self.columns for cell in (c.cells, c.highs) if cell)
         return f"{clipped(self.names[at])} ({listing(filter(None, texts))})"
 
 
 def quantities(model: Model, names: list[str], decimal: str | None, where: str) -> Quantities:
-    """Parse the cells of a model whose rows are all terms."""
+    """Parse the cells of a model whose rows are all terms, and return them as arrays by role.
+
+    The numbers stay on their printed scale. With ``decimal`` None, the decimal mark is inferred. A
+    column of intervals that yields none is added to ``model.unused``.
+    """
     _read_accounting(model)
     essential = [c for c in model.columns if c.role in (*_ESSENTIAL, "interval")]
     mark = decimal or cells.decimal_mark(
@@ -107,7 +111,11 @@ def quantities(model: Model, names: list[str], decimal: str | None, where: str) 
 
 
 def _read_accounting(model: Model) -> None:
-    """Beside its own standard error, an estimate that is wholly in brackets is negative."""
+    """Rewrite estimates and limits such as (0.5) as -0.5, in place, as accountants mean them.
+
+    This is done only if the standard errors or intervals have a column of their own, since the
+    brackets could otherwise hold those.
+    """
     main = model.column("estimate")
     if (
         main
@@ -126,6 +134,11 @@ def _add(found: Quantities, role: str, title: str, numbers: list[Number | None])
 
 
 def _parsed(column: Column, texts: list[str], mark: str, model: Model, where: str) -> list[Values]:
+    """Return the parsed `Values` of each of a column's ``texts``, with decimal mark ``mark``.
+
+    A cell without numbers gives empty `Values`. Raise InputError, naming the row, for an estimate,
+    standard error or interval that cannot be read, or where the print leaves out rows.
+    """
     found = []
     for cell, label in zip(texts, model.labels, strict=True):
         if column.highs:  # an interval's brackets may be split over its two cells

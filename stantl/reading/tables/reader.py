@@ -1,4 +1,4 @@
-"""A coefficient table, read through all three steps."""
+"""Reading a coefficient table from start to finish, by the steps that this package lists."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ from stantl.sources.baseline import Baseline
 
 @dataclass(frozen=True)
 class Request:
-    """What the caller says of a table."""
+    """The caller's options for reading a table. None leaves a choice to the table."""
 
     model: object = None
     exponentiated: bool | None = None
@@ -36,7 +36,7 @@ class Request:
 
 @dataclass
 class Table:
-    """What a coefficient table says."""
+    """One model as read from a table: coefficients, standard errors and facts about the fit."""
 
     coef: pd.Series
     se: pd.Series | None
@@ -55,7 +55,11 @@ class Table:
 
 
 def read_table(table: formats.Table, request: Request) -> Table:
-    """Read terms, estimates and standard errors."""
+    """Read one model's terms, coefficients and standard errors from a published table.
+
+    Return them as a `Table`, with ratios turned into their logarithms. Raise InputError if the
+    table cannot be read, or has several models and ``request.model`` does not pick one.
+    """
     where = formats.describe(table)
     _refuse_rows_of_data(table, where)
     documents = formats.documents(table)
@@ -136,7 +140,7 @@ def _refuse_rows_of_data(table: formats.Table, where: str) -> None:
 
 
 def _is_long(grid: Grid) -> bool:
-    """Whether nearly all of a table's first rows are alike, so that it goes on in that way."""
+    """Whether over 95% of `FIRST_ROWS` rows have the same width, as in a long, regular table."""
     widths = Counter(len(row) for row in grid.rows if len(row) > 1)
     return max(widths.values(), default=0) > 0.95 * formats.FIRST_ROWS
 
@@ -146,6 +150,10 @@ def _is_linear(*families: str | None) -> bool:
 
 
 def _refuse_unfit(model: Model, caption: Caption, request: Request, where: str) -> None:
+    """Raise InputError if the model is malformed, cut short, or of a kind that no family fits.
+
+    The last is only a warning if the caller has named a family.
+    """
     if model.problem:
         raise InputError(f"{where}: {model.problem}")
     if caption.cut_short:
@@ -161,6 +169,11 @@ def _refuse_unfit(model: Model, caption: Caption, request: Request, where: str) 
 
 
 def _hints(model: Model, caption: Caption, request: Request) -> Hints:
+    """Return what the caller, the headers and the caption state about the model's numbers.
+
+    The hints say whether the estimates are ratios, which scale the standard errors are on, and what
+    a number in brackets is.
+    """
     main, se = model.column("estimate", "ratio"), model.column("se")
     assert main is not None
     hints = Hints(request.exponentiated, conf_level=caption.conf_level, needs_se=request.needs_se)
@@ -189,7 +202,10 @@ def _hints(model: Model, caption: Caption, request: Request) -> Hints:
 
 
 def _count(terms: Terms, model: Model) -> int | None:
-    """The source's n, from a footer row or a column that is the same in every row."""
+    """Return the source's sample size, or None if the rows and columns do not give it.
+
+    It comes from a footer row, or from a column of n that is the same in every row.
+    """
     column = model.column("n")
     shown = {cell for cell in column.cells if cell} if column else set()
     text = terms.count or (shown.pop() if len(shown) == 1 and len(terms.rows) > 0 else "")
@@ -200,9 +216,11 @@ def _count(terms: Terms, model: Model) -> int | None:
 
 
 def _coding(chosen: Candidate, terms: Terms, effects: Effects) -> str | None:
-    """How a SAS table codes its factors: "sum", "treatment", "unstated", or None.
+    """Return how a SAS table codes its factors: "sum", "treatment", "unstated", or None.
 
-    PROC LOGISTIC codes a class by effects unless told otherwise, and may not say so.
+    PROC LOGISTIC codes a class by effects unless told otherwise, and may not say so. None means
+    that the usual coding holds. Reference levels that a following table of ratios names are added
+    to ``terms.references``.
     """
     stated = chosen.caption.effect_coded
     coef = dict(zip(terms.names, effects.coef, strict=True))
@@ -222,7 +240,7 @@ def _coding(chosen: Candidate, terms: Terms, effects: Effects) -> str | None:
 
 
 def notes(table: Table) -> list[str]:
-    """What was understood, in sentences."""
+    """Return sentences for the user on how the table was read, and on what was left out."""
     found, terms = list(table.effects.notes), table.terms
     if terms.left_out:
         found.append(f"Rows left out: {listing(terms.left_out)}.")

@@ -41,11 +41,15 @@ class Column:
 
 
 def value_columns(block: Block, texts: list[int]) -> list[Column]:
-    """The columns other than ``texts``, each with its role."""
+    """Return the columns of numbers, each with its role, such as "estimate", "se" or "p".
+
+    ``texts`` are the positions of the columns of labels, which are left out.
+    """
     return _joined_intervals(list(_value_columns(block, texts)))
 
 
 def _value_columns(block: Block, texts: list[int]) -> Iterator[Column]:
+    """Yield each column not in ``texts`` with its role, before intervals' ends are paired."""
     every_title = " ".join(title for titles in block.titles for title in titles)
     posterior = bool(_POSTERIOR.search(every_title))
     has_low = any("low" in headers.read(t).mentions for ts in block.titles for t in ts)
@@ -80,7 +84,11 @@ def _value_columns(block: Block, texts: list[int]) -> Iterator[Column]:
 
 
 def _header(titles: list[str]) -> tuple[Header, str]:
-    """The lowest title that names a quantity, and the words that may name a model."""
+    """Read a column's titles, given from the top down, as one header.
+
+    Return the `Header` of the lowest title that names a quantity, and the words in all the titles
+    that may name a model.
+    """
     read = [headers.read(title) for title in titles]
     named = [k for k, header in enumerate(read) if header.mentions]
     whole = headers.read(" ".join(titles))
@@ -104,6 +112,11 @@ def _header(titles: list[str]) -> tuple[Header, str]:
 
 
 def _role(header: Header, titles: list[str], values: list[str], previous: Column | None) -> str:
+    """Return a column's role, such as "estimate", "se" or "p", from its header and its cells.
+
+    It is "empty" if no cell has a number, and "unknown" if nothing tells. ``previous`` is the
+    column of values to the left, if any.
+    """
     mentions, title = header.mentions, titles[-1] if titles else ""
     parts = [part for part in map(cells.shape, values) if part]
     scale = "ratio" if "ratio" in mentions else "estimate"
@@ -153,12 +166,16 @@ def _role(header: Header, titles: list[str], values: list[str], previous: Column
 
 
 def _is_tally(title: str, values: list[str]) -> bool:
-    """Whether a column under a model's name counts or describes its rows."""
+    """Whether a column under a model's name holds counts or summaries, and not estimates."""
     return headers.is_summary(title) or not any(re.search(r"\d*[.,·]\d", cell) for cell in values)
 
 
 def _joined_intervals(columns: list[Column]) -> list[Column]:
-    """Each interval as one column, and a column of brackets joined to its estimates."""
+    """Return the columns, with each pair of lower and upper limits joined as one interval.
+
+    A column of bracketed numbers is joined to the estimates before it. A column that was absorbed
+    gets the role "empty", and a limit without a partner gets "unknown".
+    """
     highs = [column for column in columns if column.role == "high"]
     # The dash between an interval's ends may have a column of its own.
     shown = [c for c in columns if c.role != "empty" or not any(c.cells)]

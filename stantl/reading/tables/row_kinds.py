@@ -81,13 +81,17 @@ class RowKinds:
         self.marks_references = False
 
     def _has(self, at: int, *roles: str, in_estimate: bool = True) -> bool:
+        """Whether row ``at`` has a number in a column with one of these roles.
+
+        With ``in_estimate``, a bracketed number or an interval in the estimate's cell counts too.
+        """
         parts = cells.shape(self.main[at]) if in_estimate else None
         return bool(parts and (parts.single or parts.pair)) or any(
             cells.shape(c.cells[at]) for c in self.model.columns if c.role in roles
         )
 
     def all(self) -> list[str]:
-        """The kind of each row."""
+        """Return the kind of each of the model's rows, such as "term", "reference" or "heading"."""
         kinds: list[str] = []
         ended = closed = False
         for at, label in enumerate(self.model.labels):
@@ -105,6 +109,10 @@ class RowKinds:
         return kinds
 
     def _kind(self, at: int, ended: bool) -> str:
+        """Return the kind of row ``at``, or "blank" if it lacks an estimate and `_blank` must tell.
+
+        ``ended`` says that the row of the sample size has passed, so statistics of the fit follow.
+        """
         label, cell = self.model.labels[at], self.main[at]
         name, parts = label.name[:200], cells.shape(cell)
         if re.fullmatch(r"\.{2,}|…|⋮", name):
@@ -172,6 +180,7 @@ class RowKinds:
         return bool(below and label.name and not label.level and below[0].indent > label.indent)
 
     def _is_reference(self, at: int) -> bool:
+        """Whether row ``at`` is a reference level: marked so, or a bare 0 (1 for ratios)."""
         label, cell = self.model.labels[at], self.main[at]
         if _STATA_BASE.search(label.name):
             return False  # the name says so itself
@@ -194,6 +203,10 @@ class RowKinds:
         return null and not self.uncertain[at] and bool(self.ratios or label.level or label.indent)
 
     def _is_total(self, at: int) -> bool:
+        """Whether row ``at``, labelled as a total, really is one and not a term of that name.
+
+        It is if it lacks a number or the others' standard error, or if it sums the rows above.
+        """
         heads = [p.head for p in map(cells.shape, self.main[: at + 1]) if p and p.head]
         if not cells.shape(self.main[at]) or (self.with_se and not self.uncertain[at]):
             return True
@@ -202,7 +215,11 @@ class RowKinds:
         return len(heads) > 1 and low - slack <= heads[-1].high and heads[-1].low <= high + slack
 
     def _blank(self, at: int, kinds: list[str], structured: bool) -> str:
-        """A row without numbers is a heading, a reference, a term that was dropped, or a remark."""
+        """Return the kind of a row without an estimate, judged by the rows around it.
+
+        It may be a heading, a reference level, absent from this model, a footer, or a term that was
+        dropped. ``structured`` says that the table shows levels, indents or reference levels.
+        """
         label, cell, model = self.model.labels[at], self.main[at], self.model
         dashed = bool(cell) and not re.search(r"\w", cell) and cell != "."
         leads = kinds[at + 1 : at + 2] not in ([], ["footer"], ["count"])
@@ -240,7 +257,11 @@ class RowKinds:
         return bool(numbered or plain or kinds[at + 1] == "reference")
 
     def _blank_level(self, at: int, kinds: list[str], dashed: bool, leads: bool) -> str | None:
-        """The kind of a row without numbers that stands where a level does, or else None."""
+        """Return the kind of a row without an estimate, if it stands where a factor's level does.
+
+        Return None if it does not. ``dashed`` says that its cell holds a dash, and ``leads`` that
+        the next row is in the table's body.
+        """
         labels, cell = self.model.labels, self.main[at]
         label, earlier = labels[at], range(at - 1, max(at - 30, -1), -1)
         above = next((k for k in earlier if kinds[k] == "heading"), None)

@@ -1,4 +1,4 @@
-"""A model's rows become terms, levels, baselines, or are left out."""
+"""Turning a model's rows into terms and reference levels, and noting the rows left out."""
 
 import re
 from collections import Counter
@@ -33,22 +33,28 @@ _VARIABLE = re.compile(
 
 @dataclass
 class Terms:
-    """The rows that are terms, and what the others said."""
+    """A model's rows that are terms, by position and name, and what its other rows state."""
 
     rows: list[int] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     # For a term under a heading, or with a level beside it: that variable, and its own label.
     parts: dict[str, tuple[str, str]] = field(default_factory=dict)
-    references: list[tuple[str, str]] = field(default_factory=list)  # the variable may be ""
+    # Each variable, which may be "", with its reference level.
+    references: list[tuple[str, str]] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    count: str = ""
-    survival: list[tuple[str, str]] = field(default_factory=list)  # a baseline's label and cell
+    count: str = ""  # the sample size, as a row prints it
+    # The label and cell of each row that gives a baseline survival or its centre.
+    survival: list[tuple[str, str]] = field(default_factory=list)
     absent: list[int] = field(default_factory=list)  # rows of variables that are not in the model
     unnamed: list[int] = field(default_factory=list)  # rows that would be terms, but have no label
 
 
 def read_terms(model: Model, has_parameter: bool) -> Terms:
-    """Sort the rows. ``has_parameter`` says that the family has one beside the coefficients."""
+    """Return a model's terms and reference levels, with what its other rows state.
+
+    A level's term is named by its variable and its label, joined. ``has_parameter`` says that the
+    family has a parameter beside the coefficients, so that a row such as "alpha" is no term.
+    """
     sorter = RowKinds(model, has_parameter)
     kinds = sorter.all()
     terms, heading = Terms(), _Heading()
@@ -114,6 +120,7 @@ def read_terms(model: Model, has_parameter: bool) -> Terms:
 
 
 def _next_heading(kinds: list[str], at: int) -> int:
+    """Return the position of the first heading from row ``at`` on, or at most ``at + 30``."""
     return next((k for k in range(at, min(at + 30, len(kinds))) if kinds[k] == "heading"), at + 30)
 
 
@@ -139,7 +146,12 @@ class _Heading:
     def takes(
         self, name: str, indent: int, kind: str, reference_ahead: bool, repeated: bool
     ) -> bool:
-        """Whether a row is one of its levels. The fit, which has the data, checks this guess."""
+        """Return whether the row ``name`` is a level of this heading, and record it if so.
+
+        ``reference_ahead`` says that a reference level comes before the next heading, and
+        ``repeated`` that the label occurs twice or more. The fit, which has the data, checks this
+        guess.
+        """
         if self.indent < 0 or (self.indented and indent <= self.indent) or is_intercept(name):
             self.name = ""
         if not self.name or re.fullmatch(rf"{re.escape(self.name)} ?\(\d+\)", name):
@@ -180,10 +192,14 @@ class _Heading:
 
 
 def _is_section(name: str, rows: list[str]) -> bool:
-    """Whether a heading's words, or those of the rows indented under it, are no factor's."""
+    """Whether a heading names a section of variables, and not a factor.
+
+    This is judged by the heading's ``name``, and by the labels ``rows`` indented under it.
+    """
     variables = sum(bool(_VARIABLE.search(row[:200])) for row in rows)
     return bool(_SECTION.search(name[-30:])) or 2 * variables >= max(len(rows), 2)
 
 
 def _style(name: str) -> tuple[bool, ...]:
+    """Return features of a label's case and length, which one factor's levels tend to share."""
     return name[0].isupper(), name[0].islower(), len(name) < 3, name.isupper() and len(name) > 2

@@ -27,7 +27,11 @@ class Candidate:
 
 
 def candidates(documents: list[Document]) -> list[Candidate]:
-    """Each model once, with a name of its own."""
+    """Return every model in the documents, each once and with a distinct name.
+
+    A table that only restates the model before it goes into that candidate's ``ratios``. Models
+    with only an intercept or ancillary parameters are dropped, unless there are no others.
+    """
     found: list[Candidate] = []
     preamble: list[str] = []  # a table of facts about the fit may stand before its coefficients
     for document in documents:
@@ -52,7 +56,11 @@ def candidates(documents: list[Document]) -> list[Candidate]:
 
 
 def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
-    """Where two ways of cutting the same lines both give a table, the one that reads more wins."""
+    """Return the models in one document, in order, each with the caption around its table.
+
+    Where two ways of cutting the same lines both give a table, the one that reads more numbers
+    wins. ``preamble`` is earlier text, which counts towards the first table's caption.
+    """
     readings = sorted(
         (r for grid in document.grids for r in _readings(grid, document.lines)), key=lambda r: -r[0]
     )
@@ -77,7 +85,10 @@ def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
 
 
 def _readings(grid: Grid, text: list[str]) -> list[tuple[float, set[int], list[Model]]]:
-    """For each table: how many of its cells were understood, its lines, and its models."""
+    """Return (score, line numbers, models) for each table in a grid.
+
+    The score is higher the more cells were understood. ``text`` is the document's lines.
+    """
     found = []
     for block in blocks(grid):
         title = " ".join(line[:400] for line in text[max(block.start - 3, 0) : block.start])
@@ -99,6 +110,7 @@ def _readings(grid: Grid, text: list[str]) -> list[tuple[float, set[int], list[M
 
 
 def _understood(model: Model) -> float:
+    """Return a score for comparing readings: about how many numbers the model's cells yield."""
     texts = [
         c for column in model.columns for c in column.cells[:SAMPLE] + (column.highs or [])[:SAMPLE]
     ]
@@ -115,7 +127,7 @@ def _main(model: Model) -> list[str]:
 
 
 def _estimates(model: Model) -> dict[str, cells.Number]:
-    """The first rows' estimates, by their whole label."""
+    """Return the estimates in a model's first `SAMPLE` rows, keyed by name and level together."""
     rows = zip(model.labels[:SAMPLE], map(cells.shape, _main(model)), strict=False)
     return {f"{a.name} {a.level}".strip(): p.head for a, p in rows if p and p.head}
 
@@ -145,7 +157,10 @@ def _restates(model: Model, earlier: Model) -> bool:
 
 
 def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
-    """The model that ``wanted`` names: in full, by some of its words, or by its place from 1."""
+    """Return the model that ``wanted`` names: in full, by some words, or by its place from 1.
+
+    None stands for the only model. Unless just one matches, raise an InputError that lists them.
+    """
     if wanted is None and len(found) == 1:
         return found[0]
     models = [candidate.model for candidate in found]
@@ -165,7 +180,7 @@ def choose(found: list[Candidate], wanted: object, where: str) -> Candidate:
 
 
 def _matches(models: list[Model], word: str) -> Iterator[list[bool]]:
-    """Which models ``word`` could name, by ever looser rules."""
+    """Yield, for each of several ever looser rules, whether ``word`` names each of the models."""
     if not word:
         return
     names, words = [_words(model.name) for model in models], word.split()

@@ -9,9 +9,10 @@ Row = list[str]
 def column_titles(
     header: list[Row], spans: list[dict[int, int] | None], width: int
 ) -> tuple[list[Row], str]:
-    """Each column's titles from the top down, and the problem if they do not line up.
+    """Return each column's titles from the top down, and a message if they do not line up.
 
-    ``spans`` has, for each row, the width of the cell that starts in a column, if that is known.
+    The message is "" otherwise. ``spans`` has, for each row of the header, the width of the cell
+    that starts in a column, if that is known.
     """
     rows = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in header]
     problem = ""
@@ -27,7 +28,10 @@ def column_titles(
 
 
 def _fill(rows: list[Row], depth: int) -> None:
-    """A title over several columns is written above the first of them."""
+    """Copy each title in header row ``depth`` into the blank cells that it spans, in place.
+
+    A title over several columns is written above the first of them.
+    """
     row, above, below = rows[depth], rows[:depth], rows[depth + 1 :]
     for k in range(2, len(row)):
         spans_on = not any(upper[k] and upper[k] != upper[k - 1] for upper in above)
@@ -36,7 +40,11 @@ def _fill(rows: list[Row], depth: int) -> None:
 
 
 def _spread(row: Row, below: list[Row]) -> str:
-    """Move models' names over their estimates, where they were written side by side."""
+    """Move models' names that were written side by side to stand over their estimates.
+
+    ``row`` is changed in place, and ``below`` has the header's lower rows. Return a message if the
+    names cannot be lined up, and otherwise "".
+    """
     places = [k for k in range(1, len(row)) if row[k]]
     read = [headers.read(" ".join(lower[k] for lower in below)) for k in range(len(row))]
     kinds = [(k, "ratio" in header.mentions) for k, header in enumerate(read) if header.estimates]
