@@ -1,4 +1,4 @@
-"""A sheet's rows as a source. Every row is understood, or refused by its number."""
+"""Building a source from a sheet's rows. A row is understood, or refused by its number."""
 
 import ast
 import re
@@ -27,7 +27,7 @@ _IN_STRATUM = re.compile(r"""(?s)(\S+) +in +(['"].*['"])""")
 
 
 def read_sheet(sheet: Sheet, where: str) -> SourceRecord:
-    """The source of a sheet."""
+    """Return the source that a sheet describes. An error names ``where``, and any faulty row."""
     reader = _Reader(sheet)
     for row in sheet.rows:
         try:
@@ -51,7 +51,7 @@ class _Reader:
     def __init__(self, sheet: Sheet) -> None:
         self.number, self.details = sheet.number, Details(exact=True)
         self.terms: dict[str, tuple[float, float]] = {}
-        self.names: dict[Column, str] = {}  # of the terms that are not blank, by their meaning
+        self.names: dict[Column, str] = {}  # each non-blank term's name, by its canonical form
         self.words: dict[str, str] = {}
         self.numbers: dict[str, float] = {}
         self.survival: dict[str, dict[float, float]] = defaultdict(dict)  # by stratum
@@ -69,7 +69,7 @@ class _Reader:
         }
 
     def take(self, row: Row) -> None:
-        """Note one row."""
+        """Check one row, and record it by the method for its kind. Notes are skipped."""
         if row.kind == "note":
             return
         if (kind := row.kind.replace("center", "centre")) not in self.kinds:
@@ -80,6 +80,11 @@ class _Reader:
         self.kinds[kind](row)
 
     def _term(self, row: Row) -> None:
+        """Record a term's coefficient and standard error, with NaN for those it does not have.
+
+        A blank term is named by its label and row. A term that repeats another's meaning is
+        refused.
+        """
         if row.term:
             try:
                 atoms = exact_terms.read_term(row.term)
@@ -104,6 +109,7 @@ class _Reader:
         self.terms[name] = value, se
 
     def _level(self, row: Row) -> None:
+        """Record one level of a factor, from a row such as ``stage == 'II'``."""
         _refuse_filled(row, "value")
         atoms = exact_terms.read_term(row.term) if "==" in row.term else ()
         if len(atoms) != 1 or not atoms[0].level:
@@ -113,6 +119,7 @@ class _Reader:
             known.append(atoms[0].level)
 
     def _expression(self, row: Row) -> None:
+        """Record the expression of an offset or strata row."""
         _refuse_filled(row, "value")
         key = exact_terms.read_key(row.term)
         if row.kind == "strata":
@@ -121,6 +128,7 @@ class _Reader:
             self.details.offsets = [*(self.details.offsets or []), key]
 
     def _survival(self, row: Row) -> None:
+        """Record the baseline survival at one time, under the row's stratum if it names one."""
         time, stratum = row.term, ""
         if found := _IN_STRATUM.fullmatch(row.term):
             if not isinstance(label := syntax.parse(found[2]), ast.Constant):
@@ -132,6 +140,7 @@ class _Reader:
         self.survival_kinds.add(row.kind)
 
     def _centre(self, row: Row) -> None:
+        """Record a centre under its term or column, or under "" if it is the one number."""
         if row.term in self.centres:
             raise InputError("It repeats a centre.")
         if row.term:
@@ -151,7 +160,7 @@ class _Reader:
         self.numbers[row.kind] = checks.positive(self.number(row.value, "value"), row.kind)
 
     def record(self) -> SourceRecord:
-        """The source of all the rows."""
+        """Check the rows taken so far against each other, and return the source they describe."""
         if not self.terms:
             raise InputError("It has no row of the kind 'term'.")
         self._check_levels()
@@ -201,6 +210,7 @@ class _Reader:
                     )
 
     def _baseline(self) -> Baseline | None:
+        """Return the Cox baseline, or None if no row gives a survival, a centre or strata."""
         if not (self.survival or self.centres or self.strata):
             return None
         if len(self.survival_kinds) > 1:
@@ -217,7 +227,10 @@ class _Reader:
         return stratified(self.strata, parts, centre) if self.strata else parts[""]
 
     def _whole_centre(self) -> Centre:
-        """One number; or a value for each term, under the term's name; or for each column."""
+        """Return the centre of the baseline survival: one number, or a dict by term or by column.
+
+        It is 0 if the sheet has no centre row, and None if that row is blank.
+        """
         if "" in self.centres and len(self.centres) > 1:
             raise InputError("Give the centre as one number or for each term, and not both ways.")
         if "" in self.centres or not self.centres:

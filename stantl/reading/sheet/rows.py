@@ -37,7 +37,10 @@ class Sheet:
     decimal: str | None
 
     def number(self, cell: str, what: str) -> float:
-        """A cell's number. A thousands separator is refused, since it could be a decimal mark."""
+        """Return the finite number in a cell, or raise an InputError that calls the cell ``what``.
+
+        A thousands separator is refused, since it could be a decimal mark.
+        """
         text = cell.replace("−", "-")
         if not _NUMBER.fullmatch(text) or ("," in text and self.decimal == "."):
             found = f"is {clipped(cell)}, which is not a plain number" if cell else "is blank"
@@ -48,7 +51,11 @@ class Sheet:
 
 
 def find_sheet(table: formats.Table, text: str, decimal: str | None) -> Sheet | None:
-    """The sheet in ``table``, whose `formats.plain_text` is ``text``; or None if it has none."""
+    """Return the model sheet in a file, text or DataFrame, or None if it has no sheet's header.
+
+    ``text`` is the table's `formats.plain_text`, and ``decimal`` the caller's decimal mark, if any.
+    Raise InputError for several sheets, or one that is malformed.
+    """
     is_all_text = text and not (isinstance(table, Path) and table.suffix.lower() == ".docx")
     if is_all_text and "kind" not in text.lower():
         return None
@@ -77,7 +84,7 @@ def find_sheet(table: formats.Table, text: str, decimal: str | None) -> Sheet | 
 
 
 def _headed(table: formats.Table, most_rows: int | None) -> list[Grid]:
-    """For each document with a sheet's header, its grid from there on."""
+    """Return a grid, from the header down, for each document with the header kind, term, value."""
     found: list[Grid] = []
     for document in formats.documents(table, most_rows, exact=True):
         headed = (
@@ -91,10 +98,15 @@ def _headed(table: formats.Table, most_rows: int | None) -> list[Grid]:
 
 
 def _word(cell: str) -> str:
+    """Return a title or a kind in lower case, with an underscore for spaces, dots and hyphens."""
     return re.sub(r"[\s.-]+", "_", cell[:40].strip().casefold())
 
 
 def _rows(grid: Grid, where: str) -> list[Row]:
+    """Return the rows under a sheet's header, less the blank ones, with their cells by column.
+
+    Raise InputError for a repeated column, a misnamed std_error, or a cell under no column.
+    """
     titles = list(map(_word, grid.rows[0]))
     if twice := [title for title in COLUMNS if titles.count(title) > 1]:
         raise InputError(f"{where} has the column {listing(twice)} twice.")
