@@ -13,7 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import stantl
-from stantl.families.survival import kaplan_meier
+from stantl.outcomes.survival import kaplan_meier
 
 FORMULA = "Surv(time, event) ~ age + male + marker"
 COEF = np.array([0.04, 0.7, -0.4])

@@ -17,8 +17,8 @@ from source_check import all_warnings
 
 import stantl
 from stantl.errors import collect_warnings
-from stantl.families.episodes import predictors_change
 from stantl.formula.overlap import Fingerprints, rows_in_common
+from stantl.outcomes.episodes import predictors_change
 from stantl.results.columns import ColumnNotes
 
 SIGNS = {

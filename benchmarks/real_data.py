@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.families.partial_likelihood import partial_likelihood
-from stantl.families.survival import kaplan_meier
+from stantl.outcomes.survival import kaplan_meier
 
 ROWS = {"gaussian": [40, 100], "bernoulli": [40, 100], "negative_binomial": [60], "cox": [80]}
 BASELINES = [

@@ -1,6 +1,7 @@
 // Dirichlet-Laplace with a = 1/2 (Bhattacharya, Pati, Pillai and Dunson 2015): delta_j is
 // Laplace with scale tau phi_j, phi ~ Dirichlet(a), tau ~ Gamma(p a, 1/2). The products
 // lambda_j = tau phi_j are independent Gamma(a, 1/2), so no simplex is needed.
+// @stantl: shortcuts
 data {
   // n, p, unit and the likelihood's data
 #include stantl_data.stan

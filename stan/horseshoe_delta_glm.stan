@@ -3,6 +3,7 @@
 //   delta_j ~ N(0, sigma^2 tau^2 lambda_j^2 / n)        with half-Cauchy tau and lambda_j
 // Here n is the sum of the working weights, and sigma is 1 but for Student t. The default adds a
 // slab, and one factor on all the source's slopes.
+// @stantl: ratio_scale, shortcuts
 functions {
 #include functions/horseshoe.stan
 }

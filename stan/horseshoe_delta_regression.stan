@@ -2,7 +2,7 @@
 //   u       ~ N(R delta, sigma^2 I)                     the likelihood, reduced to r rows
 //   delta_j ~ N(0, sigma^2 tau^2 lambda_j^2 / n)        with half-Cauchy tau and lambda_j
 // The default adds a slab, and one factor on all the source's slopes. The paper has neither.
-// stantl/models/regression/term_updates.py restates this prior, so change the two together.
+// @stantl: shortcuts, optimise
 functions {
 #include functions/horseshoe.stan
 #include functions/sampler_tuning.stan

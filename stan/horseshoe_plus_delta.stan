@@ -1,5 +1,6 @@
 // The horseshoe+ (Bhadra, Datta, Polson and Willard 2017): each local scale is the
 // product of two half-Cauchy variables, which sharpens the spike and thickens the tails.
+// @stantl: shortcuts
 data {
   // n, p, unit and the likelihood's data
 #include stantl_data.stan

@@ -1,4 +1,5 @@
 // The penalised-complexity prior, delta ~ N(0, tau^2 I), for the families other than the Gaussian.
+// @stantl: shortcuts
 functions {
   // log_pcp_lpdf()
 #include functions/pcp.stan

@@ -1,6 +1,7 @@
 // R2-D2 (Zhang, Naughton, Bondell and Reich 2022): a uniform prior on R2, the share of the
 // source's residual variance that the change explains. A Dirichlet(1/4) splits it over
 // the terms, and given its share delta_j is Laplace.
+// @stantl: shortcuts
 data {
   // n, p, unit and the likelihood's data
 #include stantl_data.stan

@@ -24,6 +24,7 @@ from stantl.errors import (
 )
 from stantl.families import get_family
 from stantl.formula import syntax
+from stantl.formula.frames import with_columns
 from stantl.imputation import cohort
 from stantl.imputation.imputer import Imputer
 from stantl.models.regression.loo_residuals import ScaledPrior
@@ -81,7 +82,7 @@ class Plan:
             )
         self.formula = get_family(family).formula(parsed)
         if self.formula.group:
-            self.prior = resolve_prior(prior, family, "groups")
+            self.prior = resolve_prior(prior, family, grouped=True)
 
     def fit(self, given: list[pd.DataFrame], options: Options, started: float) -> RegressionResult:
         """Fill any gaps, align the sources with the rows, sample, and gather the result."""
@@ -250,7 +251,7 @@ class Plan:
         formula = self.formula
         table = table[formula.cases(table, {}).complete]
         if imputer and len(imputer.table) == len(table):
-            table = table.assign(**{name: column.array for name, column in imputer.table.items()})
+            table = with_columns(table, imputer.table)
         keys = [
             *(variable.key for variable in formula.variables if not variable.as_factor),
             *formula.offsets,
@@ -280,7 +281,7 @@ def _names(terms: Sequence[str] | None) -> list[str]:
 def _require_intercepts(target: Target) -> None:
     """Refuse ``intercept_sd=`` unless every source gives the linear predictor's level."""
     rows, matched = target.rows, target.sources.values()
-    if not rows.design.only(rows.family.reported).intercept:
+    if not rows.reports_intercept:
         cause = f"this {rows.family.name!r} model has no intercept"
     elif not matched:
         cause = "there is no source"

@@ -2,17 +2,22 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 from stantl import checks
 from stantl.engines.program import STAN_DIR, Program, load_program
-from stantl.errors import InputError
+from stantl.errors import InputError, listing
 from stantl.families import FAMILIES
 from stantl.models.prior_scales import Scales
 
 NAMES = ("horseshoe", "pcp", "horseshoe_plus", "r2d2", "dirichlet_laplace")
+_DECLARABLE = ("ratio_scale", "shortcuts", "optimise")
+_INCLUDES = [f"stantl_{part}.stan" for part in ("data", "parameters", "delta", "likelihood")]
+# What those declare only for the exact likelihood in its plain form.
+_OF_THE_ROWS = re.compile(r"\b(stantl_\w+|latent(_mean|_slope|_sd)?|baseline|[kXy])\b")
 # A typical change in a log odds, rate or hazard ratio, per sd of its column: about 5%.
 RATIO_SCALE = 0.05
 
@@ -91,7 +96,15 @@ PriorLike: TypeAlias = str | os.PathLike[str] | Horseshoe | PCP
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior made ready for one likelihood. It states its ``needs``, among these:
+    """A prior's Stan program for one likelihood. Shipped files and users' are treated alike.
+
+    ``needs`` says what the program is to be given. A file declares three needs in a comment:
+
+    "ratio_scale"  the tighter scale for changes in log ratios
+    "shortcuts"    faster forms of the likelihood, with the same posterior
+    "optimise"     stanc's --O1
+
+    Its code shows the others, by using their names:
 
     "support"      the rows behind each column, which take a pass over the data
     "rotated"      the likelihood's singular basis, in which it integrates δ out
@@ -106,17 +119,7 @@ class Prior:
     settings: Horseshoe | PCP | None
     slab: float
     needs: frozenset[str]
-
-    @property
-    def shipped(self) -> "str | Horseshoe | PCP | None":
-        """What `resolve_prior` takes to find it again; None for a user's file."""
-        is_users = self.program.path.stem == self.name
-        return None if is_users else self.settings or self.name
-
-    @property
-    def is_regularised(self) -> bool:
-        """Whether it is the shipped horseshoe with a slab, which is tighter for log ratios."""
-        return isinstance(self.settings, Horseshoe) and bool(self.slab)
+    is_shipped: bool  # so a saved fit, which holds no code, can find it again by its name
 
     def data(self, scales: Scales) -> dict[str, float]:
         """The prior's Stan data. A user's file gets the defaults of both built-in priors."""
@@ -151,52 +154,74 @@ def pcp_distance(t: float) -> float:
     return t * math.sqrt(0.5 - t / 3 + t * t / 4) if t < 1e-4 else math.sqrt(t - math.log1p(t))
 
 
-def resolve_prior(prior: PriorLike, likelihood: str, includes: str = "") -> Prior:
-    """Find the program of ``prior`` for a family, or for ``"means"``.
+def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> Prior:
+    """Load the program of ``prior`` for a family or for ``"means"``, and find what it needs.
 
-    ``includes`` is a folder of stan/ that comes before the family's, such as "groups".
+    ``grouped`` says that the formula has a random intercept.
     """
-    family, kind, first = FAMILIES.get(likelihood), "", includes
+    family, kind = FAMILIES.get(likelihood), ""
+    groups = ["gaussian_groups" if family and family.conjugate else "groups"] * grouped
     folders = family.folders if family else ("means",)
     if family is not None:
-        kind = "_regression" if family.conjugate and not includes else "_glm"
-        first = f"gaussian_{includes}" if family.conjugate else includes
-
-    def program_at(path: Path, *tuned: str) -> Program:
-        return load_program(path, (*[first] * bool(first), *tuned, *folders))
-
-    def shipped(name: str) -> Program:
-        # Faster forms of the same includes. A user's file may rely on the data of the plain ones.
-        return program_at(STAN_DIR / f"{name}.stan", f"tuned/{likelihood}")
-
-    slab = float(family is not None)
-    if isinstance(prior, str):
-        prior = {"horseshoe": Horseshoe(), "pcp": PCP()}.get(prior, prior)  # type: ignore[assignment]
-    if isinstance(prior, Horseshoe):
-        slab = slab if prior.slab == "auto" else float(prior.slab or 0)
-        if prior.slope is True and family is None:
-            raise InputError("Horseshoe(slope=True) is for regression; means have no slopes.")
-        slope = bool(slab and family) if prior.slope == "auto" else prior.slope
-        needs = frozenset(["support"] * bool(slab) + ["learn_slope"] * slope + ["centring"])
-        program = replace(shipped(f"horseshoe_delta{kind}"), optimise=kind == "_regression")
-        return Prior("horseshoe", program, prior, slab, needs)
-    if isinstance(prior, PCP):
-        needs = frozenset(["tau_guess", "rotated"])
-        return Prior("pcp", shipped(f"pcp_delta{kind}"), prior, slab, needs)
-    if isinstance(prior, str) and prior in NAMES:
-        return Prior(prior, shipped(f"{prior}_delta"), None, slab, frozenset())
-    if not (isinstance(prior, str | os.PathLike) and str(prior).lower().endswith(".stan")):
+        kind = "_regression" if family.conjugate and not grouped else "_glm"
+    name, path, settings = _chosen(prior, kind)
+    program = load_program(path, (*groups, *folders))
+    if grouped and not program.mentions("stantl_sd"):
         raise InputError(
-            f"prior={prior!r} is not known. Choose from {', '.join(map(repr, NAMES))}, "
-            "Horseshoe(), PCP(), or the path of a .stan file."
-        )
-    # A user's file has no other way to state its needs than to name them.
-    program = program_at(Path(prior).expanduser())
-    if includes == "groups" and not program.mentions("stantl_sd"):
-        raise InputError(
-            f"'{program.path}' writes its own likelihood, so it cannot get the random intercept of "
+            f"'{path}' writes its own likelihood, so it cannot get the random intercept of "
             "(1 | g). Let it take the likelihood from '#include stantl_likelihood.stan'."
         )
-    needs = frozenset(filter(program.mentions, ("support", "rotated", "tau_guess", "delta")))
+    needs, slab = _needs(program), float(family is not None)
+    if "shortcuts" in needs and (STAN_DIR / (faster := f"shortcuts/{likelihood}")).is_dir():
+        program = load_program(path, (*groups, faster, *folders))
+    if isinstance(settings, Horseshoe):
+        if settings.slope is True and family is None:
+            raise InputError("Horseshoe(slope=True) is for regression; means have no slopes.")
+        slab = slab if settings.slab == "auto" else float(settings.slab or 0)
+        if not slab:
+            needs -= {"support", "ratio_scale"}
+        if not (slab if settings.slope == "auto" else settings.slope):
+            needs -= {"learn_slope"}
+    program = replace(program, optimise="optimise" in needs)
+    return Prior(name or path.stem, program, settings, slab, needs, is_shipped=bool(name))
+
+
+def _chosen(prior: PriorLike, kind: str) -> tuple[str, Path, Horseshoe | PCP | None]:
+    """The name, file and settings of ``prior=``. A user's file has no name and no settings."""
+    settings = (
+        {"horseshoe": Horseshoe(), "pcp": PCP()}.get(prior) if isinstance(prior, str) else prior
+    )
+    if isinstance(settings, Horseshoe | PCP):
+        name = "pcp" if isinstance(settings, PCP) else "horseshoe"
+        return name, STAN_DIR / f"{name}_delta{kind}.stan", settings
+    if isinstance(prior, str) and prior in NAMES:
+        return prior, STAN_DIR / f"{prior}_delta.stan", None
+    if isinstance(prior, str | os.PathLike) and str(prior).lower().endswith(".stan"):
+        return "", Path(prior).expanduser(), None
+    raise InputError(
+        f"prior={prior!r} is not known. Choose from {', '.join(map(repr, NAMES))}, "
+        "Horseshoe(), PCP(), or the path of a .stan file."
+    )
+
+
+def _needs(program: Program) -> frozenset[str]:
+    """What a program declares that it needs, and what its code shows. `Prior` lists both."""
+    if unknown := sorted(program.declared - set(_DECLARABLE)):
+        raise InputError(
+            f"'{program.path}' declares {listing(unknown)} after '// @stantl:', which is not "
+            f"known. It may declare {listing(_DECLARABLE)}."
+        )
+    needs = program.declared | set(filter(program.mentions, ("rotated", "tau_guess", "delta")))
     needs |= {"learn_slope", "centring"} & set(program.data_names)
-    return Prior(program.path.stem, program, None, slab, needs)
+    needs |= set(filter(program.uses, ["support"]))
+    return needs if "shortcuts" in needs and _allows_shortcuts(program) else needs - {"shortcuts"}
+
+
+def _allows_shortcuts(program: Program) -> bool:
+    """Whether the program means the same if its four includes are replaced by faster ones.
+
+    It does not if it has its own version of one, or if its own code touches the rows.
+    """
+    files = (program.included.get(name, STAN_DIR / name) for name in _INCLUDES)
+    own_code = program.reassembled(without=_INCLUDES).code
+    return all(STAN_DIR in file.parents for file in files) and not _OF_THE_ROWS.search(own_code)

@@ -9,9 +9,9 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families import Family
-from stantl.families.survival import stratum_of, with_strata
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases
+from stantl.outcomes import Counts, Outcome, Survival
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Rows:
     family : Family
     x : array, shape (rows, columns)
         The design matrix. An intercept is its first column, even one that users do not see.
-    y : array, shape (rows,) or (rows, any)
-        A survival response holds the times of entry and the strata too.
+    y : Outcome
+        The response, of the type that the family has.
     offset : array, shape (rows,)
     index : Index
         The rows' labels in the user's table.
@@ -34,24 +34,27 @@ class Rows:
         The label of each row's group. It is missing for a new row whose group is not known.
     completions : array, shape (rows, any, columns), optional
         If rows have gaps, the design matrix under each of several imputations. ``x`` is their mean.
+    weights : array, shape (rows,), optional
+        Sampling weights, or None if all are equal. Binomial trials are not weights, but ``counts``.
     """
 
     design: Design
     family: Family
     x: Array
-    y: Array
+    y: Outcome
     offset: Array
     index: pd.Index
     group: pd.Categorical | None = None
     completions: Array | None = None
+    weights: Array | None = None
 
-    _OF_EACH_ROW = ("x", "y", "offset", "index", "group", "completions")
+    _OF_EACH_ROW = ("x", "y", "offset", "index", "group", "completions", "weights")
 
     @classmethod
-    def of(cls, design: Design, family: Family, cases: CompleteCases, y: Array) -> "Rows":
+    def of(cls, design: Design, family: Family, cases: CompleteCases, y: Outcome) -> "Rows":
         """Compute the design on a table's complete cases, whose response is ``y``."""
         index, group = cases.data.index[cases.complete], design.groups(cases.data)
-        y = with_strata(y, design.stratum(cases)) if design.strata else y
+        y = y.with_strata(design.stratum(cases)) if design.strata else y
         group = None if group is None else group[cases.complete].remove_unused_categories()
         return cls(design, family, design.matrix(cases), y, design.offset(cases), index, group)
 
@@ -83,12 +86,16 @@ class Rows:
     @property
     def is_person_time(self) -> bool:
         """Whether they are times at risk with at most one event each, in a Poisson model."""
-        return self.family.name == "poisson" and bool(self.design.offsets) and self.y.max() <= 1
+        return (
+            self.family.name == "poisson"
+            and bool(self.design.offsets)
+            and self.y.observed.max() <= 1
+        )
 
     @property
     def stratum(self) -> Array:
         """The number of each row's stratum."""
-        return stratum_of(self.y) if self.design.strata else np.zeros(len(self), int)
+        return self.y.stratum if isinstance(self.y, Survival) else np.zeros(len(self), int)
 
     @cached_property
     def group_codes(self) -> Array:
@@ -101,10 +108,10 @@ class Rows:
 
     def check_fittable(self) -> None:
         """Refuse rows whose response, strata or groups cannot be fitted."""
-        self.family.check_fittable(self.design.response, self.y)
+        self.y.check_fittable(self.design.response)
         for at, level in enumerate(self.design.stratum_levels):
             try:
-                self.family.check_fittable(f"the stratum {level!r}", self.y[self.stratum == at])
+                self.y[self.stratum == at].check_fittable(f"the stratum {level!r}")
             except InputError as error:
                 raise InputError(
                     f"In strata({', '.join(self.design.strata)}), each stratum has a baseline "
@@ -122,10 +129,9 @@ class Rows:
         if self.group is None:
             return
         term, count = f"(1 | {':'.join(self.design.group)})", self.group_codes.max() + 1
-        are_counts = self.family.outcome == "number" and not self.family.has_sigma
         if count == 1:
             cause = f"only one group, {self.group[0]!r}"
-        elif count == self.counts.sum() and not are_counts:
+        elif count == self.counts.sum() and not isinstance(self.y, Counts):
             cause = "a group for every row"
         elif len({*zip(self.stratum, self.group_codes, strict=True)}) == self.stratum.max() + 1:
             cause = "only one group in each stratum"
@@ -139,6 +145,11 @@ class Rows:
     def intercept(self) -> bool:
         """Whether the first column of ``x`` is the intercept."""
         return self.design.intercept
+
+    @property
+    def reports_intercept(self) -> bool:
+        """Whether there is an intercept that users see, and not one of a baseline hazard."""
+        return self.intercept and not self.family.has_baseline
 
     @property
     def slopes(self) -> slice:
@@ -158,12 +169,14 @@ class Rows:
     @property
     def counts(self) -> Array:
         """How many observations each row stands for: 1, or its trials."""
-        return self.family.counts(self.y)
+        return self.y.counts
 
     def as_columns(self) -> list[Array] | None:
         """The arrays in which copies of a row are equal; None if such copies are expected."""
         return (
-            None if self.group is not None or self.is_person_time else [self.x, self.y, self.offset]
+            None
+            if self.group is not None or self.is_person_time
+            else [self.x, self.y.as_array(), self.offset]
         )
 
     def centred(self) -> "Rows":

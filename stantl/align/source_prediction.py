@@ -28,11 +28,11 @@ def predict(
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
     source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
     if not link and times is None:
-        source.details.report_other_ratios(family.outcome)
+        source.details.report_other_ratios(family.outcome.kind)
     hazards = np.full((len(new), len(times or ())), np.nan)
     if len(new) and not empty_columns(source, new):
         strata = list(baseline.strata) if baseline and times is not None else []
-        design, coef, cases = on_columns(source, new, link or family.outcome == "survival", strata)
+        design, coef, cases = on_columns(source, new, link or times is not None, strata)
         if cases.count:
             x = design.matrix(cases)
             _report_aliased(design, x, coef)
@@ -68,7 +68,7 @@ def _check_request(source: SourceRecord, times: list[float] | None, link: bool) 
         plain = baseline if baseline and not baseline.strata else None  # else the rows decide
         if problem := why_no_risks(baseline) or (plain and plain.lacks(times)):
             raise InputError(problem)
-    elif source.family == "cox" and not link:
+    elif source.has_baseline and not link:
         raise InputError("A Cox source predicts at given times: pass times=[...], or scale='link'.")
     elif source.family is None and not link:
         raise InputError(

@@ -130,13 +130,13 @@ def align(
     standard errors alone are independent. ``parsed_labels`` has each source's terms if the formula
     has ``source()``, and any other term is then new.
     """
-    if family.outcome == "binary":
+    if family.outcome.kind == "binary":
         formula = response_labels.with_stated_event(formula, data, sources.values())
     given = admitted(sources, formula, data, family, missing_terms)
     records = {name: source.record for name, source in given.items()}
     cases = formula.cases(data, shared_constants(formula, records))
     y = complete_response(family, formula.response, cases, imputable(formula) if cases.gaps else ())
-    family.check_fittable(formula.response, y)
+    y.check_fittable(formula.response)
     interpreted = _interpreted(given, formula, cases, parsed_labels or {})
     design = _common_design(formula, cases, list(interpreted.values()))
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
@@ -213,7 +213,7 @@ def _report(
     if not report_stacked(cases.data, rows.as_columns()) and rows.group is None:
         report_runs(rows, cases)
     scores = [rows.x @ matched.belief.mean for matched in target.sources.values()]
-    explained = rows.family.outcome == "survival" and report_censoring_flag(rows, scores)
+    explained = report_censoring_flag(rows, scores)
     for name, source in sources.items():
         record, label, matched = source.given.record, source.given.label, target.sources[name]
         report_omitted(record, matched, label)
@@ -237,5 +237,4 @@ def _has_level(source: Given, matched: Matched, rows: Rows) -> bool:
     """Whether a source has an intercept, and all else that its predictions need."""
     is_whole = not source.missing and all(how != "omitted" for _, _, how in matched.pairs)
     same_offset = bool(source.record.details.offsets) == bool(rows.design.offsets)
-    has_own = rows.family.outcome != "survival" and not matched.belief.absent[0]
-    return rows.design.intercept and has_own and is_whole and same_offset
+    return rows.reports_intercept and not matched.belief.absent[0] and is_whole and same_offset

@@ -162,7 +162,7 @@ def _groups(frame: pd.DataFrame, keys: list[str]) -> list[tuple[tuple[Any, ...],
     places = np.column_stack([own % len(names) for own, names in zip(codes, named, strict=True)])
     cells, cell = np.unique(places, axis=0, return_inverse=True)
     keys_of = [tuple(map(list.__getitem__, named, row)) for row in cells]
-    return [(keys_of[at], rows) for at, rows in frame.groupby(cell.ravel())]
+    return list(zip(keys_of, (rows for _, rows in frame.groupby(cell.ravel())), strict=True))
 
 
 def _seed(seed: int, key: tuple[Any, ...]) -> int:

@@ -6,7 +6,9 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
+from stantl.families.base import Parameters
 from stantl.families.partial_likelihood import score_residuals
+from stantl.outcomes import Outcome, Survival
 
 # Keeps a coefficient finite under separation. It is a prior sd of 30 per sd of its column.
 _RIDGE = 1e-3
@@ -25,8 +27,13 @@ class Calibration:
     dispersion: float  # σ², if the family has one; else at least 1
 
 
+def rough_parameters(family: Family, y: Outcome) -> Parameters:
+    """The parameters that `Family.derivatives` needs. A partial likelihood needs none."""
+    return {} if family.has_baseline else family.start(y)[1]
+
+
 def calibrate(
-    y: Array,
+    y: Outcome,
     offset: Array,
     columns: list[Array],
     family: Family,
@@ -46,8 +53,7 @@ def calibrate(
     family = FAMILIES["gaussian"] if linear else family
     ridge = (1e-9 if linear else _RIDGE) * np.eye(x.shape[1])
     offset = offset + (family.typical_eta(y) - offset.mean()) * intercept
-    partial = family.outcome == "survival"  # that likelihood has no baseline hazard to refine
-    params = {} if partial else family.start(y)[1]
+    params = rough_parameters(family, y)
 
     def predictor(coef: Array) -> Array:
         return offset + x @ coef if linear else np.clip(offset + x @ coef, -100, 100)
@@ -64,17 +70,17 @@ def calibrate(
             coef += step
             break
         coef += next((s for k in range(40) if penalised(coef + (s := step / 2**k))[0] > before), 0)
-        params = {} if partial else family.refine(y, predictor(coef), params)
+        params = params and family.refine(y, predictor(coef), params)
     eta, dof = predictor(coef), max(len(y) - x.shape[1], 1)
     if linear:
-        squares = float(np.sum((y - eta) ** 2))
+        squares = float(np.sum((y.observed - eta) ** 2))
         value, dispersion = -len(y) / 2 * np.log(squares + 1e-300), squares / dof
     else:
         value, dispersion = penalised(coef)[0], max(family.dispersion(y, eta, dof), 1)
     cov = np.linalg.pinv(curvature)
     se = np.sqrt(dispersion * np.diag(cov))
     influence = None
-    if robust and partial:
+    if robust and isinstance(y, Survival):
         influence = score_residuals(y, x, eta) @ cov
     elif robust:
         (scores, weights), pulls = family.working(y, eta, params), x @ cov

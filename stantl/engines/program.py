@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from stantl.checks import MAX_NESTING, MAX_STAN_CHARACTERS, within_limit
@@ -15,6 +15,7 @@ STAN_DIR = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.paren
 
 _INCLUDE = re.compile(r"""#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))""")
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|(\Z))', re.DOTALL)
+_DECLARATION = re.compile(r"(?m)^(.*?)(?<![\w.])@stantl\b:?(.*)")
 _PLACE = re.compile(r"in '[^'\n]*', line (\d+)")
 Place = tuple[Path, int]
 
@@ -28,10 +29,27 @@ class Program:
     origins: tuple[Place, ...]
     own_lines: tuple[int, ...] = ()  # for each line, the line of ``path`` that brought it in
     optimise: bool = False  # with stanc's --O1, which is on only where it is tested and pays
+    declared: frozenset[str] = frozenset()  # the words on its lines that start "// @stantl:"
+    folders: tuple[str, ...] = ()  # of stan/, in which its includes were sought
+    included: Mapping[str, Path] = field(default_factory=dict)  # the file behind each name
+    texts: Mapping[Path, str] = field(default_factory=dict)  # of every file, when it was read
+
+    def reassembled(self, first: str = "", without: Collection[str] = ()) -> "Program":
+        """The same program with includes from the folder ``first``, or ``without`` some includes.
+
+        It is made from the files as they were read, even if they have been edited since.
+        """
+        folders = (*[first] * bool(first), *self.folders)
+        found = _Flattener(self.path, folders, dict(self.texts), without).program()
+        return replace(found, optimise=self.optimise)
 
     def mentions(self, name: str) -> bool:
         """Whether the code has the identifier ``name``."""
         return re.search(rf"\b{name}\b", self.code) is not None
+
+    def uses(self, name: str) -> bool:
+        """Whether the code has the identifier ``name`` in more places than its declaration."""
+        return len(re.findall(rf"\b{name}\b", self.code)) > 1
 
     def uses_undeclared(self, name: str) -> bool:
         """Whether the code has the identifier ``name``, but never where one is declared."""
@@ -77,21 +95,28 @@ class Program:
 
 def load_program(path: Path, folders: tuple[str, ...]) -> Program:
     """Read a program. Includes are sought beside it, then in ``folders`` of stan/, then there."""
-    search = [path.parent, *(STAN_DIR / folder for folder in folders), STAN_DIR]
-    lines = list(_Flattener(search).lines(path, ()))
-    if not lines:
-        raise InputError(f"The Stan file '{path}' is empty.")
-    texts, origins, own_lines = zip(*lines, strict=True)
-    return Program(path, "\n".join(texts) + "\n", origins, own_lines)
+    return _Flattener(path, folders, {}, ()).program()
 
 
 class _Flattener:
-    def __init__(self, search: list[Path]) -> None:
-        self.search, self.characters = search, 0
+    def __init__(
+        self, path: Path, folders: tuple[str, ...], texts: dict[Path, str], without: Collection[str]
+    ) -> None:
+        self.path, self.folders, self.texts, self.without = path, folders, texts, without
+        self.search = [path.parent, *(STAN_DIR / folder for folder in folders), STAN_DIR]
+        self.characters, self.declared, self.included = 0, set[str](), dict[str, Path]()
+
+    def program(self) -> Program:
+        lines = list(self.lines(self.path, ()))
+        if not lines:
+            raise InputError(f"The Stan file '{self.path}' is empty.")
+        code, origins, own_lines = zip(*lines, strict=True)
+        found = frozenset(self.declared), self.folders, self.included, self.texts
+        return Program(self.path, "\n".join(code) + "\n", origins, own_lines, False, *found)
 
     def lines(self, path: Path, parents: tuple[Path, ...]) -> Iterator[tuple[str, Place, int]]:
         """Each line of code, where it is written, and the line of ``path`` that it stands for."""
-        text = self._read(path)
+        text = self._code_of(path)
         if path.resolve() in parents:
             raise InputError(f"The Stan file '{path}' includes itself.")
         within_limit(len(parents), MAX_NESTING, f"Nested includes at '{path}'")
@@ -100,13 +125,17 @@ class _Flattener:
         for number, line in enumerate(text.split("\n"), 1):
             if match := _INCLUDE.fullmatch(line.strip()):
                 name = next(group for group in match.groups() if group)
-                found = [f / name for f in [*search, path.parent] if os.path.isfile(f / name)]
+                if name in self.without:
+                    continue
+                places = (folder / name for folder in [*search, path.parent])
+                found = [file for file in places if file in self.texts or os.path.isfile(file)]
                 if parents and STAN_DIR in path.parents:  # it may extend another of its name
                     found = [file for file in found if file != path]
                 if not found:
                     raise InputError(
                         f"'{path}', line {number}: cannot find the include {clipped(name)}."
                     )
+                self.included.setdefault(name, found[0])
                 inner = self.lines(found[0], (*parents, path.resolve()))
                 yield from ((code, origin, number) for code, origin, _ in inner)
             elif "#include" in line and "#include" in re.sub(r'"[^"]*"', "", line):
@@ -117,20 +146,18 @@ class _Flattener:
             elif line.strip():
                 yield line.rstrip(), (path, number), number
 
-    def _read(self, path: Path) -> str:
-        """A file's text without its comments."""
-        try:
-            with path.open("rb") as stream:
-                raw = stream.read(MAX_STAN_CHARACTERS + 1)
-        except (OSError, ValueError) as error:
-            reason = getattr(error, "strerror", error)
-            raise InputError(f"Cannot read the Stan file '{path}': {reason}.") from None
+    def _code_of(self, path: Path) -> str:
+        """A file's text without its comments. What those declare is added to ``declared``."""
+        if path not in self.texts:
+            self.texts[path] = _read(path)
+        text = self.texts[path]
         # Even an empty file counts, so that includes which multiply come to an end.
-        self.characters += max(len(raw), 1000)
+        self.characters += max(len(text), 1000)
         within_limit(self.characters, MAX_STAN_CHARACTERS, f"Bytes of Stan code, up to '{path}'")
-        # Only comments may hold more than ASCII, so any 8-bit encoding reads the same.
-        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        text = re.sub(r"\r\n?", "\n", raw.decode(encoding, "replace"))
+        for before, words in _DECLARATION.findall(text) if "@stantl" in text else ():
+            if before.strip() != "//":
+                raise InputError(f"In '{path}', '// @stantl:' must start a line of its own.")
+            self.declared.update(re.findall(r"[^\s,]+", words.partition("//")[0]))
 
         def blank(comment: re.Match[str]) -> str:
             if comment[2] is not None:
@@ -139,3 +166,16 @@ class _Flattener:
             return comment[1] or " " + "\n" * comment[0].count("\n")
 
         return _COMMENT.sub(blank, text)
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(MAX_STAN_CHARACTERS + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read the Stan file '{path}': {reason}.") from None
+    within_limit(len(raw), MAX_STAN_CHARACTERS, f"Bytes of Stan code, up to '{path}'")
+    # Only comments may hold more than ASCII, so any 8-bit encoding reads the same.
+    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    return re.sub(r"\r\n?", "\n", raw.decode(encoding, "replace"))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal, TypeAlias
+from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,13 @@ from stantl.errors import InputError, listing, warn
 from stantl.formula import responses
 from stantl.formula.terms import Formula
 from stantl.moments import Moments, Solution, least_squares
+from stantl.outcomes import Outcome
 
 # A family's parameters beside the coefficients, such as σ or φ, and its constants, by name. Each
 # is a single value, or has a row for each draw.
 Parameters: TypeAlias = Mapping[str, Array]
 Predictor: TypeAlias = Callable[[Array, Array | int], Array]  # of eta, and of the rows' strata
-LogLikelihood: TypeAlias = Callable[[Array, Parameters], Array]  # of eta, for each draw
+Y = TypeVar("Y", bound=Outcome)
 # Gauss–Hermite quadrature over a standard normal.
 NODES, MASSES = np.polynomial.hermite_e.hermegauss(31)
 MASSES = MASSES / MASSES.sum()
@@ -34,12 +35,12 @@ class Estimate:
     sigma: float | None = None
 
 
-class Family(ABC):
-    """A likelihood, with its link and what its response must be.
+class Family(ABC, Generic[Y]):
+    """A likelihood: a link, a density, a simulator, and the data that its Stan includes take.
 
-    In every method ``y`` is the response, with one or more columns, and ``eta`` is the linear
-    predictor with its offset, shaped (rows,) or (draws, rows). A new family must set the first
-    six attributes and define the abstract methods; the rest have defaults.
+    In every method ``y`` is the response, and ``eta`` is the linear predictor with its offset,
+    shaped (rows,) or (draws, rows). A new family must set the first seven attributes and define
+    the abstract methods; the rest have defaults.
     """
 
     name: ClassVar[str]
@@ -48,9 +49,7 @@ class Family(ABC):
     effects: ClassVar[str]  # what its coefficients are; a source suits any family with the same
     folders: ClassVar[tuple[str, ...]]  # where in stan/ its includes are sought, in order
     wanted: ClassVar[str]  # what its response must be, for an error message
-    # Decides how it is validated and drawn, and which checks a cohort gets.
-    outcome: ClassVar[Literal["number", "binary", "survival"]] = "number"
-    outcome_names: ClassVar[tuple[str, ...]] = ()  # of its two kinds of row, if it has those
+    outcome: type[Y]  # the type of its response
     call: ClassVar[str | None] = None  # the function that makes its response of two columns
     words: ClassVar[Mapping[str, int]] = {}  # text that its response may hold
     whole: ClassVar[bool] = False  # its response is whole numbers
@@ -59,9 +58,12 @@ class Family(ABC):
     has_sigma: ClassVar[bool] = False  # the link is the identity, and σ has the response's units
     group_scale: ClassVar[float] = 1.0  # of the half-normal prior of a random intercept's sd
     conjugate: ClassVar[bool] = False  # the source's error integrates out
-    # The approximate likelihood that is tried for many rows; see sampling/regression.py.
-    shortcut: ClassVar[str | None] = "quadratic"
-    reported: ClassVar[slice] = slice(None)  # the design's columns that users see as terms
+    has_baseline: ClassVar[bool] = False  # a baseline hazard takes the place of the intercept
+
+    @property
+    def reported(self) -> slice:
+        """The design's columns that users see as terms: all, or all but a hidden intercept."""
+        return slice(int(self.has_baseline), None)
 
     def formula(self, formula: Formula) -> Formula:
         """``formula`` as this family fits it, or an error if its response is another family's."""
@@ -71,15 +73,18 @@ class Family(ABC):
             raise InputError(
                 f"The response {formula.response!r} needs family={other!r}, not {self.name!r}."
             )
-        if formula.strata and self.outcome != "survival":
+        if formula.strata and not self.has_baseline:
             raise InputError(
                 f"strata() gives each stratum a baseline hazard, so it needs family='cox', not "
                 f"{self.name!r}. Enter the variable as a factor, or as (1 | g)."
             )
         return formula
 
-    def response(self, name: str, values: Array | pd.Categorical) -> Array:
-        """The response as floats, or an error that says why it does not suit this family."""
+    def response(self, name: str, values: Array | pd.Categorical) -> Y:
+        """The response ``name`` as an outcome, or an error that says why it does not suit."""
+        return self.outcome.from_array(self._numbers(name, values))
+
+    def _numbers(self, name: str, values: Array | pd.Categorical) -> Array:
         if isinstance(values, pd.Categorical):
             levels = list(values.remove_unused_categories().categories)
             if wrong := [level for level in levels if level.strip().lower() not in self.words]:
@@ -99,27 +104,11 @@ class Family(ABC):
             f"The response {name!r} has {found}, but family={self.name!r} needs {self.wanted}."
         )
 
-    def valid(self, y: Array) -> Array:
+    def valid(self, values: Array) -> Array:
         """Which values the response may take."""
-        return np.isfinite(y)
+        return np.isfinite(values)
 
-    def check_fittable(self, name: str, y: Array) -> None:
-        """Refuse a response that is valid in every row, but cannot be fitted as a whole."""
-        return
-
-    def observed(self, y: Array) -> Array:
-        """The column of the response that `simulate` copies, such as the successes or the time."""
-        return y if y.ndim == 1 else y[:, 0]
-
-    def counts(self, y: Array) -> Array:
-        """How many observations each row stands for."""
-        return np.ones(len(y))
-
-    def tallies(self, y: Array) -> dict[str, float]:
-        """The counts that limit what the rows can show, by name, such as {"events": 12}."""
-        return {"rows": len(y)}
-
-    def constants(self, y: Array) -> Parameters:
+    def constants(self, y: Y) -> Parameters:
         """Values that the rows fix and the parameters refer to, such as knots. A fit keeps them."""
         return {}
 
@@ -136,40 +125,36 @@ class Family(ABC):
         """A posterior's draws as users see them, from those of all the design's columns."""
         return draws
 
-    def with_constants(self, constants: Parameters) -> "Family":
+    def with_constants(self, constants: Parameters) -> "Family[Y]":
         """The family with these `constants` whatever its rows, as a refit needs it."""
         return self
 
     @abstractmethod
-    def start(self, y: Array) -> tuple[Array, Parameters]:
+    def start(self, y: Y) -> tuple[Array, Parameters]:
         """A finite linear predictor near ``y``, and rough values of the family's parameters."""
 
+    def as_predictors(self, y: Y) -> Array:
+        """The response as columns, on about the scale of eta, from which to impute predictors."""
+        return self.start(y)[0][:, None]
+
     @abstractmethod
-    def typical_eta(self, y: Array) -> float:
+    def typical_eta(self, y: Y) -> float:
         """The linear predictor of a model with only an intercept, roughly, and always finite."""
 
     @abstractmethod
-    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def working(self, y: Y, eta: Array, params: Parameters) -> tuple[Array, Array]:
         """Each row's score ∂ℓ/∂eta and its positive weight, about −∂²ℓ/∂eta², both times σ²."""
 
-    def refine(self, y: Array, eta: Array, params: Parameters) -> Parameters:
+    def refine(self, y: Y, eta: Array, params: Parameters) -> Parameters:
         """Better values of the family's parameters, given eta."""
         return params
 
     @abstractmethod
-    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
+    def log_density(self, y: Y, eta: Array, params: Parameters) -> Array:
         """Each row's log-likelihood, with its constants, shaped as ``eta``."""
 
-    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
-        """A function that gives each draw's log-likelihood up to a constant, and may spoil eta."""
-        return lambda eta, params: self.log_density(y, eta, {**constants, **params}).sum(axis=-1)
-
-    def shape_floor(self, eta: Array, params: Parameters) -> float:
-        """For a family with one shape parameter s: a c such that log(1/s + c) is nearly normal."""
-        raise NotImplementedError
-
     @abstractmethod
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+    def simulate(self, rng: np.random.Generator, y: Y, eta: Array, params: Parameters) -> Array:
         """Random responses for the rows of ``y``, shaped as ``eta``."""
 
     @abstractmethod
@@ -180,7 +165,7 @@ class Family(ABC):
     def link(self, mean: Array) -> Array:
         """The inverse of `mean`."""
 
-    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
+    def shares_below(self, y: Y, eta: Array, params: Parameters) -> Array:
         """P(Y < y) and P(Y ≤ y), along a new first axis. The metric "coverage" needs it."""
         raise NotImplementedError
 
@@ -192,33 +177,20 @@ class Family(ABC):
             raise InputError(f"times= is for survival fits, and this one is {self.name!r}.")
         return [(None, lambda eta, stratum: self.mean(eta))]
 
-    def levelled(self, y: Array, x: Array) -> Array:
-        """The columns without what the family's parameters take up, such as the strata's means.
-
-        Sampling on those is faster, and `with_levels` then puts that part back.
-        """
-        return x
-
-    def with_levels(
-        self, y: Array, taken: Array, beta: Array, draws: Parameters, params: Parameters
-    ) -> tuple[Array, Parameters]:
-        """The intercept's gain and the parameters' new ``draws``, if `levelled` took ``taken``."""
-        raise NotImplementedError
-
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
         """A new observation's quantiles, a row for each tail. By default, those of its mean."""
         return quantiles(means, tails)
 
-    def from_stan(self, y: Array, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
+    def from_stan(self, y: Y, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
         """The family's ``parameters``, from their draws in Stan's coordinates."""
         return draws
 
-    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
+    def stan_data(self, y: Y, params: Parameters) -> dict[str, Array | float]:
         """The Stan data that its includes declare, beyond those that all families get."""
-        return {"y": y.astype(int)}
+        return {"y": y.observed.astype(int)}
 
     def derivatives(
-        self, y: Array, x: Array, eta: Array, params: Parameters
+        self, y: Y, x: Array, eta: Array, params: Parameters
     ) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient (p,) and information (p, p) for ``x``."""
         score, weights = self.working(y, eta, params)
@@ -228,52 +200,56 @@ class Family(ABC):
             x.T @ (x * weights[:, None]),
         )
 
-    def information(self, y: Array, x: Array, eta: Array, params: Parameters) -> Array:
+    def information(self, y: Y, x: Array, eta: Array, params: Parameters) -> Array:
         """The Fisher information XᵀWX about the coefficients of ``x``, times σ²."""
         return self.derivatives(y, x, eta, params)[2]
 
-    def dispersion(self, y: Array, eta: Array, dof: float) -> float:
+    def dispersion(self, y: Y, eta: Array, dof: float) -> float:
         """Pearson's χ² over ``dof``, for a family whose variance its mean fixes; else 1."""
         return 1.0
 
-    def attenuation(self, y: Array, eta: Array, params: Parameters, variance: float) -> float:
+    def attenuation(self, y: Y, eta: Array, params: Parameters, variance: float) -> float:
         """The factor by which slopes shrink if eta has unseen noise of this variance."""
         return 1.0
 
-    def misfit(self, y: Array, eta: Array, dof: float) -> str | None:
+    def misfit(self, y: Y, eta: Array, dof: float) -> str | None:
         """A warning, if a fit with ``dof`` residual degrees of freedom shows a wrong family."""
         return None
 
-    def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
+    def first_stage(self, x: Array, y: Y, offset: Array, intercept: bool) -> Estimate:
         """The maximum-likelihood fit of a source's rows."""
-        return self.reweighted(x, y, offset, intercept, self.refine)[0]
+        return reweighted(self, x, y, offset, intercept, self.refine)[0]
 
-    def reweighted(
-        self,
-        x: Array,
-        y: Array,
-        offset: Array,
-        intercept: bool,
-        refine: Callable[[Array, Array, Parameters], Parameters],
-    ) -> tuple[Estimate, Parameters]:
-        """Iteratively reweighted least squares, halving a step that lowers the likelihood."""
-        (eta, params), best = self.start(y), -np.inf
-        for _ in range(500):
-            score, weights = self.working(y, eta, params)
-            weights = np.maximum(weights, 1e-14)
-            moments = Moments.of(np.column_stack([x, eta - offset + score / weights]), weights)
-            solution = least_squares(moments, intercept)
-            step, least = offset + x @ solution.coef - eta, best - 1e-9 * abs(best)
-            with np.errstate(over="ignore", invalid="ignore"):
-                while step.any() and not self.log_density(y, eta + step, params).sum() >= least:
-                    step /= 2
-            eta = eta + step
-            params = refine(y, eta, params)
-            best, step = self.log_density(y, eta, params).sum(), step / params.get("sigma", 1)
-            if weights @ step**2 < 1e-10:
-                report_separation(step)
-                return Estimate(moments, solution, eta), params
-        raise InputError("The source's fit did not converge. Check it for extreme values.")
+
+def reweighted(
+    family: Family[Y],
+    x: Array,
+    y: Y,
+    offset: Array,
+    intercept: bool,
+    refine: Callable[[Y, Array, Parameters], Parameters],
+) -> tuple[Estimate, Parameters]:
+    """Iteratively reweighted least squares, halving a step that lowers the likelihood.
+
+    Returns the fit and the family's parameters, which ``refine`` updates after each step.
+    """
+    (eta, params), best = family.start(y), -np.inf
+    for _ in range(500):
+        score, weights = family.working(y, eta, params)
+        weights = np.maximum(weights, 1e-14)
+        moments = Moments.of(np.column_stack([x, eta - offset + score / weights]), weights)
+        solution = least_squares(moments, intercept)
+        step, least = offset + x @ solution.coef - eta, best - 1e-9 * abs(best)
+        with np.errstate(over="ignore", invalid="ignore"):
+            while step.any() and not family.log_density(y, eta + step, params).sum() >= least:
+                step /= 2
+        eta = eta + step
+        params = refine(y, eta, params)
+        best, step = family.log_density(y, eta, params).sum(), step / params.get("sigma", 1)
+        if weights @ step**2 < 1e-10:
+            report_separation(step)
+            return Estimate(moments, solution, eta), params
+    raise InputError("The source's fit did not converge. Check it for extreme values.")
 
 
 def softplus(x: Array) -> Array:

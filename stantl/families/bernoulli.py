@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import MASSES, NODES, LogLikelihood, Parameters, softplus
+from stantl.families.base import MASSES, NODES, Parameters, softplus
 from stantl.families.binary import Binary
+from stantl.outcomes import YesNo
 
 
 class Bernoulli(Binary):
@@ -17,22 +18,12 @@ class Bernoulli(Binary):
     effects = "log odds ratios"
     folders = ("bernoulli", "glm")
 
-    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
-        return y - special.expit(eta), special.expit(eta) * special.expit(-eta)
+    def working(self, y: YesNo, eta: Array, params: Parameters) -> tuple[Array, Array]:
+        expected = y.counts * special.expit(eta)
+        return y.events - expected, expected * special.expit(-eta)
 
-    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
-        return y * eta - softplus(eta)
-
-    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
-        def of_draws(eta: Array, params: Parameters) -> Array:
-            # The sum of `softplus`. Its logs are slow, and 500 factors under 2 can share one.
-            size = np.abs(eta)
-            total = eta @ (y - 0.5) - size.sum(axis=-1) / 2
-            factors = 1 + np.exp(np.negative(size, out=size), out=size)
-            products = np.multiply.reduceat(factors, range(0, len(y), 500), -1)
-            return total - np.log(products).sum(axis=-1)
-
-        return of_draws
+    def log_density(self, y: YesNo, eta: Array, params: Parameters) -> Array:
+        return y.events * eta - softplus(eta)
 
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)
@@ -40,11 +31,11 @@ class Bernoulli(Binary):
     def link(self, mean: Array) -> Array:
         return special.logit(np.clip(mean, 1e-300, 1 - 2e-16))
 
-    def attenuation(self, y: Array, eta: Array, params: Parameters, variance: float) -> float:
+    def attenuation(self, y: YesNo, eta: Array, params: Parameters, variance: float) -> float:
         # The slope of logit(E[p]) in eta, averaged over rows with their weights.
         risks = special.expit(eta[:, None] + np.sqrt(variance) * NODES)
         within, mean = (risks * (1 - risks)) @ MASSES, risks @ MASSES
-        return float(self.counts(y) @ within / (self.counts(y) @ (mean * (1 - mean)) + 1e-300))
+        return float(y.counts @ within / (y.counts @ (mean * (1 - mean)) + 1e-300))
 
 
 FAMILY = Bernoulli()

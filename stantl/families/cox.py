@@ -11,34 +11,28 @@ from scipy import special
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import coarse_times, hazard, hazard_sampling
+from stantl.families import hazard, hazard_sampling
 from stantl.families.base import (
     MASSES,
     NODES,
     Estimate,
     Family,
-    LogLikelihood,
     Parameters,
     Predictor,
 )
 from stantl.families.partial_likelihood import maximised, partial_likelihood
-from stantl.families.survival import (
-    entry_of,
-    stratum_of,
-    within_strata,
-    without_rounding_error,
-)
 from stantl.formula.terms import Formula
+from stantl.outcomes import coarse_times
+from stantl.outcomes.survival import Survival, without_rounding_error
 
 _OF_EACH_TERM = {"beta", "delta", "whole_change"}
 
 
-class Cox(Family):
+class Cox(Family[Survival]):
     """The hazard is exp(alpha + eta) Σ gₖMₖ(t), with the curves Mₖ of `hazard`.
 
-    `survival` describes the columns of ``y``. Among ``params``,
-    "baseline" holds the weights g. Cox keeps its intercept, alpha, out of the terms that users see,
-    since it belongs to the baseline hazard.
+    Among ``params``, "baseline" holds the weights g. Cox keeps its intercept, alpha, out of the
+    terms that users see, since it belongs to the baseline hazard.
     """
 
     name = "cox"
@@ -48,12 +42,10 @@ class Cox(Family):
     folders = ("cox", "glm")
     wanted = "Surv(time, event), with times of at least zero"
     parameters = MappingProxyType({"baseline": "stantl_hazard"})
-    outcome = "survival"
+    outcome = Survival
     measure = "censored times"
     call = "Surv"
-    shortcut = "summary"
-    reported = slice(1, None)  # the intercept, alpha, belongs to the baseline hazard
-    outcome_names = ("events", "censored rows")
+    has_baseline = True
 
     def __init__(self, basis: Parameters | None = None) -> None:
         self._basis = basis
@@ -69,36 +61,27 @@ class Cox(Family):
             raise InputError(f"The formula {formula.text!r} has no predictors.")
         return replace(formula, terms=terms, hidden_intercept=True)
 
-    def response(self, name: str, values: Array | pd.Categorical) -> Array:
-        y, clock = np.array(values), slice(None, None, 2)  # the columns of time and entry
-        if y[:, clock].min() < 0:
-            raise self.refusal(name, f"the negative time {y[:, clock].min():g}")
-        y[:, clock] = without_rounding_error(y[:, clock].ravel()).reshape(len(y), -1)
-        if (late := entry_of(y) > y[:, 0]).any():
+    def response(self, name: str, values: Array | pd.Categorical) -> Survival:
+        time, event, *entry = np.asarray(values).T
+        if (first := np.min([time, *entry])) < 0:
+            raise self.refusal(name, f"the negative time {first:g}")
+        time, *entry = without_rounding_error(np.hstack([time, *entry])).reshape(-1, len(time))
+        y = Survival.of(time, event, *entry)
+        if (late := y.entry > y.time).any():
             raise InputError(
                 f"In {name}, the entry is after the exit in {late.sum()} of the rows: the first "
-                f"enters at {y[late, 2][0]:g} and exits at {y[late, 0][0]:g}. Both must be times "
-                "on one scale, so the exit is not a duration. Mend or remove those rows."
+                f"enters at {y.entry[late][0]:g} and exits at {y.time[late][0]:g}. Both must be "
+                "times on one scale, so the exit is not a duration. Mend or remove those rows."
             )
-        if (never := entry_of(y) == y[:, 0]).any():
+        if (never := y.entry == y.time).any():
             warn(
                 f"In {name}, {never.sum()} rows exit at the time of their entry, so they were "
-                f"never at risk. As in R, neither they nor their {y[never, 1].sum():.0f} events "
+                f"never at risk. As in R, neither they nor their {y.event[never].sum():.0f} events "
                 "count. To count them, make their exit a little later."
             )
-            y[never, 1] = 0
-        return y
+        return replace(y, event=y.event * ~never)
 
-    def check_fittable(self, name: str, y: Array) -> None:
-        if not y[:, 1].any():
-            raise InputError(f"{name} has no events, so it says nothing of the hazard.")
-        if not y[:, 0].any():
-            raise InputError(f"{name} has only times of zero.")
-
-    def tallies(self, y: Array) -> dict[str, float]:
-        return {"events": y[:, 1].sum()}
-
-    def constants(self, y: Array) -> Parameters:
+    def constants(self, y: Survival) -> Parameters:
         return self._basis or hazard.basis_for(y)
 
     def check_constants(self, constants: Parameters) -> None:
@@ -115,30 +98,34 @@ class Cox(Family):
         slopes = {name: draws[name][:, 1:] for name in draws.keys() & _OF_EACH_TERM}
         return draws | slopes | {"alpha": draws["beta"][:, 0]}
 
-    def start(self, y: Array) -> tuple[Array, Parameters]:
+    def start(self, y: Survival) -> tuple[Array, Parameters]:
         basis = self.constants(y)
         shares = np.full(len(basis["exposure"]), 1 / len(basis["exposure"]))
         return np.full(len(y), self.typical_eta(y)), {**basis, "baseline": shares}
 
-    def typical_eta(self, y: Array) -> float:
-        return float(np.log(y[:, 1].mean()))  # the mean cumulative baseline hazard is 1
+    def as_predictors(self, y: Survival) -> Array:
+        """The event, and Nelson–Aalen's hazard while at risk (White and Royston 2009)."""
+        return np.column_stack([y.event, y.nelson_aalen()])
+
+    def typical_eta(self, y: Survival) -> float:
+        return float(np.log(y.event.mean()))  # the mean cumulative baseline hazard is 1
 
     def _risk(self, eta: Array, params: Parameters) -> Array:
         logs = eta + params.get("alpha", 0.0)
         return np.exp(np.minimum(logs, 300, out=logs), out=logs)
 
-    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def working(self, y: Survival, eta: Array, params: Parameters) -> tuple[Array, Array]:
         survived, grouped = coarse_times.bounds(y, params)
-        before, through = (self._reached(time, y, eta, params) for time in (survived, y[:, 0]))
+        before, through = (self._reached(time, y, eta, params) for time in (survived, y.time))
         expected = _consumed(before, through, grouped)
-        return y[:, 1] - expected, expected
+        return y.event - expected, expected
 
-    def _reached(self, time: Array, y: Array, eta: Array, params: Parameters) -> Array:
+    def _reached(self, time: Array, y: Survival, eta: Array, params: Parameters) -> Array:
         """The cumulative hazard of each row, from its entry to its own ``time``."""
         return self._risk(eta, params) * _weighted(hazard.since_entry(time, y, params), params)
 
     def averaged(
-        self, y: Array, eta: Array, params: Parameters, weights: Array, times: list[float]
+        self, y: Survival, eta: Array, params: Parameters, weights: Array, times: list[float]
     ) -> tuple[Array, list[Array]]:
         """Each row's cumulative hazard while at risk, which averages to its event, and survival.
 
@@ -157,15 +144,15 @@ class Cox(Family):
         survived, grouped = coarse_times.bounds(y, params)
         expected = reached(survived)
         if grouped.any():
-            expected = _consumed(expected, reached(y[:, 0]), grouped)
-        stratum = stratum_of(y) if "stratum" in params else 0
+            expected = _consumed(expected, reached(y.time), grouped)
+        stratum = y.stratum if "stratum" in params else 0
         return expected, [
             surviving(hazard.cumulative(np.array([t]), params, stratum)) for t in times
         ]
 
-    def refine(self, y: Array, eta: Array, params: Parameters) -> Parameters:
+    def refine(self, y: Survival, eta: Array, params: Parameters) -> Parameters:
         """Steps of EM, in which each event is shared among the splines."""
-        rates, shares = hazard.at_events(y[y[:, 1] > 0], params), params["baseline"]
+        rates, shares = hazard.at_events(y.events, params), params["baseline"]
         exposure = self._risk(eta, params) @ hazard.at_risk(y, params)
         for _ in range(5):
             events = shares * (rates / (rates @ shares)[:, None]).sum(axis=0) + 0.5
@@ -173,9 +160,9 @@ class Cox(Family):
             shares /= shares.sum()
         return {**params, "baseline": shares}
 
-    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
+    def log_density(self, y: Survival, eta: Array, params: Parameters) -> Array:
         """An exact time has a density, and an event in an interval a probability."""
-        events, (survived, grouped) = y[:, 1] > 0, coarse_times.bounds(y, params)
+        events, (survived, grouped) = y.event > 0, coarse_times.bounds(y, params)
         logs = -self._risk(eta, params)
         rate = logs[..., events] * -_weighted(hazard.at_events(y[events], params), params)
         rate[..., grouped[events]] = -np.expm1(-rate[..., grouped[events]])
@@ -183,28 +170,14 @@ class Cox(Family):
         logs[..., events] += np.log(np.maximum(rate, 1e-300, out=rate), out=rate)
         return logs
 
-    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
-        events, grouped = y[:, 1] > 0, coarse_times.bounds(y, constants)[1]
-        rates, at_risk = (
-            hazard.at_events(y[events], constants).T.copy(),
-            hazard.at_risk(y, constants),
-        )
-
-        def of_draws(eta: Array, params: Parameters) -> Array:
-            rate = params["baseline"] @ rates
-            spans = rate[:, grouped[events]] * np.exp(eta[:, grouped])  # as in cox/response.stan
-            total = np.sum(np.log(special.exprel(-spans)) + spans / 2, axis=1) + eta @ y[:, 1]
-            lost = np.sum(np.exp(eta, out=eta) @ at_risk * params["baseline"], axis=1)
-            return total + np.log(rate, out=rate).sum(axis=1) - lost
-
-        return of_draws
-
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+    def simulate(
+        self, rng: np.random.Generator, y: Survival, eta: Array, params: Parameters
+    ) -> Array:
         """Times of events, recorded as coarsely as the data's and cut off at the last follow-up."""
         needed, copies = rng.standard_exponential(eta.shape) / self._risk(eta, params), 0 * eta
-        needed += params["baseline"] @ hazard.cumulative(entry_of(y), params, stratum_of(y)).T
-        for stratum in np.unique(stratum_of(y)):
-            rows, times = stratum_of(y) == stratum, hazard.grid(params, stratum)
+        needed += params["baseline"] @ hazard.cumulative(y.entry, params, y.stratum).T
+        for stratum in np.unique(y.stratum):
+            rows, times = y.stratum == stratum, hazard.grid(params, stratum)
             curves = params["baseline"] @ hazard.cumulative(times, params, stratum).T
             pairs = zip(needed[:, rows], curves, strict=True)
             found = np.array([np.interp(*pair, times) for pair in pairs])
@@ -251,25 +224,15 @@ class Cox(Family):
         reached = _weighted(hazard.cumulative(np.atleast_1d(time), params, stratum), params)
         return np.exp(-self._risk(eta, params) * reached)
 
-    def levelled(self, y: Array, x: Array) -> Array:
-        return within_strata(y, x) + x.mean(axis=0) if stratum_of(y).any() else x
-
-    def with_levels(
-        self, y: Array, taken: Array, beta: Array, draws: Parameters, params: Parameters
-    ) -> tuple[Array, Parameters]:
-        _, first = np.unique(stratum_of(y), return_index=True)
-        logs = np.log(draws["baseline"]) - (beta @ taken[first].T)[:, hazard.owners(params)]
-        return special.logsumexp(logs, axis=1), {"baseline": special.softmax(logs, axis=1)}
-
-    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
-        events, grouped = np.flatnonzero(y[:, 1]), coarse_times.bounds(y, params)[1]
+    def stan_data(self, y: Survival, params: Parameters) -> dict[str, Array | float]:
+        events, grouped = np.flatnonzero(y.event), coarse_times.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
         rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
         return {
             **hazard_sampling.stan_data(rates, params["baseline"]),
             "stantl_strata": int(owners.max()) + 1,
             "stantl_owners": (np.unique(owners)[:, None] == owners).astype(float),
-            "y": y[:, 1].astype(int),
+            "y": y.event.astype(int),
             "stantl_events": len(rates),
             "stantl_splines": rates.shape[1],
             "stantl_rates": rates / rates.sum(axis=1, keepdims=True),
@@ -279,28 +242,30 @@ class Cox(Family):
             "stantl_spans": rates.sum(axis=1),
         }
 
-    def from_stan(self, y: Array, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
-        rates = hazard.at_events(y[y[:, 1] > 0], params)
+    def from_stan(
+        self, y: Survival, params: Parameters, draws: dict[str, Array]
+    ) -> dict[str, Array]:
+        rates = hazard.at_events(y.events, params)
         data = hazard_sampling.stan_data(rates, params["baseline"])
         return {"baseline": hazard_sampling.shares_from(draws["baseline"], data)}
 
     def derivatives(
-        self, y: Array, x: Array, eta: Array, params: Parameters
+        self, y: Survival, x: Array, eta: Array, params: Parameters
     ) -> tuple[float, Array, Array]:
         return partial_likelihood(y, x, eta)
 
-    def attenuation(self, y: Array, eta: Array, params: Parameters, variance: float) -> float:
+    def attenuation(self, y: Survival, eta: Array, params: Parameters, variance: float) -> float:
         """The mean factor by which a log hazard ratio fades under unseen noise in eta.
 
         Rows with high unseen risk leave first, so the survivors of two groups grow alike.
         """
-        reached = np.minimum(self.working(y, eta, params)[1][y[:, 1] > 0], 20)
+        reached = np.minimum(self.working(y, eta, params)[1][y.event > 0], 20)
         frailty = np.exp(np.sqrt(variance) * NODES)
         surviving = MASSES * np.exp(-np.outer(reached, frailty))
         total, first, second = (surviving @ frailty**power for power in range(3))
         return float(np.mean(1 - reached * (second / first - first / total)))
 
-    def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
+    def first_stage(self, x: Array, y: Survival, offset: Array, intercept: bool) -> Estimate:
         return maximised(x, y, offset, intercept)
 
 

@@ -7,17 +7,18 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Family
+from stantl.families.base import Family, Y
 from stantl.formula import responses, syntax
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import report_dropped
+from stantl.outcomes import Outcome
 
 _LEAST_Z = 2.6  # so that gaps which are unrelated to the outcome get the remark once in 100
 
 
 def complete_response(
-    family: Family, name: str, cases: CompleteCases, imputable: Collection[str] = ()
-) -> Array:
+    family: Family[Y], name: str, cases: CompleteCases, imputable: Collection[str] = ()
+) -> Y:
     """The response ``name`` on the complete rows, with a warning of any that were dropped.
 
     That points to ``impute=`` if it would fill one of their gaps.
@@ -26,17 +27,17 @@ def complete_response(
         report_dropped(0, len(cases.data), cases.gaps)
     y = family.response(name, cases.values(name))
     if cases.count < len(cases.data):
-        remark = _remark(family, name, cases, y) if family.outcome_names else ""
+        remark = _remark(family, name, cases, y) if y.row_names else ""
         if set(imputable) & set(cases.gaps):
             remark = f"{remark} To keep the rows that lack only predictors, pass impute=10.".strip()
         report_dropped(cases.count, len(cases.data), cases.gaps, remark)
     return y
 
 
-def _tally(family: Family, y: Array) -> Array:
-    """How many there are of each of the family's two outcomes."""
-    events = family.tallies(y)["events"]
-    return np.array([events, family.counts(y).sum() - events])
+def _tally(y: Outcome) -> Array:
+    """The number of observations with an event, and the number without one."""
+    events = y.tallies()["events"]
+    return np.array([events, y.counts.sum() - events])
 
 
 def _tally_of_all(family: Family, name: str, cases: CompleteCases) -> Array:
@@ -49,19 +50,19 @@ def _tally_of_all(family: Family, name: str, cases: CompleteCases) -> Array:
         codes = codes - cases.constants[name]["one_two"]
         return np.array([np.sum(codes == 1), np.sum(codes == 0)])
     known = CompleteCases(cases.data, [name], cases.functions, cases.constants)
-    return _tally(family, family.response(name, known.values(name)))
+    return _tally(family.response(name, known.values(name)))
 
 
-def _remark(family: Family, name: str, cases: CompleteCases, y: Array) -> str:
+def _remark(family: Family, name: str, cases: CompleteCases, y: Outcome) -> str:
     if name.startswith("Surv(") and name not in cases.constants:  # it has no column of events
         return ""
-    kept = _tally(family, y)
+    kept = _tally(y)
     try:
         total = _tally_of_all(family, name, cases)
     except InputError:  # the dropped rows have codes of their own
         total = kept
     effect = "so the rows that are left are not typical, and risks from them are biased."
-    for at, outcome in enumerate(family.outcome_names):
+    for at, outcome in enumerate(y.row_names):
         if total[at] and not kept[at]:
             return f"They include all {total[at]:.0f} {outcome}, {effect}"
         if not kept[at]:
@@ -69,5 +70,5 @@ def _remark(family: Family, name: str, cases: CompleteCases, y: Array) -> str:
     shares, pooled = 1 - kept / total, 1 - kept.sum() / total.sum()
     if np.ptp(shares) <= _LEAST_Z * np.sqrt(pooled * (1 - pooled) * np.sum(1 / total)):
         return ""
-    most, least = (f"{shares[k]:.0%} of the {family.outcome_names[k]}" for k in np.argsort(-shares))
+    most, least = (f"{shares[k]:.0%} of the {y.row_names[k]}" for k in np.argsort(-shares))
     return f"They include {most} but {least}, {effect}"

@@ -1,15 +1,14 @@
 """Linear regression with normal errors."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy import special
 
 from stantl.checks import Array
 from stantl.families.base import Family, Parameters, quantiles, scattered_shares
+from stantl.outcomes import Numbers
 
 
-class Gaussian(Family):
+class Gaussian(Family[Numbers]):
     """y ~ N(eta, σ²)."""
 
     name = "gaussian"
@@ -18,26 +17,31 @@ class Gaussian(Family):
     effects = "differences in the mean"
     folders = ("gaussian",)
     wanted = "numbers (for yes/no, pass family='bernoulli')"
+    outcome = Numbers
     has_sigma = conjugate = True
-    shortcut: ClassVar[str | None] = None
     group_scale = 2.5  # times the sd of the response
     measure = "numbers"
 
-    def start(self, y: Array) -> tuple[Array, Parameters]:
-        return y, {"sigma": np.array(1.0)}
+    def start(self, y: Numbers) -> tuple[Array, Parameters]:
+        return y.values, {"sigma": np.array(1.0)}
 
-    def typical_eta(self, y: Array) -> float:
-        return float(y.mean())
+    def as_predictors(self, y: Numbers) -> Array:
+        return y.values[:, None]
 
-    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
-        return y - eta, np.ones(len(y))
+    def typical_eta(self, y: Numbers) -> float:
+        return float(y.values.mean())
 
-    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
-        return -0.5 * ((y - eta) / params["sigma"]) ** 2 - np.log(
+    def working(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
+        return y.values - eta, np.ones(len(y))
+
+    def log_density(self, y: Numbers, eta: Array, params: Parameters) -> Array:
+        return -0.5 * ((y.values - eta) / params["sigma"]) ** 2 - np.log(
             params["sigma"] * np.sqrt(2 * np.pi)
         )
 
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+    def simulate(
+        self, rng: np.random.Generator, y: Numbers, eta: Array, params: Parameters
+    ) -> Array:
         return rng.normal(eta, params["sigma"])
 
     def mean(self, eta: Array) -> Array:
@@ -46,8 +50,8 @@ class Gaussian(Family):
     def link(self, mean: Array) -> Array:
         return mean
 
-    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
-        return np.array(2 * [special.ndtr((y - eta) / params["sigma"])])
+    def shares_below(self, y: Numbers, eta: Array, params: Parameters) -> Array:
+        return np.array(2 * [special.ndtr((y.values - eta) / params["sigma"])])
 
     def noise(self, shares: Array, params: Parameters) -> Array:
         """The quantiles of the error."""

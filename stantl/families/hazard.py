@@ -17,8 +17,8 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
-from stantl.families.coarse_times import bounds, intervals, is_coarse
-from stantl.families.survival import entry_of, strata, stratum_of
+from stantl.outcomes.coarse_times import bounds, intervals, is_coarse
+from stantl.outcomes.survival import Survival
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
@@ -29,7 +29,7 @@ SPLINES = ("knots", "pace", "exposure")  # the constants of a basis without stra
 GROUPING = ("starts", "ends", "shape")
 
 
-def basis_for(y: Array) -> Parameters:
+def basis_for(y: Survival) -> Parameters:
     """The constants that fix the curves for a response: SPLINES, and GROUPING if it is needed.
 
     With strata, each has its own "knots 0" and "pace 0", "knots 1" and so on. ``stratum`` then
@@ -38,7 +38,7 @@ def basis_for(y: Array) -> Parameters:
     pieces, basis = is_coarse(y), dict[str, Array]()
     if (grouping := intervals(y))["ends"].size:
         basis = {**grouping, "shape": np.array([pieces, grouping["ends"][0] == 0], float)}
-    own = [_knots_and_pace(y[rows], pieces) for rows in strata(y)]
+    own = [_knots_and_pace(y[rows], pieces) for rows in y.strata()]
     sizes = [_rates(one["knots"][:1], basis | one).shape[1] for one in own]
     if len(own) == 1:
         basis |= own[0]
@@ -50,10 +50,10 @@ def basis_for(y: Array) -> Parameters:
     return basis | {"exposure": np.where(exposure > 0, exposure, exposure.max())}
 
 
-def _knots_and_pace(y: Array, pieces: bool) -> dict[str, Array]:
+def _knots_and_pace(y: Survival, pieces: bool) -> dict[str, Array]:
     """The splines' inner knots are the first event's time and quantiles of the others."""
-    time, entry = y[:, 0], entry_of(y)
-    times = time[(y[:, 1] > 0) & (time > 0)]
+    time, entry = y.time, y.entry
+    times = time[(y.event > 0) & (time > 0)]
     times, origin = times if times.size else time[time > 0], max(entry[entry < time].min(), 0)
     if pieces:
         inner = np.unique(times)
@@ -97,15 +97,15 @@ def cumulative(time: Array, basis: Parameters, stratum: Array | int = 0) -> Arra
     return _side_by_side(_cumulative, time, stratum, basis)
 
 
-def since_entry(time: Array, y: Array, basis: Parameters) -> Array:
+def since_entry(time: Array, y: Survival, basis: Parameters) -> Array:
     """Each curve's integral from each row's entry to its ``time``, shaped (rows, curves)."""
-    found, entry = cumulative(time, basis, stratum_of(y)), entry_of(y)
-    if entry.max() > 0:
-        found = np.maximum(found - cumulative(entry, basis, stratum_of(y)), 0)
+    found = cumulative(time, basis, y.stratum)
+    if y.is_delayed:
+        found = np.maximum(found - cumulative(y.entry, basis, y.stratum), 0)
     return found
 
 
-def at_risk(y: Array, basis: Parameters) -> Array:
+def at_risk(y: Survival, basis: Parameters) -> Array:
     """Each curve's integral over each row's time at risk, shaped (rows, curves).
 
     An event in an interval is at risk for half of it.
@@ -113,19 +113,17 @@ def at_risk(y: Array, basis: Parameters) -> Array:
     survived, grouped = bounds(y, basis)
     found = since_entry(survived, y, basis)
     if grouped.any():
-        found[grouped] = (found[grouped] + since_entry(y[grouped, 0], y[grouped], basis)) / 2
+        found[grouped] = (found[grouped] + since_entry(y.time[grouped], y[grouped], basis)) / 2
     return found
 
 
-def at_events(y: Array, basis: Parameters) -> Array:
+def at_events(y: Survival, basis: Parameters) -> Array:
     """Each curve at each row's time, shaped (rows, curves).
 
     For an event in an interval, it is the curve's integral over that interval.
     """
-    (survived, grouped), found = bounds(y, basis), rates(y[:, 0], basis, stratum_of(y))
-    start, end = (
-        cumulative(t[grouped], basis, stratum_of(y)[grouped]) for t in (survived, y[:, 0])
-    )
+    (survived, grouped), found = bounds(y, basis), rates(y.time, basis, y.stratum)
+    start, end = (cumulative(t[grouped], basis, y.stratum[grouped]) for t in (survived, y.time))
     found[grouped] = np.maximum(end - start, 0)
     return found
 

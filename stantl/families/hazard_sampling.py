@@ -11,7 +11,7 @@ from stantl.checks import Array
 
 
 def stan_data(at_events: Array, shares: Array) -> dict[str, Array]:
-    """For stan/cox/priors.stan and stan/tuned/cox/priors.stan, about the pilot's ``shares``."""
+    """For stan/cox/priors.stan and stan/shortcuts/cox/priors.stan, about the pilot's ``shares``."""
     claims = at_events * shares / (at_events @ shares)[:, None]
     identity, largest = np.eye(len(shares)), shares.argmax()
     of_logs = claims.T @ claims + identity / 4  # information; the prior's log shares have sd 2
@@ -42,3 +42,12 @@ def shares_from(raw: Array, data: dict[str, Array]) -> Array:
         0, data["stantl_start"] + raw @ data["stantl_turn"].T
     )
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def with_stratum_effects(shares: Array, effects: Array) -> tuple[Array, Array]:
+    """Draws of the splines' ``shares``, each divided by exp(effects); both are (draws, splines).
+
+    Returns the log of each draw's new total, which belongs to the intercept, and the new shares.
+    """
+    logs = np.log(shares) - effects
+    return special.logsumexp(logs, axis=1), special.softmax(logs, axis=1)

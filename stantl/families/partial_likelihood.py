@@ -5,8 +5,8 @@ import numpy as np
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families.base import Estimate, report_separation
-from stantl.families.survival import entry_of, strata, within_strata
 from stantl.moments import Moments, Solution, least_squares
+from stantl.outcomes.survival import Survival
 
 
 class RiskSets:
@@ -24,13 +24,13 @@ class RiskSets:
         The mean of ``x`` among the rows at risk, weighted by their hazards.
     """
 
-    def __init__(self, y: Array, x: Array, eta: Array) -> None:
-        self._order = order = np.argsort(y[:, 0], kind="stable")
-        (time, event), x, eta = y[order, :2].T, x[order], eta[order] - eta.max()
+    def __init__(self, y: Survival, x: Array, eta: Array) -> None:
+        self._order = order = np.argsort(y.time, kind="stable")
+        time, event, x, eta = y.time[order], y.event[order], x[order], eta[order] - eta.max()
         self._x, self._event, self._risk = x, event, np.exp(np.maximum(eta, -600))
         events = np.flatnonzero(event)
         steps, first, self._group = np.unique(time, return_index=True, return_inverse=True)
-        self._missed = np.searchsorted(steps, entry_of(y)[order], side="right")  # before entry
+        self._missed = np.searchsorted(steps, y.entry[order], side="right")  # before entry
         self._tie = tie = self._group[events]
         # The k-th of d tied events finds k/d of them gone.
         self._gone = (np.arange(len(tie)) - np.searchsorted(tie, tie)) / np.bincount(tie)[tie]
@@ -72,22 +72,22 @@ class RiskSets:
         return found[np.argsort(self._order)]
 
 
-def partial_likelihood(y: Array, x: Array, eta: Array) -> tuple[float, Array, Array]:
+def partial_likelihood(y: Survival, x: Array, eta: Array) -> tuple[float, Array, Array]:
     """Cox's partial log-likelihood, with its gradient and information for the columns ``x``."""
-    each = [RiskSets(y[rows], x[rows], eta[rows]) for rows in strata(y)]
+    each = [RiskSets(y[rows], x[rows], eta[rows]) for rows in y.strata()]
     gradient, information = map(sum, zip(*(sets.derivatives() for sets in each), strict=True))
     return sum(sets.log_likelihood for sets in each), np.array(gradient), np.array(information)
 
 
-def score_residuals(y: Array, x: Array, eta: Array) -> Array:
+def score_residuals(y: Survival, x: Array, eta: Array) -> Array:
     """Each row's share of that gradient, shaped (rows, p)."""
     found = np.empty(x.shape)
-    for rows in strata(y):
+    for rows in y.strata():
         found[rows] = RiskSets(y[rows], x[rows], eta[rows]).score_residuals()
     return found
 
 
-def baseline_survival(y: Array, eta: Array, times: Array) -> Array:
+def baseline_survival(y: Survival, eta: Array, times: Array) -> Array:
     """A Cox model's chance of surviving each of ``times``, for a row whose eta is 0.
 
     The rows must be of one stratum.
@@ -97,10 +97,10 @@ def baseline_survival(y: Array, eta: Array, times: Array) -> Array:
     return np.exp(-reached * np.exp(-eta.max()))
 
 
-def maximised(x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
+def maximised(x: Array, y: Survival, offset: Array, intercept: bool) -> Estimate:
     """Newton's method on the partial likelihood, in directions that the columns span."""
-    moments, within = Moments.of(np.column_stack([x, y[:, 1]])), within_strata(y, x)
-    span = least_squares(Moments.of(np.column_stack([within, y[:, 1]])), intercept)
+    moments, within = Moments.of(np.column_stack([x, y.event])), y.within_strata(x)
+    span = least_squares(Moments.of(np.column_stack([within, y.event])), intercept)
     basis = span.root[1:, 1:] * np.sqrt(len(x))
     white, coef = within[:, 1:] @ basis, np.zeros(basis.shape[1])
     value, score, curvature = partial_likelihood(y, white, offset)

@@ -4,10 +4,11 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, LogLikelihood, Parameters, excess_dispersion
+from stantl.families.base import Family, Parameters, excess_dispersion
+from stantl.outcomes import Counts
 
 
-class Poisson(Family):
+class Poisson(Family[Counts]):
     """y ~ Poisson(exp(eta))."""
 
     name = "poisson"
@@ -16,30 +17,27 @@ class Poisson(Family):
     effects = "log rate ratios"
     folders = ("poisson", "glm")
     wanted = "whole counts from 0 to 2^31 - 1 (for a rate, add offset(log(exposure)))"
+    outcome = Counts
     whole = True
 
-    def valid(self, y: Array) -> Array:
-        return (y >= 0) & (y < 2**31) & (y == np.round(y))
+    def valid(self, values: Array) -> Array:
+        return (values >= 0) & (values < 2**31) & (values == np.round(values))
 
-    def tallies(self, y: Array) -> dict[str, float]:
-        return {"rows": len(y), "events": y.sum()}
+    def start(self, y: Counts) -> tuple[Array, Parameters]:
+        return np.log(y.values + 0.5), {}
 
-    def start(self, y: Array) -> tuple[Array, Parameters]:
-        return np.log(y + 0.5), {}
+    def typical_eta(self, y: Counts) -> float:
+        return float(np.log((y.values + 0.5).mean()))
 
-    def typical_eta(self, y: Array) -> float:
-        return float(np.log((y + 0.5).mean()))
+    def working(self, y: Counts, eta: Array, params: Parameters) -> tuple[Array, Array]:
+        return y.values - np.exp(eta), np.exp(eta)
 
-    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
-        return y - np.exp(eta), np.exp(eta)
+    def log_density(self, y: Counts, eta: Array, params: Parameters) -> Array:
+        return y.values * eta - np.exp(eta) - special.gammaln(y.values + 1)
 
-    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
-        return y * eta - np.exp(eta) - special.gammaln(y + 1)
-
-    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
-        return lambda eta, params: eta @ y - np.exp(eta).sum(axis=-1)
-
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+    def simulate(
+        self, rng: np.random.Generator, y: Counts, eta: Array, params: Parameters
+    ) -> Array:
         return np.asarray(rng.poisson(np.exp(np.minimum(eta, 40))))
 
     def mean(self, eta: Array) -> Array:
@@ -48,8 +46,8 @@ class Poisson(Family):
     def link(self, mean: Array) -> Array:
         return np.log(np.maximum(mean, 1e-300))
 
-    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
-        through = special.pdtr(y, np.exp(eta))
+    def shares_below(self, y: Counts, eta: Array, params: Parameters) -> Array:
+        through = special.pdtr(y.values, np.exp(eta))
         return np.array([through - np.exp(self.log_density(y, eta, params)), through])
 
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
@@ -61,14 +59,16 @@ class Poisson(Family):
             counts[row] = stream.poisson(np.minimum(rates, 1e18))
         return np.quantile(counts, tails, axis=1, method="inverted_cdf", overwrite_input=True)
 
-    def dispersion(self, y: Array, eta: Array, dof: float) -> float:
-        return float(np.sum((y - np.exp(eta)) ** 2 / np.maximum(np.exp(eta), 1e-12)) / dof)
+    def dispersion(self, y: Counts, eta: Array, dof: float) -> float:
+        return float(np.sum((y.values - np.exp(eta)) ** 2 / np.maximum(np.exp(eta), 1e-12)) / dof)
 
-    def misfit(self, y: Array, eta: Array, dof: float) -> str | None:
+    def misfit(self, y: Counts, eta: Array, dof: float) -> str | None:
         # A row's Pearson term has variance 2 + 1/μ. Rows that expect next to nothing are left out.
         kept = eta > -4
         mean = np.exp(eta[kept])
-        found = excess_dispersion((y[kept] - mean) ** 2 / mean, 2 + 1 / mean, dof - np.sum(~kept))
+        found = excess_dispersion(
+            (y.values[kept] - mean) ** 2 / mean, 2 + 1 / mean, dof - np.sum(~kept)
+        )
         if found is None:
             return None
         return (

@@ -8,9 +8,10 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.base import Estimate, LogLikelihood, Parameters, maximiser
+from stantl.families.base import Estimate, Parameters, maximiser, reweighted
 from stantl.families.gaussian import Gaussian
 from stantl.moments import Moments, least_squares
+from stantl.outcomes import Numbers
 
 
 class StudentT(Gaussian):
@@ -22,77 +23,64 @@ class StudentT(Gaussian):
     folders = ("student_t",)
     parameters = MappingProxyType({"nu": "stantl_nu"})
     conjugate = False
-    shortcut = "joint quadratic"
 
-    def start(self, y: Array) -> tuple[Array, Parameters]:
-        spread = 1.5 * np.median(np.abs(y - np.median(y))) or y.std() or 1.0
+    def start(self, y: Numbers) -> tuple[Array, Parameters]:
+        spread = 1.5 * np.median(np.abs(y.values - np.median(y.values))) or y.values.std() or 1.0
         return np.full(len(y), self.typical_eta(y)), {
             "sigma": np.array(spread),
             "nu": np.array(4.0),
         }
 
-    def typical_eta(self, y: Array) -> float:
-        return float(np.median(y))
+    def typical_eta(self, y: Numbers) -> float:
+        return float(np.median(y.values))
 
-    def working(self, y: Array, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def working(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
         """EM's weights, which unlike the curvature are positive."""
-        weights = (params["nu"] + 1) / (params["nu"] + ((y - eta) / params["sigma"]) ** 2)
-        return weights * (y - eta), weights
+        weights = (params["nu"] + 1) / (params["nu"] + ((y.values - eta) / params["sigma"]) ** 2)
+        return weights * (y.values - eta), weights
 
-    def log_density(self, y: Array, eta: Array, params: Parameters) -> Array:
+    def log_density(self, y: Numbers, eta: Array, params: Parameters) -> Array:
         nu, sigma = params["nu"], params["sigma"]
         constant = special.betaln(nu / 2, 0.5) + np.log(np.sqrt(nu) * sigma)
-        return -(nu + 1) / 2 * np.log1p(((y - eta) / sigma) ** 2 / nu) - constant
+        return -(nu + 1) / 2 * np.log1p(((y.values - eta) / sigma) ** 2 / nu) - constant
 
-    def log_likelihood(self, y: Array, constants: Parameters) -> LogLikelihood:
-        def of_draws(eta: Array, params: Parameters) -> Array:
-            nu, width = params["nu"][:, 0], params["nu"] * params["sigma"] ** 2
-            eta -= y
-            eta *= eta
-            eta += width
-            each = nu / 2 * np.log(width[:, 0]) - special.betaln(nu / 2, 0.5)
-            return len(y) * each - (nu + 1) / 2 * np.log(eta, out=eta).sum(axis=1)
-
-        return of_draws
-
-    def shape_floor(self, eta: Array, params: Parameters) -> float:
-        return 0.2
-
-    def simulate(self, rng: np.random.Generator, y: Array, eta: Array, params: Parameters) -> Array:
+    def simulate(
+        self, rng: np.random.Generator, y: Numbers, eta: Array, params: Parameters
+    ) -> Array:
         return eta + params["sigma"] * rng.standard_t(params["nu"], eta.shape)
 
-    def shares_below(self, y: Array, eta: Array, params: Parameters) -> Array:
-        return np.array(2 * [special.stdtr(params["nu"], (y - eta) / params["sigma"])])
+    def shares_below(self, y: Numbers, eta: Array, params: Parameters) -> Array:
+        return np.array(2 * [special.stdtr(params["nu"], (y.values - eta) / params["sigma"])])
 
-    def information(self, y: Array, x: Array, eta: Array, params: Parameters) -> Array:
+    def information(self, y: Numbers, x: Array, eta: Array, params: Parameters) -> Array:
         return x.T @ x * (params["nu"] + 1) / (params["nu"] + 3)
 
     def noise(self, shares: Array, params: Parameters) -> Array:
         return params["sigma"] * special.stdtrit(params["nu"], shares)
 
-    def stan_data(self, y: Array, params: Parameters) -> dict[str, Array | float]:
-        return {"y": y / params["sigma"]}
+    def stan_data(self, y: Numbers, params: Parameters) -> dict[str, Array | float]:
+        return {"y": y.values / params["sigma"]}
 
-    def first_stage(self, x: Array, y: Array, offset: Array, intercept: bool) -> Estimate:
+    def first_stage(self, x: Array, y: Numbers, offset: Array, intercept: bool) -> Estimate:
         """Maximum likelihood by EM, with the covariance from the expected information."""
-        fit, params = self.reweighted(x, y, offset, intercept, self._best_tails)
-        plain = Moments.of(np.column_stack([x, y]))
+        fit, params = reweighted(self, x, y, offset, intercept, self._best_tails)
+        plain = Moments.of(np.column_stack([x, y.values]))
         root = least_squares(plain, intercept).root * np.sqrt(
             (params["nu"] + 3) / (params["nu"] + 1)
         )
         return Estimate(plain, replace(fit.solution, root=root), fit.eta, float(params["sigma"]))
 
-    def _best_tails(self, y: Array, eta: Array, params: Parameters) -> Parameters:
+    def _best_tails(self, y: Numbers, eta: Array, params: Parameters) -> Parameters:
         score, weights = self.working(y, eta, params)
-        sigma = np.sqrt(score @ (y - eta) / weights.sum())
-        if sigma <= 1e-10 * np.ptp(y):
+        sigma = np.sqrt(score @ (y.values - eta) / weights.sum())
+        if sigma <= 1e-10 * np.ptp(y.values):
             raise InputError(
                 "The terms fit most of the source's rows exactly, so Student's t has no scale. "
                 "Use family='gaussian'."
             )
 
         def slope(nu: float) -> float:
-            squares = ((y - eta) / sigma) ** 2
+            squares = ((y.values - eta) / sigma) ** 2
             each = (squares - 1) / (nu + squares) - np.log1p(squares / nu)
             return float(special.digamma((nu + 1) / 2) - special.digamma(nu / 2) + each.mean())
 

@@ -113,8 +113,8 @@ class Design:
 
     def with_strata_of(self, cases: CompleteCases) -> "Design":
         """The design whose strata are those that these rows have."""
-        levels = grouping.strata_of(self.strata, cases).categories if self.strata else []
-        return replace(self, stratum_levels=list(levels))
+        levels = list(grouping.strata_of(self.strata, cases).categories) if self.strata else []
+        return replace(self, stratum_levels=levels)
 
     def stratum(self, cases: CompleteCases) -> Array:
         """Each row's place in ``stratum_levels``; 0 if there are no strata."""
@@ -182,7 +182,7 @@ def check_variables(formula: Formula, cases: CompleteCases, trusted: Iterable[st
             continue
         if isinstance(values, pd.Categorical):
             levels = frames.levels_present(values)
-            frames.check_factor(variable.key, levels, cases.count, values.ordered)
+            frames.check_factor(variable.key, levels, cases.count, bool(values.ordered))
         elif variable.key in formula.from_dot:
             frames.check_not_identifier(variable.key, values)
 

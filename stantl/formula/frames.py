@@ -116,7 +116,7 @@ def _factor(codes: Array, levels: Any, declared: bool = False) -> pd.Categorical
     texts = [level_text(level) for level in levels]
     kept = [text for text in dict.fromkeys(texts) if text.strip()]  # blank text is missing
     order = pd.Index(kept if declared else sorted(kept), dtype=object)
-    recode = np.append(order.get_indexer(texts), -1)
+    recode = np.append(order.get_indexer(pd.Index(texts, dtype=object)), -1)
     return pd.Categorical.from_codes(recode[codes], order, ordered=declared)
 
 
@@ -162,3 +162,13 @@ def check_not_identifier(name: str, values: Array) -> None:
             f"Column {name!r} looks like an identifier. Leave it out with '- {name}', "
             "or name it in the formula to keep it."
         )
+
+
+def with_columns(
+    data: pd.DataFrame, columns: Mapping[str, pd.Series] | pd.DataFrame
+) -> pd.DataFrame:
+    """A copy of ``data`` with these columns, by position. Unlike ``assign``, it takes any name."""
+    data = data.copy()
+    for name, values in columns.items():
+        data[name] = values.array
+    return data

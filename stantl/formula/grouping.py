@@ -72,8 +72,9 @@ def _labels(key: str, data: pd.DataFrame, functions: Functions) -> pd.Categorica
     column = data.get(syntax.unquote(key))
     if isinstance(column, pd.Series) and column.dtype.kind == "M":  # a date is no predictor
         codes, values = pd.factorize(column, sort=True)
-        return pd.Categorical.from_codes(codes, pd.Index(map(str, values), dtype=object))
-    codes, levels = np.full(len(data), -1), pd.Index([], dtype=object)
+        return pd.Categorical.from_codes(codes, pd.Index([str(v) for v in values], dtype=object))
+    codes = np.full(len(data), -1)
+    levels: pd.Index = pd.Index([], dtype=object)
     if set(syntax.columns_in(syntax.parse(key))) <= set(data.columns):
         cases = CompleteCases(data, [key], functions, {})
         if cases.count:

@@ -1,5 +1,6 @@
 """Finding the same rows in two tables, among rows that may also be equal by chance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,10 @@ class Fingerprints:
     labels: Array
 
     @classmethod
-    def of(cls, x: Array, y: Array, index: pd.Index) -> "Fingerprints":
-        """Of a design matrix and its response. The last digits do not count."""
-        outcome = y.reshape(len(y), -1)[:, :2]  # the numbers of strata differ between tables
+    def of(cls, x: Array, outcome: Sequence[Array], index: pd.Index) -> "Fingerprints":
+        """Hash the rows of a design matrix with their outcome's fields, but for the last digits."""
         with np.errstate(over="ignore"):
-            table = pd.DataFrame(np.column_stack([x, outcome]).astype(np.float32) + np.float32(0))
+            table = pd.DataFrame(np.column_stack([x, *outcome]).astype(np.float32) + np.float32(0))
         labels = pd.util.hash_array(np.array(list(map(str, index)), dtype=object))
         return cls(pd.util.hash_pandas_object(table, index=False).to_numpy(), labels)
 

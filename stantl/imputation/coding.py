@@ -66,9 +66,9 @@ class Variable:
             closest = self.seen.to_numpy()[_nearest(self.seen.to_numpy(), values)]
             values = np.where(_are_equal(values, closest), closest, values)
         if self.is_factor:
-            found = frames.as_factor(values)
+            factor = frames.as_factor(values)
             known = pd.Index(map(syntax.level_text, self.seen))
-            at = np.append(known.get_indexer(found.categories), -1)[found.codes]
+            at = np.append(known.get_indexer(factor.categories), -1)[factor.codes]
             return np.where(at < 0, np.nan, FACTOR + at)
         seen, found = (self._numbers(pd.DataFrame({self.name: v})) for v in (self.seen, values))
         return np.clip((found - seen.mean()) / seen.std(), -FACTOR / 10, FACTOR / 10)

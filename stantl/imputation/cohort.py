@@ -12,12 +12,13 @@ from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
-from stantl.families.survival import count_at_risk, entry_of, strata, with_strata
 from stantl.formula import frames, grouping, syntax
 from stantl.formula.evaluate import CompleteCases
+from stantl.formula.frames import with_columns
 from stantl.formula.terms import Formula
 from stantl.imputation.coding import FACTOR, check_seen, tidy
 from stantl.imputation.imputer import Imputer, from_own_group
+from stantl.outcomes import Outcome
 
 MOST_IMPUTATIONS = 1000
 
@@ -100,7 +101,8 @@ def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) 
     first, *rest = (
         _imputer(formula, t[cases[0].complete], len(tables), seed, True) for t in tables
     )
-    for name, column in first.table.items():  # a cell in which the tables differ was a gap
+    for name in first.table.columns:  # a cell in which the tables differ was a gap
+        column = first.table[name]
         agreed = np.all(
             [other.table[name].astype(object) == column.astype(object) for other in rest], 0
         )
@@ -110,7 +112,7 @@ def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) 
 
 def with_gaps(
     formula: Formula, family: Family, data: pd.DataFrame, count: int, seed: int
-) -> tuple[Imputer, CompleteCases, Array]:
+) -> tuple[Imputer, CompleteCases, Outcome]:
     """The imputer of the rows that lack nothing but predictors, those rows, and their response."""
     cases = CompleteCases(data, _fixed_keys(formula), formula.functions, formula.constants)
     y = complete_response(family, formula.response, cases)
@@ -156,16 +158,16 @@ def least_columns(formula: Formula, imputer: Imputer, cases: CompleteCases) -> i
 
 
 def for_fitting(
-    formula: Formula, family: Family, imputer: Imputer, cases: CompleteCases, y: Array
+    formula: Formula, family: Family, imputer: Imputer, cases: CompleteCases, y: Outcome
 ) -> list[pd.DataFrame]:
     """The rows of ``cases``, once for each imputation. The outcome helps to fill their gaps."""
     data, others = cases.data[cases.complete], [np.empty((len(y), 0))]
     if not imputer.gaps():
         return [data]
     if formula.strata:
-        y = with_strata(y, grouping.strata_of(formula.strata, cases).codes)
-        others.append(FACTOR + y[:, 3])
-    outcome = _outcome_columns(family, y)
+        stratum = grouping.strata_of(formula.strata, cases).codes.astype(int)
+        y, others = y.with_strata(stratum), [*others, FACTOR + stratum]
+    outcome = family.as_predictors(y)
     others += [_standardised(cases.numbers(key)) for key in formula.offsets]
     shared: list[str] = []
     if formula.group:
@@ -180,24 +182,8 @@ def for_fitting(
         table = imputer.given(np.column_stack(others), _standardised(outcome), number)
         if shared:
             table[shared] = table[shared].groupby(codes).transform("first")
-        tables.append(data.assign(**{name: column.array for name, column in table.items()}))
+        tables.append(with_columns(data, table))
     return tables
-
-
-def _outcome_columns(family: Family, y: Array) -> Array:
-    """The response, on about the scale of the linear predictor.
-
-    For survival it is the event and Nelson–Aalen's hazard while at risk (White and Royston 2009).
-    """
-    if family.outcome != "survival":
-        return (y if family.has_sigma else family.start(y)[0])[:, None]
-    reached = np.empty(len(y))
-    for rows in strata(y):
-        times, entry = y[rows, 0], entry_of(y[rows])
-        events = np.sort(times[y[rows, 1] > 0])
-        hazard = np.append(0, np.cumsum(1 / count_at_risk(events, times, entry)))
-        reached[rows] = np.subtract(*hazard[np.searchsorted(events, [times, entry], "right")])
-    return np.column_stack([y[:, 1], reached])
 
 
 def _standardised(columns: Array) -> Array:

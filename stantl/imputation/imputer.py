@@ -10,6 +10,7 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import missing_extra, warn
 from stantl.formula.evaluate import Functions
+from stantl.formula.frames import with_columns
 from stantl.imputation.coding import COMPLETIONS, Variable, tidy
 from stantl.rows import Rows
 
@@ -67,7 +68,7 @@ class Imputer:
 
         If there is no gap, it is just ``data``.
         """
-        data = data.assign(**{name: tidy(data, name) for name in self.table})
+        data = with_columns(data, {name: tidy(data, name) for name in self.table.columns})
         if not data[self.table.columns].isna().any(axis=None):
             return [data]
         codes, lots = self.codes(data), (np.arange(COMPLETIONS) + 0.5) / COMPLETIONS
@@ -142,8 +143,8 @@ def from_own_group(data: pd.DataFrame, codes: Array, names: list[str]) -> pd.Dat
     filled = {}
     for name in names:
         column = tidy(data, name).reset_index(drop=True)
-        filled[name] = column.where(column.notna(), column.groupby(codes).transform("first")).array
-    return data.assign(**filled)
+        filled[name] = column.where(column.notna(), column.groupby(codes).transform("first"))
+    return with_columns(data, filled)
 
 
 def completed(rows: Rows, tables: list[pd.DataFrame]) -> Rows:

@@ -16,7 +16,7 @@ def decision(table: pd.DataFrame, risk_name: str, ax: "Axes | None") -> "Axes":
     top = max(table["estimate"].fillna(0).max(), 0.01)
     models = table[table["model"] != "treat_all"]
     for name, rows in models.groupby("model", sort=False):
-        colour, style = MODELS[name][0], "--" if name == "source" else "-"
+        colour, style = MODELS[str(name)][0], "--" if name == "source" else "-"
         ax.plot(rows["threshold"], rows["estimate"], color=colour, ls=style, lw=1.6, label=name)
         bounds = rows["conf_low"], rows["conf_high"]
         treats = rows["estimate"] != 0

@@ -20,7 +20,12 @@ _ALSO = {
 
 def kinds(result: Result) -> list[str]:
     """The names that `Fit.plot` takes for this fit."""
-    return [*terms.KINDS, "ppc", *_ALSO.get(result.kind, []), *_ALSO.get(result.family.outcome, [])]
+    return [
+        *terms.KINDS,
+        "ppc",
+        *_ALSO.get(result.kind, []),
+        *_ALSO.get(result.family.outcome.kind, []),
+    ]
 
 
 def plot(kind: str, result: Result, conf_level: float, ax: "Axes | None") -> "Axes":

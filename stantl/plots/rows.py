@@ -8,7 +8,7 @@ from stantl.checks import Array
 from stantl.families import hazard
 from stantl.families.base import Parameters, central_tails
 from stantl.families.cox import FAMILY as COX
-from stantl.families.survival import entry_of, kaplan_meier, strata, stratum_of
+from stantl.outcomes.survival import Survival, kaplan_meier
 from stantl.plots.style import SOURCE, TARGET, add_legend, axes, label_text
 from stantl.results.base import Result, blocks
 from stantl.results.regression import RegressionResult
@@ -31,13 +31,15 @@ def ppc(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     family, ax = result.family, axes(ax, (7, 4.5))
     eta, params = result.fitted(_some_draws(result, 60))
     copies = family.simulate(np.random.default_rng(result.seed), result.y, eta, params)
-    observed, *simulated = _SUMMARIES[family.outcome](ax, result, copies)
-    binary = family.outcome == "binary"
-    style = {"drawstyle": "default" if binary else "steps-post"}
+    observed, *simulated = _SUMMARIES[family.outcome.kind](ax, result, copies)
+    binary = family.outcome.kind == "binary"
+    style = "default" if binary else "steps-post"
     for number, curve in enumerate(simulated):
         label = "" if number else "simulated from the fit"
-        ax.plot(*curve, color=TARGET, alpha=0.15, lw=0.8, label=label, **style)
-    ax.plot(*observed, color="black", lw=1.6, marker="o" * binary, label="observed", **style)
+        ax.plot(*curve, color=TARGET, alpha=0.15, lw=0.8, label=label, drawstyle=style)
+    ax.plot(
+        *observed, color="black", lw=1.6, marker="o" * binary, label="observed", drawstyle=style
+    )
     add_legend(ax)
     return ax
 
@@ -45,13 +47,16 @@ def ppc(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
 def _distributions(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel=label_text(result.response), ylabel="share at or below")
     shares = np.linspace(0, 1, min(len(result.y), 500) + 1)
-    return [(np.quantile(v, shares, method="inverted_cdf"), shares) for v in (result.y, *copies)]
+    return [
+        (np.quantile(v, shares, method="inverted_cdf"), shares)
+        for v in (result.y.observed, *copies)
+    ]
 
 
 def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     """The distribution of a 0/1 outcome is one number, so it is shown within bands of risk."""
     ax.set(xlabel="fitted probability, in bands of rows", ylabel="share with outcome 1")
-    family, counts = result.family, result.family.counts(result.y)
+    family, counts = result.family, result.y.counts
     # From all the draws: the few that are shown would move rows between bands by chance.
     parts = blocks(len(counts), len(result.posterior.sampled.flat("beta")))
     risk = np.concatenate([family.mean(result.fitted(rows=rows)[0]).mean(0) for rows in parts])
@@ -62,7 +67,7 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     bands = by_score(score, counts, int(np.clip(counts.sum() // 10, 2, 10)))
     across, *shares = (
         np.array([values[band].sum() / counts[band].sum() for band in bands])
-        for values in (risk * counts, family.observed(result.y), *copies)
+        for values in (risk * counts, result.y.observed, *copies)
     )
     return [(np.sort(across), values[across.argsort()]) for values in shares]
 
@@ -70,10 +75,11 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
 def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel="time", ylabel="share surviving")
     y, last = result.y, np.empty(len(result.y))
-    for rows in strata(y):
-        last[rows] = y[rows, 0].max()
-    outcomes = [(y[:, 0], y[:, 1]), *((copy, copy < last) for copy in copies)]
-    return [kaplan_meier(time, event, entry_of(y)) for time, event in outcomes]
+    assert isinstance(y, Survival)
+    for rows in y.strata():
+        last[rows] = y.time[rows].max()
+    outcomes = [(y.time, y.event), *((copy, copy < last) for copy in copies)]
+    return [kaplan_meier(time, event, y.entry) for time, event in outcomes]
 
 
 # Each labels the axes, and returns the observed curve and then that of each copy.
@@ -85,12 +91,12 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
 
     They are for the largest strata, or else for the halves with lower and higher risk.
     """
-    assert isinstance(result, RegressionResult)
+    assert isinstance(result, RegressionResult) and isinstance(result.y, Survival)
     y, ax, levels = result.y, axes(ax, (7, 4.5)), result.rows.design.stratum_levels
     eta, params = result.fitted(_some_draws(result, 400))
     if len(levels) > 1:
-        shown = np.sort(np.argsort(-np.bincount(stratum_of(y)), kind="stable")[: len(_COLOURS)])
-        parts = {label_text(levels[at]): np.flatnonzero(stratum_of(y) == at) for at in shown}
+        shown = np.sort(np.argsort(-np.bincount(y.stratum), kind="stable")[: len(_COLOURS)])
+        parts = {label_text(levels[at]): np.flatnonzero(y.stratum == at) for at in shown}
     else:
         halves = by_score(eta.mean(axis=0), np.ones(len(y)), 2)
         names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
@@ -100,7 +106,7 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
         low, high = np.quantile(means, central_tails(conf_level), axis=0)
         ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
         ax.plot(times, means.mean(axis=0), color=colour, label=name)
-        steps, shares = kaplan_meier(y[rows, 0], y[rows, 1], entry_of(y[rows]))
+        steps, shares = kaplan_meier(y.time[rows], y.event[rows], y.entry[rows])
         label = "Kaplan–Meier" if name == [*parts][-1] else ""
         ax.step(steps.clip(times[0]), shares, where="post", color="black", lw=0.8, label=label)
     ax.set(xlabel="time", ylabel=f"survival, with {100 * conf_level:g}% interval", ylim=(0, 1.02))
@@ -108,12 +114,12 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _mean_survival(y: Array, eta: Array, params: Parameters) -> Curve:
+def _mean_survival(y: Survival, eta: Array, params: Parameters) -> Curve:
     """Times, and each draw's expectation of Kaplan–Meier's curve for these rows of one stratum.
 
     From one time to the next, it falls as the expected number of the rows that have entered does.
     """
-    entry, stratum = entry_of(y), int(stratum_of(y)[0])
+    entry, stratum = y.entry, int(y.stratum[0])
     knots = hazard.of_stratum(params, stratum)["knots"]
     first = max(knots[0], entry.min())
     times = np.union1d(np.linspace(first, knots[-1], 60), knots[knots >= first])

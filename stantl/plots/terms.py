@@ -103,7 +103,9 @@ def _delta(ax: "Axes", table: pd.DataFrame, named: bool, interval: str) -> None:
         ax.plot(*points, "o", color=colour, ms=5 if named else 2.5, label=f"{interval} {verb} 0")
     ax.set(xlabel=label if named else "term", ylabel="" if named else label)
     if not named:
-        _name_some(ax, table, table.index, table["delta"], table["delta"].abs()[changed])
+        _name_some(
+            ax, table, table.index.to_series(), table["delta"], table["delta"].abs()[changed]
+        )
     add_legend(ax)
 
 
@@ -115,4 +117,4 @@ def _shrinkage(ax: "Axes", table: pd.DataFrame, named: bool, _: str) -> None:
     else:
         ax.plot(table.index, kappa, ".", color=TARGET)
         ax.set(xlabel="term", ylabel=label, ylim=(-0.03, 1.03))
-        _name_some(ax, table, table.index, kappa, -kappa[kappa < 0.5])
+        _name_some(ax, table, table.index.to_series(), kappa, -kappa[kappa < 0.5])

@@ -44,13 +44,13 @@ def admitted(
     for name, source in sources.items():
         label = "the source" if len(sources) == 1 else f"the source {name!r}"
         _check_family(source, label, family)
-        source.details.report_other_ratios(family.outcome)
-        if family.outcome == "survival":
+        source.details.report_other_ratios(family.outcome.kind)
+        if family.has_baseline:
             _check_hazard_ratios(source, label, data.columns)
         source = without_ancillary(source, family, data.columns, missing_terms)
         turn = (
             response_labels.is_reversed(source, label, formula, data)
-            if family.outcome == "binary"
+            if family.outcome.kind == "binary"
             else None
         )
         _check_model(source, label, formula, same_outcome=turn is not None)

@@ -45,7 +45,7 @@ def with_event(source: SourceRecord, event: object) -> SourceRecord:
     """As a model of ``event``. A fitted model of the other label has its signs changed."""
     if event is None:
         return source
-    if source.family and FAMILIES[source.family].outcome != "binary":
+    if source.family and FAMILIES[source.family].outcome.kind != "binary":
         raise InputError(f"event= is for a logistic source, but this one is {source.family!r}.")
     if not pd.api.types.is_scalar(event) or not (label := syntax.level_text(event).strip()):
         raise InputError(f"event must be one label of the response, not {event!r}.")

@@ -67,7 +67,7 @@ def _names_every_level(
     """Whether no level was dropped, or else the one that was has no target rows."""
     readings, details = understood.found, source.details
     shown = {coding for r in readings for factor, coding in r.codings if factor == key}
-    if source.family == "cox":  # a baseline hazard would be aliased with them
+    if source.has_baseline:  # that would be aliased with them
         return False
     if shown - {"indicator"} or details.parts or any(r.expansion for r in readings):
         return False

@@ -86,7 +86,7 @@ def empty_columns(source: SourceRecord, data: pd.DataFrame) -> list[str]:
 
 def _strata(sources: Mapping[str, SourceRecord], family: Family, columns: list[str]) -> list[str]:
     """The strata() of each source that has them, if the data have their columns."""
-    if family.outcome != "survival" or callers_function("strata"):
+    if not family.has_baseline or callers_function("strata"):
         return []
     baselines = (source.details.baseline for source in sources.values())
     terms = (f"strata({', '.join(b.strata)})" for b in baselines if b and b.strata)

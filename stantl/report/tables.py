@@ -90,7 +90,7 @@ def tallies(
         found["Groups"] = rows.group_codes.max() + 1
     if rows.design.strata:
         found["Strata"] = len(np.unique(rows.stratum))
-    found |= {k.capitalize(): v for k, v in rows.family.tallies(rows.y).items() if k != "rows"}
+    found |= {k.capitalize(): v for k, v in rows.y.tallies().items() if k != "rows"}
     return [(name, f"{count:,.0f}") for name, count in found.items()]
 
 
@@ -141,9 +141,8 @@ def _name(metric: str, time: float) -> str:
 def metrics(table: pd.DataFrame) -> Table:
     """`Fit.validate`'s table, with a column for each model."""
     rows = []
-    for (metric, time), part in _with_time(table).groupby(
-        ["metric", "time"], sort=False, dropna=False
-    ):
+    for _, part in _with_time(table).groupby(["metric", "time"], sort=False, dropna=False):
+        metric, time = part["metric"].iloc[0], part["time"].iloc[0]
         values = part.drop_duplicates("model")[["estimate", "conf_low", "conf_high"]].to_numpy()
         rows.append([(_name(metric, time), _METRICS[metric][1]), *(_estimate(*v) for v in values)])
     return Table(["Metric", *(_MODELS[model] for model in table["model"].unique())], rows)
@@ -156,18 +155,17 @@ def _with_time(table: pd.DataFrame) -> pd.DataFrame:
 def verdict(table: pd.DataFrame) -> list[str]:
     """What the paired intervals show, of the metrics for which one direction is better."""
     found: dict[str, list[str]] = {}
-    for row in (
-        _with_time(table).query("model == 'difference'").dropna(subset="estimate").itertuples()
-    ):
-        if (aim := _METRICS[row.metric][1]).endswith("better"):
-            rises = (row.conf_low > 0) - (row.conf_high < 0)
+    differences = _with_time(table).query("model == 'difference'").dropna(subset="estimate")
+    for metric, time, low, high in differences[["metric", "time", "conf_low", "conf_high"]].values:
+        if (aim := _METRICS[metric][1]).endswith("better"):
+            rises = int(low > 0) - int(high < 0)
             gain = rises if aim.startswith("higher") else -rises
             words = {
                 1: "Better after the update",
                 -1: "Worse after the update",
                 0: "No clear difference",
             }
-            found.setdefault(words[gain], []).append(_name(row.metric, row.time))
+            found.setdefault(words[gain], []).append(_name(metric, time))
     return [f"{words}: {', '.join(names)}." for words, names in sorted(found.items())]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.families.base import Family, Parameters
+from stantl.outcomes import Outcome
 from stantl.sampling.draws import Sampled
 from stantl.sampling.exact import Exact
 from stantl.sources.record import SourceRecord
@@ -50,7 +51,7 @@ class Result(ABC):
 
     @property
     @abstractmethod
-    def y(self) -> Array:
+    def y(self) -> Outcome:
         """The observations: a regression's response, or the target's means."""
 
     @property

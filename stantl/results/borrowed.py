@@ -35,7 +35,7 @@ def of_regression(
     sizes = np.abs(x).max(axis=0) + 1e-300
     weights = family.working(rows.y, eta, params)[1] + 1e-300
     sigma = np.sqrt(np.mean(posterior.flat("sigma") ** 2)) if family.has_sigma else 1.0
-    x, shrunk = family.levelled(rows.y, x), weights
+    x, shrunk = rows.y.without_stratum_means(x), weights
     if rows.group is not None:
         x, shrunk = decorrelated(rows.group_codes, x, weights, posterior.group_sd() / sigma)
     if rows.intercept:

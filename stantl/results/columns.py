@@ -114,7 +114,7 @@ def _range(values: Array) -> list[float]:
 
 def _digest(values: frames.Values) -> list[int]:
     if isinstance(values, pd.Categorical):
-        numbers = pd.to_numeric(values.categories, errors="coerce")
+        numbers = pd.to_numeric(values.categories.to_numpy(), errors="coerce")
         is_text = np.isnan(numbers).any()
         values = np.asarray(values, object) if is_text else np.append(numbers, np.nan)[values.codes]
     # A row number agrees between any two tables, so it tells nothing.

@@ -35,7 +35,7 @@ def to_arviz(result: Result) -> Any:
         coords["source"] = result.source_names
     if isinstance(result, RegressionResult) and result.rows.group is not None:
         coords["group"] = list(result.group_levels)
-    second = {"y2": y[:, 1].copy()} if y.ndim > 1 else {}
+    observed = {name: field.copy() for name, field in zip(("y", "y2"), y.recorded, strict=False)}
     groups = {
         "posterior": {
             name: draws.copy()
@@ -43,14 +43,14 @@ def to_arviz(result: Result) -> Any:
             if not name.endswith(("_scale", "whole_change"))
         },
         "sample_stats": statistics,
-        "observed_data": {"y": family.observed(y).copy()} | second,
+        "observed_data": observed,
         "log_likelihood": {"y": family.log_density(y, eta, params).reshape(shape)},
         "posterior_predictive": {
             "y": family.simulate(np.random.default_rng(result.seed), y, eta, params).reshape(shape)
         },
     }
-    dims = {"beta": ["term"], "delta": ["term"], "weight": ["source"], "y": [row]}
-    dims |= {name: [row] for name in second} | {"group_intercept": ["group"]}
+    dims = {"beta": ["term"], "delta": ["term"], "weight": ["source"]}
+    dims |= {name: [row] for name in observed} | {"group_intercept": ["group"]}
     return from_dict(
         {name: group for name, group in groups.items() if group}, coords=coords, dims=dims
     )

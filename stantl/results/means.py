@@ -11,6 +11,7 @@ from stantl.families import FAMILIES
 from stantl.families.base import Family, Parameters
 from stantl.models.means.model import Means
 from stantl.models.means.quadrature import Hyperprior, Quadrature
+from stantl.outcomes import Numbers
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import rows_borrowed
 from stantl.sampling.exact import Exact
@@ -31,8 +32,8 @@ class MeansResult(Result):
         return FAMILIES["gaussian"]
 
     @property
-    def y(self) -> Array:
-        return self.model.target
+    def y(self) -> Numbers:
+        return Numbers(self.model.target)
 
     @property
     def labels(self) -> pd.Index:

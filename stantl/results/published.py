@@ -15,9 +15,9 @@ from stantl.sources.record import SourceRecord
 from stantl.sources.terms import NO_INTERCEPT
 
 
-def unused_terms(pairs: list[Match]) -> list[str | None]:
+def unused_terms(pairs: list[Match]) -> list[str]:
     """The source's terms that the model does not have."""
-    return [term for _, term, _, how in pairs if how in ("missing", "omitted")]
+    return [term for _, term, _, how in pairs if term and how in ("missing", "omitted")]
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Published:
     def why_only_ranks(self, rows: Rows) -> str | None:
         """Why it cannot predict these rows, and what to pass; None if it can."""
         lacking = unused_terms(self.pairs)
-        if rows.family.outcome == "survival":
+        if rows.family.has_baseline:
             if len({name for name, *_ in self.pairs}) > 1:
                 return "A blend of several sources has no baseline survival, so it gives no risks."
             if lacking and not self.baseline:

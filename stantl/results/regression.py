@@ -19,6 +19,7 @@ from stantl.formula.overlap import Fingerprints
 from stantl.imputation.imputer import Imputer
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
 from stantl.moments import triangle
+from stantl.outcomes import Outcome, Survival
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import of_regression
 from stantl.results.columns import ColumnNotes
@@ -54,7 +55,7 @@ class RegressionResult(Result):
         return self.rows.family
 
     @property
-    def y(self) -> Array:
+    def y(self) -> Outcome:
         return self.rows.y
 
     @property
@@ -75,7 +76,7 @@ class RegressionResult(Result):
 
     @property
     def reports_intercept(self) -> bool:
-        return self.rows.design.only(self.family.reported).intercept
+        return self.rows.reports_intercept
 
     @property
     def parts(self) -> list["RegressionResult"]:
@@ -171,7 +172,7 @@ class RegressionResult(Result):
         draws = {name: self.posterior.flat(name) for name in self.posterior.variables}
         residual, sd = left_out_residuals(self.rows, self.scaled, draws)
         for rows in blocks(self.n, len(sd)):
-            eta = self.y[rows] - residual[:, rows]
+            eta = self.y.observed[rows] - residual[:, rows]
             yield Predictive(rows, eta, {"sigma": sd[:, rows]}, draws["beta"], integrated=True)
 
     def refitted(self, row: int) -> Predictive | None:
@@ -206,14 +207,15 @@ class RegressionResult(Result):
             return f"their responses differ ({self.response!r} and {other.response!r})"
         if same_values and ("ends" in self.constants) != ("ends" in other.constants):
             return "an older stantl fitted one of them, with another likelihood for tied times"
+        y = self.y.as_array()
         # Equal responses prove equal rows, unless the response takes few values.
         relabelled = list(map(str, self.labels)) != list(map(str, other.labels))
-        if not same_values or (relabelled and 2 * len(np.unique(self.y)) <= self.n):
+        if not same_values or (relabelled and 2 * len(np.unique(y)) <= self.n):
             return "they were fitted to different rows or response values, or in another order"
         if moved := self.columns.reordered(other.columns):
             return f"their rows are in different orders, as {listing(moved, 3)} shows"
-        changes = np.diff(self.y, axis=0).reshape(self.n - 1, -1).any(axis=1).sum()
-        is_sorted = changes < (kinds := len(np.unique(self.y, axis=0))) <= self.n / 2
+        changes = np.diff(y, axis=0).reshape(self.n - 1, -1).any(axis=1).sum()
+        is_sorted = changes < (kinds := len(np.unique(y, axis=0))) <= self.n / 2
         if kinds > 1 and is_sorted and not self.columns.shares_a_column(other.columns):
             warn(
                 "Both fits' rows are sorted by their outcome, and no other column is the same in "
@@ -242,14 +244,14 @@ class RegressionResult(Result):
             # The posterior's covariance is much the prior's, and says nothing of the columns.
             robust=True,
             model_cov=self._covariance_without_prior(),
-            baseline=self._baseline() if self.family.outcome == "survival" else None,
+            baseline=self._baseline(self.y) if isinstance(self.y, Survival) else None,
             group_sd=group_sd,
             warnings=of_fitting(self.account.warnings if self.account else []),
-            fitted_to=(design, Fingerprints.of(rows.x, rows.y, rows.index)),
+            fitted_to=(design, Fingerprints.of(rows.x, rows.y.recorded, rows.index)),
         )
         return source
 
-    def _baseline(self) -> Baseline:
+    def _baseline(self, y: Survival) -> Baseline:
         """The posterior mean of survival, for a row whose columns and offset are the means."""
         rows, params = self.rows, self.params()
         eta = self.posterior.flat("beta") @ rows.term_columns.mean(axis=0) + rows.offset.mean()
@@ -257,7 +259,7 @@ class RegressionResult(Result):
         def surviving(stratum: int, times: Array) -> Array:
             return COX.surviving(times, params, eta[:, None], stratum).mean(axis=0)
 
-        return fitted_curves(rows.design, self.y, surviving, eta.mean())
+        return fitted_curves(rows.design, y, surviving, eta.mean())
 
     def _covariance_without_prior(self) -> Array | None:
         """(XᵀWX)⁻¹ of the fit's rows, which says what the other terms absorb if one is dropped."""

@@ -12,12 +12,12 @@ from stantl.engines.base import Options, Run
 from stantl.engines.program import Program
 from stantl.errors import InputError, StantlError, listing, warn
 from stantl.models.prior_scales import Scales
-from stantl.models.regression import resampling, term_updates
-from stantl.models.regression.quadratic_approximation import Quadratic
-from stantl.models.regression.stand_in import StandIn
 from stantl.priors import Prior
 from stantl.sampling.diagnostics import trouble
 from stantl.sampling.draws import Sampled
+from stantl.sampling.shortcuts import resampling, term_updates
+from stantl.sampling.shortcuts.quadratic import Quadratic
+from stantl.sampling.shortcuts.stand_in import StandIn
 
 # A term that may or may not have changed has two modes, and a chain crosses between them slowly.
 # While that is cheap, run twice as long and keep half of the draws. It also spreads the warm-up.
@@ -60,7 +60,7 @@ def sample_posterior(
 def sample_wide(
     model: Model, data: Mapping[str, Any], prior: Prior, options: Options, needed: list[str]
 ) -> tuple[Sampled, str]:
-    """As `sample_posterior`, for a shipped Gaussian horseshoe that `term_updates` suits.
+    """As `sample_posterior`, for the default Gaussian horseshoe where `term_updates` suit.
 
     Those do the crossing between modes, so the chains need be no longer than their draws. And with
     so many terms, small errors that add up limit the step size long before any one of them could
@@ -79,11 +79,11 @@ def sample_shortcut(
 ) -> tuple[Sampled, str] | None:
     """The posterior and the engine's name, by way of an approximate likelihood.
 
-    ``prior`` is the prior's program for that. The result is None if the approximation is too poor
-    to be corrected by resampling.
+    The result is None if the approximation is too poor to be corrected by resampling.
     """
     if not model.is_promising():
         return None
+    prior = replace(prior, program=prior.program.reassembled(f"shortcuts/{model.includes}"))
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)
     for surplus in (model.surplus, 2 * model.surplus):
         run = _run(model, data, prior, replace(options, draws=surplus * options.draws), needed)

@@ -12,9 +12,9 @@ import pandas as pd
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
-from stantl.families import coarse_times
-from stantl.families.survival import entry_of, stratum_of
 from stantl.formula.design import Design
+from stantl.outcomes import coarse_times
+from stantl.outcomes.survival import Survival
 
 # A value of xβ, or of each predictor. None if a table says that there is one, but not which.
 Centre: TypeAlias = float | dict[str, float | str] | None
@@ -168,31 +168,31 @@ def restated(known: Baseline | None, survival: object, centre: object) -> Baseli
 
 
 def fitted_curves(
-    design: Design, y: Array, surviving: Callable[[int, Array], Array], centre: float
+    design: Design, y: Survival, surviving: Callable[[int, Array], Array], centre: float
 ) -> Baseline:
     """`fitted_curve` for each of the design's strata. ``surviving`` takes its number first."""
     parts = {
-        level: fitted_curve(y[stratum_of(y) == at], partial(surviving, at), centre)
+        level: fitted_curve(y[y.stratum == at], partial(surviving, at), centre)
         for at, level in enumerate(design.stratum_levels or [""])
     }
     return stratified(design.strata, parts, float(centre)) if design.strata else parts[""]
 
 
-def fitted_curve(y: Array, surviving: Callable[[Array], Array], centre: float) -> Baseline:
+def fitted_curve(y: Survival, surviving: Callable[[Array], Array], centre: float) -> Baseline:
     """The function ``surviving`` of times, kept at round ones, which are no patient's own.
 
     The times are even steps up to the last follow-up, closer ones near 0, and those at which
     coarse data were recorded. With delayed entry they start at the last before the first entry.
     """
-    last = y[:, 0].max()
+    last = y.time.max()
     unit = 10 ** np.floor(np.log10(last) - 2)
     step = unit * next(k for k in (1, 2, 5, 10) if last / (unit * k) <= 200)
     even = np.append(np.arange(0, last, step), np.ceil(last / unit - 1e-9) * unit)
     early = step * np.outer([0.01, 0.1, 1], [1, 1.5, 2, 2.5, 3, 4, 5, 7]).ravel()
     recorded = coarse_times.intervals(y)["ends"]
-    shared = [time for time in recorded[:200] if np.sum(y[:, 0] == time) >= 3]
+    shared = [time for time in recorded[:200] if np.sum(y.time == time) >= 3]
     times = np.unique([float(f"{time:.10g}") for time in (*even, *early, *shared)])
-    times = times[np.searchsorted(times, max(entry_of(y).min(), 0), side="right") - 1 :]
+    times = times[np.searchsorted(times, max(y.entry.min(), 0), side="right") - 1 :]
     values = np.minimum.accumulate(np.clip(surviving(times * (1 + 1e-9)), 1e-300, 1))
     return Baseline(tuple(times.tolist()), tuple(values.tolist()), float(centre), curve=True)
 

@@ -127,7 +127,7 @@ class _Summariser:
             values = cases.factor(variable.key)
             present = set(frames.levels_present(values))
             piece.factors[variable] = _Factor(
-                present, list(values.categories), values.ordered, variable in booleans
+                present, list(values.categories), bool(values.ordered), variable in booleans
             )
         piece.check_factors(cases.count, above=frames.MAX_UNDECLARED_LEVELS)
         designs.check_variables(formula, cases, trusted=[v.key for v in piece.factors])
@@ -136,7 +136,7 @@ class _Summariser:
         design = designs.build_design(formula, list(piece.factors), levels, piece.widths, {}, ())
         piece.columns, piece.moments = (
             design.columns,
-            reduce(Moments.merge, blocks(design, cases, y)),
+            reduce(Moments.merge, blocks(design, cases, y.observed)),
         )
         if cases.learned:
             raise InputError(

@@ -37,7 +37,7 @@ def written(source: SourceRecord, times: list[float] | None) -> str:
     lines += _terms(source)
     if baseline and baseline.times:
         lines += _survival(baseline, times)
-    elif family and family.outcome != "survival":
+    elif family and not family.has_baseline:
         lines.append(family.prediction)
     return "\n".join([*lines, *_facts(source)])
 
@@ -72,7 +72,7 @@ def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
 def _facts(source: SourceRecord) -> Iterator[str]:
     """All else that predicting from the source, or updating it, needs."""
     details, names = source.details, list(map(str, source.coef.index))
-    if details.is_whole and source.family != "cox" and not any(map(is_intercept, names)):
+    if details.is_whole and not source.has_baseline and not any(map(is_intercept, names)):
         yield NO_INTERCEPT
     if details.exact:
         yield EXACT

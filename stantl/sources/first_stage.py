@@ -15,6 +15,7 @@ from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.formula.stacked import report_stacked
 from stantl.moments import Moments, Solution, least_squares
+from stantl.outcomes import Survival
 from stantl.rows import Rows
 from stantl.sources import chunks
 from stantl.sources.baseline import fitted_curves
@@ -36,12 +37,14 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
     parsed = chunks.source_formula(formula, list(frame.columns), family)
     cases = parsed.cases(frame, {})
     y = complete_response(family, parsed.response, cases)
-    family.check_fittable(parsed.response, y)
+    y.check_fittable(parsed.response)
     design = own_design(parsed, cases)
     is_small = cases.count * len(design.columns) <= _MOST_COMPARED
     report_stacked(frame, Rows.of(design, family, cases, y).as_columns() if is_small else None)
     if family.conjugate:
-        return _gaussian_source(design, reduce(Moments.merge, chunks.blocks(design, cases, y)))
+        return _gaussian_source(
+            design, reduce(Moments.merge, chunks.blocks(design, cases, y.observed))
+        )
     rows = Rows.of(design, family, cases, y)
     rows.check_fittable()
     fit = family.first_stage(rows.x, rows.y, rows.offset, design.intercept)
@@ -49,14 +52,14 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
         warn(message)
     design = design.only(family.reported)
     source = _source(design, fit.moments, fit.solution, fit.sigma, cases.count, family.name)
-    if family.outcome == "survival":
+    if isinstance(times_seen := rows.y, Survival):
         eta = rows.term_columns @ fit.solution.coef + rows.offset
 
         def surviving(stratum: int, times: Array) -> Array:
             own = rows.stratum == stratum
-            return baseline_survival(rows.y[own], eta[own] - eta.mean(), times)
+            return baseline_survival(times_seen[own], eta[own] - eta.mean(), times)
 
-        source.details.baseline = fitted_curves(design, rows.y, surviving, eta.mean())
+        source.details.baseline = fitted_curves(design, times_seen, surviving, eta.mean())
     return source
 
 

@@ -42,6 +42,11 @@ class SourceRecord:
         """Whether it is known to be a linear model."""
         return self.family is not None and suits(self.family, "gaussian")
 
+    @property
+    def has_baseline(self) -> bool:
+        """Whether it is known to have a baseline hazard in place of an intercept."""
+        return self.family is not None and FAMILIES[self.family].has_baseline
+
     def described(self) -> list[str]:
         """Its size and kind in a few words, and then what was understood of it, in sentences."""
         known = "covariance" if self.cov is not None else "standard errors"

@@ -72,7 +72,9 @@ def read(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -
     parts = [part for part in found if isinstance(part, RegressionResult)]
     imputer = imputer_part.read(content["imputer"], parts[0].rows)
     expected = imputer.count if imputer.elsewhere or imputer.gaps() else 1
-    if len(parts) != expected or any(not np.array_equal(p.y, parts[0].y) for p in parts):
+    if len(parts) != expected or any(
+        not np.array_equal(p.y.as_array(), parts[0].y.as_array()) for p in parts
+    ):
         raise ValueError("it does not hold one fit of the same rows for each imputation.")
     return ImputedResult.of(parts, imputer)
 

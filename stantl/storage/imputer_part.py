@@ -17,7 +17,9 @@ from stantl.storage.arrays import decode
 def written(imputer: Imputer) -> dict[str, Any]:
     """Its settings and its table. The equations are fitted again when they are needed."""
     settings = document.fields(imputer, ("keys", "factors", "count", "seed", "elsewhere"))
-    return settings | {"columns": {name: _column(imputer.table, name) for name in imputer.table}}
+    return settings | {
+        "columns": {name: _column(imputer.table, name) for name in imputer.table.columns}
+    }
 
 
 def _column(table: pd.DataFrame, name: str) -> dict[str, Any]:

@@ -33,6 +33,7 @@ _FIRST_VARIABLES = {"beta", "delta", "sigma", "tau", "weight", "delta_scale"}
 _FIRST_FAMILIES = ("gaussian", "bernoulli", "poisson")
 _DESIGN = ("formula", "response", "names", "columns", "offsets", "levels", "constants")
 _SORTING = ("strata", "stratum_levels", "group")
+_WITH_STRATA = 4  # columns of the response
 _BELIEF = ("mean", "root", "unknown", "sigma", "absent", "missing")
 
 
@@ -40,12 +41,16 @@ def written(result: RegressionResult) -> dict[str, Any]:
     """Its fields, with the earliest ``version`` whose reader would see the whole fit."""
     rows, scaled, family = result.rows, result.scaled, result.family
     plain = result.posterior.variables.keys() <= _FIRST_VARIABLES and family.name in _FIRST_FAMILIES
+    y = rows.y.as_array()
+    if rows.design.strata:  # its column is written even if there is only one
+        y = np.pad(y, [(0, 0), (0, _WITH_STRATA - y.shape[1])])
     part = {
         "design": fields(rows.design.only(family.reported), _DESIGN),
         "index": labels(rows.index),
         "family": family.name,
         "x": rows.term_columns,
-        **fields(rows, ("y", "offset")),
+        "y": y,
+        "offset": rows.offset,
         **fields(scaled, ("scale", "mean", "root", "centre")),
         "stretch": scaled.rescale,
         **({"constants": dict(result.constants)} if result.constants else {}),
@@ -62,7 +67,7 @@ def written(result: RegressionResult) -> dict[str, Any]:
     }
     if source and source.baseline:
         found |= {"version": 4, "source_survival": survival_part(source.baseline)}
-    if rows.design.strata or rows.design.group or rows.y.shape[1:] > (2,) or _has_strata(source):
+    if rows.design.strata or rows.design.group or y.shape[1:] > (2,) or _has_strata(source):
         part["design"] |= fields(rows.design, _SORTING)
         part["group"] = None if rows.group is None else list(rows.group)
         part["group_levels"] = list(result.group_levels)
@@ -73,7 +78,7 @@ def written(result: RegressionResult) -> dict[str, Any]:
     found["columns"] = asdict(result.columns)
     if result.account:
         found["account"] = asdict(result.account)
-    if result.recipe and result.recipe.prior.shipped:  # a file holds no code, so no user's prior
+    if result.recipe and result.recipe.prior.is_shipped:
         found["recipe"] = _recipe(result.recipe)
     return found | {"matches": result.matches()}
 
@@ -128,17 +133,21 @@ def read_rows(part: dict[str, Any], p: int, functions: Mapping[str, Callable[...
     """The rows of a fit with ``p`` terms. A file leaves out an intercept that users do not see."""
     index, family = pd.Index(part["index"]), get_family(part["family"])
     n, design = len(index), _read_design(part["design"], p, functions)
-    x, y = decode(part["x"], n, p), decode(part["y"], *((n, -1) if family.call else (n,)))
-    widths = (4,) if design.strata else (2, 3) if family.outcome == "survival" else (2,)
-    if family.call and y.shape[1] not in widths:
+    widths = family.outcome.widths
+    x, y = decode(part["x"], n, p), decode(part["y"], *((n, -1) if widths else (n,)))
+    if widths and (y.shape[1] not in widths or bool(design.strata) != (y.shape[1] == _WITH_STRATA)):
         raise ValueError(f"its response has {y.shape[1]} columns.")
-    if design.strata and not np.array_equal(np.unique(y[:, 3]), range(len(design.stratum_levels))):
-        raise ValueError("its rows' strata are not those that it names.")
-    if family.reported.start:
+    if family.has_baseline:
         design = replace(design, names=[INTERCEPT, *design.names], columns=[(), *design.columns])
         x = np.column_stack([np.ones(n), x])
     group = _read_group(part, n) if design.group else None
-    return Rows(design, family, np.asfortranarray(x), y, decode(part["offset"], n), index, group)
+    offset, outcome = decode(part["offset"], n), family.outcome.from_array(y)
+    rows = Rows(design, family, np.asfortranarray(x), outcome, offset, index, group)
+    if design.strata and not np.array_equal(
+        np.unique(rows.stratum), range(len(design.stratum_levels))
+    ):
+        raise ValueError("its rows' strata are not those that it names.")
+    return rows
 
 
 def _read_group(part: dict[str, Any], n: int) -> pd.Categorical:
@@ -206,7 +215,7 @@ def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
     checks.one_of(result.prior, NAMES, "prior")
     kind = {"horseshoe": Horseshoe, "pcp": PCP}.get(result.prior)
     chosen = kind(**part["settings"]) if kind else result.prior
-    prior = resolve_prior(chosen, result.family.name, "groups" * bool(result.rows.design.group))
+    prior = resolve_prior(chosen, result.family.name, bool(result.rows.design.group))
     chains, draws, _ = result.posterior.variables["beta"].shape
     tuning = part["warmup"], part["adapt_delta"]
     options = Options.checked(result.engine, chains, draws, *tuning, result.seed, False)

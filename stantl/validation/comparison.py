@@ -8,7 +8,6 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.errors import InputError
-from stantl.families.survival import with_strata
 from stantl.results.base import Result
 from stantl.results.regression import RegressionResult
 
@@ -41,11 +40,7 @@ def other_observations(one: Result, other: Result) -> str | None:
     a, b = one.y, other.y
     if len(a) != len(b):
         return f"they were fitted to different rows ({len(a)} and {len(b)} of them)"
-    if one.family.outcome == other.family.outcome == "survival":  # strata are the model's choice
-        a, b = (with_strata(y, np.zeros(len(y))) for y in (a, b))
-    elif a.shape != b.shape:
-        a, b = one.family.observed(a), other.family.observed(b)
-    return one.other_rows(other, np.allclose(a, b, rtol=0, atol=1e-9 * np.ptp(a)))
+    return one.other_rows(other, a.equals(b))
 
 
 def common_groups(results: Sequence[Result]) -> pd.Categorical | None:

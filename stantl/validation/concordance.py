@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families.survival import entry_of, strata, stratum_of
+from stantl.outcomes.survival import Survival
 from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, order_of_exit, share
 
@@ -77,26 +77,24 @@ def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
     return Measure(score, np.array([influence[1], -influence[0]]))
 
 
-def c_index(ranking: Ranking, y: Array, conf_level: float) -> Measure:
+def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
     """Harrell's c, with a U-statistic's interval.
 
     It is the share of comparable pairs in which the row with the higher score has its event first.
     A pair is comparable if the other row was then at risk in the same stratum.
     """
-    order, events, found = order_of_exit(y), y[:, 1] > 0, np.zeros((2, len(y)))
+    order, events, found = order_of_exit(y), y.event > 0, np.zeros((2, len(y)))
     # On the scale of ``order``, where a row that enters at an event's time comes after that event.
-    entry = 2 * np.searchsorted(np.unique(y[:, 0]), entry_of(y), side="right") - 1
+    entry = 2 * np.searchsorted(np.unique(y.time), y.entry, side="right") - 1
     if ranking.moves is None:
         ranks = ranking.ranks()
-        for at in strata(y):
+        for at in y.strata():
             found[:, at] = _pairs(order[at], entry[at], ranks[at], events[at])
     else:
         for rows, wins in ranking.wins():
             first = events[rows, None] & (order[rows, None] < order)
-            if y.shape[1] > 2:
-                first &= (entry < order[rows, None]) & (
-                    stratum_of(y[rows])[:, None] == stratum_of(y)
-                )
+            if y.is_delayed or y.stratum.any():
+                first &= (entry < order[rows, None]) & (y.stratum[rows, None] == y.stratum)
             for total, counts in zip(found, (wins * first, first), strict=True):
                 total[rows] += counts.sum(axis=1)
                 total += counts.sum(axis=0)

@@ -10,8 +10,9 @@ from stantl.checks import Array
 from stantl.classical.calibration import calibrate
 from stantl.families import FAMILIES, Family
 from stantl.families.partial_likelihood import RiskSets
-from stantl.families.survival import as_recorded
 from stantl.formula.splines import restricted_cubic
+from stantl.outcomes import Outcome
+from stantl.outcomes.survival import Survival, as_recorded
 from stantl.validation.scores import Measure
 
 _DRAWS, _POINTS = 2000, 200
@@ -57,9 +58,9 @@ def quantiles(risk: Array, counts: Array, shares: Array) -> Array:
     return np.quantile(risk, shares + 1e-12, weights=counts, method="inverted_cdf")
 
 
-def logistic_curve(y: Array, family: Family, risk: Array) -> Curve:
+def logistic_curve(y: Outcome, family: Family, risk: Array) -> Curve:
     """From a logistic regression on a spline of the predicted log odds."""
-    spline = _spline(risk, family.counts(y), family.link)
+    spline = _spline(risk, y.counts, family.link)
     x = spline(risk)
     fit = calibrate(y, np.zeros(len(y)), list(x.T), family, intercept=True)
     weights = family.working(y, fit.eta, {})[1] + 1e-300
@@ -67,10 +68,10 @@ def logistic_curve(y: Array, family: Family, risk: Array) -> Curve:
     return _curve(spline, centre, height, 1 / weights.sum(), fit.coef, fit.cov, family.mean)
 
 
-def survival_curve(y: Array, time: float, risk: Array) -> Curve:
+def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
     """From a Cox model, up to ``time``, on a spline of the predicted log cumulative hazard."""
-    time = as_recorded(time, y[:, 0])
-    y = np.column_stack([y[:, 0], y[:, 1] * (y[:, 0] <= time), y[:, 2:3]])  # risks hold the strata
+    time = as_recorded(time, y.time)
+    y = Survival.of(y.time, y.event * (y.time <= time), y.entry)  # risks hold the strata
     spline = _spline(risk, np.ones(len(y)), lambda risks: np.log(-np.log1p(-risks)))
     x = spline(risk)
     fit = calibrate(y, np.zeros(len(y)), list(x.T), FAMILIES["cox"], intercept=False)

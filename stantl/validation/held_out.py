@@ -53,13 +53,13 @@ class Models:
     @property
     def kind(self) -> type[Validation]:
         """How its outcome is validated."""
-        return VALIDATIONS[self.rows.family.outcome]
+        return VALIDATIONS[self.rows.family.outcome.kind]
 
     def default_time(self, times: Times) -> Times:
         """A plot's or a report's ``times=``, which for a survival outcome has a default."""
         baseline = self.published and self.published.baseline
         listed = list(baseline.times) if baseline and not baseline.curve else []
-        return self.kind.default_time(self.rows.y, listed) if times is None else times
+        return self.kind.default_time(self.rows, listed) if times is None else times
 
 
 @dataclass
@@ -160,7 +160,7 @@ def with_rival(
     fit: RegressionResult, other: RegressionResult, new: object, times: Times, conf_level: float
 ) -> tuple[HeldOut, HeldOut]:
     """What `held_out` gives for a fit, and for another fit alone, on the same rows."""
-    if fit.family.outcome != other.family.outcome:
+    if fit.family.outcome.kind != other.family.outcome.kind:
         raise InputError(
             f"A {fit.family.name} fit and a {other.family.name} fit have no metrics in common."
         )
@@ -177,13 +177,15 @@ def with_rival(
         new = frame[complete]
     ours, theirs = (held_out(side, new, times, conf_level, group) for side in sides)
     one, two = (side.validation.rows for side in (ours, theirs))
-    if not np.allclose(one.family.observed(one.y), two.family.observed(two.y)):
+    if not np.allclose(one.y.observed, two.y.observed):
         raise InputError(f"The fits' responses differ ({fit.response!r} and {other.response!r}).")
     return ours, theirs
 
 
 def _report_fitted(fitted: Rows, rows: Rows) -> None:
-    if count := rows_in_common(*(Fingerprints.of(r.x, r.y, r.index) for r in (fitted, rows))):
+    if count := rows_in_common(
+        *(Fingerprints.of(r.x, r.y.recorded, r.index) for r in (fitted, rows))
+    ):
         warn(
             f"About {count} of these {len(rows)} are rows that were fitted, so they count twice "
             "and flatter the fit. Give only other rows as new=, or leave it out."

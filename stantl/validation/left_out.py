@@ -85,7 +85,10 @@ def _drift(result: RegressionResult) -> Callable[[Predictive], Array]:
     if not rows.intercept:
         return lambda draws: np.zeros(1)
     weights = rows.family.working(rows.y, result.mean_eta(), result.typical_params())[1] + 1e-300
-    mean_row, z = np.average(rows.term_columns, axis=0, weights=weights), rows.y.T - rows.offset
+    mean_row, z = (
+        np.average(rows.term_columns, axis=0, weights=weights),
+        rows.y.observed - rows.offset,
+    )
     level = mean_row @ centre if result.reports_intercept else -rows.offset.mean()
 
     def drift(draws: Predictive) -> Array:

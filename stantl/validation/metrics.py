@@ -59,7 +59,7 @@ def _table(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:
 def report_scarcity(validation: Validation) -> None:
     """Warn if the rows have too few of some outcome to say much, or none of it."""
     rows = validation.rows
-    tallies = rows.family.tallies(rows.y)
+    tallies = rows.y.tallies()
     if lacking := [kind for kind, count in tallies.items() if not count]:
         warn(
             f"{rows.design.response} has no {lacking[0]} in these rows. With only one class of "

@@ -53,7 +53,7 @@ class Validation:
         return []
 
     @staticmethod
-    def default_time(y: Array, listed: list[float]) -> Times:
+    def default_time(rows: Rows, listed: list[float]) -> Times:
         """The ``times=`` of a plot, if the source ``listed`` its baseline survival at these."""
         return None
 
@@ -87,7 +87,7 @@ class Validation:
         """Exactly what `Fit.predict` gives for ``tables``, which are these rows' completions."""
         found = of_completions(result, tables, "prediction", self.conf_level, False, None)
         mean, low, high = found.T.to_numpy()
-        covered = ((low <= self.rows.y) & (self.rows.y <= high)).astype(float)
+        covered = ((low <= self.rows.y.observed) & (self.rows.y.observed <= high)).astype(float)
         return Predictions(self.rows.family.link(mean), mean, covered, np.empty((0, len(mean))))
 
     def ranked_columns(self) -> list[Array]:
@@ -133,7 +133,7 @@ class Validation:
     def metrics(self, model: Predictions) -> list[Metric]:
         """Every metric, in the order of `Fit.validate`'s rows."""
         found = self._accuracy(model)
-        varied = all(self.rows.family.tallies(self.rows.y).values())
+        varied = all(self.rows.y.tallies().values())
         found["calibration_intercept"] = self._intercept(model) if varied else Measure()
         found["calibration_slope"] = self._slope(model.score) if varied else Measure()
         return [(name, np.nan, measure) for name, measure in found.items()]
@@ -154,7 +154,7 @@ class Validation:
     def _accuracy(self, model: Predictions) -> dict[str, Measure]:
         found, n = {"rmse": Measure(), "coverage": Measure()}, len(self.rows)
         if is_known(model.expected):
-            errors = self.rows.y - model.expected
+            errors = self.rows.y.observed - model.expected
             score = scores.rmse(errors, self.conf_level)
             influence = (errors**2 - score[0] ** 2) / (2 * n * score[0] + 1e-300)
             # A few rows with large means make up a count's RMSE, and a sample tends to miss them.
@@ -198,7 +198,7 @@ class Validation:
 
     def observed(self, group: Array, at: int) -> Score:
         """What was observed in a group of rows, with its interval."""
-        y = self.rows.y[group]
+        y = self.rows.y.observed[group]
         se = y.std(ddof=1) / np.sqrt(len(y)) if len(y) > 1 else np.nan
         return scores.wald(y.mean(), se, self.conf_level, len(y) - 1)
 
@@ -206,7 +206,7 @@ class Validation:
         """The influences of all the rows on what was observed in some of them."""
         inside = np.isin(np.arange(len(self.rows)), group)
         if not self.has_risks:
-            return inside * (self.rows.y - self.rows.y[group].mean())
+            return inside * (self.rows.y.observed - self.rows.y.observed[group].mean())
         status = self.status(at)
         part = replace(status, cases=status.cases * inside, controls=status.controls * inside)
         return part.mean(1, 0)[1] if part.varies else 0.0 * inside
@@ -267,7 +267,7 @@ class BinaryValidation(Validation):
         return np.array(np.nan)
 
     def status(self, at: int) -> Status:
-        events = self.rows.family.observed(self.rows.y)
+        events = self.rows.y.observed
         return Status(events, self.rows.counts - events, counted=True)
 
     def _of_each_row(self, influence: Array) -> Array:
@@ -288,7 +288,7 @@ class BinaryValidation(Validation):
         return "probability"
 
     def observed(self, group: Array, at: int) -> Score:
-        events, count = self.rows.family.observed(self.rows.y)[group], self.rows.counts[group].sum()
+        events, count = self.rows.y.observed[group], self.rows.counts[group].sum()
         return scores.share(events.sum() / count, 0, count, self.conf_level)
 
     def curve(self, model: Predictions, at: int) -> Curve | None:

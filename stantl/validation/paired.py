@@ -33,7 +33,7 @@ def differences(
     ours: Side, theirs: Side, validation: Validation
 ) -> Iterator[tuple[str, float, Score]]:
     """Each metric's name and time, and our value less theirs."""
-    dof = max(min(validation.rows.family.tallies(validation.rows.y).values()) - 1, 1)
+    dof = max(min(validation.rows.y.tallies().values()) - 1, 1)
     for ((name, time, one), added), ((_, _, other), also) in zip(ours, theirs, strict=True):
         yield name, time, _difference(one, other, added + also, validation, dof)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.survival import as_recorded, count_at_risk, entry_of, kaplan_meier
+from stantl.outcomes.survival import Survival, as_recorded, count_at_risk, kaplan_meier
 
 Score: TypeAlias = tuple[float, float, float]
 UNKNOWN: Score = (np.nan, np.nan, np.nan)
@@ -28,7 +28,7 @@ class Measure:
 
 def wald(estimate: float, se: float, conf_level: float, dof: float = np.inf) -> Score:
     """The estimate ± a quantile of Student's t (by default, the normal) times ``se``."""
-    reach = se * special.stdtrit(dof, (1 + conf_level) / 2)
+    reach = se * float(special.stdtrit(dof, (1 + conf_level) / 2))
     return estimate, estimate - reach, estimate + reach
 
 
@@ -99,24 +99,24 @@ def brier(risk: Array, cases: Array, controls: Array, conf_level: float, counted
     return share(mean, squares / count / (count - 1), count, conf_level)
 
 
-def order_of_exit(y: Array) -> Array:
+def order_of_exit(y: Survival) -> Array:
     """Ranks of the times, in which an event comes before a censoring at the same time."""
-    return 2 * np.unique(y[:, 0], return_inverse=True)[1] + (y[:, 1] == 0)
+    return 2 * np.unique(y.time, return_inverse=True)[1] + (y.event == 0)
 
 
-def status_at(time: float, y: Array) -> tuple[Array, Array]:
+def status_at(time: float, y: Survival) -> tuple[Array, Array]:
     """Each row's weight as a case by ``time`` and as a survivor: 1 over its chance of being seen.
 
     Rows share the mass that Kaplan–Meier's curve gives their outcome, which allows for censoring
     and for delayed entry. A row that is censored at ``time`` itself was seen to survive it.
     """
-    time, entry = as_recorded(time, y[:, 0]), entry_of(y)
-    steps, surviving = kaplan_meier(y[:, 0], y[:, 1], entry)
-    cases = (y[:, 0] <= time) & (y[:, 1] > 0)
-    survivors = (y[:, 0] >= time) & (entry < time) & ~cases
-    before = surviving[np.searchsorted(steps[1:], y[:, 0])]
+    time, entry = as_recorded(time, y.time), y.entry
+    steps, surviving = kaplan_meier(y.time, y.event, entry)
+    cases = (y.time <= time) & (y.event > 0)
+    survivors = (y.time >= time) & (entry < time) & ~cases
+    before = surviving[np.searchsorted(steps[1:], y.time)]
     through = surviving[np.searchsorted(steps[1:], time, side="right")]
-    masses = cases * before / count_at_risk(y[:, 0], y[:, 0], entry).clip(1)
+    masses = cases * before / count_at_risk(y.time, y.time, entry).clip(1)
     return len(y) * masses, len(y) * survivors * through / max(survivors.sum(), 1)
 
 

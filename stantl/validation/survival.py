@@ -9,10 +9,11 @@ from scipy import special
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import warn
-from stantl.families import coarse_times, episodes, hazard
+from stantl.families import hazard
 from stantl.families.base import Parameters
 from stantl.families.cox import FAMILY as COX
-from stantl.families.survival import as_recorded, entry_of, surviving_at
+from stantl.outcomes import coarse_times, episodes
+from stantl.outcomes.survival import Survival, as_recorded, surviving_at
 from stantl.results.base import blocks
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
@@ -32,11 +33,16 @@ class SurvivalValidation(Validation):
 
     has_times = has_risks = True
 
+    @property
+    def y(self) -> Survival:
+        """The rows' censored times."""
+        return _outcome(self.rows)
+
     @cached_property
     def why_no_risks(self) -> str | None:
         rows = self.rows
         if not episodes.predictors_change(
-            rows.x, rows.y, None if rows.group is None else rows.group_codes
+            rows.x, self.y, None if rows.group is None else rows.group_codes
         ):
             return None
         return (
@@ -55,18 +61,19 @@ class SurvivalValidation(Validation):
         return [] if times is None else checks.times(times)
 
     @staticmethod
-    def default_time(y: Array, listed: list[float]) -> float:
+    def default_time(rows: Rows, listed: list[float]) -> float:
         """The last listed time that rows were followed to; or else the median time of an event."""
-        if within := [time for time in listed if as_recorded(time, y[:, 0]) <= y[:, 0].max()]:
+        y = _outcome(rows)
+        if within := [time for time in listed if as_recorded(time, y.time) <= y.time.max()]:
             return within[-1]
-        events = y[y[:, 1] > 0, 0] if y[:, 1].any() else y[:, 0]
+        events = y.events.time if y.event.any() else y.time
         coarse = coarse_times.intervals(y)["ends"].size  # then a recorded time is taken
         return float(np.quantile(events, 0.5, method="higher" if coarse else "linear"))
 
     def of_source(self, eta: Array, source: Published) -> Predictions:
         found, baseline = Predictions.of_score(eta.mean(axis=0), self.times), source.baseline
         assert baseline is not None and isinstance(baseline.centre, float)
-        y, levels = self.rows.y, self.rows.design.stratum_levels
+        y, levels = self.y, self.rows.design.stratum_levels
         ratios = np.exp(np.minimum(eta - baseline.centre, 300))
 
         def reached(time: float) -> Array:
@@ -75,11 +82,11 @@ class SurvivalValidation(Validation):
 
         for surviving, time in zip(found.surviving, self.times, strict=True):
             surviving[:] = np.exp(-reached(time))
-        if y[:, 1].any() and not self.why_no_risks:
-            late = np.quantile(y[y[:, 1] > 0, 0], 0.9, method="lower")
+        if y.event.any() and not self.why_no_risks:
+            late = np.quantile(y.events.time, 0.9, method="lower")
             last = min(part.times[-1] for part in baseline.parts(levels))
             listed = [min(late, last)] if baseline.curve else list(baseline.times)
-            time = self.default_time(y, listed)
+            time = self.default_time(self.rows, listed)
             found.horizon = time, reached(time)
             if not baseline.curve and (time not in listed or not self._status(time).cases.any()):
                 warn(
@@ -97,7 +104,7 @@ class SurvivalValidation(Validation):
         return self._of_draws(result, some_draws(result), new=True)
 
     def _of_draws(self, result: RegressionResult, draws: slice, new: bool) -> Predictions:
-        params = {**result.params(draws), **coarse_times.intervals(self.rows.y)}
+        params = {**result.params(draws), **coarse_times.intervals(self.y)}
         found, count = (
             Predictions.of_score(np.empty(len(self.rows)), self.times),
             len(params["alpha"]),
@@ -123,13 +130,9 @@ class SurvivalValidation(Validation):
         if self.rows.group is None:
             found.score[at] = np.einsum("ij,ij->j", np.broadcast_to(weights, eta.shape), centred)
         else:  # averaged over groups, hazard ratios fade. This takes them at a typical event's time
-            reached = -np.log1p(-max(self.rows.y[:, 1].mean(), 0.01) / 2) * np.exp(
-                centred.clip(-20, 50)
-            )
+            reached = -np.log1p(-max(self.y.event.mean(), 0.01) / 2) * np.exp(centred.clip(-20, 50))
             found.score[at] = np.log(-special.logsumexp(-reached, axis=0, b=weights + 0 * eta))
-        found.expected[at], surviving = COX.averaged(
-            self.rows.y[at], eta, params, weights, self.times
-        )
+        found.expected[at], surviving = COX.averaged(self.y[at], eta, params, weights, self.times)
         found.surviving[:, at] = np.reshape(surviving, (len(self.times), eta.shape[1]))
 
     def ranked_columns(self) -> list[Array]:
@@ -154,7 +157,7 @@ class SurvivalValidation(Validation):
     def tallies_at_times(self) -> dict[str, float]:
         found = {}
         for time in self.times:
-            cases, survivors = map(np.count_nonzero, scores.status_at(time, self.rows.y))
+            cases, survivors = map(np.count_nonzero, scores.status_at(time, self.y))
             found[f"events by time {time:g}"] = float(cases)
             found[f"rows followed to {time:g}"] = float(survivors)
         return found
@@ -162,12 +165,10 @@ class SurvivalValidation(Validation):
     def _status(self, time: float) -> Status:
         if self.why_no_risks:  # with neither cases nor controls, every score of a risk is NaN
             return Status(np.zeros(len(self.rows)), np.zeros(len(self.rows)), False)
-        return Status(
-            *scores.status_at(time, self.rows.y), False, bool(entry_of(self.rows.y).max() > 0)
-        )
+        return Status(*scores.status_at(time, self.y), False, self.y.is_delayed)
 
     def status(self, at: int) -> Status:
-        return self._status(self.times[at] if self.times else self.default_time(self.rows.y, []))
+        return self._status(self.times[at] if self.times else self.default_time(self.rows, []))
 
     def represented(self, at: int) -> Array:
         weights = (status := self.status(at)).cases + status.controls
@@ -189,12 +190,12 @@ class SurvivalValidation(Validation):
         return found + last
 
     def _accuracy(self, model: Predictions) -> dict[str, Measure]:
-        return {"c_index": c_index(model.ranking, self.rows.y, self.conf_level)}
+        return {"c_index": c_index(model.ranking, self.y, self.conf_level)}
 
     def _intercept(self, model: Predictions) -> Measure:
         """The log of the factor by which the predicted hazards are too low."""
         if is_known(model.expected):
-            return scores.log_ratio(self.rows.y[:, 1], model.expected, self.conf_level)
+            return scores.log_ratio(self.y.event, model.expected, self.conf_level)
         if model.horizon:
             status, hazards = self._status(model.horizon[0]), model.horizon[1]
             if status.varies and is_known(hazards) and hazards.any():
@@ -208,8 +209,8 @@ class SurvivalValidation(Validation):
         return 1 - model.surviving[at]
 
     def observed(self, group: Array, at: int) -> Score:
-        y = self.rows.y[group]
-        surviving, variance, followed = surviving_at(self.times[at], y[:, 0], y[:, 1], entry_of(y))
+        y = self.y[group]
+        surviving, variance, followed = surviving_at(self.times[at], y.time, y.event, y.entry)
         if np.isnan(surviving):
             return scores.UNKNOWN
         return scores.share(1 - surviving, variance, followed, self.conf_level)
@@ -219,4 +220,9 @@ class SurvivalValidation(Validation):
             self._status(self.times[at]).varies and is_known(risk := self.sorted_risks(model, at))
         ):
             return None
-        return survival_curve(self.rows.y, self.times[at], risk)
+        return survival_curve(self.y, self.times[at], risk)
+
+
+def _outcome(rows: Rows) -> Survival:
+    assert isinstance(rows.y, Survival)
+    return rows.y

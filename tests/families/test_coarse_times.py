@@ -10,7 +10,7 @@ from scipy import special
 import stantl
 from stantl.api.fit import result_of
 from stantl.families import FAMILIES, hazard
-from stantl.families.survival import kaplan_meier
+from stantl.outcomes.survival import kaplan_meier
 from tests.cohorts import COEF, cohort
 from tests.helpers import quietly
 

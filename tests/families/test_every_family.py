@@ -12,7 +12,7 @@ from statsmodels.miscmodels.tmodel import TLinearModel
 import stantl
 from stantl.api.fit import result_of
 from stantl.families import FAMILIES
-from stantl.families.survival import kaplan_meier
+from stantl.outcomes.survival import kaplan_meier
 from stantl.plots.kinds import kinds
 from stantl.priors import NAMES
 from tests.helpers import DATA, assert_same_posterior, formula_for, quietly, rows

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import stantl
 from stantl.families.partial_likelihood import partial_likelihood, score_residuals
-from stantl.families.survival import entry_of, kaplan_meier
+from stantl.outcomes.survival import entry_of, kaplan_meier
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, c_index
 from tests.cohorts import COEF, registry

@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn import metrics
 from statsmodels.stats.proportion import proportion_confint
 
-from stantl.families.survival import surviving_at
+from stantl.outcomes.survival import surviving_at
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, auc, c_index
 from stantl.validation.risks import Status

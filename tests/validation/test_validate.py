@@ -11,7 +11,7 @@ from sklearn import metrics
 import stantl
 from stantl.api.fit import result_of
 from stantl.families import FAMILIES
-from stantl.families.survival import kaplan_meier
+from stantl.outcomes.survival import kaplan_meier
 from stantl.validation.held_out import Models, held_out
 from tests.helpers import DATA, formula_for, pareto_k, quick, quietly, rows, standard_errors
 

@@ -34,7 +34,7 @@ class SourceCheck:
 
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
-        self.usable = len(rows) >= _FEWEST_ROWS and bool(np.ptp(rows.y))
+        self.usable = len(rows) >= _FEWEST_ROWS and bool(np.ptp(rows.y.as_array()))
 
     def _fit(self, fixed: Array | float, *columns: Array) -> Calibration:
         return calibrate(
@@ -114,7 +114,7 @@ class SourceCheck:
         )
 
     def _event(self, matched: Matched, label: str) -> str | None:
-        if self.rows.family.outcome not in _REVERSALS:
+        if self.rows.family.outcome.kind not in _REVERSALS:
             return None
         slope = self._fit(0.0, self.rows.x @ matched.belief.mean)
         if (
@@ -122,13 +122,13 @@ class SourceCheck:
             or self.gain(matched.belief.mean, -matched.belief.mean) < _REVERSED
         ):
             return None
-        cause = _REVERSALS[self.rows.family.outcome]
+        cause = _REVERSALS[self.rows.family.outcome.kind]
         return cause.format(label=label, slope=slope.coef[0], response=self.rows.design.response)
 
     def _with_changes(self, eta: Array) -> list[Array]:
         """``eta``, and the few columns that add most to it, whose slopes may truly have changed."""
         columns = [eta]
-        left = np.column_stack([self.rows.x, self.rows.y - self.rows.offset])
+        left = np.column_stack([self.rows.x, self.rows.y.observed - self.rows.offset])
         left = left - left.mean(axis=0) * self.rows.design.intercept
         sizes, last = np.linalg.norm(left, axis=0), eta - eta.mean() * self.rows.design.intercept
         for _ in range(

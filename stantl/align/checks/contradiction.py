@@ -10,7 +10,7 @@ import numpy as np
 
 from stantl.align.match import Matched
 from stantl.checks import Array
-from stantl.classical.calibration import Calibration, calibrate
+from stantl.classical.calibration import Calibration, calibrate, rough_parameters
 from stantl.families import FAMILIES
 from stantl.rows import Rows
 from stantl.sources.details import IS_LAYER, Details
@@ -67,7 +67,7 @@ def contradiction(
         worst = max(terms, key=lambda j: freed(j).log_likelihood)
         return blamed("it predicts them worse than a model without predictors would", worst)
     shift = float(np.mean(own.eta - rows.offset - eta))
-    if has_level and abs(shift) > _LEVEL * (np.std(rows.y - rows.offset) if linear else 1):
+    if has_level and abs(shift) > _LEVEL * (np.std(rows.y.observed - rows.offset) if linear else 1):
         worst = max(terms, key=lambda j: freed(j, intercept=False).log_likelihood)
         return blamed(f"its predictions are far too {'low' if shift > 0 else 'high'}", worst)
     # Nobody typed a fitted model's signs, and a term that was not measured can turn another's.
@@ -88,7 +88,7 @@ def _pulled_back(rows: Rows, coef: Array, eta: Array, terms: list[int]) -> list[
     """The few terms whose slopes the rows pull most strongly towards zero and beyond."""
     family = FAMILIES["gaussian"] if rows.family.has_sigma else rows.family
     shares = (rows.x[:, terms] - rows.x[:, terms].mean(axis=0)) * coef[terms]
-    params = {} if family.outcome == "survival" else family.start(rows.y)[1]
+    params = rough_parameters(family, rows.y)
     _, score, information = family.derivatives(rows.y, shares, eta, params)
     spread = np.diag(information) + 1e-300
     order = np.argsort(score / np.sqrt(spread))

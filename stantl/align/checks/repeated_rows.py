@@ -5,7 +5,7 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import Family, episodes
+from stantl.families import Family
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.overlap import Fingerprints, rows_in_common
 from stantl.rows import Rows
@@ -27,7 +27,7 @@ def report_reuse(source: SourceRecord, label: str, data: pd.DataFrame, family: F
     except InputError:  # these data lack some of its columns or levels
         return
     if y is not None:
-        given = Fingerprints.of(design.matrix(cases), y, data.index[cases.complete])
+        given = Fingerprints.of(design.matrix(cases), y.recorded, data.index[cases.complete])
         if count := rows_in_common(seen, given):
             warn(
                 f"About {count} of these rows were already fitted in {label}, so they count twice: "
@@ -45,7 +45,7 @@ def report_runs(rows: Rows, cases: CompleteCases) -> None:
     repeats &= ~_is_split_follow_up(rows, repeats) if repeats.any() else False
     if repeats.sum() < _LEAST_SHARE * len(y):
         return
-    block = _sorted_blocks([*columns.T, *y.reshape(len(y), -1).T, *_other_factors(cases)])
+    block = _sorted_blocks([*columns.T, *np.atleast_2d(y.as_array().T), *_other_factors(cases)])
     repeats &= block[1:] == block[:-1]
     # Shuffled within its block, a row would follow one like it this often.
     cells, sizes = np.unique(np.column_stack([block, columns]), axis=0, return_counts=True)
@@ -67,10 +67,11 @@ def _is_split_follow_up(rows: Rows, repeats: Array) -> Array:
     Cutting a patient's time into pieces leaves the likelihood as it was, in a Cox model and in a
     Poisson model of person-time in which nobody has a second event.
     """
-    if rows.family.outcome == "survival":
-        return episodes.are_episodes(rows.y)
+    if not rows.is_person_time:
+        return rows.y.are_episodes()
     # An event ends a patient's rows, so next to none is followed by a repeat.
-    return repeats & (rows.is_person_time and rows.y[:-1][repeats].mean() < rows.y.mean() / 4)
+    events = rows.y.observed
+    return repeats & (events[:-1][repeats].mean() < events.mean() / 4)
 
 
 def _other_factors(cases: CompleteCases) -> list[Array]:

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from stantl.checks import Array
 from stantl.classical.calibration import calibrate
 from stantl.errors import warn
-from stantl.families.episodes import is_split
-from stantl.families.survival import entry_of
+from stantl.outcomes.episodes import is_split
+from stantl.outcomes.survival import Survival
 from stantl.rows import Rows
 
 _NAME = re.compile(r"(?i), (event=)?`?\w*(cnsr|censored|censoring)\w*`?\)$")
@@ -24,14 +25,13 @@ def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
     events at the end of the study, is enough unless they speak against it.
     """
     y, response = rows.y, rows.design.response
-    if not np.ptp(y[:, 1]):
+    if not (isinstance(y, Survival) and np.ptp(y.event)):
         return False
     evidence = " Its events are heaped at the end of follow-up." * _heaped_at_end(y)
     suspect = bool(evidence or _NAME.search(response))
     # A row that only ends where its patient's follow-up was split is no event under either coding.
     if scores and len(y) >= _FEWEST and not is_split(y):
-        flipped = y.copy()
-        flipped[:, 1] = (1 - y[:, 1]) * (entry_of(y) < y[:, 0])
+        flipped = replace(y, event=(1 - y.event) * (y.entry < y.time))
         given, other = (
             calibrate(outcome, rows.offset, [np.mean(scores, axis=0)], rows.family, True)
             for outcome in (y, flipped)
@@ -53,8 +53,8 @@ def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
     return bool(suspect)
 
 
-def _heaped_at_end(y: Array) -> bool:
+def _heaped_at_end(y: Survival) -> bool:
     """Whether all who reach the last time have an event there, and far more than at any other."""
-    _, counts = np.unique(y[y[:, 1] > 0, 0], return_counts=True)
-    last = y[y[:, 0] == y[:, 0].max(), 1]
+    _, counts = np.unique(y.events.time, return_counts=True)
+    last = y.event[y.time == y.time.max()]
     return bool(last.all() and len(last) >= max(_FEWEST, 5 * int(counts[:-1].max(initial=0))))

@@ -242,5 +242,5 @@ def _quantile(weight: Array, mean: Array, sd: Array, probability: float) -> Arra
 
     of_each = mean + sd * special.ndtri(probability)
     bracket = of_each.min(axis=1) - 1e-6, of_each.max(axis=1) + 1e-6
-    tolerances = {"xatol": 1e-9, "xrtol": 1e-9}
-    return find_root(excess, bracket, args=(np.arange(len(of_each)),), tolerances=tolerances).x
+    rows = (np.arange(len(of_each)),)
+    return find_root(excess, bracket, args=rows, tolerances={"xatol": 1e-9, "xrtol": 1e-9}).x

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families.base import Parameters
+from stantl.families import hazard, hazard_sampling
 from stantl.models.regression import pilot
 from stantl.models.regression.model import Regression
 
@@ -43,7 +43,7 @@ class Latent(Regression):
         """
         data, reduced, unit = self.pilot.data, self.setup.reduced, self.pilot.sigma
         rows, rescale, free = self.rows, self.setup.rescale, self.setup.free_intercept
-        x = rows.family.levelled(rows.y, rows.predictors) - data.x_mean * free
+        x = rows.y.without_stratum_means(rows.predictors) - data.x_mean * free
         # The columns whose coefficients the sources inform, and where those are in the prior.
         informed, at = (x, rows.slopes) if free else (rows.x, slice(None))
         effect = informed @ (self.prior.root[at] @ reduced.seen)
@@ -83,14 +83,18 @@ class Latent(Regression):
             params["sigma"] = params["sigma"] * unit
         draws = self._coefficients(change, error, latent[:, -1] * self._shift_sd)
         if len(self.rows.design.stratum_levels) > 1:
-            params |= self._with_levels(draws["beta"], params)
+            params["baseline"] = self._with_stratum_means(draws["beta"], params["baseline"])
         return self.rows.family.report(draws) | params
 
-    def _with_levels(self, beta: Array, params: Parameters) -> Parameters:
-        """Undo `Family.levelled`, in the parameters and in the intercept of ``beta``."""
-        family, y, x = self.rows.family, self.rows.y, self.rows.predictors
-        slopes = self.setup.spec.basis.from_user(beta.T).T[:, self.rows.slopes]
-        taken = x - family.levelled(y, x)
-        gain, params = family.with_levels(y, taken, slopes, params, self.pilot.params)
+    def _with_stratum_means(self, beta: Array, shares: Array) -> Array:
+        """Draws of the baseline hazard's shares, for predictors that keep their strata's means.
+
+        Stan samples faster without those means. The intercept in ``beta`` is corrected in place.
+        """
+        rows, x = self.rows, self.rows.predictors
+        slopes = self.setup.spec.basis.from_user(beta.T).T[:, rows.slopes]
+        means = (x - rows.y.without_stratum_means(x))[np.unique(rows.stratum, return_index=True)[1]]
+        effects = (slopes @ means.T)[:, hazard.owners(self.pilot.params)]
+        gain, shares = hazard_sampling.with_stratum_effects(shares, effects)
         beta[:, 0] += gain
-        return params
+        return shares

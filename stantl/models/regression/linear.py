@@ -9,7 +9,6 @@ import numpy as np
 from stantl.checks import Array
 from stantl.models.regression.model import Regression
 from stantl.models.regression.reduction import centred
-from stantl.models.regression.sampler_tuning import Tuning
 from stantl.moments import triangle
 
 
@@ -37,14 +36,6 @@ class Linear(Regression):
             "rss": (data.rss + extra @ extra) / sigma**2,
             "dof": float(data.dof + len(extra)),
         }
-
-    def stan_data(self, needs: Collection[str]) -> dict[str, Any]:
-        data = super().stan_data(needs)
-        if "centring" in needs:
-            common = data["source"] if data["learn_slope"] else None
-            tuning = Tuning.of(data["R"], data["u"], common)
-            data |= {"centring": tuning.centring, "clear": int(tuning.clear)}
-        return data
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma

@@ -54,7 +54,7 @@ def left_out_residuals(
     kept = np.linspace(0, len(sigma) - 1, min(len(sigma), int(wanted))).astype(int)
     scales = draws["delta_scale"].reshape(len(sigma), -1)[kept] * prior.rescale
     x = Basis(prior.scale, prior.centring).of_columns(rows.x)[:, slopes]
-    z = rows.y - rows.offset - x @ prior.mean[slopes]
+    z = rows.y.observed - rows.offset - x @ prior.mean[slopes]
     common = None
     if prior.centre is not None and "slope_scale" in draws:
         common = np.outer(draws["slope_scale"][kept] / sigma[kept], prior.centre)

@@ -37,7 +37,7 @@ class Regression(ABC):
             return effective_rows.of_columns(rows)
         x = rows.predictors - rows.predictors.mean(axis=0) * rows.intercept
         slopes = self.prior.centre + self.setup.new_terms.shift
-        error = (rows.y - rows.offset - rows.predictors @ slopes) / self.pilot.sigma
+        error = (rows.y.observed - rows.offset - rows.predictors @ slopes) / self.pilot.sigma
         return effective_rows.rows_showing_change(x, error - np.median(error) * rows.intercept)
 
     @abstractmethod

@@ -44,7 +44,7 @@ def fit_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
 
 
 def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
-    x, y, intercept = rows.predictors, rows.y - rows.offset, rows.intercept
+    x, y, intercept = rows.predictors, rows.y.observed - rows.offset, rows.intercept
     data = compress(x, y, intercept)
     weights = blend.shares(y.var() / len(y) or 1.0)
     for _ in range(10 if len(weights) > 1 else 1):
@@ -57,8 +57,8 @@ def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
 def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
     """The pilot of any other model, by penalised reweighted least squares."""
     family, y, offset, intercept = rows.family, rows.y, rows.offset, rows.intercept
-    x, grouped = family.levelled(y, rows.predictors), rows.group is not None
-    (eta, params), n = family.start(y), int(family.counts(y).sum())
+    x, grouped = y.without_stratum_means(rows.predictors), rows.group is not None
+    (eta, params), n = family.start(y), int(y.counts.sum())
     weights, unit, ratio = blend.shares(float(params.get("sigma", 1)) ** 2), 1.0, float(grouped)
     for _ in range(30 if params or grouped else 10):
         score, curvature = family.working(y, eta, params)
@@ -112,7 +112,7 @@ def _groups(rows: Rows, residuals: Array, weights: Array, sigma: float) -> tuple
 
 def group_sd_scale(rows: Rows) -> float:
     """The scale of the half-normal prior on the sd of the groups' intercepts."""
-    unit = (np.std(rows.y - rows.offset) or 1) if rows.family.has_sigma else 1
+    unit = (np.std(rows.y.observed - rows.offset) or 1) if rows.family.has_sigma else 1
     return float(rows.family.group_scale * unit)
 
 

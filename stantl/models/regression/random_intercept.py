@@ -74,7 +74,7 @@ class GaussianGrouped(Grouped):
         return super().variables(needs)[:-1]
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
-        codes, y = self.rows.group_codes, self.rows.y / self.pilot.sigma
+        codes, y = self.rows.group_codes, self.rows.y.observed / self.pilot.sigma
         table = np.column_stack([self.arrays["X"], y - self.arrays["baseline"]])
         sizes, means = np.bincount(codes), group_sums.means(codes, table, np.ones(len(y)))
         blocks = [(0, len(y) - len(sizes), triangle(table - means[codes]))]

@@ -68,15 +68,15 @@ class Setup:
         return self.spec.basis.to_user(_at_point(coef, -self.origin))
 
 
-def set_up(rows: Rows, spec: Specification, regularised: bool = False) -> Setup:
+def set_up(rows: Rows, spec: Specification, ratio_scale: bool = False) -> Setup:
     """Scale the columns, restate and blend the sources, fit a pilot, and reduce the likelihood.
 
-    ``regularised`` is for the default prior, which knows what a plausible change in a ratio is.
+    ``ratio_scale`` says that the prior asks for the tighter scale that suits changes in log ratios.
     """
     rows, origin, beliefs = _on_model_columns(rows, spec)
     rescale = np.where(spec.standardized, 1.0, spec.basis.scale[rows.slopes])
     # With no source the change is the whole coefficient, and on raw columns it has any size.
-    of_ratios = regularised and spec.standardized and bool(beliefs) and not rows.family.has_sigma
+    of_ratios = ratio_scale and spec.standardized and bool(beliefs) and not rows.family.has_sigma
     if of_ratios:
         rescale /= effective_rows.tail_factors(rows)
     new = _new_columns(rows, beliefs)
@@ -164,7 +164,11 @@ def _source_prior(
     # A source that lacks terms or groups has their noise in its σ, so its error is not relative.
     relative = rows.is_linear and not new_terms.root.size
     error = blend.error_root(pilot.weight_squares, pilot.sigma, relative)
-    wide = WIDE * max(np.std(rows.y - rows.offset) / pilot.sigma, 1) if family.has_sigma else WIDE
+    wide = (
+        WIDE * max(np.std(rows.y.observed - rows.offset) / pilot.sigma, 1)
+        if family.has_sigma
+        else WIDE
+    )
     mean = blend.means @ share
     root = np.hstack([blend.means @ weight_root / pilot.sigma, error, wide * blend.unknown])
     mean[slopes] *= new_terms.factor

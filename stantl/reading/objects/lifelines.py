@@ -13,6 +13,8 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula import library, syntax
+from stantl.formula.frames import with_columns
+from stantl.outcomes import Survival
 from stantl.reading.objects import specs
 from stantl.reading.objects.probe import FittedModel, Probe, library_class
 from stantl.sources.baseline import Baseline, fitted_curve, stratified
@@ -75,10 +77,10 @@ def _baseline(model: "CoxPHFitter") -> Baseline | None:
         return Baseline((), (), strata=keys, withheld=_NOT_BRESLOW) if keys else None
     if model.entry_col is not None:
         return Baseline((), (), strata=keys, withheld=_IGNORES_ENTRY)
-    y = np.column_stack([model.durations, model.event_observed]).astype(float)
+    y = Survival.of(*np.array([model.durations, model.event_observed], float))
     centre = float(np.asarray(model._norm_mean) @ np.asarray(model.params_))
 
-    def curve(steps: pd.Series, own: Array) -> Baseline:
+    def curve(steps: pd.Series, own: Survival) -> Baseline:
         values = np.append(1, steps)
         return fitted_curve(own, lambda t: values[steps.index.searchsorted(t, "right")], centre)
 
@@ -87,7 +89,8 @@ def _baseline(model: "CoxPHFitter") -> Baseline | None:
     rows, parts = model._predicted_partial_hazards_, {}  # indexed by stratum
     for label, steps in model.baseline_survival_.items():
         name = ", ".join(map(syntax.level_text, label if isinstance(label, tuple) else [label]))
-        parts[name] = curve(steps, rows.loc[rows.index.isin([label]), ["T", "E"]].to_numpy(float))
+        of_stratum = rows.loc[rows.index.isin([label]), ["T", "E"]].to_numpy(float)
+        parts[name] = curve(steps, Survival.from_array(of_stratum))
     return stratified(keys, parts, centre)
 
 
@@ -160,9 +163,9 @@ def _varied(
     for share in (0.9, 0.1, 0.01, 0.001):
         for low, high in ((-1, 1), (0, 1), (-1, 0)):
             steps = share * max(abs(column[0]), 1) * rng.uniform(low, high, len(rows))
-            values = column + (steps.round() if column.dtype.kind in "iu" else steps)
-            if _computes(spec, rows.assign(**{name: values.astype(column.dtype)})):
-                return values.astype(column.dtype)
+            moved = column + (steps.round() if column.dtype.kind in "iu" else steps)
+            if _computes(spec, with_columns(rows, {name: (moved := moved.astype(column.dtype))})):
+                return moved
     return column
 
 

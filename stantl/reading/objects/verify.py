@@ -61,10 +61,11 @@ def _check(model: FittedModel) -> None:
         ours @ coef, probe.linear[finite], abs(theirs) @ abs(coef), family
     ):
         return
-    misread = ~np.isclose(ours, theirs, 0, 1e-6 * np.abs(theirs).max(axis=0)).all(axis=0)
+    same = np.isclose(ours, theirs, 0, 1e-6 * np.abs(theirs).max(axis=0)).all(axis=0)
+    misread = list(source.coef.index[np.flatnonzero(~same)])
     cause = (
-        f"It computes {listing(source.coef.index[misread], 3)} otherwise than stantl would."
-        if misread.any()
+        f"It computes {listing(misread, 3)} otherwise than stantl would."
+        if misread
         else f"It has another link than a {family!r} regression, or does more to its columns or "
         "predictions than stantl can follow."
     )

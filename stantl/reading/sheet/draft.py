@@ -182,7 +182,7 @@ def _term_rows(source: SourceRecord, draft: _Draft, data: pd.DataFrame | None) -
             yield _Row("aliased", term, label=label, reads_as=f"has no estimate; {reads_as}")
         else:
             yield _Row("term", term, value, se, label, reads_as)
-    whole = details.is_whole and source.family != "cox" and len(draft.readings) == len(names)
+    whole = details.is_whole and not source.has_baseline and len(draft.readings) == len(names)
     if whole and not has_intercept(list(draft.readings.values()), {**draft.levels}):
         se = np.nan if source.se is None else 0.0
         yield _Row("term", INTERCEPT, 0.0, se, reads_as="the model was fitted without one")

@@ -59,7 +59,8 @@ class _Speller:
         self.by_key: dict[str, str] = {}
         for names in choices[::-1]:
             keys = pd.Series([name.strip() for name in names], [_key(name) for name in names])
-            self.by_key |= keys[~keys.index.duplicated(keep=False)].to_dict()
+            unique = keys[~keys.index.duplicated(keep=False)]
+            self.by_key.update(zip(unique.index, unique, strict=True))
 
     def __call__(self, name: str) -> str:
         return (

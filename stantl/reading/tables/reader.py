@@ -208,7 +208,7 @@ def _count(terms: Terms, model: Model) -> int | None:
     """
     column = model.column("n")
     shown = {cell for cell in column.cells if cell} if column else set()
-    text = terms.count or (shown.pop() if len(shown) == 1 and len(terms.rows) > 0 else "")
+    text = terms.count or (shown.pop() if len(shown) == 1 else "")
     if re.fullmatch(r"\d{1,15}([.,]0+)?|\d{1,3}([., ]\d{3}){1,4}", text):
         grouped = re.fullmatch(r"\d{1,3}([., ]\d{3})+", text)
         return int(re.sub(r"\D", "", text) if grouped else re.split("[.,]", text)[0]) or None

@@ -73,8 +73,8 @@ def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
     chosen.sort(key=lambda item: item[0])
     found, text = [], document.lines
     edges = [(0, -1), *((first, last) for first, last, _ in chosen), (len(text), 0)]
-    for (previous, _), (following, _), (first, last, group) in zip(
-        ((last, 0) for _, last in edges), edges[2:], chosen, strict=False
+    for (_, previous), (following, _), (first, last, group) in zip(
+        edges, edges[2:], chosen, strict=False
     ):
         before = preamble * (previous < 0) + text[previous + 1 : first]
         caption = read_caption(before, text[first : last + 1], text[last + 1 : following])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import stantl
 from stantl.errors import collect_warnings
-from stantl.families.episodes import predictors_change
+from stantl.outcomes.episodes import predictors_change
 from tests.cohorts import COEF, cohort, registry
 from tests.helpers import aligned, standard_errors
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import stantl
 from stantl.models.regression.reduction import compress, reduce
-from stantl.models.regression.sampler_tuning import Tuning
+from stantl.sampling.shortcuts.tuning import Tuning
 from tests.helpers import assert_same_posterior, predictions, python, quick, quietly, rows
 
 

@@ -142,7 +142,7 @@ def _indented_by_weight(rows: list[list[str]], bold: list[bool]) -> list[list[st
     """
     labelled = [k for k, row in enumerate(rows) if row and row[0].strip()]
     valued = {k: any(map(cells.shape, rows[k][1:])) for k in labelled}
-    body = labelled[next((at for at, k in enumerate(labelled) if valued[k]), 1) - 1 :]
+    body = labelled[max(next((at for at, k in enumerate(labelled) if valued[k]), 0) - 1, 0) :]
     if any(re.match(r"\s", rows[k][0]) for k in labelled) or not (
         any(bold[k] and valued[k] for k in body) and any(bold[k] and not valued[k] for k in body)
     ):

@@ -107,9 +107,11 @@ def _shown(mark: str, before: str, is_note: bool, has_twin: bool) -> str | None:
         return None
     if number and mark != "1":
         sure = (
-            (mark in "23" and _SQUARED.search(before)) or number[1] or (has_twin and mark in "23")
+            (mark in ("2", "3") and _SQUARED.search(before))
+            or number[1]
+            or (has_twin and mark in ("2", "3"))
         )
-        return "^" + mark if sure or (mark in "23" and not is_note) else None
+        return "^" + mark if sure or (mark in ("2", "3") and not is_note) else None
     # ER⁺ and ER⁻ are different things, but a sign after a word is a mark.
     signed = mark in ("+", "-", "−", "–") and re.search(r"[A-Z\d]\Z", before) and not is_note
     return mark if signed else None

@@ -4,20 +4,29 @@ Stan's chains cross slowly between "term j changed" and "it did not". Given σ, 
 terms, δⱼ can be integrated out, so λⱼ can jump between the two in one step. Each of Stan's draws
 takes a few such steps of its own, and a few in τ. They all leave the posterior as it is.
 
-The prior here must be that of stan/horseshoe_delta_regression.stan.
+These steps restate the prior of stan/horseshoe_delta_regression.stan, and would undo an edit to it.
+So they are taken only after a program with exactly that code.
 """
 
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from stantl.checks import Array
+from stantl.engines.program import Program
 
 VARIABLES = ["log_tau", "slab_raw"]  # that Stan must keep, beside the usual ones
+_RESTATED = "aca27b8079325d70"  # the digest of that code
 _SWEEPS = 4
 _TERMS, _DRAWS = 32, 500  # in a block, whose products are then one call and stay in the cache
 _MANY_TERMS, _MOST_CORRELATED = 400, 0.7
+
+
+def restates(program: Program) -> bool:
+    """Whether the program is the one whose prior these steps have, comments and spaces aside."""
+    return hashlib.sha256("".join(program.code.split()).encode()).hexdigest()[:16] == _RESTATED
 
 
 def are_suited(data: Mapping[str, Any]) -> bool:

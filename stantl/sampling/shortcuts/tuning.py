@@ -1,6 +1,8 @@
 """What least squares foresees of a Gaussian posterior. It tunes the sampler, never the model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -45,3 +47,9 @@ class Tuning:
         It is the share of the scales that the data fix: a changed term's, and some two more each.
         """
         return min(3 * self.changed, 0.5)
+
+
+def stan_data(data: Mapping[str, Any]) -> dict[str, float]:
+    """The tuning of a program that needs "centring", from a linear model's other Stan ``data``."""
+    tuning = Tuning.of(data["R"], data["u"], data["source"] if data["learn_slope"] else None)
+    return {"centring": tuning.centring, "clear": int(tuning.clear)}

@@ -1,4 +1,4 @@
-"""The stand-in for Student t and the negative binomial; see stan/quadratic.
+"""The stand-in for Student t and the negative binomial; see stan/shortcuts/joint_quadratic.
 
 It is the log-likelihood's quadratic at its peak, in the coefficients and the family's own
 *coordinates* together. The information about the coefficients also follows those coordinates.
@@ -13,8 +13,8 @@ from scipy import special
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
-from stantl.models.regression import resampling
-from stantl.models.regression.stand_in import StandIn
+from stantl.sampling.shortcuts import resampling
+from stantl.sampling.shortcuts.stand_in import StandIn
 
 _STEP = 0.005  # of numerical derivatives
 _LARGEST_SHAPE = 1e4
@@ -36,7 +36,7 @@ class _Peak:
 class JointQuadratic(StandIn):
     """The family's coordinates are log(1 / its shape + ``floor``), and log σ if it has one."""
 
-    includes = "quadratic"
+    includes, least_rows = "joint_quadratic", 500
 
     @cached_property
     def _shape(self) -> str:
@@ -45,7 +45,15 @@ class JointQuadratic(StandIn):
 
     @cached_property
     def _floor(self) -> float:
-        return self.rows.family.shape_floor(self.pilot.eta, self.pilot.params)
+        """A constant c such that the posterior of log(1 / shape + c) is nearly normal."""
+        if self._shape == "nu":
+            return 0.2
+        # A count's variance is in proportion to 1/φ + 1/μ, and the log-likelihood of a variance has
+        # no third derivative in the log of its excess over a quarter of its estimate.
+        phi = self.pilot.params["phi"]
+        precisions = 1 / (1 / phi + np.exp(-self.pilot.eta))
+        typical = np.sum(precisions**2) / np.sum(precisions**3)
+        return float(np.maximum(0.75 * typical - 1 / phi, 0.05 * typical))
 
     @property
     def _end(self) -> float:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families.base import LogLikelihood, Parameters
+from stantl.families.base import Parameters
+from stantl.sampling.shortcuts.log_likelihoods import LogLikelihood
 
 _BLOCK = 100_000  # rows times draws, which then stay in the processor's cache
 PROBES = 200

@@ -6,8 +6,8 @@ from scipy import special
 
 import stantl
 from stantl.engines.base import Run
-from stantl.models.regression import resampling
 from stantl.sampling import regression
+from stantl.sampling.shortcuts import resampling
 from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, rows
 
 

@@ -14,26 +14,30 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.families.base import Parameters
-from stantl.models.regression import resampling
 from stantl.models.regression.latent import Latent
+from stantl.outcomes import Numbers, Outcome
+from stantl.sampling.shortcuts import resampling
+from stantl.sampling.shortcuts.log_likelihoods import summed
 
 
 class StandIn(Latent):
     """The linear predictor is ``origin + basis @ move``, in Stan's units. Draws are rows."""
 
-    includes: ClassVar[str]  # its folder in stan/
+    includes: ClassVar[str]  # its folder in stan/shortcuts/
+    least_rows: ClassVar[int]  # for which it is tried
     surplus = 3  # draws that are made for each one that is kept
 
-    @property
-    def program(self) -> tuple[str, str]:
-        """The likelihood and includes that `resolve_prior` takes."""
-        return self.rows.family.name, self.includes
+    @cached_property
+    def _y(self) -> Outcome:
+        """The response in Stan's units."""
+        y = self.rows.y
+        return Numbers(y.observed / self.pilot.sigma) if self.rows.family.has_sigma else y
 
     @cached_property
     def _span(self) -> Array:
         """Orthogonal columns of unit variance that span the design. An intercept's is the last."""
         rows = self.rows
-        x = rows.family.levelled(rows.y, rows.predictors)
+        x = rows.y.without_stratum_means(rows.predictors)
         left, singular, _ = np.linalg.svd(x - x.mean(axis=0) * rows.intercept, full_matrices=False)
         live = left[:, singular > 1e-9 * singular[0]] * np.sqrt(len(x))
         return np.column_stack([live, *[np.ones(len(x))] * rows.intercept])
@@ -87,11 +91,7 @@ class StandIn(Latent):
     def _log_ratios(self, moves: Array, params: Parameters) -> Array:
         origin, basis = self._frame
         columns = np.vstack([origin, basis.T])
-        exact = self.rows.family.log_likelihood(self._y, self.pilot.params)
+        exact = summed(self.rows.family, self._y, self.pilot.params)
         with np.errstate(all="ignore"):
             approximate = self._approximate(moves, params)
             return resampling.in_blocks(exact, columns, moves, params) - approximate
-
-    @cached_property
-    def _y(self) -> Array:
-        return self.rows.y / self.pilot.sigma

@@ -1,30 +1,31 @@
 """Events that are known only to an interval, because their times were recorded coarsely."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from stantl.checks import Array
-from stantl.families.base import Parameters
-from stantl.families.survival import entry_of
+from stantl.outcomes.survival import Survival
 
 _MOST_PIECES = 15
 _LEAST_HEAP = 0.005  # of the rows; a smaller heap of tied events moves no curve visibly
 
 
-def is_coarse(y: Array) -> bool:
+def is_coarse(y: Survival) -> bool:
     """Whether events were recorded at only a few times, which most of them share with others."""
-    _, group, sizes = np.unique(y[:, 0], return_inverse=True, return_counts=True)
-    of_events = group[(y[:, 1] > 0) & (y[:, 0] > 0)]
+    _, group, sizes = np.unique(y.time, return_inverse=True, return_counts=True)
+    of_events = group[(y.event > 0) & (y.time > 0)]
     return 0 < len(set(of_events)) <= _MOST_PIECES and bool(np.mean(sizes[of_events] > 1) >= 0.75)
 
 
-def intervals(y: Array) -> dict[str, Array]:
+def intervals(y: Survival) -> dict[str, Array]:
     """The ``starts`` and ``ends`` of the intervals whose events were all recorded at the end.
 
     One starts at the last recorded time before it: that of an event, or one that rows share.
     Events at time 0 have an interval that starts at -1.
     """
-    times, group, sizes = np.unique(y[:, 0], return_inverse=True, return_counts=True)
-    events = np.bincount(group, y[:, 1])
+    times, group, sizes = np.unique(y.time, return_inverse=True, return_counts=True)
+    events = np.bincount(group, y.event)
     recorded = (events > 0) | (sizes > 1)
     times, events = times[recorded], events[recorded]
     least = 1 if is_coarse(y) else max(2, _LEAST_HEAP * len(y))
@@ -33,20 +34,20 @@ def intervals(y: Array) -> dict[str, Array]:
     return {"starts": starts[grouped], "ends": times[grouped]}
 
 
-def next_interval(time: Array, basis: Parameters) -> tuple[Array, Array]:
+def next_interval(time: Array, basis: Mapping[str, Array]) -> tuple[Array, Array]:
     """The start and end of the first interval that ends at or after each time; inf if none does."""
     at = np.searchsorted(basis.get("ends", []), time)
     start, end = (np.append(basis.get(name, []), np.inf)[at] for name in ("starts", "ends"))
     return start, end
 
 
-def bounds(y: Array, basis: Parameters) -> tuple[Array, Array]:
+def bounds(y: Survival, basis: Mapping[str, Array]) -> tuple[Array, Array]:
     """Until when each row is known to have survived, and whether its event fell in an interval.
 
     A row censored inside an interval counts up to its start, since an event after that would
     never have been recorded.
     """
-    time, event = y[:, 0], y[:, 1] > 0
+    time, event = y.time, y.event > 0
     start, end = next_interval(time, basis)
     inside = (start < time) & (event | (time < end))
-    return np.maximum(np.where(inside, start, time), entry_of(y)), inside & event
+    return np.maximum(np.where(inside, start, time), y.entry), inside & event

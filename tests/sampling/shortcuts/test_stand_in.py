@@ -9,11 +9,11 @@ from scipy import special
 import stantl
 from stantl.api.fit import result_of
 from stantl.families import FAMILIES, hazard
-from stantl.models.regression import resampling
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.setup import set_up
 from stantl.priors import resolve_prior
 from stantl.sampling import regression
+from stantl.sampling.shortcuts import resampling
 from tests.cohorts import COEF, cohort, registry
 from tests.helpers import assert_same_posterior, formula_for, plan_for, quietly
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import stantl
-from stantl.models.regression import term_updates
 from stantl.sampling import run
+from stantl.sampling.shortcuts import term_updates
 from tests.helpers import assert_same_posterior, quietly
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]

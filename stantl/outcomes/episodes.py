@@ -8,26 +8,17 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.families.survival import entry_of
+from stantl.outcomes.survival import Survival
 
 
-def are_episodes(y: Array) -> Array:
-    """For each row but the first: whether it and the row before could be one patient's episodes.
-
-    One of the two must be censored, and the other must enter at that time or later.
-    """
-    entry, censored = entry_of(y), y[:, 1] == 0
-    return (censored[:-1] & (entry[1:] >= y[:-1, 0])) | (censored[1:] & (entry[:-1] >= y[1:, 0]))
-
-
-def is_split(y: Array) -> bool:
+def is_split(y: Survival) -> bool:
     """Whether patients' follow-up seems to be split into several rows."""
     return predictors_change(np.arange(len(y))[:, None], y, None)
 
 
-def predictors_change(x: Array, y: Array, group: Array | None) -> bool:
+def predictors_change(x: Array, y: Survival, group: Array | None) -> bool:
     """Whether patients' follow-up is split into rows whose predictors ``x`` differ."""
-    if entry_of(y).max() <= 0:
+    if not y.is_delayed:
         return False
     kinds = pd.util.hash_pandas_object(pd.DataFrame(x), index=False).to_numpy()
     if group is not None and (found := _change_within_groups(kinds, y, group)) is not None:
@@ -35,23 +26,23 @@ def predictors_change(x: Array, y: Array, group: Array | None) -> bool:
     return _change_between_neighbours(kinds, y) or _change_at_shared_times(kinds, y)
 
 
-def _change_within_groups(kinds: Array, y: Array, group: Array) -> bool | None:
+def _change_within_groups(kinds: Array, y: Survival, group: Array) -> bool | None:
     """None unless the groups are patients, whose rows do not overlap in time."""
-    order = np.lexsort([y[:, 0], group])
+    order = np.lexsort([y.time, group])
     same = np.diff(group[order]) == 0
-    if not same.any() or np.mean((entry_of(y)[order][1:] >= y[order, 0][:-1])[same]) < 0.9:
+    if not same.any() or np.mean((y.entry[order][1:] >= y.time[order][:-1])[same]) < 0.9:
         return None
     return bool((kinds[order][1:] != kinds[order][:-1])[same].any())
 
 
-def _counts_by_time(y: Array) -> tuple[Array, Array, Array, Array]:
+def _counts_by_time(y: Survival) -> tuple[Array, Array, Array, Array]:
     """Each row's entry and exit as a number of a distinct time, and the counts at those times.
 
     The counts are of rows that enter late, and of rows that are censored.
     """
-    times, at = np.unique(np.append(entry_of(y), y[:, 0]), return_inverse=True)
+    times, at = np.unique(np.append(y.entry, y.time), return_inverse=True)
     entered, left = np.split(at, 2)
-    parts = entered[entry_of(y) > 0], left[y[:, 1] == 0]
+    parts = entered[y.entry > 0], left[y.event == 0]
     entries, exits = (np.bincount(part, minlength=len(times)) for part in parts)
     return entered, left, entries, exits
 
@@ -60,10 +51,10 @@ def _exceeds(count: float, by_chance: float) -> bool:
     return bool(count > by_chance + 4 * np.sqrt(by_chance) + 2)
 
 
-def _change_between_neighbours(kinds: Array, y: Array) -> bool:
+def _change_between_neighbours(kinds: Array, y: Survival) -> bool:
     """For a table in which each patient's rows are together, from first to last or the reverse."""
     entered, left, entries, exits = _counts_by_time(y)
-    left = np.where(y[:, 1] == 0, left, -1)
+    left = np.where(y.event == 0, left, -1)
     continues = max(left[:-1] == entered[1:], left[1:] == entered[:-1], key=np.count_nonzero)
     chance = entries @ exits / len(y)  # of so many in a shuffled table
     # Only a patient's first row can meet another's last, and only if it too enters late.
@@ -72,7 +63,7 @@ def _change_between_neighbours(kinds: Array, y: Array) -> bool:
     return _exceeds(continues.sum(), chance) and _exceeds(changes, between_patients)
 
 
-def _change_at_shared_times(kinds: Array, y: Array) -> bool:
+def _change_at_shared_times(kinds: Array, y: Survival) -> bool:
     """For a table in any order. At a time of splitting, about as many enter as are censored."""
     entered, left, entries, exits = _counts_by_time(y)
     is_cut = (entries > 0) & (entries <= exits) & (exits <= 1.1 * entries)
@@ -80,7 +71,7 @@ def _change_at_shared_times(kinds: Array, y: Array) -> bool:
     explains_all = entries[is_cut].sum() >= 0.95 * entries.sum()
     if entries[is_cut].sum() < 10 or not (explains_all or is_cut.sum() > 2 * shared_otherwise):
         return False
-    before = pd.MultiIndex.from_arrays([left, kinds])[y[:, 1] == 0]
+    before = pd.MultiIndex.from_arrays([left, kinds])[y.event == 0]
     after = pd.MultiIndex.from_arrays([entered, kinds])[is_cut[entered]]
     changes = after.value_counts().sub(before.value_counts(), fill_value=0).clip(lower=0).sum()
     return _exceeds(changes, 0 if explains_all else int(shared_otherwise))

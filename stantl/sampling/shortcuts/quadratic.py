@@ -1,8 +1,8 @@
 """A shortcut for logistic and Poisson regressions with many rows.
 
-Their log-likelihood is then nearly quadratic. Stan samples that quadratic as it would a Gaussian
-regression, at a cost that does not depend on n. The draws are then resampled with the ratio of the
-exact likelihood to it, so the posterior is still the exact one.
+Their log-likelihood is then nearly quadratic. Stan samples the prior's program with that quadratic,
+at a cost that does not depend on n. The draws are then resampled with the ratio of the exact
+likelihood to the quadratic, so the posterior is still the exact one.
 """
 
 from collections.abc import Collection
@@ -11,19 +11,22 @@ from typing import Any
 import numpy as np
 
 from stantl.checks import Array
-from stantl.models.regression import pilot, resampling
+from stantl.models.regression import pilot
 from stantl.models.regression.linear import Linear
+from stantl.sampling.shortcuts import resampling
+from stantl.sampling.shortcuts.log_likelihoods import summed
 
 
 class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
 
     surplus = 2  # draws that are made for each one that is kept
-    program = ("gaussian", "")  # the likelihood and includes that `resolve_prior` takes
+    includes, least_rows = "quadratic", 1000  # as in `StandIn`
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
-        known = {"n": int(self.rows.counts.sum()), "sigma_known": 1, "rss": 0.0}
-        return super()._likelihood_data(needs) | known
+        linear = super()._likelihood_data(needs)
+        reduced = {"stantl_rank": linear["r"], "stantl_root": linear["R"]}
+        return reduced | {"stantl_rotated": linear["u"], "n": int(self.rows.counts.sum())}
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         draws = super().posterior(stan, rng)
@@ -53,7 +56,7 @@ class Quadratic(Linear):
         logs = np.sum((data.u - slopes @ data.rows.T) ** 2, axis=1) / 2 + data.count * shift**2 / 2
         gap = data.y_mean + shift - pilot.intercept_prior(self.rows)
         logs -= (gap / pilot.intercept_prior_sd(family)) ** 2 / 2
-        exact = family.log_likelihood(self.rows.y, {})
+        exact = summed(family, self.rows.y, {})
         origin, ones = self.rows.offset + data.y_mean, np.ones(len(self.rows))
         columns = np.vstack([origin, self.rows.predictors.T, ones])
         columns[1:-1] -= data.x_mean[:, None]  # in place, since the design may be large

@@ -1,4 +1,4 @@
-"""The stand-in for a Cox model; see stan/cox_summary.
+"""The stand-in for a Cox model; see stan/shortcuts/cox_summary.
 
 The baseline hazard is far from normal, so it keeps its own likelihood, on events that are binned by
 their times. The rows at risk under each of its curves are summarised by their means and variance.
@@ -13,9 +13,9 @@ from stantl import group_sums
 from stantl.checks import Array
 from stantl.families import hazard
 from stantl.families.base import Parameters
-from stantl.families.survival import stratum_of
-from stantl.models.regression import resampling
-from stantl.models.regression.stand_in import StandIn
+from stantl.outcomes import Survival
+from stantl.sampling.shortcuts import resampling
+from stantl.sampling.shortcuts.stand_in import StandIn
 
 _BIN = 0.12  # the Hellinger distance, between the curves' claims on its events, that a bin spans
 
@@ -23,12 +23,17 @@ _BIN = 0.12  # the Hellinger distance, between the curves' claims on its events,
 class CoxSummary(StandIn):
     """A move's last coordinate is the level. The others have unit variance among those at risk."""
 
-    includes = "cox_summary"
+    includes, least_rows = "cox_summary", 300
+
+    @property
+    def _times(self) -> Survival:
+        assert isinstance(self.rows.y, Survival)
+        return self.rows.y
 
     @cached_property
     def _exposures(self) -> Array:
-        """Of each row under each curve, at the pilot."""
-        return hazard.at_risk(self.rows.y, self.pilot.params) * np.exp(self.pilot.eta)[:, None]
+        """Each row's cumulative hazard under each curve at the pilot, shaped (rows, curves)."""
+        return hazard.at_risk(self._times, self.pilot.params) * np.exp(self.pilot.eta)[:, None]
 
     @cached_property
     def _frame(self) -> tuple[Array, Array]:
@@ -41,9 +46,9 @@ class CoxSummary(StandIn):
 
     @cached_property
     def _arrays(self) -> dict[str, Array]:
-        y, params, basis = self.rows.y, self.pilot.params, self._frame[1]
-        events = y[y[:, 1] > 0]
-        rates = hazard.at_events(events[np.lexsort([events[:, 0], stratum_of(events)])], params)
+        y, params, basis = self._times, self.pilot.params, self._frame[1]
+        events = y.events
+        rates = hazard.at_events(events[np.lexsort([events.time, events.stratum])], params)
         rates /= (rates @ params["baseline"])[:, None]
         steps = np.linalg.norm(np.diff(np.sqrt(rates.clip(0) * params["baseline"]), axis=0), axis=1)
         bins = np.unique(np.append(0, steps.cumsum()) // _BIN, return_inverse=True)[1]
@@ -51,18 +56,18 @@ class CoxSummary(StandIn):
         return {
             "stantl_counts": np.bincount(bins).astype(float),
             "stantl_rates": group_sums.means(bins, rates, np.ones(len(bins))),
-            "stantl_total": y[:, 1] @ basis,
+            "stantl_total": y.event @ basis,
             "stantl_exposure": exposure,
             "stantl_means": self._exposures.T @ basis / (exposure[:, None] + 1e-300),
         }
 
     def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters] | None:
-        y, family, (_, basis) = self.rows.y, self.rows.family, self._frame
+        y, family, (_, basis) = self._times, self.rows.family, self._frame
         if basis.shape[1] < 2:
             return None
         curves = len(self.pilot.params["baseline"])
         raw = {"baseline": rng.standard_normal((resampling.PROBES, curves))}
-        moves = rng.standard_normal((resampling.PROBES, basis.shape[1])) / np.sqrt(y[:, 1].sum())
+        moves = rng.standard_normal((resampling.PROBES, basis.shape[1])) / np.sqrt(y.event.sum())
         return moves, family.from_stan(y, self.pilot.params, raw)
 
     def _approximate(self, moves: Array, params: Parameters) -> Array:

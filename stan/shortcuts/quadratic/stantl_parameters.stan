@@ -1,0 +1,1 @@
+  vector[p] delta_raw;

@@ -1,0 +1,148 @@
+"""Censored times as an outcome, and the estimates that need no model of their hazard."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from stantl.checks import Array
+from stantl.errors import InputError
+from stantl.outcomes.base import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Survival(Outcome):
+    """A censored time in each row. The row is at risk at t if entry < t ≤ time."""
+
+    time: Array
+    event: Array  # 1 for an event, and 0 for a censored row
+    entry: Array  # -1 for a row that is at risk from the start, time 0 included
+    stratum: Array  # integers from 0
+
+    kind = "survival"
+    row_names = ("events", "censored rows")
+    widths = (2, 3, 4)
+
+    @classmethod
+    def of(
+        cls, time: Array, event: Array, entry: Array | int = 0, stratum: Array | int = 0
+    ) -> Self:
+        """The outcome of rows that by default all enter at time 0, and are of one stratum."""
+        zeros = np.zeros(len(time), int)
+        entry = np.where(entry + zeros > 0, entry, -1.0)
+        return cls(time, event, entry, (stratum + zeros).astype(int))
+
+    @classmethod
+    def from_array(cls, array: Array) -> Self:
+        return cls.of(*array.T)
+
+    def as_array(self) -> Array:
+        width = 4 if self.stratum.any() else 3 if self.is_delayed else 2
+        return np.column_stack([self.time, self.event, self.entry.clip(0), self.stratum][:width])
+
+    @property
+    def recorded(self) -> tuple[Array, ...]:
+        return self.time, self.event
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether any row enters after time 0."""
+        return bool(np.any(self.entry > 0))
+
+    @property
+    def events(self) -> Self:
+        """The rows that end in an event."""
+        return self[self.event > 0]
+
+    def tallies(self) -> dict[str, float]:
+        return {"events": self.event.sum()}
+
+    def check_fittable(self, name: str) -> None:
+        if not self.event.any():
+            raise InputError(f"{name} has no events, so it says nothing of the hazard.")
+        if not self.time.any():
+            raise InputError(f"{name} has only times of zero.")
+
+    def equals(self, other: Outcome) -> bool:
+        same_entry = isinstance(other, Survival) and np.allclose(self.entry, other.entry, 1e-9, 0)
+        return same_entry and super().equals(other)  # strata are the model's choice
+
+    def with_strata(self, stratum: Array) -> Self:
+        return replace(self, stratum=stratum.astype(int))
+
+    def strata(self) -> list[Array]:
+        """The row numbers of each stratum that has any rows."""
+        order = np.argsort(self.stratum, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.stratum[order])) + 1)
+
+    def within_strata(self, x: Array) -> Array:
+        """The columns ``x`` less their means in each stratum. A constant becomes exactly 0."""
+        found = np.empty(x.shape)
+        for rows in self.strata():
+            shifted = x[rows] - x[rows[0]]
+            found[rows] = shifted - shifted.mean(axis=0)
+        return found
+
+    def without_stratum_means(self, x: Array) -> Array:
+        return self.within_strata(x) + x.mean(axis=0) if self.stratum.any() else x
+
+    def are_episodes(self) -> Array:
+        # One of the two must be censored, and the other must enter at that time or later.
+        time, entry, censored = self.time, self.entry, self.event == 0
+        return (censored[:-1] & (entry[1:] >= time[:-1])) | (
+            censored[1:] & (entry[:-1] >= time[1:])
+        )
+
+    def nelson_aalen(self) -> Array:
+        """Each row's cumulative hazard over its time at risk, estimated within its stratum."""
+        found = np.empty(len(self))
+        for rows in self.strata():
+            time, entry, steps = self.time[rows], self.entry[rows], np.sort(self[rows].events.time)
+            hazard = np.append(0, np.cumsum(1 / count_at_risk(steps, time, entry)))
+            found[rows] = np.subtract(*hazard[np.searchsorted(steps, [time, entry], "right")])
+        return found
+
+
+def without_rounding_error(time: Array) -> Array:
+    """Times in which those that differ only by rounding, as 2.3 − 1.3 and 1 do, are equal."""
+    values, group = np.unique(time, return_inverse=True)
+    first = np.diff(values, prepend=-np.inf) > 1e-10 * values
+    return values[first][first.cumsum() - 1][group]
+
+
+def as_recorded(when: float, time: Array) -> float:
+    """The recorded time that differs from ``when`` only by rounding, or else ``when``."""
+    near = time[np.abs(time - when) <= 1e-9 * when]
+    return float(near[0]) if near.size else when
+
+
+def count_at_risk(when: Array, time: Array, entry: Array | None) -> Array:
+    """How many rows are at risk at each time ``when``."""
+    entered = len(time) if entry is None else np.searchsorted(np.sort(entry), when)
+    return entered - np.searchsorted(np.sort(time), when)
+
+
+def kaplan_meier(time: Array, event: Array, entry: Array | None = None) -> tuple[Array, Array]:
+    """Kaplan–Meier's curve: 0 and the distinct times, and the share surviving each."""
+    steps, step = np.unique(time, return_inverse=True)
+    hazards = np.bincount(step, event) / count_at_risk(steps, time, entry).clip(1)
+    return np.append(0, steps), np.append(1, np.cumprod(1 - hazards))
+
+
+def surviving_at(
+    when: float, time: Array, event: Array, entry: Array | None = None
+) -> tuple[float, float, int]:
+    """Kaplan–Meier's estimate at ``when``, Greenwood's variance of it, and a count.
+
+    The count is of rows with an event or followed that long. The first two are NaN if no row was
+    followed that long, unless all had their event.
+    """
+    when = as_recorded(when, time)
+    steps, deaths = np.unique(time[(event > 0) & (time <= when)], return_counts=True)
+    at_risk = count_at_risk(steps, time, entry)
+    share = float(np.prod(1 - deaths / at_risk))
+    seen = np.where(event > 0, True, time >= when) & (True if entry is None else entry < when)
+    if share and not np.any(seen & (time >= when)):
+        return np.nan, np.nan, int(seen.sum())
+    variance = share**2 * np.sum(deaths / at_risk / np.maximum(at_risk - deaths, 1))
+    return share, variance, int(seen.sum())
