@@ -7,6 +7,7 @@ from pairs import Pair
 from sklearn import linear_model
 
 from stantl.families.partial_likelihood import partial_likelihood
+from stantl.outcomes import Survival
 
 Predictions = dict[str, np.ndarray]
 
@@ -61,7 +62,7 @@ def logistic(
     }
 
 
-def ridge_cox(x: np.ndarray, y: np.ndarray, penalty: float) -> np.ndarray:
+def ridge_cox(x: np.ndarray, y: Survival, penalty: float) -> np.ndarray:
     """The penalised maximum of the partial likelihood."""
     coef = np.zeros(x.shape[1])
     for _ in range(25):
@@ -76,15 +77,17 @@ def cox(
 ) -> Predictions:
     """The ridge is chosen by Verweij and van Houwelingen's cross-validated partial likelihood."""
 
+    times = Survival.from_array(y)
+
     def score(penalty: float) -> float:
         total = 0.0
         for kept in (np.arange(len(y)) % 5 != fold for fold in range(5)):
-            eta = train @ ridge_cox(train[kept], y[kept], penalty)
-            total += partial_likelihood(y, train, eta)[0]
-            total -= partial_likelihood(y[kept], train[kept], eta[kept])[0]
+            eta = train @ ridge_cox(train[kept], times[kept], penalty)
+            total += partial_likelihood(times, train, eta)[0]
+            total -= partial_likelihood(times[kept], train[kept], eta[kept])[0]
         return total
 
     return {
-        "source": test @ ridge_cox(big, y_big, 1e-6),
-        "target ridge": test @ ridge_cox(train, y, max(np.logspace(-0.5, 3, 8), key=score)),
+        "source": test @ ridge_cox(big, Survival.from_array(y_big), 1e-6),
+        "target ridge": test @ ridge_cox(train, times, max(np.logspace(-0.5, 3, 8), key=score)),
     }

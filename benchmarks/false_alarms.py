@@ -18,6 +18,7 @@ from source_check import all_warnings
 import stantl
 from stantl.errors import collect_warnings
 from stantl.formula.overlap import Fingerprints, rows_in_common
+from stantl.outcomes import Survival
 from stantl.outcomes.episodes import predictors_change
 from stantl.results.columns import ColumnNotes
 
@@ -42,7 +43,7 @@ def samples(pair: Pair, n: int, rng: np.random.Generator) -> Iterator[pd.DataFra
 def marks(rows: pd.DataFrame, pair: Pair) -> Fingerprints:
     """Of a table whose index counts from 0, as that of any file does."""
     codes = rows.apply(lambda c: pd.Categorical(c, pair.target[c.name].unique()).codes)
-    return Fingerprints.of(codes.to_numpy(float), np.zeros(len(rows)), pd.RangeIndex(len(rows)))
+    return Fingerprints.of(codes.to_numpy(float), (), pd.RangeIndex(len(rows)))
 
 
 def trials(pair: Pair, n: int, splits: int) -> Iterator[dict[str, object]]:
@@ -92,7 +93,7 @@ def _seems_split(data: pd.DataFrame, pair: Pair, rng: np.random.Generator) -> bo
     y = data[pair.outcome].to_numpy(float)
     entry = rng.choice(pair.target[pair.outcome[0]], len(y))
     x = pd.get_dummies(data[pair.predictors]).to_numpy(float)
-    return predictors_change(x, np.column_stack([y, entry * (entry < y[:, 0])]), None)
+    return predictors_change(x, Survival.of(*y.T, entry * (entry < y[:, 0])), None)
 
 
 def _overdispersed(data: pd.DataFrame, pair: Pair) -> bool:

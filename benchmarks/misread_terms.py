@@ -18,6 +18,7 @@ from source_check import forms, warnings_of
 
 import stantl
 from stantl.api.as_source import as_sources
+from stantl.classical.calibration import rough_parameters
 from stantl.errors import collect_warnings
 from stantl.families import get_family
 from stantl.pipeline import Plan
@@ -46,10 +47,10 @@ def loss(pair: Pair, source: stantl.Source, target: pd.DataFrame) -> float:
         aligned = Plan(pair.formula, target, as_sources(source), family=pair.family).target(target)
     y, eta = aligned.rows.y, aligned.rows.x @ aligned.sources["source"].belief.mean
     if pair.family == "gaussian":
-        return float(np.mean((y - eta) ** 2))
+        return float(np.mean((y.values - eta) ** 2))
     eta = np.clip(eta - np.median(eta) * (pair.family == "cox"), -100, 100)
     family = get_family(pair.family)
-    params = {} if pair.family == "cox" else family.start(y)[1]
+    params = rough_parameters(family, y)
     return -family.derivatives(y, eta[:, None], eta, params)[0]
 
 

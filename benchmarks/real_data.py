@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.families.partial_likelihood import partial_likelihood
+from stantl.outcomes import Survival
 from stantl.outcomes.survival import kaplan_meier
 
 ROWS = {"gaussian": [40, 100], "bernoulli": [40, 100], "negative_binomial": [60], "cox": [80]}
@@ -45,7 +46,7 @@ def loss(pair: Pair, test: pd.DataFrame, eta: np.ndarray) -> float:
     """Squared error, log loss, or minus the partial log-likelihood an event."""
     y = test[pair.outcome].to_numpy(float).squeeze()
     if pair.family == "cox":
-        return -partial_likelihood(y, y[:, :0], eta)[0] / y[:, 1].sum()
+        return -partial_likelihood(Survival.from_array(y), y[:, :0], eta)[0] / y[:, 1].sum()
     losses = np.logaddexp(0, eta) - y * eta if pair.family == "bernoulli" else (y - eta) ** 2
     return float(losses.mean())
 

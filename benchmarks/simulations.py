@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import stantl
 from stantl.families.partial_likelihood import partial_likelihood
+from stantl.outcomes import Survival
 
 Rng = np.random.Generator
 Results = Iterator[dict[str, Any]]
@@ -114,13 +115,13 @@ def skewed(rng: Rng) -> Results:
 
         source = stantl.fit_source(formula("cox"), rows(3000), family="cox")
         small, test = rows(80), rows(1000).to_numpy(float)
-        x, y = test[:, :8], test[:, 8:]
+        x, y = test[:, :8], Survival.from_array(test[:, 8:])
         scores = {
             form: partial_likelihood(y, x, x @ fit(small, given, "cox").coef.to_numpy())[0]
             for form, given in (("whole", source), ("table", source.summary()))
         }
         own = partial_likelihood(y, x, x @ source.coef.to_numpy())[0]
-        yield {"case": f"log sd {sd}"} | {k: (v - own) / y[:, 1].sum() for k, v in scores.items()}
+        yield {"case": f"log sd {sd}"} | {k: (v - own) / y.event.sum() for k, v in scores.items()}
 
 
 def events(rng: Rng) -> Results:

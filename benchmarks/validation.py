@@ -26,7 +26,7 @@ def scored(fit: stantl.Fit, family: str, new: pd.DataFrame | None) -> pd.DataFra
     """Every metric of both models, their differences, and for risks the net benefit."""
     times = TIME if family == "cox" else None
     table = fit.validate(new, times=times, against="source")
-    if FAMILIES[family].outcome == "number":
+    if FAMILIES[family].outcome.kind == "number":
         return table
     benefits = fit.net_benefit(THRESHOLDS, new=new, times=times).assign(metric="net_benefit")
     return pd.concat([table, benefits], ignore_index=True)

@@ -32,7 +32,7 @@ def shifted(data):
 def prior_columns(formula, data, source, family="gaussian"):
     plan = plan_for(formula, data, source, family=family)
     target = quietly(plan.target, data)
-    setup = set_up(target.rows, plan.specification(target), regularised=True)
+    setup = set_up(target.rows, plan.specification(target), ratio_scale=True)
     return setup.rows.centred().predictors * setup.rescale, setup
 
 

@@ -90,7 +90,7 @@ def before_sampling(study, form):
     plan = plan_for(study.formula, data, source, family=study.family)
     target = quietly(plan.target, data)
     spec = plan.specification(target)
-    model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec, regularised=True))
+    model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec, ratio_scale=True))
     stan, units = model.stan_data({"support"}), study.units[study.terms].to_numpy()
     table = {name: stan[name] for name in ("unit", "information", "support")}
     table["scale"] = spec.basis.scale[1:] / np.abs(units)

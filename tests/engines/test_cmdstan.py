@@ -12,6 +12,8 @@ from stantl.engines.base import Options
 from stantl.engines.program import STAN_DIR
 from stantl.families import FAMILIES
 from stantl.priors import NAMES, resolve_prior
+from stantl.sampling.regression import _STAND_INS
+from stantl.sampling.shortcuts.quadratic import Quadratic
 from tests.helpers import ROOT
 
 
@@ -56,10 +58,13 @@ def test_stans_reason_reaches_the_user_and_nothing_is_left(tmp_path, monkeypatch
 
 def shipped(likelihood):
     priors = [*NAMES, ROOT / "vignettes" / "laplace.stan"]
-    folders = {"means": [], "cox": ["groups", "cox_summary"]}.get(likelihood, ["groups"])
-    folders += ["quadratic"] * (likelihood in ("student_t", "negative_binomial"))
-    others = [resolve_prior(prior, likelihood, one) for prior in NAMES[:2] for one in folders]
-    return [p.program for p in (*(resolve_prior(prior, likelihood) for prior in priors), *others)]
+    programs = [resolve_prior(prior, likelihood).program for prior in priors]
+    if likelihood != "means":
+        programs += [resolve_prior(prior, likelihood, grouped=True).program for prior in NAMES[:2]]
+    if likelihood not in ("means", "gaussian"):
+        folder = f"shortcuts/{_STAND_INS.get(likelihood, Quadratic).includes}"
+        programs += [program.reassembled(folder) for program in programs[:2]]
+    return programs
 
 
 @pytest.mark.cmdstan

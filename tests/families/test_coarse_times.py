@@ -10,6 +10,7 @@ from scipy import special
 import stantl
 from stantl.api.fit import result_of
 from stantl.families import FAMILIES, hazard
+from stantl.outcomes import Survival
 from stantl.outcomes.survival import kaplan_meier
 from tests.cohorts import COEF, cohort
 from tests.helpers import quietly
@@ -85,10 +86,12 @@ def test_the_posterior_equals_a_dense_grid():
 @pytest.mark.parametrize("name", ["years", "completed years", "quarters"])
 def test_the_probabilities_of_every_outcome_sum_to_one(name):
     y, family = recorded(name, 2000)[["time", "event"]].to_numpy(float), FAMILIES["cox"]
-    y = y[y[:, 0] <= np.quantile(y[:, 0], 0.8)]
+    y = Survival.from_array(y[y[:, 0] <= np.quantile(y[:, 0], 0.8)])
     own = dict(family.constants(y))
     own["baseline"] = np.random.default_rng(0).dirichlet(np.ones(len(own["exposure"])))
-    outcomes = np.array([*((end, 1) for end in own["ends"]), (own["ends"][-1], 0)])
+    outcomes = Survival.from_array(
+        np.array([*((end, 1) for end in own["ends"]), (own["ends"][-1], 0)])
+    )
     eta = np.full(len(outcomes), 0.4)
     chances = np.exp(family.log_density(outcomes, eta, own))
     assert chances.sum() == pytest.approx(1)
@@ -103,9 +106,8 @@ def test_the_probabilities_of_every_outcome_sum_to_one(name):
 
 
 def test_exact_times_have_no_intervals():
-    assert set(hazard.basis_for(cohort(200, "cox", 0)[["time", "event"]].to_numpy())) == {
-        *hazard.SPLINES
-    }
+    y = Survival.from_array(cohort(200, "cox", 0)[["time", "event"]].to_numpy())
+    assert set(hazard.basis_for(y)) == {*hazard.SPLINES}
 
 
 def test_one_visit_is_enough():

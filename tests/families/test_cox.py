@@ -10,6 +10,7 @@ from scipy import integrate
 
 import stantl
 from stantl.families import FAMILIES, hazard
+from stantl.outcomes import Survival
 from tests.helpers import DATA, assert_near_truth, assert_same_posterior, quietly, rows
 
 FORMULA = "Surv(time, event) ~ x0 + x1"
@@ -50,14 +51,17 @@ def test_aliased_and_separated_terms_are_learned_from_the_target():
 
 
 def test_the_density_is_a_hazard_times_its_survival():
-    y, family = cohort(60, 0)[["time", "event"]].to_numpy(), FAMILIES["cox"]
+    y, family = Survival.from_array(cohort(60, 0)[["time", "event"]].to_numpy()), FAMILIES["cox"]
     own = family.constants(y)
     own["baseline"] = np.random.default_rng(0).dirichlet(np.ones(len(own["exposure"])))
 
     def rate(time):
         return np.exp(0.3) * hazard.rates(np.array([time]), own)[0] @ own["baseline"]
 
-    expected = [event * np.log(rate(time)) - integrate.quad(rate, 0, time)[0] for time, event in y]
+    expected = [
+        event * np.log(rate(time)) - integrate.quad(rate, 0, time)[0]
+        for time, event in y.as_array()
+    ]
     np.testing.assert_allclose(family.log_density(y, np.full(60, 0.3), own), expected, atol=1e-6)
 
 

@@ -52,10 +52,11 @@ def test_log_densities_and_their_slopes_equal_scipys(name):
     data, family = rows(50, [1], 0, family=name), FAMILIES[name]
     y, eta = data.drop(columns="x0").to_numpy(float).squeeze(), 2 * data["x0"].to_numpy()
     own = {"sigma": np.array(1.3), "nu": np.array(3.5), "phi": np.array(0.7)}
-    np.testing.assert_allclose(family.log_density(y, eta, own), LAWS[name](y, eta))
+    outcome = family.outcome.from_array(y)
+    np.testing.assert_allclose(family.log_density(outcome, eta, own), LAWS[name](y, eta))
     slope = (LAWS[name](y, eta + 1e-6) - LAWS[name](y, eta - 1e-6)) / 2e-6
     unit = 1.3**2 if family.has_sigma else 1
-    np.testing.assert_allclose(family.working(y, eta, own)[0] / unit, slope, atol=1e-5)
+    np.testing.assert_allclose(family.working(outcome, eta, own)[0] / unit, slope, atol=1e-5)
 
 
 def test_first_stages_equal_statsmodels():

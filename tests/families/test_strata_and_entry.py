@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import stantl
 from stantl.families.partial_likelihood import partial_likelihood, score_residuals
-from stantl.outcomes.survival import entry_of, kaplan_meier
+from stantl.outcomes import Survival
+from stantl.outcomes.survival import kaplan_meier
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, c_index
 from tests.cohorts import COEF, registry
@@ -38,11 +39,11 @@ def tied_response(seed):
     rng = np.random.default_rng(seed)
     entry = rng.integers(0, 4, 30)
     y = [entry + rng.integers(1, 5, 30), rng.random(30) < 0.6, entry, rng.integers(0, 3, 30)]
-    return np.array(y, float).T, rng
+    return Survival.of(*np.array(y, float)), rng
 
 
 def at_risk_with(y, row):
-    return (y[:, 2] < y[row, 0]) & (y[:, 0] >= y[row, 0]) & (y[:, 3] == y[row, 3])
+    return (y.entry < y.time[row]) & (y.time >= y.time[row]) & (y.stratum == y.stratum[row])
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -53,8 +54,8 @@ def test_the_partial_likelihood_is_efrons_sum_over_risk_sets(seed):
 
     def plain(coef):
         risk, total = np.exp(x @ coef), 0
-        for row in np.flatnonzero(y[:, 1]):
-            tied = at_risk_with(y, row) & (y[:, 0] == y[row, 0]) & (y[:, 1] > 0)
+        for row in np.flatnonzero(y.event):
+            tied = at_risk_with(y, row) & (y.time == y.time[row]) & (y.event > 0)
             gone = tied[:row].sum() / tied.sum()
             total += np.log(risk[row] / (risk @ at_risk_with(y, row) - gone * risk @ tied))
         return total
@@ -75,8 +76,8 @@ def test_the_partial_likelihood_is_efrons_sum_over_risk_sets(seed):
 def test_harrells_c_compares_rows_that_were_at_risk_together(seed):
     y, rng = tied_response(seed)
     score, wins = rng.integers(0, 6, 30).astype(float), []
-    for row in np.flatnonzero(y[:, 1]):
-        later = at_risk_with(y, row) & ((y[:, 0] > y[row, 0]) | (y[:, 1] == 0))
+    for row in np.flatnonzero(y.event):
+        later = at_risk_with(y, row) & ((y.time > y.time[row]) | (y.event == 0))
         wins += list((np.sign(score[row] - score[later]) + 1) / 2)
     fast = c_index(Ranking(score), y, 0.95)
     assert fast.score[0] == pytest.approx(np.mean(wins))
@@ -86,7 +87,7 @@ def test_harrells_c_compares_rows_that_were_at_risk_together(seed):
 
 def test_weights_under_delayed_entry_give_the_populations_risk():
     everyone, entered = (registry(20_000, 0, False, delayed) for delayed in (False, True))
-    y = entered[["time", "event", "entry"]].to_numpy()
+    y = Survival.from_array(entered[["time", "event", "entry"]].to_numpy())
     cases, survivors = scores.status_at(2.0, y)
     assert cases.sum() + survivors.sum() == pytest.approx(len(y))
     assert cases.mean() == pytest.approx((everyone["time"] <= 2).mean(), abs=0.015)
@@ -133,8 +134,8 @@ def test_survival_is_kaplan_meiers_in_each_stratum_on_the_scale_of_age(years):
     data = data.assign(age=data[["died", "end"]].min(axis=1), event=data["died"] <= data["end"])
     found = quietly(stantl.fit, "Surv(entry, age, event) ~ x + strata(site)", data, None, **FAST)
     for _, part in data.groupby("site"):
-        y = part[["age", "event", "entry"]].to_numpy(float)
-        steps, shares = kaplan_meier(y[:, 0], y[:, 1], entry_of(y))
+        y = Survival.from_array(part[["age", "event", "entry"]].to_numpy(float))
+        steps, shares = kaplan_meier(y.time, y.event, y.entry)
         with pytest.warns(stantl.StantlWarning, match="Nobody was yet at risk at time 40"):
             means = found.predict(part, times=[40, 60, 70, 80]).groupby("time")["estimate"].mean()
         np.testing.assert_allclose(

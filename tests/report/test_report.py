@@ -92,7 +92,7 @@ def test_no_report_holds_a_row(family, tmp_path):
         quietly(result.report, tmp_path / "report.html", new=new)
         text = (tmp_path / "report.html").read_text("utf-8")
         images = [base64.b64decode(found) for found in re.findall(r'base64,([^"]*)', text)]
-        assert len(images) == (1 if FAMILIES[family].outcome == "number" else 2)
+        assert len(images) == (1 if FAMILIES[family].outcome.kind == "number" else 2)
         assert all(image.count(b"<use ") - image.count(b'href="#DejaVu') < 60 for image in images)
         text = re.sub(r'base64,[^"]*', "", text)
         assert "patient-" not in text

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import stantl
+from stantl.engines.program import load_program
 from stantl.families import FAMILIES
 from stantl.models.means.model import Means
 from stantl.models.regression.latent import Latent
@@ -23,9 +24,10 @@ def assert_same_density(prior, likelihood, data):
     """At random points, with the gradient."""
     stanli = pytest.importorskip("stanli")
     paths = prior.program.path, RELEASED / prior.program.path.name
+    folders = FAMILIES[likelihood].folders if likelihood in FAMILIES else ("means",)
     models = [
         stanli.Model(stan_code=p.code, data={k: v for k, v in data.items() if p.mentions(k)})
-        for p in (resolve_prior(path, likelihood).program for path in paths)
+        for p in (load_program(path, folders) for path in paths)
     ]
     for point in np.random.default_rng(0).normal(size=(5, models[0].n_unconstrained)):
         ours, theirs = (model.log_prob_grad(point) for model in models)

@@ -268,7 +268,7 @@ def test_a_fit_is_handed_on_as_an_equation_or_a_file(family, tmp_path):
         for part in (new, new[:1]):
             ours, theirs = (one.predict(part, scale="link")["estimate"] for one in (back, fit))
             np.testing.assert_allclose(ours, theirs, atol=1e-6)
-        if FAMILIES[family].outcome != "number":
+        if FAMILIES[family].outcome.kind != "number":
             ours, theirs = (one.predict(new, times=times)["estimate"] for one in (back, fit))
             assert np.abs(ours - theirs).mean() < 0.01
         assert len(quietly(stantl.evaluate, formula, new, back).matches()) == len(fit.coef)

@@ -14,6 +14,7 @@ import stantl
 from stantl.families import FAMILIES
 from stantl.families.partial_likelihood import RiskSets
 from stantl.formula.splines import restricted_cubic
+from stantl.outcomes import Survival
 from tests.cohorts import COEF, cohort
 from tests.helpers import formula_for, gbsg, quietly, standard_errors
 
@@ -124,12 +125,11 @@ def test_score_residuals_are_those_of_statsmodels():
     data = cohort(200, "cox", 0).sample(frac=1, random_state=0)
     x, y = data[COEF.index].to_numpy(), data[["time", "event"]].to_numpy()
     theirs = np.nan_to_num(sm.PHReg(y[:, 0], x, y[:, 1]).score_residuals(COEF.to_numpy()))
-    sets = RiskSets(y, x, x @ COEF.to_numpy())
+    sets = RiskSets(Survival.from_array(y), x, x @ COEF.to_numpy())
     np.testing.assert_allclose(sets.score_residuals().sum(axis=0), theirs.sum(axis=0))
     # A row's residual is the gradient's change with the row's weight.
-    twice = RiskSets(
-        *(np.vstack([v, v[:1]]) for v in (y * [1, 1], x)), np.vstack([x, x[:1]]) @ COEF.to_numpy()
-    )
+    again = np.append(np.arange(200), 0)
+    twice = RiskSets(Survival.from_array(y[again]), x[again], x[again] @ COEF.to_numpy())
     change = twice.derivatives()[0] - sets.derivatives()[0]
     np.testing.assert_allclose(sets.score_residuals()[0], change, rtol=0.1, atol=0.02)
 

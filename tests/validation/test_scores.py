@@ -10,6 +10,7 @@ from scipy import stats
 from sklearn import metrics
 from statsmodels.stats.proportion import proportion_confint
 
+from stantl.outcomes import Survival
 from stantl.outcomes.survival import surviving_at
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, auc, c_index
@@ -36,9 +37,11 @@ def test_the_c_index_counts_every_pair(seed, n):
     (t, event), s = y.T[..., None], score[:, None]
     first = (event > 0) & ((t < t.T) | ((t == t.T) & (event.T == 0)))
     expected = np.mean(((s > s.T) + (s == s.T) / 2)[first])
-    estimate, low, high = c_index(Ranking(score), y, 0.95).score
+    estimate, low, high = c_index(Ranking(score), Survival.from_array(y), 0.95).score
     by_pairs = Ranking(score, *np.zeros((2, n, 1)))
-    assert c_index(by_pairs, y, 0.95).score == pytest.approx((estimate, low, high))
+    assert c_index(by_pairs, Survival.from_array(y), 0.95).score == pytest.approx(
+        (estimate, low, high)
+    )
     assert estimate == pytest.approx(expected)
     assert 0 <= low <= estimate <= high <= 1 and low < high
 
@@ -68,7 +71,7 @@ def test_a_share_has_wilsons_interval():
 def test_the_weights_for_censoring_give_kaplan_meiers_curve(seed, time):
     y = tied_times(np.random.default_rng(seed), 40)
     curve = stats.ecdf(stats.CensoredData.right_censored(y[:, 0], y[:, 1] == 0)).sf
-    cases, survivors = scores.status_at(time, y)
+    cases, survivors = scores.status_at(time, Survival.from_array(y))
     expected = float(curve.evaluate(time))
     assert (1 - cases.mean(), survivors.mean()) == pytest.approx((expected, expected))
     share, variance, _ = surviving_at(time, *y.T)
@@ -80,7 +83,7 @@ def test_weighted_scores_are_those_of_the_uncensored_times():
     rng = np.random.default_rng(0)
     eta = rng.normal(size=100_000)
     time, censored = rng.exponential(np.exp(-eta)), rng.exponential(1, len(eta))
-    status = scores.status_at(0.7, np.column_stack([np.minimum(time, censored), time < censored]))
+    status = scores.status_at(0.7, Survival.of(np.minimum(time, censored), 1.0 * (time < censored)))
     risk = -np.expm1(-0.7 * np.exp(eta))
     found = [score(risk, *status, 0.95, counted=False)[0] for score in (ranked, scores.brier)]
     expected = [f(time <= 0.7, risk) for f in (metrics.roc_auc_score, metrics.brier_score_loss)]

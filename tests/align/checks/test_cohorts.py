@@ -132,8 +132,9 @@ def test_overdispersed_groups_warn_with_the_dispersion():
 def test_counts_that_miss_a_whole_number_by_rounding(dtype):
     data = pd.DataFrame({"x": np.arange(101) % 7, "share": np.arange(101, dtype=dtype) / 100})
     y = aligned("cbind(share * 100, 100 - share * 100) ~ x", data, None, "binomial").rows.y
-    assert y.tolist() == [[k, 100 - k] for k in range(101)]
-    assert aligned("I(share * 100) ~ x", data, None, "poisson").rows.y.tolist() == [*range(101)]
+    assert y.as_array().tolist() == [[k, 100 - k] for k in range(101)]
+    counts = aligned("I(share * 100) ~ x", data, None, "poisson").rows.y
+    assert counts.values.tolist() == [*range(101)]
     with pytest.raises(ValueError, match=r"the value 7\.0001,"):
         aligned("I(0 * share + 7.0001) ~ x", data, None, "poisson")
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import stantl
 from stantl.errors import collect_warnings
+from stantl.outcomes import Survival
 from stantl.outcomes.episodes import predictors_change
 from tests.cohorts import COEF, cohort, registry
 from tests.helpers import aligned, standard_errors
@@ -150,7 +151,9 @@ def test_delayed_entry_is_not_taken_for_split_follow_up(seed, n, per_year, order
         [np.ceil(data["time"] * per_year), data["event"], data["entry"] * per_year // 1]
     )
     for group in (None, pd.factorize(data["site"])[0]):
-        assert not predictors_change(data[COEF.index].to_numpy(float), y, group)
+        assert not predictors_change(
+            data[COEF.index].to_numpy(float), Survival.from_array(y), group
+        )
 
 
 def test_a_time_before_anyone_was_at_risk():
@@ -188,7 +191,7 @@ def test_a_few_patients_who_switch_treatment_on_a_common_grid_are_found(cuts, sh
     whole = patients(300, 0).assign(stop=lambda d: np.ceil(d["stop"] * 100) / 100, x=0.0)
     rows = split(whole.eval("x = id % 2"), [cuts] * 300)
     rows = rows.sample(frac=1, random_state=0) if shuffled else rows
-    y = rows[["stop", "event", "start"]].to_numpy(float)
+    y = Survival.from_array(rows[["stop", "event", "start"]].to_numpy(float))
     switched = rows["x"].mask((rows["id"] % 10 == 0) & (rows["start"] >= 2), 1)
     found = [predictors_change(x.to_frame().to_numpy(), y, None) for x in (rows["x"], switched)]
     assert found == [False, True]

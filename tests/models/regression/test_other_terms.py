@@ -64,7 +64,7 @@ def test_with_many_rows_absorption_is_least_squares(seed, old, new):
 def test_attenuation_is_that_of_a_large_fit(family):
     data, law = rows(60_000, [0.5, 1.2], 0, family=family), FAMILIES[family]
     full, reduced = (source_of(data, family, right).coef["x0"] for right in ("x0 + x1", "x0"))
-    y = data.drop(columns=["x0", "x1"]).to_numpy(float).squeeze()
+    y = law.outcome.from_array(data.drop(columns=["x0", "x1"]).to_numpy(float).squeeze())
     eta, own = law.start(y)
     eta = eta.mean() + full * data["x0"].to_numpy()
     for _ in range(20):

@@ -11,7 +11,6 @@ from stantl.api.fit import result_of
 from stantl.families import FAMILIES, hazard
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.setup import set_up
-from stantl.priors import resolve_prior
 from stantl.sampling import regression
 from stantl.sampling.shortcuts import resampling
 from tests.cohorts import COEF, cohort, registry
@@ -59,8 +58,8 @@ def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     target = quietly(plan.target, data)
     setup = set_up(target.rows, plan.specification(target))
     short, programs = regression._shortcut(setup), []
-    for model, includes in ((Latent(setup), ""), (short, short.includes)):
-        program = resolve_prior("horseshoe", family, includes).program
+    for model, includes in ((Latent(setup), ""), (short, f"shortcuts/{short.includes}")):
+        program = plan.prior.program.reassembled(includes)
         stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales)
         used = {name: value for name, value in stan.items() if program.mentions(name)}
         programs.append(stanli.Model(stan_code=program.code, data=used))
@@ -136,7 +135,7 @@ def test_the_baseline_has_its_stated_prior():
     for stratum in (0, 1):
         rows, own = result.rows.take(result.rows.stratum == stratum), owners == stratum
         shares = rng.dirichlet(np.full(own.sum(), 0.5), 400_000)
-        rates = hazard.at_events(rows.y[rows.y[:, 1] > 0], basis)[:, own]
+        rates = hazard.at_events(rows.y.events, basis)[:, own]
         exposure = shares @ (np.exp(0.5 * rows.x[:, 1]) @ hazard.at_risk(rows.y, basis)[:, own])
         # With a flat prior on its log, the level is gamma given the shares.
         mass = special.softmax(np.log(shares @ rates.T).sum(1) - len(rates) * np.log(exposure))
