@@ -37,7 +37,11 @@ _RELATIVE = re.compile(r"sd|.*(tile|median|mean|uln|normal|times|fold).*|x|st|nd
 
 @dataclass(frozen=True, order=True)
 class Band:
-    """An interval. An end is None if no sign says whether it belongs to the band."""
+    """An interval of a numeric variable, from ``low`` to ``high``.
+
+    ``has_low`` and ``has_high`` say whether each end belongs to the band. They are None if the
+    label has no sign that says so, and the end then counts as inside.
+    """
 
     low: float = -math.inf
     high: float = math.inf
@@ -46,12 +50,12 @@ class Band:
     to_next: bool = False  # as in "30~", it reaches to the next band
 
     def holds(self, values: Array) -> Array:
-        """Which of the values are in it."""
+        """Return a boolean mask of the ``values`` that lie in the band."""
         above = values > self.low if self.has_low is False else values >= self.low
         return above & (values < self.high if self.has_high is False else values <= self.high)
 
     def condition(self, key: str) -> str:
-        """The band as an expression of the formula language."""
+        """Return the condition that ``key`` is in the band, such as ``60 <= age < 80``."""
         low, high = level_text(self.low), level_text(self.high)
         key = key if re.fullmatch(r"[\w.]+(\(.*\))?|`.*`", key) else f"({key})"
         if self.low == self.high:
@@ -67,7 +71,10 @@ class Band:
 
 
 def read_band(text: str) -> Band | None:
-    """The band that a label states, if it states nothing else but a unit."""
+    """Return the band that a label such as "60–79 years" states.
+
+    The result is None if the label is no band, or states anything else but a unit.
+    """
     text = " ".join(unicodedata.normalize("NFKC", text[:80]).casefold().split())
     for pattern, symbol in _PHRASES.items():
         text = re.sub(pattern, symbol, text)
@@ -91,6 +98,11 @@ def read_band(text: str) -> Band | None:
 def _band(
     low: str, high: str, has_low: bool | None, has_high: bool | None, *units: str | None
 ) -> Band | None:
+    """Return the band between two printed ends, such as "60", "iv" or "inf".
+
+    The result is None if the ends are not increasing numbers, or if one of the ``units`` printed
+    beside them is no plain unit, as "SD" and "percentile" are not.
+    """
     ends = [
         spellings.numeral(end) if end.isalpha() and end != "inf" else float(end)
         for end in (low, high)
@@ -105,22 +117,23 @@ def _band(
 
 
 def overlap(bands: list[Band]) -> bool:
-    """Whether any two share more than an end."""
+    """Whether any two of the bands share more than an end point."""
     ordered = sorted(bands, key=lambda band: (band.low, band.high))
     return any(a.high > b.low and not a.to_next for a, b in pairwise(ordered))
 
 
 def joined(bands: list[Band], whole: bool) -> tuple[list[Band], list[float]]:
-    """The bands of one variable with no cracks between them, and the ends that had to be guessed.
+    """Close the cracks between one variable's bands, so that "60–79" beside "≥80" reaches to 80.
 
-    "60–79" beside "≥80" reaches to 80. A shared end goes as its sign says, or else as the other
-    bands' signs do. If the bands are the ``whole`` factor, the outer two are left open.
+    Return the new bands, in the order given, and the end points whose band had to be guessed. A
+    shared end goes to the band that its sign names, or else follows the other bands' signs. If
+    ``whole``, the bands are all the levels of a factor, and the outer two extend to infinity.
     """
     order = sorted(range(len(bands)), key=lambda at: (bands[at].low, bands[at].high))
     found, guessed = [bands[at] for at in order], []
     upward = any(b.has_low is False or b.has_high for b in found)
     upward &= not any(b.has_high is False or b.has_low for b in found)
-    # Do its ranges share their ends? "21–50" beside ">50" starts just after a round number.
+    # Do the bands share their ends? "21–50" beside ">50" starts just after a round number.
     touching = [b for a, b in pairwise(found) if a.high == b.low]
     shared = any(b.has_low is None or found[0].low % 5 != 1 for b in touching)
     for at in range(len(found) - 1):
@@ -141,7 +154,11 @@ def joined(bands: list[Band], whole: bool) -> tuple[list[Band], list[float]]:
 
 
 def _meeting(a: Band, b: Band, upward: bool) -> tuple[float, bool, bool] | None:
-    """Where two neighbours meet, whether the lower one has that point, and if that is sure."""
+    """Find the cut point between band ``a`` and the next band up, ``b``.
+
+    Return the point, whether it belongs to ``a``, and whether that is sure. Return None if a real
+    gap lies between them. Where no sign decides, ``upward`` says that bands hold their upper ends.
+    """
     if a.to_next:
         return b.low, b.has_low is False, True
     if a.high == b.low:
@@ -160,5 +177,5 @@ def _meeting(a: Band, b: Band, upward: bool) -> tuple[float, bool, bool] | None:
 
 
 def outside(bands: list[Band], values: Array) -> Array:
-    """Which of the values are in none of the bands."""
+    """Return a boolean mask of the ``values`` that lie in none of the bands."""
     return ~np.any([band.holds(values) for band in bands], axis=0)

@@ -37,11 +37,11 @@ _NEUTRAL = {
     ],
     *["serum", "plasma", "disease"],
 }
-# These say that it is a quantity, which a yes/no column is not.
+# These words say that a variable is a quantity, which a yes/no column is not.
 _QUANTITY = {*["score", "level", "count", "number", "num", "n", "value", "concentration"]}
-# These say that it was cut into groups, so that a slope would be for each group.
+# These say that a variable was cut into groups, so that a slope would be for each group.
 _GROUPING = {*["group", "category", "band", "class", "cat", "grp"]}
-# With one of these more, a name is another variable's, or one side of this one's.
+# Adding one of these words to a name makes it another variable, or only one level of the same.
 _TELLING = re.compile(
     r"no|non|not|un\w+|without|absen\w+|free|vs|versus|ref|referen\w+|or|x|by|interaction|per|each|log\d*|ln"
     r"|sqrt|squared?|sq|cub\w+|quadratic|spline|inverse|cent(er|re)\w*|standardi\w+|z|sd|iqr|\w+tile"
@@ -71,13 +71,13 @@ class Match(NamedTuple):
     """A column that a name may mean."""
 
     column: str
-    unit: str = ""  # that the column's name ends in, and the paper's name lacks
-    only_levels: bool = False  # the name fits it only with a level or a band after it
+    unit: str = ""  # the unit that the column's name ends in, and the paper's name lacks
+    only_levels: bool = False  # the name matches only if a level or a band follows it
     quantity: bool = False  # the name has a word such as "score" that the column's lacks
 
 
 def words_of(name: str) -> list[str]:
-    """A name's words, in one spelling."""
+    """Split a name into lower-case words, with one spelling for plurals and common variants."""
     text = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
     text = re.sub("[−–]", "-", text)
     text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
@@ -91,10 +91,15 @@ def words_of(name: str) -> list[str]:
 
 
 def _core(words: list[str], dropped: set[str]) -> str:
+    """Return the words run together, less the ``dropped`` ones unless no others are left."""
     return "".join([word for word in words if word not in dropped] or words)
 
 
 def _telling_words(name: str) -> set[str]:
+    """Return the words that identify a variable, so not "serum", "score" or "at diagnosis".
+
+    A name that has only such words keeps them.
+    """
     words = set(words_of(re.sub(_AT_ENTRY, "", name.replace("_", " "))))
     return words - _NEUTRAL - _QUANTITY or words
 
@@ -107,12 +112,12 @@ def _is_idle(word: str) -> bool:
 
 
 def are_related(name: str, column: str) -> bool:
-    """Whether the two share a word, or the first five letters of one."""
+    """Whether a label's name and a column's share a word, or the first five letters of one."""
     return bool({word[:5] for word in words_of(name)} & {word[:5] for word in words_of(column)})
 
 
 class ColumnNames:
-    """Finds columns by a name as it is spelled, or loosely."""
+    """An index of column names, in which a paper's name for a variable is looked up."""
 
     def __init__(self, columns: Iterable[str]) -> None:
         self._tiers: list[dict[str, list[Match]]] = [defaultdict(list) for _ in range(6)]
@@ -134,12 +139,18 @@ class ColumnNames:
                 self._tiers[5]["sex"].append(Match(column))
 
     def exactly(self, name: str) -> list[Match]:
-        """The columns of that name, whatever its case and punctuation."""
+        """Return the columns called ``name``, whatever the case and punctuation.
+
+        Failing those, return the columns that add only a unit to it, as ``age_years`` does.
+        """
         word = spellings.folded(name)
         return self._tiers[0].get(word) or self._tiers[1].get(word, [])
 
     def loosely(self, name: str) -> list[Match]:
-        """The columns whose names differ only in order, spelling, neutral words or initials."""
+        """Return the columns that match ``name`` but for word order, spelling or neutral words.
+
+        A column may also be named by the initials. Only the closest kind of match is returned.
+        """
         if not (words := words_of(name)):
             return []
         core = _core(words, _NEUTRAL | _QUANTITY)
@@ -156,7 +167,10 @@ class ColumnNames:
         return [match._replace(only_levels=True) for match in found]
 
     def partly(self, name: str) -> list[Match]:
-        """The columns whose names have some of its words, or all and more. This is a guess."""
+        """Return, as guesses, the columns whose words are a subset or a superset of ``name``'s.
+
+        The extra words must not be ones that would make it another variable, such as "previous".
+        """
         words, found = _telling_words(name), []
         for match, own in self._words.items():
             nested = bool(words and own) and (words <= own or own <= words)

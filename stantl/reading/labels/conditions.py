@@ -21,7 +21,7 @@ from stantl.reading.labels.scope import Scope
 
 
 def is_condition(key: str) -> bool:
-    """Whether an expression is true or false."""
+    """Whether an expression is a comparison or a logical operation, and so true or false."""
     match syntax.parse(key) if set(key) & set("<>= ") else None:
         case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
             return True
@@ -29,7 +29,7 @@ def is_condition(key: str) -> bool:
 
 
 def of_levels(key: str, levels: Collection[str], scope: Scope) -> str:
-    """The condition that ``key`` has one of these levels."""
+    """Return the condition that ``key`` has one of ``levels``, such as ``stage in [3, 4]``."""
     numeric = len(scope.numbers(key)) > 0
     shown = [level if numeric else repr(level) for level in levels]
     text = f"({key}) == {shown[0]}" if len(shown) == 1 else f"({key}) in [{', '.join(shown)}]"
@@ -39,9 +39,10 @@ def of_levels(key: str, levels: Collection[str], scope: Scope) -> str:
 def of_factor(
     key: str, coded: list[str], reference: str | None, groups: Mapping[str, Group], scope: Scope
 ) -> dict[str, str]:
-    """The condition for each of the ``coded`` levels of one variable.
+    """Return a dict from each ``coded`` level of the variable ``key`` to its condition, as text.
 
-    Warns of rows that the source's levels do not place, or place only by a guess.
+    The ``coded`` levels are those with a coefficient, and ``groups`` says which levels stand for a
+    band or a pool. Warns of rows that the source's levels do not place, or place only by a guess.
     """
     levels = [*coded, *([reference] if reference else [])]
     meant = [groups.get(level, (level,)) for level in levels]
@@ -69,6 +70,7 @@ def of_factor(
 
 
 def _as_band(group: Group) -> Band | None:
+    """Return a band as it is, and a pool of consecutive numbers as a band. Else return None."""
     if isinstance(group, Band):
         return group
     try:
@@ -79,6 +81,12 @@ def _as_band(group: Group) -> Band | None:
 
 
 def _joined(key: str, printed: list[Band], whole: bool, scope: Scope) -> list[Band]:
+    """Return the ``printed`` bands of ``key`` with their cracks closed, in the same order.
+
+    Warns of rows outside all the bands or on a guessed end, and if no band divides the rows.
+    ``whole`` says that the reference level is among the bands, and an overlap is then an error.
+    Otherwise overlapping bands are thresholds that add up, and are returned unchanged.
+    """
     values = np.asarray(scope.values(key))
     shown = listing(band.condition(key) for band in printed)
     if bands.overlap(printed):
@@ -118,13 +126,19 @@ def _joined(key: str, printed: list[Band], whole: bool, scope: Scope) -> list[Ba
 
 
 def _is_one_run(values: Array, found: list[Band]) -> bool:
-    """Whether the values that no band holds could be one band, or are those beside a lone one."""
+    """Whether ``values``, which no band holds, could make up the unprinted reference level.
+
+    They could if no band lies between any two of them, or if only one band was ``found``.
+    """
     sides = {tuple(value > band.low for band in found) for value in np.unique(values)}
     return len(found) == 1 or len(sides) < 2
 
 
 def onto_formula(reading: Reading, scope: Scope) -> Reading:
-    """The reading with each condition as the formula's variable or level that is the same."""
+    """Return the reading with each condition replaced by the formula's equivalent, if it has one.
+
+    For example, ``age > 60`` becomes a level of the formula's ``cut(age, c(0, 60, Inf))``.
+    """
     if not any(a.key not in scope.keys and set(a.key) & set("<>= ") for a in reading.atoms):
         return reading
     atoms = canonical_form(reading.atoms)
@@ -133,6 +147,10 @@ def onto_formula(reading: Reading, scope: Scope) -> Reading:
 
 
 def _equal_atom(atom: Atom, scope: Scope) -> Atom | None:
+    """Return the formula's variable or level that is true exactly where the condition ``atom`` is.
+
+    The result is None if the formula has none, or if ``atom`` is not a condition on one column.
+    """
     if atom.key in scope.keys or atom.level not in ("", "1") or not is_condition(atom.key):
         return None
     columns = syntax.columns_in(syntax.parse(atom.key))
@@ -156,9 +174,11 @@ def _equal_atom(atom: Atom, scope: Scope) -> Atom | None:
 
 
 def _probes(column: str, keys: list[str], scope: Scope) -> list[pd.DataFrame]:
-    """Rows on which two expressions of a column must agree: its own, and some beside each number.
+    """Return one-column tables on which to test whether the expressions ``keys`` agree.
 
-    The second set leaves out those beyond the outer numbers, where ``cut`` has no value.
+    Each has the column's distinct values and, if it is numeric, points beside each number in
+    ``keys``. The caller uses the first table that can be evaluated. Later ones leave out points
+    beyond the outer numbers, where ``cut`` has no value, or beyond the column's range.
     """
     if not len(seen := scope.numbers(syntax.quote(column))):
         return [scope.cases.data[[column]].drop_duplicates()]

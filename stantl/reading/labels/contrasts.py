@@ -22,7 +22,7 @@ _PLAIN = ("treatment", "indicator")
 
 
 def matrix(coding: str, size: int) -> checks.Array:
-    """R's contr.sum, contr.helmert or contr.poly: a row for each level."""
+    """Return R's contr.sum, contr.helmert or contr.poly matrix, shaped (size, size - 1)."""
     if coding == "sum":
         return np.vstack([np.eye(size - 1), -np.ones(size - 1)])
     if coding == "helmert":
@@ -39,7 +39,12 @@ def decode(
     formula: Formula,
     scope: Scope,
 ) -> tuple[list[Reading | None], dict[str, list[str]], list[str]]:
-    """Readings with their contrasts expanded, and the fields of `SourceTerms` that go with them."""
+    """Rewrite each term that is a sum, Helmert or polynomial contrast as a sum of indicators.
+
+    Return three fields of `SourceTerms`: the readings, so expanded; the ordered levels of each
+    factor whose contrasts go by number; and the keys of the factors whose terms were taken as
+    levels, but could be contrasts.
+    """
     by_factor: dict[str, list[int]] = defaultdict(list)
     for at, reading in enumerate(readings):
         for key in {atom.key for atom in reading.atoms if atom.level} if reading else ():
@@ -74,12 +79,15 @@ def _levels(key: str, scope: Scope) -> list[str]:
 
 
 def _is_worded(name: str) -> bool:
-    """Whether it is a paper's label, such as "Smoker (yes)", and no software's numbered term."""
+    """Whether a name is a paper's label, such as "Smoker (yes)", not software's numbered term."""
     return " " in name and ("=" in name or not any(character.isdigit() for character in name))
 
 
 def _stated(details: Details, names: list[str], keys: list[str]) -> dict[str, str]:
-    """The caller's codings, by the keys of the factors that they are for."""
+    """Return the codings that the caller gave in ``contrasts=``, by the key of each factor.
+
+    A factor that appears in none of the source's ``names`` is an error.
+    """
     found: dict[str, str] = {}
     for factor, coding in details.contrasts.items():
         word = spellings.folded(syntax.unquote(factor))
@@ -94,7 +102,7 @@ def _stated(details: Details, names: list[str], keys: list[str]) -> dict[str, st
 
 
 class _Factor:
-    """The terms that hold one factor."""
+    """The source's terms that involve one factor, from which its coding is worked out."""
 
     by_name = False  # a table printed the levels themselves
     has_intercept = True
@@ -112,15 +120,20 @@ class _Factor:
 
     @property
     def _fewest(self) -> set[str]:
+        """The factor's levels in whichever main effect or interaction has the fewest of them."""
         return min(({self.level[at] for at in group} for group in self.effects.values()), key=len)
 
     @property
     def numbered(self) -> bool:
-        """Whether its terms end in 1, 2, ..., as R numbers the columns of a contrast."""
+        """Whether the factor's terms end in 1, 2, ..., as R numbers the columns of a contrast."""
         return not self.by_name and self._fewest == {str(k + 1) for k in range(len(self._fewest))}
 
     def coding(self, stated: str | None, default: str | None) -> str | None:
-        """What the names show, or else what the caller says."""
+        """Return the factor's coding, such as "sum", or None if nothing states one.
+
+        The coding that the term names show comes first, and must agree with the one that the caller
+        ``stated`` for this factor. The caller's ``default`` applies only if the names show nothing.
+        """
         shown = next(iter(sorted(self.shown - {"indicator"})), None)
         if shown and stated and shown != stated:
             raise InputError(
@@ -129,7 +142,10 @@ class _Factor:
         return shown or stated or (None if self.shown else default)
 
     def coded_terms(self) -> dict[int, str]:
-        """The terms that are contrasts. Those that cover every level are plain indicators."""
+        """Return the level in each term that is a contrast, by the term's position in the source.
+
+        Terms that together cover every level are plain indicators, and are left out.
+        """
         if self.shown - set(_PLAIN):
             return {at: v for at, v in self.level.items() if self.marks[at] not in (None, *_PLAIN)}
         may_be_whole = not (self.has_intercept and frozenset([self.key]) in self.effects)
@@ -139,7 +155,7 @@ class _Factor:
         return {at: self.level[at] for group in groups for at in group}
 
     def refuse_numbers(self) -> None:
-        """Numbers cannot be matched to levels that are words."""
+        """Raise an InputError if the source numbers the terms, but the data's levels are words."""
         numbers = all(level.isdecimal() for level in self.level.values())
         if numbers and not any(any(map(str.isdecimal, level)) for level in self.known):
             raise InputError(
@@ -153,7 +169,11 @@ class _Factor:
 def _order(
     key: str, size: int, coding: str, details: Details, formula: Formula, scope: Scope
 ) -> list[str]:
-    """The source's levels in its order, which numbered contrasts do not show."""
+    """Return the ``size`` levels of ``key`` in the source's order, which numbered contrasts hide.
+
+    The order comes from the source, else the formula, else the data if theirs can be trusted.
+    Without an order of that length, an InputError asks for one.
+    """
     asked = next((v.order for v in formula.variables if v.key == key and v.order), ())
     order = list(details.levels.get(key) or asked)
     if not order:
@@ -175,7 +195,11 @@ def _order(
 
 
 def _columns(key: str, coding: str, terms: list[str], order: list[str] | None) -> dict[str, Sum]:
-    """What each contrast is. Without ``order`` the terms name all the levels but one."""
+    """Return each contrast of the factor ``key`` as a weighted sum of its level indicators.
+
+    With ``order``, which lists all the levels, the result is keyed by "1", "2", and so on. Without
+    it, the result is keyed by ``terms``, which name all the levels but one.
+    """
     indicators: list[Sum] = [[(1.0, (Atom(key, level),))] for level in order or terms]
     if order is None:
         rest: Sum = [(1.0, ()), *((-1.0, (Atom(key, level),)) for level in terms)]
@@ -194,6 +218,11 @@ def _columns(key: str, coding: str, terms: list[str], order: list[str] | None) -
 
 
 def _expanded(at: int, reading: Reading, columns: dict[tuple[int, str], Sum]) -> Reading:
+    """Return the reading of term number ``at``, with its contrasts multiplied out as ``expansion``.
+
+    ``columns`` has the weighted sum for each (term number, factor) that is a contrast. A reading
+    without one is returned unchanged.
+    """
     if not any((at, atom.key) in columns for atom in reading.atoms):
         return reading
     sums = [columns.get((at, atom.key), [(1.0, (atom,))]) for atom in reading.atoms]

@@ -1,4 +1,4 @@
-"""The terms of a sheet, which mean what they say."""
+"""Reading the terms of a sheet, which are exact expressions and need no guessing."""
 
 from collections import defaultdict
 
@@ -12,10 +12,10 @@ from stantl.sources.details import Details
 
 
 def exact_columns(names: list[str], details: Details) -> dict[str, Column]:
-    """The atoms of each term that is not blank.
+    """Parse a sheet's terms, and return the atoms of each by name. Blank terms are left out.
 
-    A column is a factor if the sheet lists its levels, and has a term for all of them but one.
-    Any other ``g == 'a'`` is a plain condition.
+    A column is a factor if the sheet lists its levels, and has a term for all of them but one. Any
+    other ``g == 'a'`` is a plain condition.
     """
     blank, coded = set(details.blank), defaultdict(set)
     columns = {name: exact_terms.read_term(name) for name in names if name not in blank}
@@ -34,7 +34,11 @@ def exact_columns(names: list[str], details: Details) -> dict[str, Column]:
 
 
 def exact_reading(name: str, atoms: Column | None, scope: Scope) -> Reading:
-    """A term's reading, or an error that says why the data cannot give it."""
+    """Return the reading of a sheet's term, which is just its ``atoms``.
+
+    Raises an InputError that says why if the term is blank (``atoms`` is None), or if the scope is
+    open and its data cannot give the term.
+    """
     if atoms is None:
         raise InputError(f"{name!r} has no expression. Say in the sheet what it is in your data.")
     for atom in atoms if scope.is_open else ():

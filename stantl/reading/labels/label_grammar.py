@@ -58,7 +58,7 @@ _MOST_OPERATORS = 40
 
 
 def plain(label: str) -> str:
-    """A label with one spelling of each bracket, power and operator."""
+    """Return the label with one spelling of each bracket, power and operator."""
     label = _SUPERSCRIPT.sub(lambda found: "^" + re.sub("[·˙]", ".", found[0]), label)
     label = unicodedata.normalize("NFKC", label).replace("**", "^").replace("^−", "^-")
     label = re.sub(r"(?<=\d)·(?=\d)", ".", label)
@@ -66,7 +66,10 @@ def plain(label: str) -> str:
 
 
 def is_formula(label: str) -> bool:
-    """Whether it has a hinge, sum, power or sign that could pass for a mere qualifier."""
+    """Whether a label has a hinge, sum, power or sign that could pass for a mere qualifier.
+
+    A hinge is a slope on one side of a knot, as in "Age (per year over 60)".
+    """
     hinge = _HINGE.fullmatch(text := plain(label))
     is_sum = re.search(rf"[^\d(, ] ?\+ ?{_N}\)*$|\d \+ {_N}\)+$|(?<!m)\)\^|^−[^\W\d]", text)
     is_step = re.search(rf" \+{_N}$", text)  # as in "Age +10"
@@ -74,14 +77,18 @@ def is_formula(label: str) -> bool:
 
 
 def is_transformed(label: str) -> bool:
-    """Whether it speaks of a function or a power, whatever its other words mean."""
+    """Whether a label mentions a function, a power or other arithmetic, whatever else it says."""
     words = "|".join([*_FUNCTIONS, *_POWERS, "doubling"])
     found = rf"(?i)(?<![a-z])(?:{words})(?![a-z])|[√∛]|(?<![ (/]m)(?<!10)\^|^1 ?/"
     return bool(re.search(found, plain(label))) or is_formula(label)
 
 
 def expression(label: str, measure: Callable[[str], str | None]) -> str | None:
-    """The expression for a label. ``measure`` gives that of a name, or None."""
+    """Translate a label such as "Ln Age, Squared" into an expression of the formula language.
+
+    The result is None if the label has no transform, is only a number, or does not fit the grammar.
+    ``measure`` returns the expression for a variable's name, or None if no column has that name.
+    """
     text = plain(label)
     if not 0 < len(_OPERATOR.findall(text)) <= _MOST_OPERATORS:
         return None
@@ -94,7 +101,10 @@ def _is_number(text: str) -> bool:
 
 
 def _outside(text: str, symbols: str) -> list[int]:
-    """Where ``symbols`` stand outside all brackets. An opening bracket is outside itself."""
+    """Return the positions in ``text`` at which any of ``symbols`` stands outside all brackets.
+
+    The outermost brackets themselves count as outside.
+    """
     depth, found = 0, []
     for at, symbol in enumerate(text):
         depth -= symbol == ")"
@@ -104,12 +114,15 @@ def _outside(text: str, symbols: str) -> list[int]:
 
 
 def _inside(text: str) -> str | None:
-    """What stands in the brackets that enclose all of ``text``."""
+    """Return what stands in the brackets that enclose all of ``text``, or None if none do."""
     return text[1:-1].strip() if _outside(text, "()") == [0, len(text) - 1] else None
 
 
 class _Parser:
-    """Each rule gives the expression for all of its text, or None."""
+    """The module's grammar. Each rule returns the expression for all of its text, or None.
+
+    The rules' argument ``nested`` says that the text stood inside brackets.
+    """
 
     def __init__(self, measure: Callable[[str], str | None]) -> None:
         self.measure = cache(measure)
@@ -117,6 +130,7 @@ class _Parser:
         self.sum, self.product = cache(self._sum), cache(self._product)
 
     def _label(self, text: str, nested: bool) -> str | None:
+        """Return the expression for a hinge, a sum, or a quantity with a modifier; else None."""
         if (hinge := _HINGE.fullmatch(text)) and (step := spellings.step_of(hinge["step"])):
             x = self._name(hinge["x"]) if step > 0 and self._is_unit(hinge["unit"]) else None
             beyond = f"{x} - {hinge['knot']}" if hinge["over"] else f"{hinge['knot']} - {x}"
@@ -124,6 +138,11 @@ class _Parser:
         return self.sum(text, nested) or next(filter(None, self._modified(text)), None)
 
     def _modified(self, text: str) -> Iterator[str | None]:
+        """Yield the expression for each way to read ``text`` as a quantity and then a modifier.
+
+        A modifier is a phrase such as "squared" or "centred at 60", or a unit. A way that fails
+        yields None.
+        """
         for at in _outside(text, ",( _-")[::-1]:
             head, rest = text[:at].rstrip(", "), text[at:].lstrip(", _-")
             words, is_apart = _inside(rest) or rest, text[at] == "," or bool(_inside(rest))
@@ -145,6 +164,7 @@ class _Parser:
         return not is_sum and spellings.step_of(words.strip()) == 1
 
     def _sum(self, text: str, nested: bool) -> str | None:
+        """Return the expression for a product, or a sum with a number on one side; else None."""
         if found := self.product(text, nested):
             return found
         # Outside brackets, a hyphen is a dash or part of a name.
@@ -158,6 +178,7 @@ class _Parser:
         return None
 
     def _product(self, text: str, nested: bool) -> str | None:
+        """Return the expression for a product, a quotient or one operand of those; else None."""
         if found := self._factor(text):
             return found
         for at in _outside(text, "*/")[::-1]:
@@ -173,12 +194,13 @@ class _Parser:
         return None
 
     def _is_open(self, text: str) -> bool:
-        """Whether it ends in a function without brackets, which could reach over what follows."""
+        """Whether ``text`` ends in a call such as "log x", which could take in what follows."""
         ends = (text[at + 1 :].strip() for at in [-1, *_outside(text, "+-−*/")])
         ends = (end for end in ends if not end.startswith(("-", "−")))
         return any(not self._power(end) and self._factor(end) for end in ends)
 
     def _factor(self, text: str) -> str | None:
+        """Return the expression for a negation, a power, or a call such as "log x"; else None."""
         if text[:1] in ("-", "−"):
             x = self._factor(text[1:].strip())
             return x and f"-({x})"
@@ -198,6 +220,7 @@ class _Parser:
         return None
 
     def _power(self, text: str) -> str | None:
+        """Return the expression for an operand, its power, or e to the power of it; else None."""
         if found := self._operand(text):
             return found
         for at in _outside(text, "^")[::-1]:
@@ -211,6 +234,7 @@ class _Parser:
         return None
 
     def _operand(self, text: str) -> str | None:
+        """Return the expression for a number, a name, a bracketed label or a call; else None."""
         if re.fullmatch(_N, text):
             return repr(float(text))
         if (inner := _inside(text)) is not None:
@@ -229,6 +253,7 @@ class _Parser:
         return None
 
     def _name(self, text: str) -> str | None:
+        """Return the expression for the column that ``text`` names, or None if it is no name."""
         is_whole = text.count("(") == text.count(")") and not _inside(text)
         has_operator = re.search(r"\+|^[-−*/^]|[-−*/^(]$|\^(?<!m\^)(?<!10\^)", text)
         return self.measure(text) if text and is_whole and not has_operator else None

@@ -35,12 +35,12 @@ _REMARK = re.compile(
 
 
 def without_remarks(label: str) -> str:
-    """A label less its count of rows, its degrees of freedom and the like."""
+    """Return the label less remarks such as "(n = 120)", "(df = 2)" or "Step 1:"."""
     return _REMARK.sub("", label).strip()
 
 
 def stated_codes(text: str) -> dict[int, str]:
-    """The level of each code in "male = 1, female = 0". None for any other text."""
+    """Return the level of each code in text such as "male = 1, female = 0"; {} for other text."""
     if "=" not in text or _CODE.sub("", text):
         return {}
     coded = sorted((int(b or c), (a or d).strip()) for a, b, c, d in _CODE.findall(text))
@@ -48,14 +48,21 @@ def stated_codes(text: str) -> dict[int, str]:
 
 
 class LevelReader:
-    """Reads levels. A pool or a band gets a stand-in level, which `groups` explains."""
+    """Reads labels as levels of a given variable.
+
+    A band, or a pool of several levels, is given a stand-in level. ``groups`` maps each stand-in to
+    its band or its levels.
+    """
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
         self.groups: dict[str, Group] = {}
 
     def read(self, key: str, text: str) -> Reading | None:
-        """``text`` as a level of ``key``, perhaps with the level that it is set against."""
+        """Return the reading of ``text`` as a level of the variable ``key``, or None.
+
+        If the text also names a reference level, as "male vs female" does, the reading records it.
+        """
         text = text[:LONGEST]
         if level := self.level(key, text) or self.level(key, text := without_remarks(text)):
             return Reading((Atom(key, level),))
@@ -74,7 +81,11 @@ class LevelReader:
         return replace(found, taken=own_label) if in_doubt else found
 
     def _two_sides(self, key: str, text: str) -> tuple[str, str]:
-        """The level that a coefficient is for, and the one that it is set against."""
+        """Split text such as "male vs female" into the coefficient's level and the reference level.
+
+        Both are returned as text. The second is "" if it is not stated, and both are "" if the text
+        is no comparison of two levels.
+        """
         if re.fullmatch(r"(?i)(yes|y) ?/ ?(no|n)|(no|n) ?/ ?(yes|y)|present ?/ ?absent", text):
             return "yes", ""
         if codes := stated_codes(text):
@@ -94,7 +105,10 @@ class LevelReader:
         return (versus[1], versus[2]) if versus else ("", "")
 
     def level(self, key: str, text: str) -> str | None:
-        """The level, or the stand-in for the pool or band, that ``text`` spells."""
+        """Return the level of ``key`` that ``text`` spells, or None if it spells none.
+
+        For a band or a pool of levels, return a stand-in level, and record it in ``groups``.
+        """
         options = list(dict.fromkeys([text, _without_name(text, key)]))
         for option in options:
             if level := self._one(key, option):
@@ -106,6 +120,7 @@ class LevelReader:
         return None
 
     def _one(self, key: str, text: str) -> str | None:
+        """Return the single level of ``key`` that ``text`` spells, as the data have it, or None."""
         scope, name = self.scope, words_of(syntax.unquote(key))
         levels = scope.levels(key)
         unitless = re.sub(r"(?<=[\d+]) *\(?([^\d()]+)\)?$", _drop_unit, text)
@@ -130,6 +145,11 @@ class LevelReader:
         return syntax.level_text(number) if scope.is_graded(key) else None
 
     def _band(self, key: str, text: str) -> Group | None:
+        """Read ``text`` as a range of ``key``, such as "60–79" or "III–IV".
+
+        Return a `Band` for a numeric variable, or the levels in the range for a factor of grades.
+        Return None if the text is no range, or the variable can have none.
+        """
         name = words_of(syntax.unquote(key))
         ends = re.split(r" ?[-–~∼] ?", text)
         grades = [_grade(end, name) for end in ends]
@@ -144,6 +164,10 @@ class LevelReader:
         return tuple(level for level, v in numbers.items() if band.holds(np.array(v))) or None
 
     def _pool(self, key: str, text: str) -> Group | None:
+        """Return the levels of ``key`` that text such as "former or current" pools.
+
+        The result is None unless the text lists several known levels, but not all of them.
+        """
         parts = re.split(r" ?/ ?|,? or |,? and |, | ?\+ ?(?=\w)", text)
         levels = [self._one(key, _without_name(part, key)) for part in parts[:20]]
         if len(parts) < 2 or None in levels or set(levels) >= set(self.scope.levels(key) or [""]):
@@ -156,7 +180,7 @@ def _drop_unit(found: re.Match[str]) -> str:
 
 
 def _without_name(text: str, key: str) -> str:
-    """A level's label less its variable's name, as in "Stage II" or "Never smoker"."""
+    """Return a level's label less its variable's name, so "II" for "Stage II"."""
     name = {*words_of(syntax.unquote(key)), "stage", "grade", "class"}
 
     def kept(found: re.Match[str]) -> str:
@@ -166,7 +190,10 @@ def _without_name(text: str, key: str) -> str:
 
 
 def _grade(text: str, name: list[str]) -> float | None:
-    """The number in "II", "2", or "T2" where the letter suits a variable of that ``name``."""
+    """Return the number in a grade such as "II", "2" or "T2", or None if ``text`` is no grade.
+
+    A letter such as the T must suit the variable, whose name has the words ``name``.
+    """
     coded = re.fullmatch(r"(?i)[pc]?([a-z]) ?(\d)", text.strip())
     letters = {
         word[-1] for word in name if re.fullmatch(r"[pc]?[a-z](?:stage)?", word) and len(word) < 3

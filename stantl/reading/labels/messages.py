@@ -32,7 +32,10 @@ _STEP = r"(?i)\b(per|each|every) (?!1(?![\d.]))(\d|sd|iqr|standard|decade)|\b(de
 def unmatched_error(
     source: SourceRecord, parsed: ParsedLabels, scope: Scope, missing: Collection[str]
 ) -> InputError:
-    """One error for all the labels that have no reading."""
+    """Return one error that lists the labels without a reading, and says how to mend them.
+
+    Terms that are listed as ``missing``, or whose coefficient is 0, are not named as unmatched.
+    """
     coef = dict(zip(map(str, source.coef.index), source.coef, strict=True))
     names = [n for n, r in parsed.readings.items() if not (r or n in missing) and coef[n] != 0]
     found = f"These labels of the source were not matched: {labels(names, source.details)}. "
@@ -53,12 +56,13 @@ def unmatched_error(
 
 
 def _variable_of(name: str, details: Details) -> str:
+    """Return the heading that a term is a level of, or else the term's own name."""
     heading, label = details.parts.get(name, ("", name))
     return heading if label != name else name
 
 
 def labels(names: Iterable[str], details: Details) -> str:
-    """Terms as a table printed them, with a factor's levels after its name."""
+    """List terms for a message, as the table printed them, with levels after their heading."""
     under: dict[str, list[str]] = {}
     for name in names:
         heading, label = details.parts.get(name, ("", name))
@@ -72,7 +76,7 @@ def labels(names: Iterable[str], details: Details) -> str:
 
 
 def columns(data: pd.DataFrame, names: list[str]) -> str:
-    """Columns, each with its levels or its range."""
+    """List the columns ``names`` for a message, each with its levels or its range."""
     shown = []
     for name in names[:60]:
         try:
@@ -89,7 +93,11 @@ def columns(data: pd.DataFrame, names: list[str]) -> str:
 
 
 def value_problems(parsed: ParsedLabels, details: Details, scope: Scope) -> list[str]:
-    """What is wrong with the values of a column that a label without a reading seems to name."""
+    """Return messages about bad values in the data that may be why a label has no reading.
+
+    These are an expression that is infinite or undefined in some rows, and text among the numbers
+    of a column whose name resembles the label.
+    """
     left = [_variable_of(name, details) for name, r in parsed.readings.items() if not r]
     found = list(scope.undefined) if left else []
     for key in scope.factors if 0 < len(left) < 100 else ():
@@ -110,7 +118,7 @@ def report_guesses(parsed: ParsedLabels, details: Details, scope: Scope) -> None
 def guesses(
     parsed: ParsedLabels, details: Details, scope: Scope
 ) -> Iterator[tuple[list[str], str]]:
-    """Each doubt, after the terms that it is about."""
+    """Yield (term names, warning) for each guess or doubt in the reading of the labels."""
     readings = {name: reading for name, reading in parsed.readings.items() if reading}
     if guessed := [name for name in parsed.guessed if name in readings]:
         keys = {_variable_of(n, details): readings[n].atoms[0].key for n in guessed}
@@ -137,7 +145,12 @@ def guesses(
 
 
 def _doubt(name: str, reading: Reading, is_label: bool, details: Details, scope: Scope) -> str:
-    """What may be wrong with taking a label for a plain number, if anything."""
+    """Return a warning about how the term ``name`` was read, or "" if there is no doubt.
+
+    The doubts are which of two levels is meant, the base of a log, a step or transform that
+    renaming lost, and a yes/no label on a column with other codes. ``is_label`` says that the name
+    was read as a paper's label.
+    """
     if reading.taken:
         return (
             f"{name!r} was taken as the effect of {reading.taken!r}, but papers write the two "
@@ -164,6 +177,10 @@ def _doubt(name: str, reading: Reading, is_label: bool, details: Details, scope:
 
 
 def _coding_doubt(label: str, key: str, codes: list[float]) -> str:
+    """Return a warning if a label may not suit the numeric ``codes`` of its column, or else "".
+
+    That is a bare "Sex", or a yes/no label on a column that is coded 1 and 2, or 0, 1 and 2.
+    """
     if len(codes) == 2 and label.lower() in ("gender", "sex") and label != key:
         return f"The source's {label!r} does not say which sex it counts. Check that {key} agrees."
     unit = label.partition("(")[2].rstrip(")")

@@ -40,10 +40,10 @@ class Reading(Term):
     references: tuple[tuple[str, str], ...] = ()  # the reference levels that the name reveals
     doubtful: bool = False  # has a guessed level that is unlike the known ones
     codings: tuple[tuple[str, str], ...] = ()  # the factors whose contrasts the name shows
-    taken: str = ""  # the level that was taken, of two whose order in a label proves nothing
+    taken: str = ""  # the level that was assumed, where a label such as "male/female" has two
 
     def times(self, other: "Reading", cost: int) -> "Reading":
-        """The interaction of two readings."""
+        """Return the interaction of two readings, with ``cost`` added to the sum of their costs."""
         return Reading(
             self.atoms + other.atoms,
             self.cost + other.cost + cost,
@@ -80,7 +80,11 @@ class NameReader:
         self._readings = cache(self._find_readings)
 
     def read_all(self) -> tuple[dict[str, Reading | None], dict[str, str]]:
-        """The reading of each name, or None if it has none; and what the ambiguous could be."""
+        """Read every term name of the source, and return two dicts by name.
+
+        The first has each name's reading, or None if it has none or several. The second has an
+        error message for each ambiguous name.
+        """
         options = [self.best(name) for name in self.names]
         taken = {next(iter(found)) for found in options if len(found) == 1}
         readings, problems = {}, {}
@@ -95,7 +99,7 @@ class NameReader:
         return readings, problems
 
     def best(self, name: str) -> dict[Column, Reading]:
-        """The readings of a name that need the fewest guesses, by their meaning."""
+        """Return the readings of a name that need the fewest guesses, by their canonical atoms."""
         if is_intercept(name) and syntax.quote(name) not in self.keys:
             return {(): Reading(())}
         found = self._readings(name) if len(name) < 1000 else []
@@ -103,6 +107,7 @@ class NameReader:
         return {canonical_form(r.atoms): r for r in found if r.cost == least}
 
     def _find_readings(self, name: str) -> list[Reading]:
+        """Return up to 16 readings of a name, as one part or as an interaction, cheapest first."""
         found = list(self._part(name))
         for cut in re.finditer("[:# ]", name):
             if first := list(self._part(name[: cut.start()].strip())):
@@ -111,6 +116,7 @@ class NameReader:
         return sorted(set(found), key=lambda reading: (reading.cost, reading.atoms))[:16]
 
     def _part(self, text: str) -> Iterator[Reading]:
+        """Yield each reading of one part of an interaction: a number, level or basis column."""
         whole = self._variable(text)
         # For a factor, k^4 is a polynomial contrast.
         if spline := self._spline_part(text):
@@ -136,12 +142,15 @@ class NameReader:
                 yield from self._qualified(variable, text[cut:])
 
     def _counts_a_factor(self, key: str) -> bool:
-        """Whether it takes a factor for a number, as the level in R's ``size>50`` seems to."""
+        """Whether ``key`` uses a factor as a number, as R's level name ``size>50`` seems to."""
         found = re.fullmatch(r"([\w.]+|`.*`) (?:[-+<>/]=?|\*\*) [-\d.]+", key)
         return bool(found and key not in self.keys and self._levels(found[1]))
 
     def _spline_part(self, text: str) -> Reading | None:
-        """rms calls the columns of rcs(x, ...) x, x' and x''. R's glm puts the call before each."""
+        """Return the reading of ``text`` as one column of a restricted cubic spline, or None.
+
+        rms calls the columns of rcs(x, ...) x, x' and x''. R's glm puts the call before each.
+        """
         stem = (text := spellings.with_primes(text)).rstrip("'")
         part, spline = 1 + len(text) - len(stem), self.splines.get(stem)
         called = re.fullmatch(r"(rcs\((.+?)(?:,.*)?\))\2", stem)
@@ -154,7 +163,11 @@ class NameReader:
         return Reading((Atom(spline.key, part=part),))
 
     def _qualified(self, variable: Variable, tail: str) -> Iterator[Reading]:
-        """Readings of ``tail`` as a level or a column number of ``variable``."""
+        """Yield the readings of ``tail``, the text after a variable's name, such as ``[T.b]``.
+
+        It may be a level, a contrast or a column number of ``variable``. A level that neither the
+        data nor the source shows adds to the reading's cost.
+        """
         key, known = variable.key, self._levels(variable.key)
         if variable.contrast and tail.isdecimal() and not self.source_levels:
             level, coding = r_positions.numbered(variable, tail, self.names, self.scope)
@@ -196,7 +209,10 @@ class NameReader:
                 yield Reading((Atom(key, level),), cost, references, not (plain or usual), codings)
 
     def _contrast(self, variable: Variable, tail: str) -> Reading | None:
-        """``g[S.a]``, ``g[H.b]`` or ``g.L``. A polynomial's level is its degree."""
+        """Return the reading of a contrast such as ``g[S.a]``, ``g[H.b]`` or ``g.L``, or None.
+
+        ``tail`` is the text after the variable's name. A polynomial contrast's level is its degree.
+        """
         key, known, bare = variable.key, self._levels(variable.key), tail.strip("[]")
         degree = _DEGREES.get(bare) or (re.fullmatch(r"\^\d\d?", bare) and int(bare[1:]))
         if bare in known or not (known or variable.as_factor or bare in _DEGREES):
@@ -210,6 +226,7 @@ class NameReader:
         return None
 
     def _find_variable(self, text: str) -> Variable | None:
+        """Return the variable that ``text`` spells, as a column or an expression, or else None."""
         if text in self.columns:
             return Variable(text, syntax.quote(text))
         try:
@@ -231,12 +248,12 @@ class NameReader:
         return replace(supplied, label=text) if supplied else variable
 
     def _constant(self, token: re.Match[str]) -> str:
-        """The value of ``pi`` or ``Inf``, unless a column has that name."""
+        """Return a token's text, with a value for ``pi`` or ``Inf`` unless it names a column."""
         value = None if token[0] in self.columns else CONSTANTS.get(token[0])
         return token[0] if value is None else ast.unparse(ast.Constant(value))
 
     def _find_levels(self, key: str) -> frozenset[str]:
-        """The levels that the target's data or the source attest; none for a number."""
+        """Return the levels of ``key`` in the target's data or the source; empty for a number."""
         levels = set(self.source_levels.get(key, ()))
         known = self.scope.is_open or key in self.keys or syntax.unquote(key) in self.columns
         if known and self.scope.is_factor(key):
@@ -257,7 +274,10 @@ def _is_numeral(text: str) -> bool:
 
 
 def _as_number(text: str) -> str:
-    """The level that a number or a boolean is stored as."""
+    """Return a number or boolean as its level is stored: "2" for "2.0", and "1" for "TRUE".
+
+    Other text is returned unchanged.
+    """
     text = {"true": "1", "false": "0"}.get(text.lower(), text)
     number = int if text.isascii() and text.isdecimal() else float
     return syntax.level_text(number(text)) if _is_numeral(text) else text

@@ -36,14 +36,14 @@ class LabelReader:
     """Reads labels in the light of the data's columns and their levels."""
 
     def __init__(self, scope: Scope, names: NameReader, spare: Collection[str] = ()) -> None:
-        """A label may also be guessed to mean one of the ``spare`` columns."""
+        """``spare`` lists the columns that a label may also match by a part of its name."""
         self.scope, self.names = scope, names
         self.levels, self.columns = LevelReader(scope), ColumnNames(scope.subjects)
         self.finders: list[Finder] = [self.columns.exactly, self.columns.loosely]
         self.finders += [ColumnNames(spare).partly] * bool(spare)
 
     def variable(self, text: str) -> str | None:
-        """The variable that a heading names."""
+        """Return the key of the variable that a heading names; None if it names none or several."""
         for find in self.finders:
             heads = (head for name in _spellings(text) for head in self._heads(name, find))
             found = {syntax.quote(match.column) for match, rest in heads if _step(rest) == 1}
@@ -53,7 +53,11 @@ class LabelReader:
         return exact[0][0].key if len(exact) == 1 and exact[0][0][1:] == ("", 0) else None
 
     def factor_with(self, name: str, labels: list[str]) -> str | None:
-        """The one factor of a related name that has all these levels, if they are its alone."""
+        """Return the key of the one factor whose name resembles ``name`` and that has these levels.
+
+        The result is None if no factor or several do, or if the ``labels`` could be many a
+        factor's, as "yes" and "no" could.
+        """
         if len(labels) < 2 or all(
             spellings.is_common(v) or spellings.sex_of(v) is not None for v in labels
         ):
@@ -67,7 +71,7 @@ class LabelReader:
         return any(self._heads(text, self.columns.loosely)) or bool(self.names.best(text))
 
     def read(self, label: str) -> Reading | None:
-        """A label's reading, if it has one. Refuses a label with several."""
+        """Return a label's reading, or None if it has none. Several readings are an InputError."""
         if len(label) > LONGEST:
             return None
         label = re.sub(r"(?i)^interaction(?: term)?(?: of| between|:) (.+) and ", r"\1 × ", label)
@@ -79,6 +83,7 @@ class LabelReader:
         return next(iter(found.values()), None)
 
     def _products(self, text: str, most: int) -> list[Reading]:
+        """Return the readings of ``text`` as one variable, or as a product of up to ``most``."""
         if found := [r for r in self.names.best(text).values() if not r.cost and r.atoms]:
             return list(map(self.polished, found))
         if (found := self._single(text)) or most == 1:
@@ -93,7 +98,10 @@ class LabelReader:
         ]
 
     def _single(self, text: str) -> list[Reading]:
-        """The readings of one variable. A loose name counts only where no exact one does."""
+        """Return the readings of ``text`` as one variable, with any level, step or transform.
+
+        A loose match of a column's name counts only where no exact one does.
+        """
         is_formula = label_grammar.is_formula(text) and not self.columns.exactly(text)
         for find in () if is_formula else self.finders:
             for name in _spellings(text):
@@ -106,12 +114,13 @@ class LabelReader:
         return [] if is_formula else self._by_levels(text)
 
     def _heads(self, text: str, find: Finder) -> Iterator[tuple[Match, str]]:
-        """Each column that ``text`` starts with, and the words that follow it."""
+        """Yield each column that ``text`` starts with, and the words that follow its name."""
         whole = self.columns.exactly(text := text[:LONGEST])
         for head, rest in [(text, ""), *(() if whole else _splits(text))]:
             yield from ((m, rest) for m in find(head) if spellings.allows_unit(rest, m.unit))
 
     def _named(self, text: str, find: Finder) -> Iterator[Reading]:
+        """Yield the readings of ``text`` as a column's name with words after it or before it."""
         for match, rest in self._heads(text, find):
             yield from filter(None, [self._qualified(match, rest)])
         for before, after in _splits(text):  # "Male sex", "Current smoker", "No dialysis"
@@ -121,7 +130,11 @@ class LabelReader:
                     yield from filter(None, [self.levels.read(syntax.quote(match.column), before)])
 
     def _qualified(self, match: Match, rest: str) -> Reading | None:
-        """A column, with the words after its name: a level, a unit, or a unit and then a level."""
+        """Return the reading of a column with the words ``rest`` after its name, or None.
+
+        The words may be a level, a unit or a step such as "per 10 years", or a unit and a level. If
+        there are none, the reading is the column itself.
+        """
         key, scope = syntax.quote(match.column), self.scope
         if rest and (level := self.levels.read(key, rest)):
             return level
@@ -146,7 +159,10 @@ class LabelReader:
         return None
 
     def _measure(self, text: str) -> str | None:
-        """The expression for a column of numbers that is named with at most its unit."""
+        """Return the expression for the numeric column that ``text`` names, or else None.
+
+        The name may have a unit, or a step, by which the expression then divides the column.
+        """
         for find in self.finders:
             found = {r for name in _spellings(text) for r in self._named(name, find)}
             if len(found) == 1 and not (atom := (reading := found.pop()).atoms[0]).level:
@@ -156,7 +172,11 @@ class LabelReader:
         return None
 
     def _lone_level(self, text: str) -> list[Reading]:
-        """A level such as "Female" on its own. "Yes" or "2" could be any variable's."""
+        """Return the readings of a level that stands without its variable, such as "Female".
+
+        There is one for each factor with that level, and none for "Yes" or "2", which could be any
+        variable's.
+        """
         sides = (
             [side.strip() for side in versus.groups()]
             if (versus := VERSUS.fullmatch(text))
@@ -175,14 +195,20 @@ class LabelReader:
         return list(filter(None, (self.levels.read(key, text) for key in keys)))
 
     def _by_levels(self, text: str) -> list[Reading]:
-        """A label such as "Delivery route (oral vs rectal)", whose two levels name the column."""
+        """Read a label such as "Delivery route (oral vs rectal)", whose levels identify the column.
+
+        Return a list of the one reading, or an empty list.
+        """
         found = re.fullmatch(r"(.+?) *[(:,] *(.+?)\)?", text)
         versus = found and VERSUS.fullmatch(found[2])
         key = found and versus and self.factor_with(found[1], list(versus.groups()))
         return list(filter(None, [self.levels.read(key, found[2])])) if key and found else []
 
     def renamed(self, key: str, printed: str) -> Reading | None:
-        """The level or threshold in a ``printed`` label that was renamed to a bare column."""
+        """Return the level or threshold in a ``printed`` label that was renamed to column ``key``.
+
+        The result is None if the label has neither, or if the column is yes/no and needs neither.
+        """
         parts = [part for pair in _splits(printed[:LONGEST]) for part in pair[::-1]]
         if not self.scope.is_factor(key):
             parts = [part for part in parts if re.search(r"[<>≤≥⩽⩾]|\bv(ersu)?s\b", part)]
@@ -194,7 +220,7 @@ class LabelReader:
         return None if self.scope.is_binary(key) else next(found, None)
 
     def rescaled(self, reading: Reading) -> Reading:
-        """The reading of R's I(age/10) as a tenth of age, where the formula has age."""
+        """Return the reading with R's I(age/10) as age with weight 0.1, if the scope has age."""
         keys, atoms, weight = self.scope.keys, [], reading.weight
         if not any("/" in atom.key and atom.key not in keys for atom in reading.atoms):
             return reading
@@ -210,7 +236,7 @@ class LabelReader:
         )
 
     def as_levels(self, reading: Reading) -> Reading:
-        """The reading with each yes/no factor's bare name taken as its "yes" level."""
+        """Return the reading with each yes/no factor's bare name taken as its "yes" level."""
 
         def yes(atom: Atom) -> Atom:
             if atom.level or atom.key not in self.scope.keys or not self.scope.is_factor(atom.key):
@@ -221,17 +247,23 @@ class LabelReader:
         return replace(reading, atoms=tuple(map(yes, reading.atoms)))
 
     def polished(self, reading: Reading) -> Reading:
-        """A software's name, read as the formula has its variables."""
+        """Return the reading in the scope's own variables, by `rescaled` and then `as_levels`."""
         return self.as_levels(self.rescaled(reading))
 
 
 def _step(rest: str) -> float | None:
-    """As `spellings.step_of`, also for a unit and a step in separate brackets."""
+    """Return the number of units in a step such as "per 10 mmHg", or None if ``rest`` is no step.
+
+    Unlike `spellings.step_of`, this also reads a unit and a step in separate brackets.
+    """
     return spellings.step_of(rest) or spellings.step_of(re.sub(r" *[(\[]", ", ", rest).rstrip(")]"))
 
 
 def _spellings(label: str) -> list[str]:
-    """A label without its remarks; and, if it gives its own abbreviation, with each name alone."""
+    """Return the forms of a label to try: as it is printed, and without its remarks.
+
+    If it gives its own abbreviation, as in "Body mass index (BMI)", each name is also tried alone.
+    """
     found = [label, without_remarks(label)]
     if both := re.fullmatch(r"([^()]+?) \(([A-Z][\w-]*[A-Z\d])\)(.*)", found[1][:LONGEST]):
         letters = iter(both[1].lower())
@@ -241,7 +273,7 @@ def _spellings(label: str) -> list[str]:
 
 
 def _splits(text: str) -> Iterator[tuple[str, str]]:
-    """Each way to cut a label in two, without the brackets around its second part."""
+    """Yield each way to cut a label into (head, rest), without the brackets around the rest."""
     for cut in _CUT.finditer(text):
         head, rest = text[: cut.start()], text[cut.end() :]
         if re.search(r"[(\[]", cut[0]):

@@ -29,14 +29,18 @@ class ParsedLabels:
     readings: Readings
     references: dict[str, str]  # the reference levels that a table printed, as the data spell them
     labelled: set[str] = field(default_factory=set)  # the terms that were read as a paper's labels
-    guessed: list[str] = field(default_factory=list)  # those whose column has only a like name
+    guessed: list[str] = field(default_factory=list)  # terms that match a column only in part
     problems: dict[str, str] = field(default_factory=dict)  # why some terms have no reading
 
 
 def parse_labels(
     names: list[str], details: Details, scope: Scope, missing: Collection[str]
 ) -> ParsedLabels:
-    """Read every term. ``missing`` ones get no guess, and in an open scope no reading."""
+    """Find what each of a source's term ``names`` stands for among the variables of ``scope``.
+
+    The result has each term's reading, or None, with the reference levels, guesses and problems.
+    Terms that the caller lists as ``missing`` get no guess, and in an open scope no reading.
+    """
     reader = NameReader(scope, names, details)
     labels = LabelReader(scope, reader)
     if details.exact:
@@ -68,6 +72,10 @@ def parse_labels(
 def _each(
     names: list[str], read: Callable[[str], Reading | None], scope: Scope, missing: Collection[str]
 ) -> ParsedLabels:
+    """Call ``read`` on each name, and return the readings, with each InputError as a problem.
+
+    A ``missing`` name has no problem recorded and keeps no guess. In an open scope it is not read.
+    """
     found = ParsedLabels({}, {})
     for name in names:
         try:
@@ -80,7 +88,10 @@ def _each(
 
 
 def _doubt_units(found: ParsedLabels, details: Details) -> None:
-    """A column such as age_months only resembles a term "age", which states no unit."""
+    """Mark in ``found`` each term such as "age", with no unit, that matched a column age_months.
+
+    The match counts as a guess. If the source is a fitted model, it is refused as a problem.
+    """
     for name in filter(found.labelled.__contains__, list(found.readings)):
         reading, words = found.readings[name], " ".join(details.parts.get(name, [name]))
         for column in syntax.columns_of(atom.key for atom in reading.atoms) if reading else ():
@@ -95,7 +106,10 @@ def _doubt_units(found: ParsedLabels, details: Details) -> None:
 
 
 def _guess(found: ParsedLabels, terms: "_Terms", missing: Collection[str]) -> None:
-    """Give labels that are left a column that is left, if its name is a part of theirs."""
+    """Match unread labels to unused columns by a part of their names, and update ``found``.
+
+    A guess is kept only if no other label gets the same reading.
+    """
     scope, readings = terms.scope, found.readings
     left = [n for n, r in readings.items() if not (r or n in missing or n in found.problems)]
     keys = {atom.key for reading in readings.values() if reading for atom in reading.atoms}
@@ -116,7 +130,7 @@ def _guess(found: ParsedLabels, terms: "_Terms", missing: Collection[str]) -> No
 
 
 class _Terms:
-    """Reads one term at a time, given the software's reading of each name."""
+    """Reads one term at a time. ``exact`` has each name's reading as software would mean it."""
 
     def __init__(self, labels: LabelReader, details: Details, exact: Readings) -> None:
         self.labels, self.details, self.exact, self.scope = labels, details, exact, labels.scope
@@ -138,7 +152,10 @@ class _Terms:
         }
 
     def read(self, name: str) -> Reading | None:
-        """A term's reading, or an error that says why it cannot have one."""
+        """Return a term's reading, as software's name or a paper's label, or None if it has none.
+
+        Raises an InputError that says why if the label is ambiguous or incomplete.
+        """
         labels, reading = self.labels, self.exact[name]
         if reading and not reading.cost and name not in self.details.parts:
             polished = self._as_printed(name, reading) or labels.polished(reading)
@@ -152,12 +169,16 @@ class _Terms:
         return reading
 
     def _as_printed(self, name: str, reading: Reading) -> Reading | None:
-        """A label that was renamed to a column keeps its level or its threshold."""
+        """Return the level or threshold that a label had before it was renamed to a bare column.
+
+        The result is None if the term was not renamed so, or if its label had neither.
+        """
         if name not in self.details.printed or reading.atoms != (Atom(syntax.quote(name)),):
             return None
         return self.labels.renamed(syntax.quote(name), self.details.printed[name])
 
     def _refuse_incomplete(self, name: str) -> None:
+        """Raise an InputError for SPSS's numbered level, or a spline's term without knots."""
         numbered = re.fullmatch(r"(.+)\(\d+\)(?: by .+)?", name)
         if numbered and self.labels.variable(numbered[1]):
             raise InputError(
@@ -172,7 +193,11 @@ class _Terms:
             )
 
     def _under_heading(self, name: str, heading: str, own_label: str) -> Reading | None:
-        """A row is a level of its heading's variable, or a variable of its own in a section."""
+        """Return the reading of the table's row ``own_label`` under ``heading``, or None.
+
+        The row is a level of the heading's variable or, if the heading only names a section, a
+        variable of its own.
+        """
         labels, exact, key = self.labels, self.exact[name], self.keys[heading]
         is_level = name != own_label
         if key and (level := labels.levels.read(key, own_label)):
@@ -200,7 +225,7 @@ class _Terms:
         return labels.read(f"{heading} {own_label}") if key is None else None
 
     def references(self) -> dict[str, str]:
-        """The printed reference level of each variable."""
+        """Return the reference level that the table printed for each variable, by its key."""
         found = {}
         for heading, label in self.details.references:
             key = self.keys[heading]
@@ -214,9 +239,10 @@ class _Terms:
 
 
 def _complete_products(found: ParsedLabels) -> None:
-    """In "Age × Sex", a bare name stands for what its own row is: "Male", or "per 10 years".
+    """In a product such as "Age × Sex", give each bare name the level of its main effect.
 
-    That is sure for a variable's only level. For a step it is not, so the term gets no reading.
+    ``found`` is changed in place. The level is sure only if the variable has one, such as "Male".
+    If it has several, or a step such as "per 10 years", the product gets a problem and no reading.
     """
     mains: dict[str, list[Reading]] = defaultdict(list)
     for main in filter(None, found.readings.values()):
@@ -245,7 +271,11 @@ def _complete_products(found: ParsedLabels) -> None:
 
 
 def _settle_levels(found: ParsedLabels, labels: LabelReader, details: Details) -> None:
-    """Turn the levels of each variable that is not to be a factor into conditions."""
+    """Rewrite levels in ``found`` as conditions, such as ``age >= 65``, unless they suit a factor.
+
+    Bands and pooled levels always become conditions. If a variable's levels conflict, its terms
+    lose their readings and a problem is recorded.
+    """
     scope, groups = labels.scope, labels.levels.groups
     _thresholds_as_bands(found, labels)
     live = {name: r for name, r in found.readings.items() if r and r.weight}
@@ -283,7 +313,10 @@ def _settle_levels(found: ParsedLabels, labels: LabelReader, details: Details) -
 
 
 def _thresholds_as_bands(found: ParsedLabels, labels: LabelReader) -> None:
-    """R's name ``size>50`` is an expression too. Beside ``size20-50`` it is one of the bands."""
+    """In ``found``, reread R's name ``size>50`` as a band if others such as ``size20-50`` are.
+
+    On its own, such a name is read as an expression.
+    """
     groups = labels.levels.groups
     atoms = (atom for r in filter(None, found.readings.values()) for atom in r.atoms)
     banded = {atom.key for atom in atoms if isinstance(groups.get(atom.level), Band)}
@@ -304,6 +337,7 @@ def _thresholds_as_bands(found: ParsedLabels, labels: LabelReader) -> None:
 
 
 def _refuse_two_headings(key: str, names: list[str], details: Details) -> None:
+    """Raise an InputError if the terms ``names`` take levels of ``key`` from two headings."""
     parts = [details.parts[name] for name in names if name in details.parts]
     headings = sorted(
         {
@@ -321,7 +355,12 @@ def _refuse_two_headings(key: str, names: list[str], details: Details) -> None:
 def _stays_factor(
     key: str, coded: list[str], reference: str | None, grouped: Collection[str], scope: Scope
 ) -> bool:
-    """Whether a variable's levels are a factor's. If several have no coefficient, they are not."""
+    """Whether the ``coded`` levels of ``key`` stay a factor's levels, and need no conditions.
+
+    They do not if any level is a band or a pool (is in ``grouped``), or if the formula has no such
+    factor. In an open scope they do not if several levels of the data have no coefficient, unless a
+    reference level is named or a coded level seems misspelled.
+    """
     if any(level in grouped for level in (*coded, reference)):
         return False
     if not scope.is_open:

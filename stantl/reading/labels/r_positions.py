@@ -10,10 +10,12 @@ from stantl.reading.labels.scope import Scope
 
 
 def reference(variable: Variable, names: list[str], scope: Scope, by_r: bool) -> str | None:
-    """The reference level that a name such as ``relevel(factor(k), ref = 2)`` reveals, if any.
+    """Return the reference level that a name such as ``relevel(factor(k), ref = 2)`` reveals.
 
-    ``names`` are all the source's. If they are printed ``by_r``, the number is a position, and
-    reveals a level only where the two agree. Otherwise the level that has no coefficient decides.
+    The result is None if it reveals none. ``names`` are all the source's term names. If R printed
+    them (``by_r``), the number is a position, and reveals a level only if the level in that
+    position is that number. Otherwise the number is the reference level if that level has no
+    coefficient.
     """
     if variable.position is None:
         return variable.reference
@@ -27,7 +29,11 @@ def reference(variable: Variable, names: list[str], scope: Scope, by_r: bool) ->
 
 
 def numbered(variable: Variable, number: str, names: list[str], scope: Scope) -> tuple[str, str]:
-    """The level and the coding of the column that R prints as ``C(k, contr.sum)2``, say."""
+    """Return (level, coding) for a column that R names by ``number``, as in ``C(k, contr.sum)2``.
+
+    ``names`` are all the source's term names. It is an error if their numbers do not suit the
+    factor's levels in the data.
+    """
     levels = _levels(variable, scope)
     numbers, coding = _numerals_after(variable.label, names), str(variable.contrast)
     left_out = (variable.position or 1) if coding == "treatment" else len(levels)
@@ -44,6 +50,7 @@ def numbered(variable: Variable, number: str, names: list[str], scope: Scope) ->
 
 
 def _levels(variable: Variable, scope: Scope) -> list[str]:
+    """Return a factor's levels in R's order: as its call lists them, or else from the data."""
     if variable.order or scope.values(variable.key) is None:
         return list(variable.order)
     return in_rs_order(list(scope.factor(variable.key).categories))

@@ -26,14 +26,15 @@ _PAIRS = {
 
 
 def with_opposite(levels: list[str]) -> list[str]:
-    """The levels; or for a lone one such as "Male", the pair that it belongs to."""
+    """Return the levels, but complete a lone one such as "Male" or "no" to its pair."""
     return _PAIRS.get(levels[0], levels) if len(levels) == 1 else levels
 
 
 class Scope:
-    """A formula's variables; or, if ``is_open``, any column or built-in transform of columns.
+    """The variables that a source's terms may refer to, and their values in the target's data.
 
-    ``source()`` reads a source in the open scope, to find which formula it needs.
+    These are a formula's variables; or, if ``is_open``, any column or built-in transform of
+    columns. ``source()`` reads a source in the open scope, to find which formula it needs.
     """
 
     has_few_rows = False  # so a column may not show all its kinds of value
@@ -45,8 +46,8 @@ class Scope:
         self._own = {variable.key for variable in self.variables}
         self._factors = set() if is_open else {v.key for v in factors_of(formula, cases)}
         self._widths = {} if is_open else widths_of(formula, cases)
-        self._cases: dict[str, CompleteCases | None] = {}  # of the expressions that have values
-        self.undefined: list[str] = []  # why some expressions have none, though they could
+        self._cases: dict[str, CompleteCases | None] = {}  # by key; None if it has no values
+        self.undefined: list[str] = []  # the errors of expressions with infinite or NaN values
         if is_open:
             outcome = [formula.response, *formula.offsets]
             self.columns -= set(syntax.columns_in(syntax.parse(outcome[0])))
@@ -56,12 +57,12 @@ class Scope:
     def open(
         cls, formula: Formula, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]
     ) -> "Scope":
-        """The scope of all of ``data`` but the formula's response."""
+        """Return the open scope of all the columns of ``data`` but the formula's response."""
         return cls(formula, CompleteCases(data, [], {}, constants), is_open=True)
 
     @classmethod
     def of_rows(cls, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> "Scope":
-        """The scope of all of ``data``, which have no response and may be a single row."""
+        """Return the open scope of all of ``data``, which have no response and may be one row."""
         nothing = Formula("source()", "0", ((),), (), Functions(), frozenset(), {})
         scope = cls.open(nothing, data, constants)
         scope.has_few_rows = len(data) < FEW_ROWS
@@ -77,16 +78,20 @@ class Scope:
 
     @cached_property
     def factors(self) -> list[str]:
-        """The keys of the factors among the variables and the subjects."""
+        """The sorted keys of the factors among the formula's variables and the `subjects`."""
         keys = {*self._factors, *map(syntax.quote, self.subjects)}
         return sorted(filter(self.is_factor, keys))
 
     def values(self, key: str) -> Values | None:
-        """An expression's values on the rows that have them, or None if it has none."""
+        """Return an expression's values on its complete rows; None if it cannot be evaluated."""
         cases = self._cases_of(key)
         return cases.values(key) if cases else None
 
     def _cases_of(self, key: str) -> CompleteCases | None:
+        """Return the complete rows on which ``key`` is evaluated, or None if it has no values.
+
+        If the cause is an infinite or undefined value, its message is added to ``undefined``.
+        """
         if key in self._own:
             return self.cases
         if key not in self._cases:
@@ -102,34 +107,34 @@ class Scope:
         return self._cases[key]
 
     def numbers(self, key: str) -> np.ndarray:
-        """The distinct values of a single column of numbers; none for anything else."""
+        """Return the sorted distinct values of ``key``; empty unless it is one numeric column."""
         values = self.values(key)
         if values is None or isinstance(values, pd.Categorical) or values.ndim > 1:
             return np.empty(0)
         return np.unique(values)
 
     def is_factor(self, key: str) -> bool:
-        """Whether the formula takes it as a factor, or else whether it is text."""
+        """Whether ``key`` is a factor in the formula or, if it is not in the formula, is text."""
         if key in self._own:
             return key in self._factors
         return isinstance(self.values(key), pd.Categorical)
 
     def is_binary(self, key: str) -> bool:
-        """Whether it is a number that is only ever 0 or 1."""
+        """Whether ``key`` is a number that is only ever 0 or 1."""
         numbers = self.numbers(key)
         return not self.is_factor(key) and len(numbers) > 0 and bool(np.isin(numbers, (0, 1)).all())
 
     def is_yes_no(self, key: str) -> bool:
-        """Whether it is binary, in enough rows to tell that from a count or a grade."""
+        """Whether ``key`` is 0 or 1, in enough rows to tell that from a count or a grade."""
         return self.is_binary(key) and not self.has_few_rows
 
     def is_graded(self, key: str) -> bool:
-        """Whether it has a few whole numbers, as a stage or a grade has."""
+        """Whether ``key`` takes only a few whole numbers, as a stage or a grade does."""
         numbers = self.numbers(key)
         return 0 < len(numbers) <= _MOST_GRADES and bool((numbers % 1 == 0).all())
 
     def width(self, key: str) -> int | None:
-        """The number of columns of a basis, and None for any other variable."""
+        """Return the number of columns of a basis such as a spline; None for other variables."""
         if not self.is_open or "(" not in key:
             return self._widths.get(key)
         values = self.values(key)
@@ -140,7 +145,7 @@ class Scope:
         return (self._cases_of(key) or self.cases).factor(key)
 
     def levels(self, key: str) -> list[str]:
-        """A factor's levels; 0 and 1 for a column of those; else none."""
+        """Return a factor's levels, ["0", "1"] for a binary number, and [] for anything else."""
         if self.is_factor(key):
             found = list(self.factor(key).categories)
             return with_opposite(found) if self.has_few_rows else found

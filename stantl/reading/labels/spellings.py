@@ -62,7 +62,10 @@ NO_VALUE = re.compile(
 
 
 def folded(text: str) -> str:
-    """Text without its case, spacing or punctuation, but for symbols and the marks in numbers."""
+    """Return text in a form for comparing, without its case, spacing or punctuation.
+
+    Symbols such as ``>=`` stay, and so do the decimal points, signs and ranges of numbers.
+    """
     text = unicodedata.normalize("NFKC", text).casefold()
     text = re.sub("[≥⩾]", ">=", re.sub("[≤⩽]", "<=", text))
     text = re.sub(r"(?<=\d) ?(?:[-–—∼]|to) ?(?=\d)", "~", text.replace("−", "-"))
@@ -71,7 +74,10 @@ def folded(text: str) -> str:
 
 
 def with_primes(text: str) -> str:
-    """With the primes that end a spline's term as apostrophes, and no other apostrophe."""
+    """Return text with the primes of a spline's term, as in "age″", written as apostrophes.
+
+    An apostrophe inside a word is dropped.
+    """
     text = text.replace("″", "''").replace("‴", "'''")
     return (
         re.sub(r"['’′](?=\w)", "", re.sub("[’′]", "'", text)) if re.search("['’′]", text) else text
@@ -79,9 +85,10 @@ def with_primes(text: str) -> str:
 
 
 def step_of(qualifier: str) -> float | None:
-    """How many units "per 10 mmHg" says that a coefficient is for; negative for a fall.
+    """Return the number of units that a coefficient is for, so 10 for "per 10 mmHg".
 
-    None for any other words. "per SD" or "log" changes the coefficient by an unknown amount.
+    It is negative for a fall, and 1 for a bare unit or empty text. It is None for any other words,
+    since "per SD" or "log" changes the coefficient by an unknown amount.
     """
     words = " ".join(unicodedata.normalize("NFKC", qualifier).casefold().split())
     words = re.sub(r"^(in |per )?decades?\b", "per 10 years", words)
@@ -97,7 +104,7 @@ def step_of(qualifier: str) -> float | None:
 
 
 def split_unit(column: str) -> tuple[str, str]:
-    """A column's name less an ending such as _years, and that unit."""
+    """Split a column's name such as ``age_years`` into its stem and its unit, which may be ""."""
     unit = rf"(?:{_UNIT}|kg_?m2|[mu]?(?:g|mol)_?[dm]?l)"
     parts = re.fullmatch(rf"(?i)(.+?)[_. ]\(?(?:in[_. ])?({unit})\)?", column)
     return (parts[1], parts[2]) if parts else (column, "")
@@ -112,7 +119,10 @@ def units_in(words: str) -> list[str]:
 
 
 def allows_unit(words: str, unit: str) -> bool:
-    """Whether ``words`` state no unit, or state the one that a column's name ends in."""
+    """Whether a label's ``words`` agree with the ``unit`` that a column's name ends in.
+
+    They also agree if either states no unit.
+    """
     stated = units_in(words)
     same = next((p for p in _SAME_UNITS if re.fullmatch(p, unit.lower())), re.escape(folded(unit)))
     return not unit or all(re.fullmatch(same, folded(word) or "pct") for word in stated)
@@ -124,13 +134,13 @@ def sex_of(text: str) -> int | None:
 
 
 def sign_of(text: str) -> int | None:
-    """1 for a level that means "it is so", 0 for its opposite, and None for any other."""
+    """Return 1 for a level such as "yes" or "+", 0 for "no" or "-", and None for any other."""
     word = folded(text.replace("–", "-"))
     return {"+": 1, "+ve": 1, "-": 0, "-ve": 0, "any": 1, "none": 0}.get(word, polarity(text))
 
 
 def numeral(text: str) -> float | None:
-    """The number that "2", "II" or "two" stands for."""
+    """Return the number that "2", "II" or "two" stands for, or None for other text."""
     word = text.strip().casefold()
     if re.fullmatch(r"-?\d+(\.\d+)?", word):
         return float(word)
@@ -138,12 +148,15 @@ def numeral(text: str) -> float | None:
 
 
 def is_common(level: str) -> bool:
-    """Whether many variables could have this level, so that it names none of them."""
+    """Whether a level, such as "yes" or "high", is too common to identify its variable."""
     return sign_of(level) is not None or bool(_COMMON.fullmatch(folded(level)))
 
 
 def other_spelling(level: str, others: Iterable[str]) -> str | None:
-    """The first of ``others`` that is ``level`` in another case, spacing or abbreviation."""
+    """Return the first of ``others`` that is ``level`` spelled in another way, or None.
+
+    The two may differ in case or spacing, or be words for the same sex, or for yes or for no.
+    """
 
     def plain(text: str) -> str:
         return "".join(text.casefold().split())
@@ -158,7 +171,10 @@ def other_spelling(level: str, others: Iterable[str]) -> str | None:
 
 
 def same_level(text: str, levels: Iterable[str]) -> str | None:
-    """The one level that ``text`` spells, if there is one."""
+    """Return the one of ``levels`` that ``text`` means, or None if none or several do.
+
+    The spelling is compared first, and then words for a sex, for yes and no, numerals and synonyms.
+    """
     levels, word = list(levels), folded(text)
     if text in levels or len(levels) > 1000:
         return text if text in levels else None
