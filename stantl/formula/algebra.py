@@ -10,7 +10,7 @@ from typing import TypeAlias
 from stantl.checks import MAX_TERMS
 from stantl.errors import InputError
 
-# A term's variables as bits, and as numbers in the order written.
+# Terms, each keyed by a bit mask of its variables, and holding their numbers in the order written.
 Terms: TypeAlias = dict[int, tuple[int, ...]]
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "%in%": 3, ":": 4, "^": 5, "**": 5}
 _MOST_STEPS = 2_000_000
@@ -21,9 +21,10 @@ class Unreadable(Exception):
 
 
 def expand(words: Sequence[int | str], dot: list[int]) -> list[tuple[int, ...]]:
-    """The terms of a right-hand side, lowest order first. The intercept is the empty term.
+    """Expand a formula's right-hand side, and return its terms, lowest order first.
 
-    ``words`` has a number for each variable, and text for each symbol. ``dot`` is what . means.
+    ``words`` has a number for each variable, and text for each symbol. ``dot`` has the variables
+    that . stands for. A term is a tuple of variables' numbers, and the intercept is the empty one.
     """
     expansion = _Expansion(words, dot)
     terms = expansion.expression(1, removed=False)
@@ -40,7 +41,10 @@ class _Expansion:
         self.intercept, self.steps = True, 0
 
     def expression(self, least: int, removed: bool) -> Terms:
-        """The terms up to the next operator whose precedence is under ``least``."""
+        """Consume words up to the next operator with precedence under ``least``; return the terms.
+
+        ``removed`` says that they are being subtracted, which reverses the meaning of 0 and 1.
+        """
         terms = self._operand(removed)
         while self.words and (rank := _PRECEDENCE.get(str(self.words[-1]), 0)) >= least:
             if (symbol := str(self.words.pop())) in ("^", "**"):
@@ -59,6 +63,7 @@ class _Expansion:
         return self.words.pop()
 
     def _operand(self, removed: bool) -> Terms:
+        """Consume a variable, a dot, 0, 1 or a bracket, with any signs, and return its terms."""
         signs, is_first = [], not self.steps
         while (word := self._next()) in ("+", "-"):
             signs.append(word)
@@ -80,6 +85,7 @@ class _Expansion:
         return {} if "-" in signs else terms
 
     def _apply(self, symbol: str, left: Terms, right: Terms) -> Terms:
+        """Return the terms of ``left symbol right``, as R expands them. ``left`` may be changed."""
         match symbol:
             case "+":
                 return self._joined(left, right.items())
@@ -99,7 +105,7 @@ class _Expansion:
         raise Unreadable
 
     def _as_one(self, terms: Terms) -> Terms:
-        """The interaction of all their variables."""
+        """Return the single term that is the interaction of all the variables in ``terms``."""
         self._charge(sum(map(len, terms.values())))
         variables = tuple(dict.fromkeys(at for term in terms.values() for at in term))
         return {sum(1 << at for at in variables): variables}
@@ -111,6 +117,7 @@ class _Expansion:
         return terms
 
     def _crossed(self, left: Terms, right: Terms) -> Terms:
+        """Return the distinct interactions of each term of ``left`` with each term of ``right``."""
         terms: Terms = {}
         for bits, term in left.items():
             for other_bits, other in right.items():
@@ -122,6 +129,7 @@ class _Expansion:
         return terms
 
     def _power(self, base: Terms, exponent: int | str) -> Terms:
+        """Return the terms of ``(base)^exponent``: all interactions of up to that many terms."""
         digits = exponent if isinstance(exponent, str) else ""
         if not (digits.isascii() and digits.isdigit() and len(digits) < 10 and int(digits)):
             raise Unreadable

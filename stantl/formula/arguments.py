@@ -19,7 +19,10 @@ _FLAGS = ("center", "scale", "raw", "include_intercept", "labels", "include.lowe
 def matched(
     function: str, parameters: Sequence[str], unnamed: Sequence[T], named: Mapping[str, T]
 ) -> dict[str, T]:
-    """Each argument by the name of its parameter, in the parameters' order."""
+    """Match a call's arguments to ``parameters``, and return them by name, in that order.
+
+    Named ones are matched first, as in R. An unknown or surplus argument is an InputError.
+    """
     free = [name for name in parameters if name not in named]
     if unknown := [name for name in named if name not in parameters]:
         cause = f"has no argument {unknown[0]!r}"
@@ -32,7 +35,10 @@ def matched(
 
 
 def of_call(call: ast.Call, function: str, parameters: Sequence[str]) -> dict[str, ast.expr]:
-    """`matched` for a call's syntax tree. R's NULL is no argument, and T and F are flags."""
+    """Return the syntax tree of each argument of ``call``, by the name of its parameter.
+
+    They are matched by `matched`. R's NULL counts as no argument, and T and F as True and False.
+    """
     named = {str(item.arg): item.value for item in call.keywords}
     if len(named) < len(call.keywords):
         raise InputError(f"{function}() is given one argument twice.")
@@ -47,7 +53,10 @@ def of_call(call: ast.Call, function: str, parameters: Sequence[str]) -> dict[st
 
 
 def bind_stateful(name: str, call: ast.Call) -> None:
-    """Rewrite a stateful call's arguments as keywords in a fixed order, less the defaults."""
+    """Rewrite a call such as ``bs(x, 4)`` in place, so that all its spellings give one key.
+
+    The arguments after the column become keywords in a fixed order, and defaults are left out.
+    """
     defaults, shown = STATEFUL[name], name.removeprefix("rms.")
     if name == "poly" and len(call.args) > 1 and any(k.arg == "degree" for k in call.keywords):
         raise InputError(POLY_COLUMNS)

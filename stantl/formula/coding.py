@@ -1,4 +1,4 @@
-"""Which factors of each term drop their baseline, so that the design has full rank."""
+"""Which factors of each term drop their reference level, so that the design has full rank."""
 
 import math
 from collections import defaultdict
@@ -13,7 +13,7 @@ from stantl.formula import library
 from stantl.formula.terms import Term
 from stantl.formula.variables import Variable
 
-# A block of columns: its variables, and whether each drops its baseline.
+# A block of columns: its variables, and whether each drops its reference level.
 Block = list[tuple[Variable, bool]]
 # formulaic's work grows faster than the square of the margins that a term stands in for.
 _MOST_WORK = 100_000
@@ -22,10 +22,11 @@ _MOST_WORK = 100_000
 def blocks(
     terms: Sequence[Term], factors: Set[Variable], sizes: Mapping[Variable, int]
 ) -> tuple[list[Block], list[Block]]:
-    """The blocks of a full-rank design that spans every term, and those of R's model.
+    """Return two lists of blocks: a full-rank design that spans every term, and R's design.
 
-    The two are the same unless R's columns span less, which needs an interaction without its
-    margins, as in x:z + x:g. ``sizes`` has each variable's columns, less a factor's baseline.
+    A block lists variables, each with whether it drops its reference level. The two lists are the
+    same unless R's columns span less, which needs an interaction without its margins, as in x:z +
+    x:g. ``sizes`` has each variable's number of columns, less a factor's reference level.
     """
     plain = [[(v, v in factors) for v in term] for term in terms]
     if max(_new_margins(terms, factors, sizes)) == 1:
@@ -39,7 +40,7 @@ def blocks(
 def needing_both_levels(
     terms: Sequence[Term], factors: Set[Variable], booleans: Set[Variable]
 ) -> set[Variable]:
-    """The ``booleans`` that must be factors, because 0/1 columns would give another model."""
+    """Return the ``booleans`` that must be factors, since 0/1 columns would give another model."""
     sizes, every = {v: 1 for term in terms for v in term}, factors | booleans
     as_factors = blocks(terms, every, sizes)
     found = {v for block in as_factors[0] for v, reduced in block if v in booleans and not reduced}
@@ -53,9 +54,10 @@ def needing_both_levels(
 
 
 def _by_rs_rule(terms: Sequence[Term], factors: Set[Variable]) -> list[Block]:
-    """R drops a factor's baseline if the rest of the term is part of any earlier term.
+    """Return a block for each term, saying which of its factors drop their reference level in R.
 
-    Without an intercept, the formula's first factor keeps its baseline.
+    A factor drops it if the rest of the term is part of any earlier term. Without an intercept, the
+    formula's first factor keeps all its levels.
     """
     holding: dict[Variable, set[int]] = defaultdict(set)  # the earlier terms that have a variable
     found, has_constant = [], () in terms
@@ -73,7 +75,10 @@ def _by_rs_rule(terms: Sequence[Term], factors: Set[Variable]) -> list[Block]:
 
 
 def _effects(coded: list[Block], factors: Set[Variable]) -> set[frozenset[Variable]]:
-    """The main effects and interactions that blocks span. A whole factor also spans 1."""
+    """Return the main effects and interactions that the blocks span, each as a set of variables.
+
+    A factor that keeps all its levels also spans the constant, and so the effect without it.
+    """
     options = (
         [[v, *[None] * (v in factors and not reduced)] for v, reduced in block] for block in coded
     )
@@ -83,7 +88,10 @@ def _effects(coded: list[Block], factors: Set[Variable]) -> set[frozenset[Variab
 def _new_margins(
     terms: Sequence[Term], factors: Set[Variable], sizes: Mapping[Variable, int]
 ) -> list[int]:
-    """How many effects each term is the first to span, itself included. Checks the limits."""
+    """Return, for each term, how many effects it is the first to span, itself included.
+
+    Raises an InputError if the design would have too many columns, or take too long to code.
+    """
     spanned: set[frozenset[Variable]] = set()
     counts, columns, work = [], 0, 0
     for term in terms:
@@ -108,7 +116,10 @@ def _new_margins(
 def _by_formulaic(
     terms: Sequence[Term], factors: Set[Variable]
 ) -> dict[frozenset[Variable], list[Block]]:
-    """formulaic decides, on a stand-in table of only the terms that bear on a factor."""
+    """Return formulaic's full-rank blocks for each term, keyed by the term's set of variables.
+
+    formulaic is run on a two-row stand-in table, and only for the terms that bear on a factor.
+    """
     involved = {variable for term in terms if factors & set(term) for variable in term}
     code = {variable: f"v{index}" for index, variable in enumerate(involved)}
     variable_of = {name: variable for variable, name in code.items()}

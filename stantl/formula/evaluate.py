@@ -100,7 +100,10 @@ class CompleteCases:
         self._factors: dict[str, pd.Categorical] = {}
 
     def values(self, key: str) -> Values:
-        """An expression's values: a factor, a vector or a matrix of finite floats."""
+        """Return an expression's values on the complete rows, which are computed only once.
+
+        They are a factor, or a vector or matrix of finite floats.
+        """
         if key not in self._values:
             try:
                 with np.errstate(all="ignore"):
@@ -128,7 +131,7 @@ class CompleteCases:
         return self._factors[key]
 
     def is_boolean(self, key: str) -> bool:
-        """Whether an expression is true or false. Its values are 1 and 0 all the same."""
+        """Whether an expression is a boolean column or a condition. Its values are 1 and 0."""
         match self._trees[key]:
             case ast.Name(name):
                 column = self.data[syntax.unquote(name)]
@@ -143,6 +146,10 @@ class CompleteCases:
         return _as_numbers(key, self.values(key))
 
     def _checked(self, key: str, result: Any) -> Values:
+        """Return the ``result`` of evaluating ``key`` as a factor, or a vector or matrix of floats.
+
+        It is an error unless every row has a value, and `Undefined` if one is missing or infinite.
+        """
         if (
             isinstance(self._trees[key], ast.List)
             or np.shape(result)[:1] != (self.count,)
@@ -166,6 +173,7 @@ class CompleteCases:
         return result
 
     def _evaluate(self, node: ast.expr) -> Any:
+        """Return the unchecked value of a syntax tree: a constant, a list, or a value per row."""
         match node:
             case ast.Name(name):
                 return self._columns[syntax.unquote(name)]
@@ -190,7 +198,7 @@ class CompleteCases:
         return _as_numbers(ast.unparse(node), self._evaluate(node))
 
     def _labels(self, node: ast.expr) -> Any:
-        """An expression's values as labels, so with long whole numbers kept exact."""
+        """Evaluate ``node`` for use as labels, so a column of long whole numbers stays exact."""
         if isinstance(node, ast.Name):
             exact = frames.long_labels(self.data[syntax.unquote(node.id)])
             if exact is not None:
@@ -198,6 +206,10 @@ class CompleteCases:
         return self._evaluate(node)
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Array:
+        """Return the boolean result of one comparison, such as ``<``, ``==`` or ``in``, by row.
+
+        If either side of a test of equality is text, both are compared as levels, so 2 equals "2".
+        """
         if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](*_by_row([self._number(left), self._number(right)]))
         sides = _by_row([self._labels(left), self._labels(right)])
@@ -207,6 +219,10 @@ class CompleteCases:
         return same if isinstance(op, ast.In | ast.Eq) else np.logical_not(same)
 
     def _call(self, name: str, node: ast.Call) -> Any:
+        """Return the value of a call to a response, a built-in transform or the caller's function.
+
+        A stateful transform that has no constants yet learns them from these rows.
+        """
         if name in responses.CALLS:
             return self._response(name, node)
         if name in transforms.ELEMENTWISE:
@@ -233,6 +249,7 @@ class CompleteCases:
         return self._call_own(name, [self._evaluate(a) for a in node.args], keywords)
 
     def _call_elementwise(self, name: str, node: ast.Call) -> Any:
+        """Match the arguments of a built-in such as ``log`` or ``cut``, and return its value."""
         defaults = transforms.PARAMETERS.get(name, {"x": ...})
         named = {
             transforms.PARAMETER_ALIASES.get(str(k.arg), str(k.arg)): k.value for k in node.keywords
@@ -247,6 +264,11 @@ class CompleteCases:
         return transforms.ELEMENTWISE[name](*_by_row(list(values.values())))
 
     def _response(self, name: str, node: ast.Call) -> Array:
+        """Evaluate ``cbind()`` or ``Surv()``, and return a matrix with a row for each complete row.
+
+        Its columns are the successes and failures; or the time, the 0/1 event and any entry time.
+        Whether the event is coded 1/2 is learned once, and kept in ``constants``.
+        """
         first, *rest = responses.arguments(node)
         if name == "cbind":
             return np.column_stack(np.broadcast_arrays(self._number(first), self._number(rest[0])))
@@ -266,7 +288,10 @@ class CompleteCases:
         return responses.survival(times, event, key, bool(state["one_two"]))
 
     def _call_own(self, name: str, unnamed: list[Any], keywords: dict[str, Any]) -> Any:
-        """Call the caller's function, and check that it treats each row on its own."""
+        """Call the caller's function ``name``, and return its values for the complete rows.
+
+        It is called again on half of the rows, to check that it treats each row on its own.
+        """
 
         def on(rows: slice) -> Any:
             def part(value: Any) -> Any:
@@ -294,7 +319,10 @@ class CompleteCases:
 
 
 def _by_row(operands: list[Any]) -> list[Any]:
-    """Beside a matrix, a vector goes down its rows as in R, not along them as in NumPy."""
+    """Return the operands, with each vector shaped (rows, 1) if any operand is a matrix.
+
+    A vector then goes down the matrix's rows as in R, not along them as in NumPy.
+    """
     ranks = [getattr(operand, "ndim", 0) for operand in operands]
     if 2 not in ranks:
         return operands
@@ -302,6 +330,7 @@ def _by_row(operands: list[Any]) -> list[Any]:
 
 
 def _as_numbers(name: str, values: Any) -> Array:
+    """Return values as floats. A factor is an error, unless it is ordered and all numbers."""
     if not isinstance(values, pd.Categorical):
         return np.asarray(values, dtype=float)
     levels = frames.levels_present(values)

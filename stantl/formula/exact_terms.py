@@ -24,7 +24,10 @@ _LONGEST = 100_000
 
 
 def read_term(text: str) -> Column:
-    """The atoms of a term. Each ``g == 'a'`` that multiplies it is the level of a factor."""
+    """Parse an exact term, and return the atoms whose product it is; () for the intercept.
+
+    Each ``g == 'a'`` that multiplies the term becomes the level of a factor.
+    """
     if text.casefold() in ("intercept", "(intercept)"):
         return ()
     if len(text) > _LONGEST:
@@ -33,7 +36,10 @@ def read_term(text: str) -> Column:
 
 
 def read_key(text: str) -> str:
-    """The key of an expression that reads a column, and calls only built-in functions."""
+    """Return the key (the canonical text) of an expression.
+
+    It is an error if the expression reads no column, or calls a function that is not built in.
+    """
     tree = syntax.with_rcs(syntax.parse(text), ())
     if syntax.is_only_words(tree):
         raise syntax.Unparsed(f"Cannot read the expression {clipped(text)}.")
@@ -48,6 +54,7 @@ def read_key(text: str) -> str:
 
 
 def _between_colons(text: str) -> Iterator[str]:
+    """Yield the parts of an interaction, cut at each ``:`` that is outside brackets and ranges."""
     depth = start = 0
     for token in syntax.TOKEN.finditer(text) if ":" in text else ():
         depth += (token[0] in ("(", "[")) - (token[0] in (")", "]"))
@@ -58,6 +65,11 @@ def _between_colons(text: str) -> Iterator[str]:
 
 
 def _atoms(text: str) -> list[Atom]:
+    """Return the atoms of one part of an interaction.
+
+    The part may be a level such as ``g[T.a]``, a column of a basis such as ``bs(x, 4)[2]``, or an
+    expression, out of which each multiplier ``g == 'a'`` is taken as a level.
+    """
     if (found := _BRACKETED.fullmatch(text)) and not re.search(r"\bin *\[", text):
         key = read_key(found[1])
         if found[2] or syntax.called(syntax.parse(key)) not in STATEFUL:
@@ -84,6 +96,7 @@ def _factors(tree: ast.expr) -> list[ast.expr]:
 
 
 def _as_level(tree: ast.expr) -> Atom | None:
+    """Return the level that a tree such as ``g == 'a'`` tests for, as an atom; else None."""
     if isinstance(tree, ast.Compare) and [type(op) for op in tree.ops] == [ast.Eq]:
         values = compared_values(tree.comparators[0])
         if len(values) == 1 and values[0].strip() and syntax.columns_in(tree.left):
@@ -92,7 +105,7 @@ def _as_level(tree: ast.expr) -> Atom | None:
 
 
 def compared_values(tree: ast.expr) -> list[str]:
-    """The levels that a constant, or a list of constants, stands for. None for any other tree."""
+    """Return a constant, or a list of constants, as a list of levels; [] for any other tree."""
     try:
         value = ast.literal_eval(tree)
     except (ValueError, TypeError):
@@ -101,7 +114,7 @@ def compared_values(tree: ast.expr) -> list[str]:
 
 
 def condition(atom: Atom) -> str:
-    """The key of the expression that is true at a factor's level."""
+    """Return the key of the condition that is true at the atom's level, such as ``g == 'a'``."""
     tree = syntax.parse(atom.key)
     if atom.level == "1" and isinstance(tree, ast.Compare | ast.BoolOp):
         return atom.key
@@ -111,7 +124,10 @@ def condition(atom: Atom) -> str:
 
 
 def written(summands: list[tuple[float, Column]], constants: Constants) -> str:
-    """A weighted sum of columns as a term, with the ``constants`` of its transforms written in."""
+    """Return the text of the exact term for a weighted sum of the design's columns.
+
+    The learned ``constants`` of its transforms, such as knots, are written into their calls.
+    """
     if summands == [(1.0, ())]:
         return INTERCEPT
     if not any(atom.part for _, atoms in summands for atom in atoms):
@@ -129,6 +145,7 @@ def written(summands: list[tuple[float, Column]], constants: Constants) -> str:
 
 
 def _product(weight: float, atoms: Column) -> str:
+    """Return ``weight`` times the product of ``atoms`` as text, such as ``(age) / 10.0``."""
     text = " * ".join(f"({condition(atom) if atom.level else atom.key})" for atom in atoms)
     step = float(f"{1 / abs(weight):.12g}")
     if not text:
@@ -141,14 +158,17 @@ def _product(weight: float, atoms: Column) -> str:
 
 
 def stated(text: str, constants: Constants) -> str:
-    """An expression with its transforms' constants written in, as plain and portable text."""
+    """Return an expression with its transforms' ``constants`` written in, as portable text."""
     key = ast.unparse(_WithConstants(constants).visit(syntax.parse(text)))
     key = ast.unparse(syntax.parse(key))
     return syntax.TOKEN.sub(_portable, key)
 
 
 def _portable(token: re.Match[str]) -> str:
-    """A token with escapes for the characters that a spreadsheet or a reader would change."""
+    """Return a token's text, escaped if a spreadsheet or a reader would change its characters.
+
+    The spline and the power are spelled as in R: ``rcs`` and ``^``.
+    """
     word = token[0]
     if word.isprintable() and unicodedata.is_normalized("NFC", word):
         return {RCS: "rcs", "**": "^"}.get(word, word)
@@ -162,6 +182,10 @@ class _WithConstants(ast.NodeTransformer):
         self.constants = constants
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        """Return the call with its learned constants as arguments, if it has any.
+
+        It is an error if the new call would give other values, or would still learn from data.
+        """
         call, name = ast.unparse(node), syntax.called(node) or ""
         self.generic_visit(node)
         if name not in STATEFUL or not (state := self.constants.get(call)):
@@ -189,7 +213,10 @@ class _WithConstants(ast.NodeTransformer):
 def _with_state(
     name: str, given: dict[str, Any], state: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
-    """The function and arguments that say all that a call has learned."""
+    """Return the function name and keyword arguments of a call that states its own constants.
+
+    ``given`` has the original call's arguments, and ``state`` what it learned, such as knots.
+    """
     if name == RCS:
         return name, {"knots": state["knots"]}
     if name == "poly":

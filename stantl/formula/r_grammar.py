@@ -14,7 +14,10 @@ _LONGEST_RANGE = 1000
 
 
 def as_python(words: Iterable[str]) -> str:
-    """Python source for an expression's tokens, in which each name starts with an underscore."""
+    """Return Python source for the tokens of an R expression.
+
+    Each name among the tokens must already be a placeholder such as ``_0``.
+    """
     brackets: list[list[str]] = [[]]  # the words so far in each bracket that is open
     for word in words:
         if word in ("(", "["):
@@ -30,7 +33,10 @@ def as_python(words: Iterable[str]) -> str:
 
 
 def _arguments(words: list[str]) -> str:
-    """Expressions between commas, with the named ones last. A whole bracket is one word."""
+    """Return Python source for comma-separated expressions, with the named ones moved last.
+
+    A whole inner bracket is one of the ``words``.
+    """
     parts: list[list[str]] = [[]]
     for word in words:
         parts.append([]) if word == "," else parts[-1].append(word)
@@ -39,7 +45,7 @@ def _arguments(words: list[str]) -> str:
 
 
 def _with_ranges(words: list[str]) -> list[str]:
-    """With a list for ``1:3`` if that is a whole argument or follows ``%in%``."""
+    """Return the words with ``1:3`` as a list, where it is a whole argument or follows ``%in%``."""
     found: list[str] = []
     for word, following in zip(words, [*words[1:], ""], strict=False):
         found.append(word)
@@ -53,7 +59,7 @@ def _with_ranges(words: list[str]) -> list[str]:
 
 
 def _with_precedence(words: list[str]) -> str:
-    """With brackets around each of R's special operators and its two operands."""
+    """Return Python source, with brackets around each ``%%``, ``%/%`` or ``%in%`` operation."""
     written = [SPECIAL.get(word, word) for word in words]
     for chain in _CHAIN.finditer(_kinds(words)) if written != words else ():
         operators = [at for at in range(*chain.span()) if words[at] in SPECIAL]
@@ -64,7 +70,11 @@ def _with_precedence(words: list[str]) -> str:
 
 
 def _kinds(words: list[str]) -> str:
-    """A letter for each word: v for a value, u for a sign, ^, % for a special operator, or o."""
+    """Return a string with a letter for each word's kind, in which `_CHAIN` is sought.
+
+    It has v for a value, u for a sign, - for a binary + or -, ^ for a power, % for one of R's
+    special operators, and o for anything else.
+    """
     symbols = {"**": "^", "+": "-", "-": "-", **dict.fromkeys(SPECIAL, "%")}
     letters = "".join(
         "v" if re.match(r"""[\d._TFN(\["']""", word) else symbols.get(word, "o") for word in words

@@ -19,7 +19,10 @@ SPECIALS = {
 
 
 def arguments(call: ast.Call) -> list[ast.expr]:
-    """The columns of a call, in order. Surv() has one to three, of which the event is the last."""
+    """Return the syntax trees of the columns in a call to ``cbind()`` or ``Surv()``, in order.
+
+    cbind() has two. Surv() has one to three, and of two or three the event is the last.
+    """
     named = {str(item.arg): item.value for item in call.keywords}
     if syntax.called(call) == "cbind":
         if len(found := [*call.args, *named.values()]) != 2:
@@ -36,7 +39,7 @@ def arguments(call: ast.Call) -> list[ast.expr]:
 
 
 def event_codes(event: frames.Values, name: str) -> Array:
-    """An event column as numbers, with no/yes as 0/1."""
+    """Return an event column as floats, with no/yes as 0/1. R's 1/2 is left as it is."""
     if not isinstance(event, pd.Categorical):
         return np.asarray(event, dtype=float)
     words = [level.strip().lower() for level in event.categories]
@@ -55,7 +58,11 @@ def is_one_two(event: frames.Values, name: str) -> bool:
 
 
 def survival(times: list[Array], event: frames.Values, name: str, one_two: bool) -> Array:
-    """The columns of the time, the 0/1 event and any entry. ``times`` has the entry first."""
+    """Return a survival response as a matrix of the time, the 0/1 event and any entry time.
+
+    ``times`` is [time] or [entry, time]. ``one_two`` says that the event has R's 1/2 coding, and
+    ``name`` is the event's name for errors.
+    """
     codes, (*entry, time) = event_codes(event, name), times
     if np.ndim(time) != 1 or np.shape(codes) != np.shape(time) or np.ndim(times[0]) > 1:
         raise InputError("Surv() takes a column of times and a column of events.")

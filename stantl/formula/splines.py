@@ -1,4 +1,7 @@
-"""R's knots, and its splines that formulaic lacks. Each fills an empty ``_state`` with knots."""
+"""R's placing of knots, and the splines of R that formulaic lacks.
+
+Each spline takes its knots from ``_state``, and stores them there if it is empty.
+"""
 
 from typing import Any
 
@@ -11,9 +14,10 @@ _TIED = 0.05  # the share of rows at an end value from which rms puts no knot on
 
 
 def placed_knots(name: str, x: Array, arguments: dict[str, Any]) -> dict[str, Any]:
-    """The inner knots and the bounds of ``bs`` or ``ns``, where R puts them, in order.
+    """Return the arguments ``knots``, ``lower_bound`` and ``upper_bound`` for ``bs`` or ``ns``.
 
-    Knots that are not listed are quantiles of the rows within the bounds.
+    They are sorted, and placed as R places them. Bounds that are not stated are the range of ``x``,
+    and inner knots that are not listed are quantiles of the rows within the bounds.
     """
     stated = arguments["lower_bound"], arguments["upper_bound"]
     ends = (
@@ -43,7 +47,10 @@ def natural(
     upper_bound: float,
     _state: dict[str, Any],
 ) -> Array:
-    """R's ``splines::ns``: cubic B-splines, linear beyond the bounds."""
+    """Return the basis of R's ``splines::ns``, with a row for each value of ``x``.
+
+    It is made of cubic B-splines, and is linear beyond the bounds.
+    """
     from scipy.interpolate import BSpline
 
     if "knots" not in _state:
@@ -56,7 +63,9 @@ def natural(
 
 
 def restricted_cubic(x: Array, knots: list[float] | float, _state: dict[str, Any]) -> Array:
-    """rms's ``rcs``: x, and for each knot tⱼ but the last two, tₖ₋₁ and tₖ,
+    """Return the basis of rms's ``rcs`` for k knots, shaped (rows, k − 1).
+
+    ``knots`` is a list or a count. The columns are x, and for each knot tⱼ but the last two,
 
     [(x − tⱼ)₊³ − (x − tₖ₋₁)₊³ (tₖ − tⱼ)/(tₖ − tₖ₋₁) + (x − tₖ)₊³ (tₖ₋₁ − tⱼ)/(tₖ − tₖ₋₁)]
     / (tₖ − t₁)².
@@ -72,7 +81,10 @@ def restricted_cubic(x: Array, knots: list[float] | float, _state: dict[str, Any
 
 
 def _quantile_knots(x: Array, count: float) -> list[float]:
-    """The knots that rms chooses: at quantiles, but off an end value that many rows share."""
+    """Return the sorted knots that rms chooses for ``x`` when it is asked for ``count`` of them.
+
+    They are at quantiles, but off an end value that many rows share. Ties can change their number.
+    """
     if count not in range(3, 101):
         raise InputError("rcs() takes a list of knots, or a count of them from 3 to 100.")
     count, (values, counts) = int(count), np.unique(x, return_counts=True)

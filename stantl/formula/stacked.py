@@ -41,7 +41,10 @@ def report_stacked(data: pd.DataFrame, columns: list[Array] | None) -> bool:
 
 
 def _numbering(data: pd.DataFrame) -> tuple[str, bool] | None:
-    """The column or index level that numbers imputations, and whether 0 is the original rows."""
+    """Find a column or index level that numbers stacked imputations; None if there is none.
+
+    Return its name, and whether its number 0 marks the original rows, with their gaps.
+    """
     levels = [(name, data.index.get_level_values(at)) for at, name in enumerate(data.index.names)]
     for name, values in (*data.items(), *levels):
         if isinstance(name, str) and _NUMBER.fullmatch(name):
@@ -55,7 +58,10 @@ def _numbering(data: pd.DataFrame) -> tuple[str, bool] | None:
 
 
 def _same_patients(one: pd.DataFrame, other: pd.DataFrame) -> bool:
-    """Whether a varied column is the same in both: row by row, or with many values in any order."""
+    """Whether two tables seem to hold the same patients, because a varied column is the same.
+
+    The column must agree row by row and change often, or have many values and agree in any order.
+    """
     for (_, a), (_, b) in zip(one.items(), other.items(), strict=True):
         ours, theirs = (np.array(list(map(str, column))) for column in (a, b))
         if np.array_equal(np.sort(ours), np.sort(theirs)):
@@ -66,9 +72,10 @@ def _same_patients(one: pd.DataFrame, other: pd.DataFrame) -> bool:
 
 
 def _usual_copies(columns: list[Array]) -> int | None:
-    """The number m, if many rows occur exactly m times, and next to none m + 1 times.
+    """Return m if many rows occur exactly m times and next to none more often; else None.
 
-    The patients without a gap have m equal rows. Rows that are equal by chance show no such cliff.
+    In m stacked imputations, the patients without a gap have m equal rows. Rows that are equal by
+    chance show no such cliff.
     """
     hashes = pd.util.hash_pandas_object(pd.DataFrame(np.column_stack(columns)), index=False)
     sets = np.append(np.bincount(hashes.value_counts()), 0)  # how many sets have each size

@@ -37,7 +37,7 @@ class Unparsed(InputError):
 
 
 def quote(column: str) -> str:
-    """A column's name as it is written in an expression."""
+    """Return a column's name as it is written in an expression, in backticks if need be."""
     plain = re.fullmatch(r"[^\W\d][\w.]*", column) and not keyword.iskeyword(column)
     if plain and column not in _FLAGS:
         return column
@@ -50,10 +50,14 @@ def unquote(name: str) -> str:
 
 
 def parse(text: str, first: ast.NodeTransformer | None = None) -> ast.expr:
-    """The canonical syntax tree of an expression. ``first`` may rewrite the tree as written."""
+    """Parse an expression in R's or Python's spelling, and return its canonical syntax tree.
+
+    ``first`` may rewrite the tree before it is made canonical. Unreadable text raises `Unparsed`.
+    """
     names: list[str] = []
 
     def translate(token: re.Match[str]) -> str:
+        """Return a token as Python spells it, with a placeholder such as ``_0`` for a name."""
         word = token[0]
         if word in _REPLACED or word in _RESERVED:
             return _REPLACED.get(word, word)
@@ -96,7 +100,10 @@ def called(node: ast.AST) -> str | None:
 
 
 def with_rcs(tree: ast.expr, own: Collection[str]) -> ast.expr:
-    """With each ``rcs()`` as the built-in spline, unless the caller has an ``own`` of that name."""
+    """Point each ``rcs()`` in the tree to the built-in spline, in place, and return the tree.
+
+    Nothing changes if "rcs" is in ``own``, the names of the caller's functions.
+    """
     for node in ast.walk(tree) if "rcs" not in own else ():
         if isinstance(node, ast.Call) and called(node) == "rcs":
             node.func = ast.Name(RCS, ast.Load())
@@ -112,7 +119,7 @@ def columns_in(tree: ast.AST) -> list[str]:
 
 
 def is_only_words(tree: ast.AST) -> bool:
-    """Whether it has words such as "age in years" or "x or 2", which only parse by accident."""
+    """Whether a tree is of words such as "age in years" or "x or 2", which parse by accident."""
     joined = (node.values for node in ast.walk(tree) if isinstance(node, ast.BoolOp))
     if not all(columns_in(side) for sides in joined for side in sides):
         return True
@@ -127,13 +134,15 @@ def columns_of(keys: Iterable[str]) -> list[str]:
 
 
 def stateful_calls(key: str) -> list[str]:
-    """The calls in an expression whose constants are learned from data."""
+    """Return the text of each call in ``key`` to a transform that can learn constants from data."""
     if "(" not in key:
         return []
     return [ast.unparse(node) for node in ast.walk(parse(key)) if called(node) in STATEFUL]
 
 
 class _Canonical(ast.NodeTransformer):
+    """Rewrites a syntax tree so that all the spellings of an expression become the same."""
+
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
         if isinstance(node.value, float) and node.value.is_integer() and node.value < 2**53:
             return ast.Constant(int(node.value))
@@ -152,6 +161,10 @@ class _Canonical(ast.NodeTransformer):
         raise InputError("Square brackets cannot pick from a column in a formula.")
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        """Return a call's canonical form, with one name for each built-in function.
+
+        ``I()``, ``Q()``, ``c()``, ``square()`` and ``power()`` become plain syntax.
+        """
         if (name := called(node) or "") == "cut":
             arguments.bind_cut(node)
         self.generic_visit(node)
@@ -194,7 +207,10 @@ def level_text(value: object) -> str:
 
 @lru_cache(maxsize=50_000)
 def multiplicands(key: str) -> tuple[str, ...]:
-    """The keys whose product a key is, so that ``I(a * b)`` is ``a:b`` and ``x^2`` is ``x#x``."""
+    """Split a key into the keys whose product it is, or return it alone if it is no product.
+
+    A small whole power repeats its base. So ``I(a * b)`` matches ``a:b``, and ``x^2`` ``x#x``.
+    """
     if "*" not in key:
         return (key,)
     match parse(key):

@@ -35,9 +35,9 @@ class Formula:
     from_dot: frozenset[str]
     spellings: dict[str, Variable]  # as the caller wrote them, less spaces
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)  # settled on more rows
-    hidden_intercept: bool = False  # it belongs to a baseline hazard, and no source has it
+    hidden_intercept: bool = False  # the intercept is part of a baseline hazard; no source has it
     strata: tuple[str, ...] = ()  # the keys whose combinations are the strata
-    group: tuple[str, ...] = ()  # and those of (1 | g)
+    group: tuple[str, ...] = ()  # the keys whose combinations are the groups of (1 | g)
 
     @property
     def variables(self) -> list[Variable]:
@@ -64,7 +64,11 @@ def report_dropped(kept: int, total: int, gaps: list[str], remark: str = "") -> 
 
 
 def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = ()) -> Formula:
-    """Parse ``text``. Names that are not columns are sought where the user called from."""
+    """Parse a formula such as ``y ~ x + log(z)`` into its response, terms, offsets and groupings.
+
+    Names that are not among the data's ``columns`` are sought where the user called stantl from.
+    ``.`` leaves out the columns in ``not_in_dot``.
+    """
     if not isinstance(text, str):
         raise InputError(f"formula must be text such as 'y ~ x', not {type(text).__name__}.")
     within_limit(len(text), MAX_FORMULA_CHARACTERS, "Characters in the formula")
@@ -125,7 +129,7 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
 
 
 def with_source_terms(text: str, terms: str) -> str:
-    """A formula with ``terms`` in place of each ``source()`` on its right."""
+    """Return the formula's text with ``terms`` in place of each ``source()`` on its right."""
     if "source" not in text:
         return text
     within_limit(len(text), MAX_FORMULA_CHARACTERS, "Characters in the formula")
@@ -147,7 +151,10 @@ def callers_function(name: str) -> bool:
 
 
 def _refuse_two_codings(terms: list[Term]) -> None:
-    """A design has one order of levels for each column, so a second one would be passed over."""
+    """Raise an InputError if the terms order the levels of one column in two ways.
+
+    A design has one order of levels for each column, so a second one would be passed over.
+    """
     first: dict[str, Variable] = {}
     for variable in (variable for term in terms for variable in term):
         if (other := first.setdefault(variable.key, variable)).coding != variable.coding:
@@ -158,6 +165,7 @@ def _refuse_two_codings(terms: list[Term]) -> None:
 
 
 def _report_bare_power(pieces: list[tuple[bool, str]]) -> None:
+    """Warn of each ``x^2`` outside ``I()``, which in a formula is just ``x``."""
     for (named, word), (_, symbol), (_, power) in zip(pieces, pieces[1:], pieces[2:], strict=False):
         if named and symbol in ("^", "**") and power != "1":
             warn(
@@ -167,7 +175,10 @@ def _report_bare_power(pieces: list[tuple[bool, str]]) -> None:
 
 
 def _pieces(text: str) -> Iterator[tuple[bool, str]]:
-    """Split into operands (names, whole calls and {expressions}) and the symbols between."""
+    """Split a formula, and yield (is an operand, text) for each piece.
+
+    The operands are names, whole calls and {expressions}. The rest are the symbols between them.
+    """
     tokens = [token for token in syntax.TOKEN.finditer(text) if not token[0].isspace()]
     within_limit(len(tokens), 10 * MAX_TERMS, "Names and symbols in the formula")
     depths = accumulate((token[0] in "({[") - (token[0] in ")}]") for token in tokens)
@@ -192,6 +203,7 @@ def _pieces(text: str) -> Iterator[tuple[bool, str]]:
 
 
 def _expand(text: str, words: list[int | str], available: list[int]) -> list[tuple[int, ...]]:
+    """Return the terms from `algebra.expand`, or raise an InputError about the formula ``text``."""
     try:
         terms = algebra.expand(words, available)
     except algebra.Unreadable:
@@ -216,7 +228,7 @@ class _Reader(ast.NodeTransformer):
         self.scope = ChainMap(dict(frame.f_locals), frame.f_globals)
 
     def variable(self, label: str) -> Variable:
-        """An operand of the formula."""
+        """Return the `Variable` for one operand of the formula, and note the functions it calls."""
         self.substituted.clear()
         tree = self.resolve(label)
         # Names show the values, so that a source with another knot, say, is not taken to match.
@@ -227,7 +239,10 @@ class _Reader(ast.NodeTransformer):
         return variable
 
     def strata_in(self, variable: Variable) -> list[str]:
-        """The keys inside ``strata()``, if the variable is that, and not the caller's function."""
+        """Return the keys of the variables inside a ``strata()`` term.
+
+        The list is empty for any other variable, and if the caller has a function called strata.
+        """
         if not variable.key.startswith("strata(") or callable(self.scope.get("strata")):
             return []
         call = syntax.parse(variable.key)
@@ -242,14 +257,20 @@ class _Reader(ast.NodeTransformer):
         return token[0] if names_argument else self.substituted.get(token[0], token[0])
 
     def find_functions(self, tree: ast.expr, outermost: tuple[str, ...]) -> None:
-        """Note the functions that an expression calls. Some may stand only around all of it."""
+        """Check each function that ``tree`` calls, and add the caller's own to ``functions``.
+
+        The names in ``outermost``, such as offset, are passed over if they enclose the whole tree.
+        """
         for node in ast.walk(tree):
             name = syntax.called(node)
             if name and not (name in outermost and node is tree):
                 self._find_function(name)
 
     def resolve(self, text: str) -> ast.expr:
-        """An expression with its constants filled in."""
+        """Return the syntax tree of an expression, with the caller's constants filled in.
+
+        An expression that reads none of the data's columns is an error.
+        """
         try:
             tree = syntax.parse(text)
         except syntax.Unparsed:
@@ -275,6 +296,10 @@ class _Reader(ast.NodeTransformer):
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
+        """Return a column's or a contrast's name as it is, and any other as its constant value.
+
+        A name that holds no number, text or list of those is reported as a missing column.
+        """
         name = syntax.unquote(node.id)
         if name in self.columns or _CONTRAST.fullmatch(name):
             return node
@@ -296,6 +321,10 @@ class _Reader(ast.NodeTransformer):
         return literal
 
     def _find_function(self, name: str) -> None:
+        """Add the caller's function ``name`` to ``functions``, unless it is built in.
+
+        It is an error if there is no such function, or if it is a special term that cannot be here.
+        """
         head, *attributes = name.split(".")
         found = self.scope.get(head)
         for attribute in attributes:

@@ -23,7 +23,11 @@ def _cut(
     labels: list[object] | bool | None,
     include_lowest: bool,
 ) -> pd.Categorical | Array:
-    """Intervals between given breaks, labelled as R labels them; or with False, their numbers."""
+    """Return R's ``cut``: the factor of the intervals between ``breaks`` that hold each ``x``.
+
+    The default labels are R's. With ``labels=False``, return the intervals' numbers from 1. A value
+    outside the breaks is missing.
+    """
     if not isinstance(breaks, list):
         raise InputError("cut() needs its breaks listed, so that every data set gets the same.")
     breaks = sorted(map(float, breaks))
@@ -41,6 +45,10 @@ def _cut(
 
 
 def _intervals(breaks: list[float], right: bool, closed: bool) -> list[object]:
+    """Return R's labels for the intervals between ``breaks``, such as "(0,50]".
+
+    ``closed`` is R's include.lowest.
+    """
     spellings = ([f"{b:.{digits}g}".replace("inf", "Inf") for b in breaks] for digits in (3, 6, 17))
     ends = next((words for words in spellings if len(set(words)) == len(words)), [])
     labels = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in pairwise(ends)]
@@ -50,7 +58,7 @@ def _intervals(breaks: list[float], right: bool, closed: bool) -> list[object]:
 
 
 def with_labels(codes: Array, labels: list[object]) -> pd.Categorical:
-    """A factor of the ``labels`` at these positions, where -1 is a gap. Equal labels are merged."""
+    """Return the factor ``labels[codes]``, where code -1 is missing. Equal labels are merged."""
     merged, distinct = pd.factorize(pd.Index([np.asarray(label).item() for label in labels]))
     return pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct)
 
@@ -62,7 +70,7 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "cut": _cut,
     "as.numeric": lambda x: np.asarray(x, dtype=float),
 }
-# The parameters of those that take more than x, with their defaults; ... marks a required one.
+# The parameters of the functions that take more than x, with defaults; ... marks a required one.
 PARAMETERS: dict[str, dict[str, object]] = {
     "log": {"x": ..., "base": None},
     "round": {"x": ..., "digits": 0},
@@ -109,7 +117,7 @@ POLY_COEFS = (
 
 
 def learns_from_data(name: str, arguments: dict[str, Any]) -> bool:
-    """Whether a call leaves any of its constants to be learned."""
+    """Whether a transform with these arguments must learn constants, such as knots, from data."""
     full = STATEFUL[name] | arguments
     if name == RCS:
         return not isinstance(full["knots"], list)
@@ -122,7 +130,11 @@ def learns_from_data(name: str, arguments: dict[str, Any]) -> bool:
 
 
 def apply_stateful(name: str, x: Array, arguments: dict[str, Any], state: dict[str, Any]) -> Array:
-    """Apply a transform with the constants in ``state``; an empty one is filled from ``x``."""
+    """Apply a transform such as ``scale`` or ``bs`` to ``x``, and return a vector or a basis.
+
+    A basis has a row for each value. ``state`` holds the transform's constants, such as knots. If
+    it is empty, they are learned from ``x`` and stored in it.
+    """
     arguments = STATEFUL[name] | arguments
     for size in {"df", "degree"} & arguments.keys():
         if np.ndim(arguments[size]):

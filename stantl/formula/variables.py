@@ -21,7 +21,11 @@ _OTHER_CODING = re.compile(r"(?i)(?:contr\.)?(sum|helmert|poly)(?:\(\d*\)|(?<=su
 
 @dataclass(frozen=True)
 class Variable:
-    """One factor of a formula's term: a column, or an expression of columns."""
+    """One variable in a formula's term: a column, or an expression of columns.
+
+    ``label`` is its text as written, and ``key`` the canonical text without ``factor()`` or the
+    like.
+    """
 
     label: str
     key: str
@@ -34,13 +38,14 @@ class Variable:
 
     @property
     def coding(self) -> tuple[object, ...]:
-        """All that it asks of the order of its levels."""
+        """The reference level, order and position that were asked for, as one tuple to compare."""
         return self.reference, self.order, self.position
 
     def reference_among(self, levels: Sequence[str]) -> str | None:
-        """The reference level that was asked for, given all the factor's levels in order.
+        """Return the reference level that was asked for, or None if none was.
 
-        A number is a position, as in R. Where R would refuse that, it is the level itself.
+        ``levels`` are all the factor's levels, in order. A number is a position among them, as in
+        R. Where R would refuse that, it is the level itself.
         """
         order = self.order or in_rs_order(levels)
         if self.position and self.position <= len(order) and self.count in (None, len(order)):
@@ -51,12 +56,15 @@ class Variable:
 
 
 def in_rs_order(levels: Sequence[str]) -> list[str]:
-    """Levels that are merely sorted, sorted again without regard to case, as R sorts them."""
+    """Return sorted levels in R's order, which ignores case. Any other order is kept."""
     return sorted(levels, key=str.casefold) if list(levels) == sorted(levels) else list(levels)
 
 
 def in_asked_order(variable: Variable, present: list[str], every: Sequence[str] = ()) -> list[str]:
-    """The levels that are ``present``, reference first. ``every`` has those without rows too."""
+    """Return the ``present`` levels in the order that ``variable`` asks for, reference level first.
+
+    ``every`` also has the levels without rows, which count where the reference is a position.
+    """
     if variable.order:
         if unlisted := [level for level in present if level not in variable.order]:
             raise InputError(f"{variable.label!r} does not list the level {listing(unlisted)}.")
@@ -75,9 +83,10 @@ def in_asked_order(variable: Variable, present: list[str], every: Sequence[str] 
 
 
 def read_variable(label: str, tree: ast.expr, any_coding: bool = False) -> Variable:
-    """Take ``factor()``, ``C()`` and ``relevel()`` off an expression, noting what they ask.
+    """Return the `Variable` for an expression, taking off ``factor()``, ``C()`` and ``relevel()``.
 
-    ``any_coding`` passes the contrasts that a source may have used, which its names then show.
+    The variable records what those calls ask of its levels. ``any_coding`` also allows sum, Helmert
+    and polynomial contrasts, which a source may have used, and its names then show.
     """
     if (call := syntax.called(tree)) not in _FACTOR_CALLS or not isinstance(tree, ast.Call):
         return Variable(label, ast.unparse(tree))
@@ -99,7 +108,10 @@ def read_variable(label: str, tree: ast.expr, any_coding: bool = False) -> Varia
 
 
 def _with_argument(variable: Variable, name: str, value: ast.expr) -> Variable:
-    """The variable with what one argument of a factor's call says of its levels."""
+    """Return the variable updated by one argument of its factor call, such as ``ref = 'a'``.
+
+    An argument that asks for anything but treatment coding or an order of levels is an error.
+    """
     match name, value:
         case "levels" | "contr", ast.List() if (levels := _literals(value)) is not None:
             return replace(variable, order=levels, reference=None, position=None)
@@ -119,7 +131,11 @@ def _with_argument(variable: Variable, name: str, value: ast.expr) -> Variable:
 
 
 def _with_treatment(variable: Variable, call: ast.Call, may_be_rs: bool) -> Variable:
-    """R's ``contr.treatment(n, base)`` has numbers. patsy's and formulaic's name the level."""
+    """Return the variable with the reference level that a treatment contrast's ``call`` asks for.
+
+    R's ``contr.treatment(n, base)`` gives a count and a position, and is tried if ``may_be_rs``.
+    patsy's and formulaic's calls name the level.
+    """
     given = arguments.of_call(call, ast.unparse(call.func), ("n", "base", "reference"))
     rs = replace(variable, contrast="treatment")
     match [given.get("n"), *given.values()]:
@@ -135,7 +151,10 @@ def _with_treatment(variable: Variable, call: ast.Call, may_be_rs: bool) -> Vari
 
 
 def _labelled(label: str, column: ast.expr, given: dict[str, ast.expr]) -> Variable:
-    """Labels recode a column, so their call stays in the key. `CompleteCases` evaluates it."""
+    """Return the `Variable` for ``factor(column, levels, labels)``, whose arguments are ``given``.
+
+    Labels recode a column, so the call stays in the key. `CompleteCases` evaluates it.
+    """
     levels, labels = (_literals(given.get(name)) for name in ("levels", "labels"))
     if not levels or not labels or len(levels) != len(labels) or len(given) > 2:
         raise InputError(
@@ -156,7 +175,10 @@ def _literal(node: ast.expr) -> str | None:
 
 
 def _literals(node: ast.expr | None) -> tuple[str, ...] | None:
-    """A list of levels, or None. A list of lists is a contrast matrix, and not levels."""
+    """Return a list of constants as a tuple of levels, or None for any other expression.
+
+    A list of lists is a contrast matrix, and not levels.
+    """
     found = [_literal(item) for item in node.elts] if isinstance(node, ast.List) else [None]
     return None if None in found else tuple(map(str, found))
 
