@@ -17,7 +17,11 @@ _reported: set[str] = set()
 def sample(
     program: Program, data: Mapping[str, Any], options: Options, keep: Collection[str]
 ) -> Run:
-    """Sample ``program``, sending it only the data that it names. Only "auto" falls back."""
+    """Run NUTS with the engine that ``options`` names, and return the draws of ``keep``.
+
+    The program is sent only the data that it names. The engine "auto" uses CmdStan, but falls back
+    to the embedded engine if none is usable or it cannot build the program.
+    """
     used = {name: value for name, value in data.items() if program.mentions(name)}
     if options.engine == "cmdstan":
         return cmdstan.sample(program, used, options, keep)
@@ -30,7 +34,10 @@ def sample(
 
 
 def _toolchain() -> str | None:
-    """What identifies the usable CmdStan, so that one that cannot build is tried only once."""
+    """Return text that identifies the usable CmdStan and its compiler, or None if there is none.
+
+    With it, a CmdStan that cannot build is tried only once. An unusable one gets a warning.
+    """
     try:
         return repr([cmdstan.find(), *map(os.environ.get, ("MAKE", "CXX"))])
     except cmdstan.MissingCmdStan:
@@ -42,6 +49,7 @@ def _toolchain() -> str | None:
 
 
 def _report(key: str, message: str) -> None:
+    """Warn with ``message``, but only once in this process for each ``key``."""
     if key not in _reported:
         _reported.add(key)
         warn(message)

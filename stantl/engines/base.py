@@ -55,7 +55,7 @@ class Options:
         seed: int | None,
         progress: bool | None,
     ) -> "Options":
-        """Check a caller's arguments, and choose the seed and the progress bar if need be."""
+        """Return the checked options, choosing the seed and the progress bar if they are None."""
         checks.one_of(engine, ("auto", "cmdstan", "embedded"), "engine")
         options = cls(
             engine,
@@ -72,17 +72,17 @@ class Options:
         return options
 
     def with_defaults(self, warmup: int = 400, adapt_delta: float = 0.9) -> "Options":
-        """With these values wherever the caller gave none."""
+        """Return a copy with this ``warmup`` and ``adapt_delta`` wherever the caller gave none."""
         warmup, adapt_delta = self.warmup or warmup, self.adapt_delta or adapt_delta
         return replace(self, warmup=warmup, adapt_delta=adapt_delta)
 
     def settings(self) -> dict[str, Any]:
-        """The fields of `jobs.Sampler`."""
+        """Return the options as a dict of the fields of `jobs.Sampler`, with defaults filled in."""
         shared = {k: value for k, value in asdict(self.with_defaults()).items() if k != "engine"}
         return shared | {"parallel": min(self.chains, usable_cores())}
 
     def check_size(self, p: int, remedy: str = "Ask for fewer draws.") -> None:
-        """Refuse a run whose draws would not fit in memory."""
+        """Refuse a run whose draws of ``p`` terms would not fit in memory."""
         values = self.chains * self.draws * p
         checks.within_limit(values, checks.MAX_DRAWN_VALUES, "chains × draws × terms", remedy)
 
@@ -97,22 +97,26 @@ class Run:
 
     @classmethod
     def of(cls, engine: str, draws: dict[str, Array]) -> "Run":
-        """Split Stan's columns into variables and statistics."""
+        """Return the run made of an engine's ``draws``, split into variables and statistics."""
         variables = {name: values for name, values in draws.items() if name not in STATISTICS}
         return cls(engine, variables, {ours: draws[stans] for stans, ours in STATISTICS.items()})
 
     def in_pairs(self, period: int, count: int) -> "Run":
-        """Two draws in every ``period``, and ``count`` from each chain.
+        """Return the run thinned to ``count`` draws a chain, two adjacent in every ``period``.
 
-        Neighbouring draws of NUTS tend to lie on opposite sides, so pairs give more effective
-        draws than every second one does, in the bulk and in the tails.
+        Neighbouring draws of NUTS tend to lie on opposite sides, so pairs give more effective draws
+        than every second one does, in the bulk and in the tails.
         """
         chains, draws = self.statistics["diverging"].shape
         kept = np.flatnonzero(np.arange(draws)[::-1] % period < 2)[-count:]
         return self.taken(np.tile(kept, (chains, 1)))
 
     def taken(self, kept: Array) -> "Run":
-        """Each chain's ``kept`` draws. One is divergent if any transition on the way to it was."""
+        """Return the run with only the draws at the indices ``kept``, shaped (chains, draws kept).
+
+        A kept draw is marked divergent if any transition since the previous kept one was. Each
+        chain's last kept draw also answers for the transitions after it.
+        """
         chain = np.arange(len(kept))[:, None]
         variables, statistics = (
             {name: values[chain, kept] for name, values in group.items()}
@@ -125,19 +129,19 @@ class Run:
 
 
 def resolve_seed(seed: int | None) -> int:
-    """A seed in the range that Stan takes."""
+    """Return the seed in the range that Stan takes, or a random one for None."""
     return secrets.randbelow(2**31) if seed is None else checks.whole(seed, "seed", 0) % 2**31
 
 
 def wants_progress(progress: bool | None) -> bool:
-    """By default, progress shows in a terminal or a notebook."""
+    """Whether to show progress. For None, it is shown in a terminal or a notebook."""
     if progress is None:
         return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     return bool(progress)
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, or fewer if its container has a CPU quota."""
+    """Return how many cores this process may run on, or fewer under a container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
         quota, period = map(int, CPU_QUOTA.read_text().split())
@@ -155,7 +159,11 @@ def progress_bar(total: int, label: str) -> "tqdm[NoReturn]":
 
 @contextmanager
 def counting(total: int, label: str, shown: bool) -> Iterator[Callable[[int], object]]:
-    """A function that moves a bar. A hidden bar is never made: it would still start a thread."""
+    """Yield a function that advances a progress bar by a number of steps, out of ``total``.
+
+    Unless ``shown``, the function does nothing and no bar is made: a hidden one would still start a
+    thread.
+    """
     if not shown:
         yield int
         return
@@ -165,7 +173,10 @@ def counting(total: int, label: str, shown: bool) -> Iterator[Callable[[int], ob
 
 @contextmanager
 def console_as_bar(options: Options) -> Iterator[Callable[[str], object]]:
-    """A reader of Stan's console lines, which both engines print alike, that moves one bar."""
+    """Yield a function that reads Stan's console text, and moves one progress bar for all chains.
+
+    Both engines print their iterations alike.
+    """
     done: dict[str, int] = {}
     total = options.chains * (options.settings()["warmup"] + options.draws)
     with counting(total, "Sampling", options.progress) as advance:

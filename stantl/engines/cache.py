@@ -31,7 +31,10 @@ def cache_folder() -> Path:
 
 
 def executable_path(program: Program, cmdstan: Path, version: tuple[int, ...]) -> Path:
-    """The cache's place for a program, keyed by all that shapes the executable."""
+    """Return the path of a program's executable in the cache, whether or not it is built yet.
+
+    Its name is a hash of all that shapes the executable, such as the code and CmdStan's version.
+    """
     local = cmdstan / "make" / "local"
     flags = local.read_text(errors="replace") if local.is_file() else ""
     # An executable links to libraries inside its CmdStan, so that path counts too.
@@ -41,7 +44,11 @@ def executable_path(program: Program, cmdstan: Path, version: tuple[int, ...]) -
 
 
 def usable_place(executable: Path, cmdstan: Path) -> Path:
-    """``executable``, or its name in a private temporary folder if the cache is read-only."""
+    """Return the path at which to find or build ``executable``.
+
+    That is ``executable`` itself, unless the cache is read-only and has no working copy. Then it is
+    the same name in a private temporary folder, or a BuildError if that cannot be had safely.
+    """
     with contextlib.suppress(OSError):
         executable.parent.mkdir(parents=True, exist_ok=True)
     if os.access(executable.parent, os.W_OK) or runs(executable, cmdstan):
@@ -76,7 +83,10 @@ def runs(executable: Path, cmdstan: Path) -> bool:
 
 
 def build(program: Program, executable: Path, cmdstan: Path, helper: Helper, scratch: Path) -> None:
-    """Compile in ``scratch``, unless another process has just done so."""
+    """Compile ``program`` in ``scratch``, and put the result in the cache as ``executable``.
+
+    This holds the cache's lock, and does nothing if another process has just built the program.
+    """
     partial = executable.with_suffix(".partial")
     try:
         with _locked(executable.parent):
@@ -96,6 +106,10 @@ def build(program: Program, executable: Path, cmdstan: Path, helper: Helper, scr
 
 
 def _compile(program: Program, source: Path, helper: Helper) -> str:
+    """Compile the Stan file ``source`` in the helper process, and return the executable's path.
+
+    A mistake in the program raises an InputError, and any other failure a BuildError.
+    """
     try:
         return helper.call(jobs.compile_with_cmdstan, str(source), program.optimise)
     except (OSError, ValueError, RuntimeError) as error:
@@ -112,7 +126,10 @@ def _compile(program: Program, source: Path, helper: Helper) -> str:
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """One lock for all programs: make may also rebuild CmdStan's own shared objects."""
+    """Hold the compile lock of the cache ``folder``, waiting for it in a way that can be stopped.
+
+    There is one lock for all programs, since make may also rebuild CmdStan's own shared objects.
+    """
     import filelock
 
     lock = filelock.FileLock(folder / "compile.lock")
@@ -134,7 +151,10 @@ def _unusable(folder: Path, reason: str) -> BuildError:
 
 
 def scratch_parent() -> Path:
-    """A place for temporary folders that make can build in: its path has no spaces or specials."""
+    """Return a writable folder in which to make temporary folders for builds and draws.
+
+    make needs a path without spaces or special characters, so such a one is preferred.
+    """
     for parent in (tempfile.gettempdir(), str(cache_folder()), "/tmp", "/var/tmp"):
         if re.fullmatch(r"[\w./:\\-]+", os.path.realpath(parent)) and os.access(parent, os.W_OK):
             return Path(os.path.realpath(parent))

@@ -75,7 +75,11 @@ def sample(
 
 
 def _reason(error: str, output: Path) -> str:
-    """CmdStanPy quotes only lines that begin as errors do, so add how the console ended."""
+    """Return up to 20 lines that say why sampling failed, from CmdStanPy's ``error`` and the logs.
+
+    CmdStanPy quotes only lines that begin as errors do, so the end of a failed chain's console, in
+    the folder ``output``, is added.
+    """
     consoles = [file.read_text(errors="replace") for file in sorted(output.glob("*stdout*.txt"))]
     failed = [text for text in consoles if "Elapsed Time" not in text]
     lines = error.partition("Command and output files")[0].splitlines()
@@ -85,7 +89,11 @@ def _reason(error: str, output: Path) -> str:
 
 
 def _read_draws(files: list[str], names: set[str]) -> dict[str, Array]:
-    """Parse only the wanted columns; CmdStanPy would hold every column of every chain."""
+    """Read each chain's CSV file, and return the draws of the variables ``names``, by name.
+
+    A scalar is shaped (chain, draw), and any other variable (chain, draw, element). Only the wanted
+    columns are parsed; CmdStanPy would hold every column of every chain.
+    """
 
     def read(file: str) -> pd.DataFrame:
         return pd.read_csv(

@@ -33,6 +33,11 @@ def _run(
     keep: Collection[str],
     settings: Mapping[str, Any],
 ) -> Run:
+    """Translate and sample ``program`` with stanli, and return the draws of ``keep``.
+
+    ``call(job, *arguments)`` runs each step, in this process or in a helper. stanli's errors are
+    raised as stantl's.
+    """
     try:
         translated = call(jobs.translate_with_stanli, program.code)
     except (ImportError, OSError) as error:

@@ -61,7 +61,10 @@ class Helper:
         _living.add(self)
 
     def call(self, job: Callable[P, T], *arguments: P.args, **_: P.kwargs) -> T:
-        """Run a function of `jobs` there. Its errors are raised here."""
+        """Run a function of `jobs` in the helper process, and return its result.
+
+        The job's errors are raised here. If the wait is interrupted, the helper is stopped.
+        """
         with ThreadPoolExecutor(1) as pool:
             future = pool.submit(self._exchange, job.__name__, arguments)
             try:
@@ -73,6 +76,10 @@ class Helper:
         return cast(T, future.result())
 
     def _exchange(self, name: str, arguments: tuple[object, ...]) -> object:
+        """Send the job ``name`` to the helper, wait, and return its result or raise its error.
+
+        Whatever the job prints meanwhile is passed to ``on_print``.
+        """
         try:
             worker.send(self.requests, (name, arguments))
             while (reply := worker.receive(self.replies))[0] == "printed":
@@ -93,7 +100,7 @@ class Helper:
 
     @contextlib.contextmanager
     def scratch(self, parent: Path) -> Iterator[Path]:
-        """A temporary folder, which the helper removes if the host cannot."""
+        """Yield a temporary folder in ``parent``, which the helper removes if the host cannot."""
         folder = parent / f"stantl-{secrets.token_hex(8)}"
         self.tell("own", str(folder))
         try:
@@ -118,7 +125,10 @@ class Helper:
         self.replies.close()
 
     def is_fresh(self) -> bool:
-        """Whether it would behave as a new one does."""
+        """Whether an idle helper can be reused, because it would behave as a new one does.
+
+        It must be alive, not about to time out, and have the host's present environment and cores.
+        """
         awake = time.monotonic() - self.rested < worker.IDLE_SECONDS - 10
         return awake and self.process.poll() is None and self.surroundings == _surroundings()
 
@@ -141,7 +151,10 @@ def _surroundings() -> object:
 
 @contextlib.contextmanager
 def borrowed() -> Iterator[Helper]:
-    """A helper for this thread alone. Starting one takes half a second, so they are reused."""
+    """Yield a helper process for this thread alone, and afterwards keep it for reuse.
+
+    Starting one takes half a second. After an interrupt such as Ctrl-C it is stopped instead.
+    """
     with stopping.on_sigterm(stop_all):
         helper = _take()
         try:
@@ -157,6 +170,7 @@ def borrowed() -> Iterator[Helper]:
 
 
 def _take() -> Helper:
+    """Return an idle helper that is still fresh, or else start a new one."""
     with _shelf:
         while _idle:
             if (helper := _idle.pop()).is_fresh():
@@ -186,7 +200,10 @@ def stop_all() -> None:
 
 
 def _disown() -> None:
-    """A forked child must neither talk to its parent's helpers nor hold their input open."""
+    """In a forked child, close the pipes to the parent's helpers and forget those helpers.
+
+    The child must neither talk to them nor hold their input open.
+    """
     global _shelf
     for helper in _living:
         helper.requests.close()

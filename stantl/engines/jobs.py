@@ -21,11 +21,11 @@ from numpy.typing import NDArray
 INIT_RADIUS = 1.0
 SIG_FIGS = 10
 _REFRESH = 20
-FOLDERS: list[str] = []  # which the helper removes if it is stopped before a job can
+FOLDERS: list[str] = []  # temporary folders, which the helper removes if a job is stopped
 
 
 class Sampler(NamedTuple):
-    """What both engines are told."""
+    """The sampler settings that both engines are given."""
 
     chains: int
     parallel: int
@@ -38,7 +38,10 @@ class Sampler(NamedTuple):
 
 @cache
 def _import_cmdstanpy() -> None:
-    """CmdStanPy makes a folder at import. It is never used here, so let it go at once."""
+    """Import CmdStanPy once, and turn logging off in this process.
+
+    CmdStanPy makes a folder at import. That is never used here, so it is removed at once.
+    """
     with tempfile.TemporaryDirectory() as folder, _temporary_files_in(folder):
         FOLDERS.append(folder)
         import cmdstanpy  # noqa: F401
@@ -64,7 +67,10 @@ def find_cmdstan() -> tuple[str, tuple[int, ...] | None, str]:
 
 
 def compile_with_cmdstan(source: str, optimise: bool) -> str:
-    """Build a Stan file, with the C++ compiler's temporary files beside it."""
+    """Compile the Stan file ``source``, and return the executable's path.
+
+    The C++ compiler's temporary files go beside the source.
+    """
     _import_cmdstanpy()
     import cmdstanpy
 
@@ -77,7 +83,7 @@ def compile_with_cmdstan(source: str, optimise: bool) -> str:
 def sample_with_cmdstan(
     executable: str, data_file: str, folder: str, settings: Mapping[str, Any]
 ) -> list[str]:
-    """Sample into the empty ``folder``, and return each chain's CSV file."""
+    """Run NUTS, writing into the empty ``folder``, and return the path of each chain's CSV file."""
     _import_cmdstanpy()
     import cmdstanpy
 
@@ -117,7 +123,7 @@ if hasattr(os, "register_at_fork"):
 
 @lru_cache(maxsize=64)
 def translate_with_stanli(code: str) -> str:
-    """A program in the form that stanli runs."""
+    """Translate Stan code, and return the intermediate form (MIR) that stanli runs."""
     import stanli
 
     with _compiler:
@@ -127,7 +133,10 @@ def translate_with_stanli(code: str) -> str:
 def sample_with_stanli(
     translated: str, data: Mapping[str, Any], names: Collection[str], settings: Mapping[str, Any]
 ) -> dict[str, NDArray[np.float64]]:
-    """The draws of the variables and sampler statistics in ``names``, by chain and draw."""
+    """Run NUTS on a translated program, and return the draws of ``names``, by name.
+
+    ``names`` may hold variables and sampler statistics. Each array is shaped (chain, draw, ...).
+    """
     import stanli
 
     sampler = Sampler(**settings)

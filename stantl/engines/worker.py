@@ -61,6 +61,8 @@ class _Replies(io.TextIOBase):
 
 
 class _Worker:
+    """The helper's two loops: one thread listens to the host, and another runs the jobs."""
+
     def __init__(self) -> None:
         self.replies = _Replies(io.FileIO(os.dup(1), "w"))
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
@@ -72,6 +74,11 @@ class _Worker:
         self.leaving = False
 
     def listen(self) -> NoReturn:
+        """Read the host's messages until its pipe closes, and then clean up and exit.
+
+        "own" names a scratch folder to remove on leaving, and "rest" starts the idle timer. Any
+        other message is a job, which is queued for `work`.
+        """
         idle = None
         try:
             while True:
@@ -90,6 +97,7 @@ class _Worker:
             os._exit(0)
 
     def work(self) -> None:
+        """Run the queued jobs for ever, and send each one's result or error to the host."""
         while True:
             name, arguments = self.calls.get()
             try:
@@ -116,6 +124,7 @@ class _Worker:
 
 @cache
 def _jobs() -> ModuleType:
+    """Return the module jobs.py, loaded by its path so that stantl is not imported."""
     path = os.path.join(os.path.dirname(__file__), "jobs.py")
     spec = importlib.util.spec_from_file_location("stantl_jobs", path)
     assert spec and spec.loader
