@@ -17,7 +17,7 @@ def means(codes: Array, values: Array, weights: Array) -> Array:
 
 
 def decorrelated(codes: Array, values: Array, weights: Array, ratio: float) -> tuple[Array, Array]:
-    """Values and weights on which weighted least squares allows for a random intercept.
+    """Return the values and weights on which least squares allows for a random intercept.
 
     A row has the variance σ² / weight, and an intercept has the sd ``ratio`` σ. A group's mean then
     counts for less, while the rows' distances from it count as before.

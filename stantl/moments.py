@@ -54,7 +54,7 @@ class Moments:
         )
 
     def take(self, columns: list[int]) -> "Moments":
-        """The summary of these columns, where -1 is a column of zeros."""
+        """Return the summary of the columns at these positions, where -1 is a column of zeros."""
 
         def pick(values: Array) -> Array:
             return np.where(np.array(columns) < 0, 0.0, values[..., columns])
@@ -88,7 +88,9 @@ class Solution:
 
 
 def least_squares(moments: Moments, intercept: bool) -> Solution:
-    """Regress the last column on the others, of which the first is the intercept if any.
+    """Return the least-squares fit of the last column of ``moments`` on the others.
+
+    With ``intercept``, the first column must be the column of ones.
 
     Aliased columns share their effect (the least norm on scaled columns), so that no
     result depends on their order.

@@ -62,19 +62,25 @@ class Rows:
         return len(self.y)
 
     def take(self, which: Array | slice) -> "Rows":
-        """Some of the rows."""
+        """Return the rows that ``which`` selects, by position, mask or slice."""
         values = {name: getattr(self, name) for name in self._OF_EACH_ROW}
         return replace(self, **{k: v[which] for k, v in values.items() if v is not None})
 
     def completed(self, matrices: list[Array]) -> "Rows":
-        """With these design matrices, one for each imputation of the rows' gaps."""
+        """Return these rows with new design matrices, one for each imputation of their gaps.
+
+        With several, ``x`` is their mean and ``completions`` holds them all.
+        """
         if len(matrices) == 1:
             return replace(self, x=matrices[0])
         completions = np.stack(matrices, axis=1)
         return replace(self, x=completions.mean(axis=1), completions=completions)
 
     def eta(self, beta: Array) -> Array:
-        """The linear predictor with its offset, shaped (draws, rows), but no group's intercept."""
+        """Return the linear predictor for draws of the terms' ``beta``, shaped (draws, rows).
+
+        It includes the offset, but not a group's intercept or a Cox model's hidden one.
+        """
         x = self.x[:, None] if self.completions is None else self.completions
         return dealt(beta, x[..., self.family.reported]) + self.offset
 
@@ -85,7 +91,7 @@ class Rows:
 
     @property
     def is_person_time(self) -> bool:
-        """Whether they are times at risk with at most one event each, in a Poisson model."""
+        """Whether this is a Poisson model of times at risk, with at most one event in each row."""
         return (
             self.family.name == "poisson"
             and bool(self.design.offsets)
@@ -99,7 +105,10 @@ class Rows:
 
     @cached_property
     def group_codes(self) -> Array:
-        """The groups, numbered from 0. A row without a label, or without groups, is its own."""
+        """Each row's group, numbered from 0.
+
+        A row without a label is a group by itself, as is every row if the model has no groups.
+        """
         alone = np.arange(len(self))
         if self.group is None:
             return alone
@@ -125,7 +134,7 @@ class Rows:
             )
 
     def check_groups(self) -> None:
-        """Refuse groups of whose spread the rows can say nothing."""
+        """Raise InputError if the rows cannot show how the groups' intercepts differ."""
         if self.group is None:
             return
         term, count = f"(1 | {':'.join(self.design.group)})", self.group_codes.max() + 1
@@ -172,7 +181,10 @@ class Rows:
         return self.y.counts
 
     def as_columns(self) -> list[Array] | None:
-        """The arrays in which copies of a row are equal; None if such copies are expected."""
+        """Return the design, response and offset, in which to look for duplicated rows.
+
+        The result is None for grouped or person-time rows, where equal rows are expected.
+        """
         return (
             None
             if self.group is not None or self.is_person_time
@@ -180,7 +192,7 @@ class Rows:
         )
 
     def centred(self) -> "Rows":
-        """With each predictor less its mean, if there is an intercept to take that up."""
+        """Return the rows with each predictor less its mean, if the model has an intercept."""
         means = np.average(self.predictors, axis=0, weights=self.counts) * self.intercept
         return replace(self, x=self.x - np.pad(means, (self.slopes.start, 0)))
 

@@ -20,7 +20,7 @@ class Calibration:
 
     coef: Array
     se: Array
-    cov: Array  # the model's
+    cov: Array  # of ``coef``: the inverse information, without the dispersion
     influence: Array | None  # (columns, rows): how far each row moves ``coef``, if ``robust``
     eta: Array
     log_likelihood: float
@@ -28,7 +28,10 @@ class Calibration:
 
 
 def rough_parameters(family: Family, y: Outcome) -> Parameters:
-    """The parameters that `Family.derivatives` needs. A partial likelihood needs none."""
+    """Return rough values of the family's parameters, as `Family.derivatives` needs them.
+
+    For Cox the result is empty, since a partial likelihood needs none.
+    """
     return {} if family.has_baseline else family.start(y)[1]
 
 
@@ -40,10 +43,11 @@ def calibrate(
     intercept: bool,
     robust: bool = False,
 ) -> Calibration:
-    """Regress ``y`` on a few columns by maximum likelihood, with σ profiled out.
+    """Return the maximum-likelihood regression of ``y`` on a few columns, with σ profiled out.
 
-    If ``robust``, a standard error is the larger of the model's and the sandwich's (HC3), except
-    for Cox, whose partial likelihood is not a sum over rows.
+    If ``robust``, the result has each row's influence, and a standard error is the larger of the
+    model's and the sandwich's (HC3). Cox keeps the model's, since its partial likelihood is not a
+    sum over rows.
     """
     x = np.array([*columns, *[np.ones(len(y))] * intercept]).reshape(-1, len(y)).T
     x[:, : len(columns)] -= x[:, : len(columns)].mean(axis=0) * intercept

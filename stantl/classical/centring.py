@@ -21,19 +21,19 @@ class Centring:
     block: Array  # upper triangular
 
     def of_columns(self, x: Array) -> Array:
-        """Z, from the design matrix X."""
+        """Return the prior's columns Z = X T, for the design matrix ``x``."""
         z = x.copy(order="F")
         z[:, self.columns] = x[:, self.columns] @ self.block
         return z
 
     def to_user(self, gamma: Array) -> Array:
-        """T γ, for coefficients with a row for each of the design's columns."""
+        """Return the user's coefficients T γ. ``gamma`` has a row for each design column."""
         beta = gamma.copy()
         beta[self.columns] = self.block @ gamma[self.columns]
         return beta
 
     def from_user(self, beta: Array) -> Array:
-        """T⁻¹ β, likewise."""
+        """Return the prior's coefficients T⁻¹ β. ``beta`` has a row for each design column."""
         gamma = np.array(beta, dtype=float)
         if gamma.size:
             gamma[self.columns] = linalg.solve_triangular(self.block, gamma[self.columns])
@@ -42,7 +42,7 @@ class Centring:
 
 @dataclass
 class Basis:
-    """From the design's columns to those of the model: centred if need be, and then scaled."""
+    """The map from the design's columns to the model's: centred if need be, and then scaled."""
 
     scale: Array
     centring: Centring | None = None
@@ -57,5 +57,5 @@ class Basis:
         return self.centring.to_user(coef) if self.centring else coef
 
     def from_user(self, coef: Array) -> Array:
-        """The inverse of `to_user`."""
+        """The model's coefficients from the user's, which is the inverse of `to_user`."""
         return ((self.centring.from_user(coef) if self.centring else coef).T * self.scale).T

@@ -27,9 +27,9 @@ def of_columns(rows: Rows) -> Array:
 
 
 def tail_factors(rows: Rows) -> Array:
-    """√(kurtosis / 3) of each predictor, or 1 if that is less or it has only two values.
+    """Return √(kurtosis / 3) of each predictor: at least 1, and 1 if it has only two values.
 
-    It says how much further out than a normal column's the rows lie that decide its coefficient.
+    The rows that decide its coefficient lie that much further out than those of a normal column.
     """
     x = rows.predictors
     two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
@@ -38,11 +38,12 @@ def tail_factors(rows: Rows) -> Array:
 
 
 def rows_showing_change(x: Array, error: Array) -> Array:
-    """The effective count of each column, or of its products with the source's error if fewer.
+    """Return the effective number of rows that show a change in each column, shaped (p,).
 
-    A real change in a skewed or rare column also has one dominant product. So where the slope is
-    convincing without that row, all the rows count. Without a gross error, the response
-    plays no part.
+    ``x`` is (n, p) and centred, and ``error`` is each row's residual under the source. Without a
+    gross error, the result is `effective_count` of ``x``. With one, it is that of x times ``error``
+    if that is fewer. But a real change in a skewed or rare column also has one dominant product, so
+    where the slope is convincing without that row, all n rows count.
     """
     sizes = np.sort(np.abs(error))
     if sizes[-1] <= _GROSS * np.sqrt(np.mean(sizes[:-1] ** 2)):

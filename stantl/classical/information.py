@@ -10,7 +10,7 @@ MOST_COLUMNS = 2000  # the work grows with the cube of their number
 
 
 def working_weights(rows: Rows, coef: Array) -> Array:
-    """Each row's weight W in the information XᵀWX, under these slopes and a typical intercept."""
+    """Return each row's weight W in the information XᵀWX, at ``coef`` and a typical intercept."""
     family, eta = rows.family, rows.x @ coef + rows.offset
     if family.has_sigma:
         return np.ones(len(rows))
@@ -22,7 +22,7 @@ def working_weights(rows: Rows, coef: Array) -> Array:
 def information_root(
     rows: Rows, weights: Array, centring: Centring | None, shrink: bool = True
 ) -> Array:
-    """A square L of full rank for which LᵀL estimates XᵀWX, on the design's columns.
+    """Return a square L of full rank for which LᵀL estimates XᵀWX, on the design's columns.
 
     A few rows show correlations that are only noise. So those of the centred columns are shrunk
     towards zero, by the share of their size that noise explains (Schäfer and Strimmer 2005), and

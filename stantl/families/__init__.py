@@ -28,7 +28,7 @@ def get_family(name: str) -> Family:
 
 
 def suits(source: str | None, family: str) -> bool:
-    """Whether a source of one family, if that is known, can serve a fit of another."""
+    """Whether a source of the family ``source`` can serve a fit of ``family``. None suits all."""
     return source is None or FAMILIES[source].effects == FAMILIES[family].effects
 
 

@@ -66,7 +66,7 @@ class Family(ABC, Generic[Y]):
         return slice(int(self.has_baseline), None)
 
     def formula(self, formula: Formula) -> Formula:
-        """``formula`` as this family fits it, or an error if its response is another family's."""
+        """Return ``formula`` as this family fits it; raise InputError if it needs another."""
         call = formula.response.partition("(")[0]
         if call in responses.CALLS and call != self.call:
             other = {"Surv": "cox", "cbind": "binomial"}[call]
@@ -85,6 +85,10 @@ class Family(ABC, Generic[Y]):
         return self.outcome.from_array(self._numbers(name, values))
 
     def _numbers(self, name: str, values: Array | pd.Categorical) -> Array:
+        """Return a one-column response as floats, with words such as "yes" made numbers.
+
+        Raises InputError for a value that the family does not allow.
+        """
         if isinstance(values, pd.Categorical):
             levels = list(values.remove_unused_categories().categories)
             if wrong := [level for level in levels if level.strip().lower() not in self.words]:
@@ -99,17 +103,20 @@ class Family(ABC, Generic[Y]):
         return values
 
     def refusal(self, name: str, found: str) -> InputError:
-        """The error for a response that does not suit."""
+        """Return the error to raise because the response ``name`` holds what was ``found``."""
         return InputError(
             f"The response {name!r} has {found}, but family={self.name!r} needs {self.wanted}."
         )
 
     def valid(self, values: Array) -> Array:
-        """Which values the response may take."""
+        """Return a mask of the ``values`` that this family's response may take."""
         return np.isfinite(values)
 
     def constants(self, y: Y) -> Parameters:
-        """Values that the rows fix and the parameters refer to, such as knots. A fit keeps them."""
+        """Return, by name, what the family computes once from ``y``, such as a spline's knots.
+
+        The parameters refer to these constants, so a fit keeps them. Most families have none.
+        """
         return {}
 
     def check_constants(self, constants: Parameters) -> None:
@@ -118,23 +125,29 @@ class Family(ABC, Generic[Y]):
 
     @property
     def variables(self) -> list[str]:
-        """The names of a posterior's variables, beside the coefficients, that it needs."""
+        """The names of the posterior's variables that the family needs beside the coefficients."""
         return [*["sigma"] * self.has_sigma, *self.parameters]
 
     def report(self, draws: dict[str, Array]) -> dict[str, Array]:
-        """A posterior's draws as users see them, from those of all the design's columns."""
+        """Return the draws as users see them, given draws for all of the design's columns.
+
+        Only Cox changes them: it moves the intercept out of the terms, into "alpha".
+        """
         return draws
 
     def with_constants(self, constants: Parameters) -> "Family[Y]":
-        """The family with these `constants` whatever its rows, as a refit needs it."""
+        """Return a family that keeps these `constants` whatever its rows, as a refit needs."""
         return self
 
     @abstractmethod
     def start(self, y: Y) -> tuple[Array, Parameters]:
-        """A finite linear predictor near ``y``, and rough values of the family's parameters."""
+        """Return starting values: a finite eta near ``y``, and the family's rough parameters."""
 
     def as_predictors(self, y: Y) -> Array:
-        """The response as columns, on about the scale of eta, from which to impute predictors."""
+        """Return the response as columns that help to impute predictors, shaped (rows, any).
+
+        They are on about the scale of eta.
+        """
         return self.start(y)[0][:, None]
 
     @abstractmethod
@@ -146,7 +159,7 @@ class Family(ABC, Generic[Y]):
         """Each row's score ∂ℓ/∂eta and its positive weight, about −∂²ℓ/∂eta², both times σ²."""
 
     def refine(self, y: Y, eta: Array, params: Parameters) -> Parameters:
-        """Better values of the family's parameters, given eta."""
+        """Return ``params`` with the family's parameters, such as φ, estimated anew at ``eta``."""
         return params
 
     @abstractmethod
@@ -172,13 +185,22 @@ class Family(ABC, Generic[Y]):
     def predictor(
         self, times: object, params: Parameters, strata: Array | int = 0
     ) -> list[tuple[float | None, Predictor]]:
-        """For each time that is asked for, the function that predicts rows of these ``strata``."""
+        """Return a pair (time, f) for each of ``times``, where f(eta, stratum) predicts.
+
+        f gives the mean response, or for Cox the chance of surviving that time. Other families
+        refuse ``times``, and return one pair whose time is None. ``strata`` are those of the rows
+        to be predicted, for warnings of times outside their follow-up.
+        """
         if times is not None:
             raise InputError(f"times= is for survival fits, and this one is {self.name!r}.")
         return [(None, lambda eta, stratum: self.mean(eta))]
 
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:
-        """A new observation's quantiles, a row for each tail. By default, those of its mean."""
+        """Return the quantiles ``tails`` of a new observation, shaped (tails, rows).
+
+        ``means`` holds draws of each row's mean, shaped (draws, rows), and may be overwritten. By
+        default the quantiles are those of the mean itself.
+        """
         return quantiles(means, tails)
 
     def from_stan(self, y: Y, params: Parameters, draws: dict[str, Array]) -> dict[str, Array]:
@@ -186,7 +208,7 @@ class Family(ABC, Generic[Y]):
         return draws
 
     def stan_data(self, y: Y, params: Parameters) -> dict[str, Array | float]:
-        """The Stan data that its includes declare, beyond those that all families get."""
+        """Return the data that the family's Stan includes declare, beyond what all families get."""
         return {"y": y.observed.astype(int)}
 
     def derivatives(
@@ -213,7 +235,10 @@ class Family(ABC, Generic[Y]):
         return 1.0
 
     def misfit(self, y: Y, eta: Array, dof: float) -> str | None:
-        """A warning, if a fit with ``dof`` residual degrees of freedom shows a wrong family."""
+        """Return the text of a warning if the fit ``eta`` shows a wrong family, or else None.
+
+        ``dof`` is the fit's residual degrees of freedom.
+        """
         return None
 
     def first_stage(self, x: Array, y: Y, offset: Array, intercept: bool) -> Estimate:
@@ -258,14 +283,14 @@ def softplus(x: Array) -> Array:
 
 
 def rounded(counts: Array) -> Array:
-    """With values that miss a whole number only by rounding, as 0.07 × 100 does, made whole."""
+    """Return ``counts`` with those that are nearly whole, such as 0.07 × 100, made whole."""
     size = np.abs(counts).sum(axis=1, keepdims=True) if counts.ndim > 1 else np.abs(counts)
     slack = np.clip(2e-7 * size, 1e-9, 0.01)  # enough for shares that were stored as float32
     return np.where(np.abs(counts - counts.round()) <= slack, counts.round() + 0.0, counts)
 
 
 def excess_dispersion(squares: Array, variances: Array, dof: float) -> float | None:
-    """Pearson's dispersion, if it is over 1.5 and four standard errors over 1.
+    """Return Pearson's dispersion if it is over 1.5 and four standard errors over 1; else None.
 
     ``squares`` are the rows' squared Pearson residuals, and ``variances`` the variances of those.
     """
@@ -285,12 +310,12 @@ def report_separation(last_step: Array) -> None:
 
 
 def central_tails(conf_level: float) -> list[float]:
-    """The shares below the two ends of a central interval."""
+    """Return the probabilities at a central interval's ends, such as [0.025, 0.975] for 0.95."""
     return [(1 - conf_level) / 2, (1 + conf_level) / 2]
 
 
 def scattered_shares(count: int, step: float) -> Array:
-    """Evenly spaced probabilities, in an order that an irrational ``step`` scatters.
+    """Return ``count`` evenly spaced probabilities, shuffled by an irrational ``step``.
 
     Noise that is made from them is the same for every row, so a row's prediction depends on no
     other row. It also depends on no library's random stream, which is not promised to last.

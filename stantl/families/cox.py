@@ -111,6 +111,7 @@ class Cox(Family[Survival]):
         return float(np.log(y.event.mean()))  # the mean cumulative baseline hazard is 1
 
     def _risk(self, eta: Array, params: Parameters) -> Array:
+        """Return exp(alpha + eta), the factor on the baseline hazard, capped against overflow."""
         logs = eta + params.get("alpha", 0.0)
         return np.exp(np.minimum(logs, 300, out=logs), out=logs)
 
@@ -121,16 +122,17 @@ class Cox(Family[Survival]):
         return y.event - expected, expected
 
     def _reached(self, time: Array, y: Survival, eta: Array, params: Parameters) -> Array:
-        """The cumulative hazard of each row, from its entry to its own ``time``."""
+        """Return each row's cumulative hazard from its entry to its value of ``time``."""
         return self._risk(eta, params) * _weighted(hazard.since_entry(time, y, params), params)
 
     def averaged(
         self, y: Survival, eta: Array, params: Parameters, weights: Array, times: list[float]
     ) -> tuple[Array, list[Array]]:
-        """Each row's cumulative hazard while at risk, which averages to its event, and survival.
+        """Return each row's cumulative hazard while at risk, and its survival at ``times``.
 
-        Both are from survival averaged over the draws, which are the rows of ``eta`` and
-        ``weights``. ``params`` has the intervals of ``y``.
+        The first is shaped (rows,), and its expectation is that of the row's event. The second is a
+        list with one such array for each time. Both come from survival averaged over the draws,
+        which are the rows of ``eta`` and ``weights``. ``params`` has the intervals of ``y``.
         """
         loss, weights = -self._risk(eta, params), np.broadcast_to(weights, eta.shape)
 
@@ -151,7 +153,10 @@ class Cox(Family[Survival]):
         ]
 
     def refine(self, y: Survival, eta: Array, params: Parameters) -> Parameters:
-        """Steps of EM, in which each event is shared among the splines."""
+        """Return ``params`` with the baseline hazard's weights refitted at ``eta``.
+
+        It takes five steps of EM, in which each event is shared among the splines.
+        """
         rates, shares = hazard.at_events(y.events, params), params["baseline"]
         exposure = self._risk(eta, params) @ hazard.at_risk(y, params)
         for _ in range(5):
@@ -161,7 +166,10 @@ class Cox(Family[Survival]):
         return {**params, "baseline": shares}
 
     def log_density(self, y: Survival, eta: Array, params: Parameters) -> Array:
-        """An exact time has a density, and an event in an interval a probability."""
+        """Return each row's log-likelihood, shaped as ``eta``.
+
+        An event at an exact time has a density, and an event in an interval has a probability.
+        """
         events, (survived, grouped) = y.event > 0, coarse_times.bounds(y, params)
         logs = -self._risk(eta, params)
         rate = logs[..., events] * -_weighted(hazard.at_events(y[events], params), params)
@@ -173,7 +181,10 @@ class Cox(Family[Survival]):
     def simulate(
         self, rng: np.random.Generator, y: Survival, eta: Array, params: Parameters
     ) -> Array:
-        """Times of events, recorded as coarsely as the data's and cut off at the last follow-up."""
+        """Return random times of events, shaped as ``eta``, which is (draws, rows).
+
+        They are recorded as coarsely as the data's, and cut off at the last follow-up.
+        """
         needed, copies = rng.standard_exponential(eta.shape) / self._risk(eta, params), 0 * eta
         needed += params["baseline"] @ hazard.cumulative(y.entry, params, y.stratum).T
         for stratum in np.unique(y.stratum):
@@ -270,12 +281,19 @@ class Cox(Family[Survival]):
 
 
 def _weighted(curves: Array, params: Parameters) -> Array:
-    """The baseline, shaped (draws, rows), with a row's draws together in memory as in eta."""
+    """Return the sum of ``curves``, shaped (rows, curves), under the baseline hazard's weights.
+
+    For draws of the weights it is (draws, rows), with a row's draws together in memory as in eta.
+    """
     return (curves @ params["baseline"].T).T
 
 
 def _consumed(before: Array, through: Array, grouped: Array) -> Array:
-    """The cumulative hazard at a row's exit: for an event in an interval, its mean over that."""
+    """Return each row's cumulative hazard at its exit, which is ``before`` for most rows.
+
+    A ``grouped`` event lies in an interval over which the cumulative hazard rises from ``before``
+    to ``through``, and it gets the expected value at the event.
+    """
     return before + grouped * (1 - 1 / special.exprel(np.clip(through - before, 0, 700)))
 
 

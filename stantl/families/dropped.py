@@ -19,9 +19,9 @@ _LEAST_Z = 2.6  # so that gaps which are unrelated to the outcome get the remark
 def complete_response(
     family: Family[Y], name: str, cases: CompleteCases, imputable: Collection[str] = ()
 ) -> Y:
-    """The response ``name`` on the complete rows, with a warning of any that were dropped.
+    """Return the response ``name`` on the complete rows, and warn if any rows were dropped.
 
-    That points to ``impute=`` if it would fill one of their gaps.
+    The warning suggests ``impute=`` if one of the ``imputable`` columns has a gap.
     """
     if not cases.count:
         report_dropped(0, len(cases.data), cases.gaps)
@@ -41,7 +41,7 @@ def _tally(y: Outcome) -> Array:
 
 
 def _tally_of_all(family: Family, name: str, cases: CompleteCases) -> Array:
-    """The same over every row whose outcome is known, even if its time or a predictor is not."""
+    """Return `_tally` of every row whose outcome is known, even if it lacks a time or predictor."""
     if isinstance(call := syntax.parse(name), ast.Call) and syntax.called(call) == "Surv":
         key = ast.unparse(responses.arguments(call)[-1])
         codes = responses.event_codes(
@@ -54,6 +54,10 @@ def _tally_of_all(family: Family, name: str, cases: CompleteCases) -> Array:
 
 
 def _remark(family: Family, name: str, cases: CompleteCases, y: Outcome) -> str:
+    """Return a sentence of warning if the dropped rows differ in outcome from ``y``, or else "".
+
+    ``y`` is the response of the rows that were kept.
+    """
     if name.startswith("Surv(") and name not in cases.constants:  # it has no column of events
         return ""
     kept = _tally(y)

@@ -54,7 +54,7 @@ class Gaussian(Family[Numbers]):
         return np.array(2 * [special.ndtr((y.values - eta) / params["sigma"])])
 
     def noise(self, shares: Array, params: Parameters) -> Array:
-        """The quantiles of the error."""
+        """Return the quantiles of the error y − eta at the probabilities ``shares``."""
         return params["sigma"] * special.ndtri(shares)
 
     def prediction_interval(self, means: Array, params: Parameters, tails: list[float]) -> Array:

@@ -7,7 +7,7 @@ such time to the next. Events at time 0 add a curve that is a mass at 0.
 
 Each curve is divided by its ``exposure``, the mean of its integral over the rows. Its weight is
 then about its share of the events, which leaves the weights nearly independent of the hazard's
-level.
+overall height.
 """
 
 from collections.abc import Callable
@@ -30,10 +30,10 @@ GROUPING = ("starts", "ends", "shape")
 
 
 def basis_for(y: Survival) -> Parameters:
-    """The constants that fix the curves for a response: SPLINES, and GROUPING if it is needed.
+    """Return the constants that fix the curves for ``y``: SPLINES, and GROUPING if it is needed.
 
-    With strata, each has its own "knots 0" and "pace 0", "knots 1" and so on. ``stratum`` then
-    says to which of them each curve belongs.
+    With strata, the knots and pace are named "knots 0" and "pace 0", "knots 1" and so on, and
+    "stratum" says to which stratum each curve belongs.
     """
     pieces, basis = is_coarse(y), dict[str, Array]()
     if (grouping := intervals(y))["ends"].size:
@@ -51,7 +51,11 @@ def basis_for(y: Survival) -> Parameters:
 
 
 def _knots_and_pace(y: Survival, pieces: bool) -> dict[str, Array]:
-    """The splines' inner knots are the first event's time and quantiles of the others."""
+    """Return one stratum's "knots", and its "pace": the median time from first entry to an event.
+
+    The outer knots are the first entry and the last exit. The inner ones are the first event's time
+    and quantiles of the others, or with constant ``pieces`` every time of an event.
+    """
     time, entry = y.time, y.entry
     times = time[(y.event > 0) & (time > 0)]
     times, origin = times if times.size else time[time > 0], max(entry[entry < time].min(), 0)
@@ -68,12 +72,12 @@ def _knots_and_pace(y: Survival, pieces: bool) -> dict[str, Array]:
 
 
 def owners(basis: Parameters) -> Array:
-    """The stratum of each curve."""
+    """Return the number of the stratum to which each curve belongs, shaped (curves,)."""
     return np.asarray(basis.get("stratum", 0 * basis["exposure"])).astype(int)
 
 
 def of_stratum(basis: Parameters, stratum: int) -> Parameters:
-    """The basis with that stratum's ``knots`` and ``pace``."""
+    """Return ``basis`` with "knots" and "pace" set to those of one stratum."""
     if "stratum" not in basis:
         return basis
     return {**basis, "knots": basis[f"knots {stratum}"], "pace": basis[f"pace {stratum}"]}
@@ -134,7 +138,10 @@ def _side_by_side(
     stratum: Array | int,
     basis: Parameters,
 ) -> Array:
-    """The ``curves`` of each time's stratum, with zeros for those of the others."""
+    """Evaluate ``curves`` in each time's stratum, and return them shaped (times, all curves).
+
+    The other strata's columns are zero, and each curve is divided by its exposure.
+    """
     if "stratum" not in basis:
         return curves(time, basis) / basis["exposure"]
     time, stratum = np.broadcast_arrays(time, stratum)
@@ -158,13 +165,14 @@ def _has_pieces(basis: Parameters) -> bool:
 
 
 def _clock(time: Array, basis: Parameters) -> Array:
-    """The scale on which the curves are polynomials. It stands still outside the follow-up."""
+    """Return ``time``, clipped to the follow-up, on the scale where the curves are polynomials."""
     first, last = basis["knots"][[0, -1]]
     elapsed = (np.clip(time, first, last) - first) / basis["pace"]
     return elapsed if _has_pieces(basis) else np.log1p(elapsed)
 
 
 def _with_mass(curves: Array, at_zero: Array, basis: Parameters) -> Array:
+    """Return ``curves``, with ``at_zero`` as a first column if the basis has a mass at time 0."""
     has_mass = "shape" in basis and basis["shape"][1] and basis["knots"][0] == 0
     return np.column_stack([at_zero, curves]) if has_mass else curves
 
@@ -182,6 +190,6 @@ def _cumulative(time: Array, basis: Parameters) -> Array:
 
 
 def grid(basis: Parameters, stratum: int) -> Array:
-    """301 times from a stratum's first entry to its last follow-up, closest at the knots."""
+    """Return 301 times over a stratum's follow-up, with equally many between each two knots."""
     knots = of_stratum(basis, stratum)["knots"]
     return np.interp(np.linspace(0, len(knots) - 1, 301), np.arange(len(knots)), knots)

@@ -11,7 +11,11 @@ from stantl.checks import Array
 
 
 def stan_data(at_events: Array, shares: Array) -> dict[str, Array]:
-    """For stan/cox/priors.stan and stan/shortcuts/cox/priors.stan, about the pilot's ``shares``."""
+    """Return the Stan data that define coordinates centred on the pilot's ``shares``.
+
+    They serve both stan/cox/priors.stan and stan/shortcuts/cox/priors.stan. ``at_events`` is each
+    curve at each event, shaped (events, curves).
+    """
     claims = at_events * shares / (at_events @ shares)[:, None]
     identity, largest = np.eye(len(shares)), shares.argmax()
     of_logs = claims.T @ claims + identity / 4  # information; the prior's log shares have sd 2
@@ -35,7 +39,11 @@ def _power(symmetric: Array, exponent: float) -> Array:
 
 
 def shares_from(raw: Array, data: dict[str, Array]) -> Array:
-    """The shares of each draw of ``stantl_hazard``. The plain form has one parameter fewer."""
+    """Return the curves' shares, shaped (draws, curves), from draws of ``stantl_hazard``.
+
+    ``data`` is from `stan_data`. The width of ``raw`` tells the two forms apart: that of
+    stan/cox/priors.stan has one parameter fewer than there are curves.
+    """
     if raw.shape[1] < len(data["stantl_centre"]):
         return np.asarray(special.softmax(data["stantl_centre"] + raw @ data["stantl_axes"].T, 1))
     weights = data["stantl_bends"] * np.logaddexp(
@@ -45,7 +53,7 @@ def shares_from(raw: Array, data: dict[str, Array]) -> Array:
 
 
 def with_stratum_effects(shares: Array, effects: Array) -> tuple[Array, Array]:
-    """Draws of the splines' ``shares``, each divided by exp(effects); both are (draws, splines).
+    """Divide the splines' ``shares`` by exp(effects) and renormalise. Both are (draws, splines).
 
     Returns the log of each draw's new total, which belongs to the intercept, and the new shares.
     """

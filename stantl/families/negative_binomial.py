@@ -69,7 +69,10 @@ class NegativeBinomial(Poisson):
 
 
 def log_ways(y: Array, phi: Array) -> Array:
-    """log Γ(y + φ) / (Γ(φ) y!). Gamma functions are slow, so each distinct count has only one."""
+    """Return log(Γ(y + φ) / (Γ(φ) y!)) for each count in ``y``, and each draw of ``phi``.
+
+    Gamma functions are slow, so they are computed once for each distinct count.
+    """
     values, at = np.unique(y, return_inverse=True)
     return (-special.betaln(values + 1, phi) - np.log(values + phi)).T[at].T
 

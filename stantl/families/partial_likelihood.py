@@ -48,7 +48,11 @@ class RiskSets:
         self.log_likelihood = float(eta[events].sum() - np.log(self._totals).sum())
 
     def _accrued(self, values: Array | float) -> Array:
-        """For each sorted row, the sum of ``values`` over the events, times its hazard at each."""
+        """Return, for each row in order of time, a sum over the events at which it was at risk.
+
+        Each event adds its entry of ``values`` times the row's hazard then. So with ``values`` of
+        1, the result is the row's cumulative hazard.
+        """
         size, group = self._group[-1] + 1, self._group
         totals = np.append(0, np.cumsum(np.bincount(self._tie, values / self._totals, size)))
         whole = totals[group + 1] - totals[self._missed]
@@ -62,7 +66,7 @@ class RiskSets:
         return x.T @ (self._event - expected), information
 
     def score_residuals(self) -> Array:
-        """Each row's share of the gradient, shaped (rows, p), in the rows' own order."""
+        """Each row's share of the gradient, shaped (rows, p), in the order that was given."""
         found, events = self._x * (self._event - self._accrued(1))[:, None], self._event > 0
         for column, means in zip(found.T, self.means.T, strict=True):
             column += self._accrued(means)
@@ -80,7 +84,7 @@ def partial_likelihood(y: Survival, x: Array, eta: Array) -> tuple[float, Array,
 
 
 def score_residuals(y: Survival, x: Array, eta: Array) -> Array:
-    """Each row's share of that gradient, shaped (rows, p)."""
+    """Return each row's share of the partial log-likelihood's gradient, shaped (rows, p)."""
     found = np.empty(x.shape)
     for rows in y.strata():
         found[rows] = RiskSets(y[rows], x[rows], eta[rows]).score_residuals()
@@ -98,7 +102,11 @@ def baseline_survival(y: Survival, eta: Array, times: Array) -> Array:
 
 
 def maximised(x: Array, y: Survival, offset: Array, intercept: bool) -> Estimate:
-    """Newton's method on the partial likelihood, in directions that the columns span."""
+    """Return the Cox fit that maximises the partial likelihood, found by Newton's method.
+
+    The first column of ``x`` is the hidden intercept, which gets no coefficient. The steps keep to
+    the directions that the other columns span within strata.
+    """
     moments, within = Moments.of(np.column_stack([x, y.event])), y.within_strata(x)
     span = least_squares(Moments.of(np.column_stack([within, y.event])), intercept)
     basis = span.root[1:, 1:] * np.sqrt(len(x))

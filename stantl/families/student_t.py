@@ -35,7 +35,7 @@ class StudentT(Gaussian):
         return float(np.median(y.values))
 
     def working(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
-        """EM's weights, which unlike the curvature are positive."""
+        """Return each row's score times σ², and EM's weight, which unlike the curvature is > 0."""
         weights = (params["nu"] + 1) / (params["nu"] + ((y.values - eta) / params["sigma"]) ** 2)
         return weights * (y.values - eta), weights
 
@@ -62,7 +62,7 @@ class StudentT(Gaussian):
         return {"y": y.values / params["sigma"]}
 
     def first_stage(self, x: Array, y: Numbers, offset: Array, intercept: bool) -> Estimate:
-        """Maximum likelihood by EM, with the covariance from the expected information."""
+        """Return the maximum-likelihood fit by EM, with the expected information's covariance."""
         fit, params = reweighted(self, x, y, offset, intercept, self._best_tails)
         plain = Moments.of(np.column_stack([x, y.values]))
         root = least_squares(plain, intercept).root * np.sqrt(
@@ -71,6 +71,7 @@ class StudentT(Gaussian):
         return Estimate(plain, replace(fit.solution, root=root), fit.eta, float(params["sigma"]))
 
     def _best_tails(self, y: Numbers, eta: Array, params: Parameters) -> Parameters:
+        """Return "sigma" after one step of EM at ``eta``, and the most likely "nu" given that."""
         score, weights = self.working(y, eta, params)
         sigma = np.sqrt(score @ (y.values - eta) / weights.sum())
         if sigma <= 1e-10 * np.ptp(y.values):

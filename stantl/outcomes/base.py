@@ -16,11 +16,11 @@ class Outcome:
     # Decides how it is validated and drawn, and which checks a cohort gets.
     kind: ClassVar[Literal["number", "binary", "survival"]] = "number"
     row_names: ClassVar[tuple[str, ...]] = ()  # of the rows with and without an event
-    widths: ClassVar[tuple[int, ...]] = ()  # that `as_array` may have, if that is a matrix
+    widths: ClassVar[tuple[int, ...]] = ()  # how many columns `as_array` may give, if several
 
     @classmethod
     def from_array(cls, array: Array) -> Self:
-        """The inverse of `as_array`."""
+        """Build the outcome from an array that is laid out as `as_array` gives it."""
         return cls(*np.atleast_2d(array.T))
 
     def as_array(self) -> Array:
@@ -57,7 +57,7 @@ class Outcome:
         return
 
     def equals(self, other: "Outcome") -> bool:
-        """Whether as many rows of another response had the same outcomes, up to rounding."""
+        """Whether ``other``, which must have as many rows, has the same outcomes up to rounding."""
         slack = 1e-9 * np.ptp(self.recorded)
         pairs = zip(self.recorded, other.recorded, strict=False)  # YesNo has one field of Trials'
         return all(np.allclose(ours, theirs, rtol=0, atol=slack) for ours, theirs in pairs)
@@ -71,7 +71,10 @@ class Outcome:
         return x
 
     def are_episodes(self) -> Array:
-        """For each row but the first: could it and the row before split one patient's time?"""
+        """Return whether each row and the next could be parts of one patient's follow-up.
+
+        The mask is shaped (rows − 1,), and is all False except for `Survival`.
+        """
         return np.zeros(len(self) - 1, bool)
 
 

@@ -19,10 +19,10 @@ def is_coarse(y: Survival) -> bool:
 
 
 def intervals(y: Survival) -> dict[str, Array]:
-    """The ``starts`` and ``ends`` of the intervals whose events were all recorded at the end.
+    """Return the "starts" and "ends" of the intervals whose events were all recorded at the end.
 
-    One starts at the last recorded time before it: that of an event, or one that rows share.
-    Events at time 0 have an interval that starts at -1.
+    An interval starts at the last recorded time before its end: that of an event, or one that rows
+    share. Events at time 0 have an interval that starts at -1.
     """
     times, group, sizes = np.unique(y.time, return_inverse=True, return_counts=True)
     events = np.bincount(group, y.event)
@@ -42,7 +42,7 @@ def next_interval(time: Array, basis: Mapping[str, Array]) -> tuple[Array, Array
 
 
 def bounds(y: Survival, basis: Mapping[str, Array]) -> tuple[Array, Array]:
-    """Until when each row is known to have survived, and whether its event fell in an interval.
+    """Return the time that each row is known to have survived, and a mask of events in intervals.
 
     A row censored inside an interval counts up to its start, since an event after that would
     never have been recorded.

@@ -27,7 +27,11 @@ def predictors_change(x: Array, y: Survival, group: Array | None) -> bool:
 
 
 def _change_within_groups(kinds: Array, y: Survival, group: Array) -> bool | None:
-    """None unless the groups are patients, whose rows do not overlap in time."""
+    """Return whether the predictors change within any group, or None if groups are not patients.
+
+    ``kinds`` is a hash of each row's predictors. Groups count as patients if their rows hardly ever
+    overlap in time.
+    """
     order = np.lexsort([y.time, group])
     same = np.diff(group[order]) == 0
     if not same.any() or np.mean((y.entry[order][1:] >= y.time[order][:-1])[same]) < 0.9:
@@ -36,9 +40,10 @@ def _change_within_groups(kinds: Array, y: Survival, group: Array) -> bool | Non
 
 
 def _counts_by_time(y: Survival) -> tuple[Array, Array, Array, Array]:
-    """Each row's entry and exit as a number of a distinct time, and the counts at those times.
+    """Number the distinct times, and return (entered, left, entries, exits).
 
-    The counts are of rows that enter late, and of rows that are censored.
+    The first two are the numbers of each row's times of entry and exit. The last two count, at each
+    distinct time, the rows that enter late and the rows that are censored.
     """
     times, at = np.unique(np.append(y.entry, y.time), return_inverse=True)
     entered, left = np.split(at, 2)
@@ -48,11 +53,16 @@ def _counts_by_time(y: Survival) -> tuple[Array, Array, Array, Array]:
 
 
 def _exceeds(count: float, by_chance: float) -> bool:
+    """Whether ``count`` is far above a Poisson count whose mean is ``by_chance``."""
     return bool(count > by_chance + 4 * np.sqrt(by_chance) + 2)
 
 
 def _change_between_neighbours(kinds: Array, y: Survival) -> bool:
-    """For a table in which each patient's rows are together, from first to last or the reverse."""
+    """Whether adjacent rows continue a follow-up with other predictors more often than by chance.
+
+    ``kinds`` is a hash of each row's predictors. This test suits a table in which each patient's
+    rows are together, from first to last or the reverse.
+    """
     entered, left, entries, exits = _counts_by_time(y)
     left = np.where(y.event == 0, left, -1)
     continues = max(left[:-1] == entered[1:], left[1:] == entered[:-1], key=np.count_nonzero)
@@ -64,7 +74,11 @@ def _change_between_neighbours(kinds: Array, y: Survival) -> bool:
 
 
 def _change_at_shared_times(kinds: Array, y: Survival) -> bool:
-    """For a table in any order. At a time of splitting, about as many enter as are censored."""
+    """Whether follow-up is split at shared times, across which the predictors change.
+
+    ``kinds`` is a hash of each row's predictors. This test suits a table in any order: at a time of
+    splitting, about as many rows enter as are censored.
+    """
     entered, left, entries, exits = _counts_by_time(y)
     is_cut = (entries > 0) & (entries <= exits) & (exits <= 1.1 * entries)
     shared_otherwise = np.sum(((np.bincount(np.append(entered, left)) > 1) & ~is_cut)[1:-1])

@@ -104,7 +104,7 @@ class Survival(Outcome):
 
 
 def without_rounding_error(time: Array) -> Array:
-    """Times in which those that differ only by rounding, as 2.3 − 1.3 and 1 do, are equal."""
+    """Return ``time`` with values made equal if only rounding parts them, as 2.3 − 1.3 and 1."""
     values, group = np.unique(time, return_inverse=True)
     first = np.diff(values, prepend=-np.inf) > 1e-10 * values
     return values[first][first.cumsum() - 1][group]
@@ -123,7 +123,7 @@ def count_at_risk(when: Array, time: Array, entry: Array | None) -> Array:
 
 
 def kaplan_meier(time: Array, event: Array, entry: Array | None = None) -> tuple[Array, Array]:
-    """Kaplan–Meier's curve: 0 and the distinct times, and the share surviving each."""
+    """Return Kaplan–Meier's curve as (times, survival), at 0 and then at each distinct time."""
     steps, step = np.unique(time, return_inverse=True)
     hazards = np.bincount(step, event) / count_at_risk(steps, time, entry).clip(1)
     return np.append(0, steps), np.append(1, np.cumprod(1 - hazards))
@@ -132,10 +132,10 @@ def kaplan_meier(time: Array, event: Array, entry: Array | None = None) -> tuple
 def surviving_at(
     when: float, time: Array, event: Array, entry: Array | None = None
 ) -> tuple[float, float, int]:
-    """Kaplan–Meier's estimate at ``when``, Greenwood's variance of it, and a count.
+    """Return Kaplan–Meier's survival at ``when``, Greenwood's variance, and a number of rows.
 
-    The count is of rows with an event or followed that long. The first two are NaN if no row was
-    followed that long, unless all had their event.
+    That number counts the rows that had an event or were followed until ``when``. The first two are
+    NaN if no row was followed that long, unless all had their event.
     """
     when = as_recorded(when, time)
     steps, deaths = np.unique(time[(event > 0) & (time <= when)], return_counts=True)
