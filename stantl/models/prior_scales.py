@@ -1,4 +1,4 @@
-"""What a model tells its prior."""
+"""The sizes that a model hands to its prior, such as σ."""
 
 from dataclasses import dataclass
 

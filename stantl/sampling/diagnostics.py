@@ -11,7 +11,10 @@ from stantl.checks import Array
 
 
 def convergence(draws: Array) -> tuple[Array, Array]:
-    """R-hat and bulk ESS of each column of ``draws``, shaped (chain, draw, column)."""
+    """Return R-hat and bulk ESS of each column of ``draws``, which is (chain, draw, column).
+
+    Both are NaN for a column that is constant.
+    """
     chains, length, columns = draws.shape
     r_hat, ess = np.full(columns, np.nan), np.full(columns, np.nan)
     half = length // 2
@@ -33,6 +36,10 @@ def convergence(draws: Array) -> tuple[Array, Array]:
 
 
 def _normalise(split: Array, scores: Array) -> Array:
+    """Return each draw's normal score, by its rank among all the draws of its column.
+
+    ``split`` is (columns, half-chains, draws), and ``scores`` is for the ranks 1, 1.5, 2, ...
+    """
     flat = split.reshape(len(split), -1)
     order = np.argsort(flat, axis=1)
     tied = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) == 0
@@ -52,6 +59,7 @@ def _r_hat(split: Array) -> Array:
 
 
 def _ess(split: Array) -> Array:
+    """Return each column's effective sample size. ``split`` is (columns, half-chains, draws)."""
     _, chains, length = split.shape
     means = split.mean(axis=2, keepdims=True)
     padded = fft.next_fast_len(2 * length, real=True)
@@ -72,7 +80,7 @@ def _ess(split: Array) -> Array:
 
 
 def trouble(divergences: int, r_hat: float, ess: float, chains: int, total: int) -> str | None:
-    """One message on what went wrong in sampling and what to do, or None."""
+    """Return a message on what went wrong in sampling and what to do, or None if nothing did."""
     found, remedies = [], []
     if divergences:
         found.append(f"{divergences} of {total} transitions diverged")

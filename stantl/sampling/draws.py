@@ -13,7 +13,7 @@ from stantl.sampling.diagnostics import convergence
 
 
 def single(variables: Mapping[str, Array]) -> list[str]:
-    """The parameters that are one number a draw, in the order in which they are diagnosed."""
+    """Return the names of the scalar parameters, scales aside, in the order of diagnosis."""
     names = [name for name, draws in variables.items() if draws.ndim == 2 and "scale" not in name]
     return sorted(names, key=lambda name: (name != "sigma", name != "tau", name))
 
@@ -32,7 +32,7 @@ class Sampled:
     def of(
         cls, flat: dict[str, Array], chains: int, statistics: dict[str, Array], shrinkage: Array
     ) -> "Sampled":
-        """Split draws into their chains and diagnose them."""
+        """Build the posterior from draws whose chains are end to end, with their R-hat and ESS."""
         variables = {k: v.reshape(chains, -1, *v.shape[1:]) for k, v in flat.items()}
         scalars = [variables[name][..., None] for name in single(variables)]
         found = [convergence(draws) for draws in (variables["beta"], *scalars)]
@@ -67,7 +67,7 @@ class Sampled:
 
     @property
     def sampled(self) -> "Sampled":
-        """Itself. `Exact` has the same property, and makes its draws on demand."""
+        """This object, so that callers can treat it as `Exact`, which makes draws on demand."""
         return self
 
     def flat(self, name: str) -> Array:
@@ -76,8 +76,9 @@ class Sampled:
 
     @cached_property
     def moments(self) -> dict[str, Array]:
-        """``estimate``, ``std_error``, ``delta``, ``shrinkage``, ``r_hat`` and ``ess_bulk``.
+        """The posterior's summaries by name, each an array with one value a term.
 
+        They are ``estimate``, ``std_error``, ``delta``, ``shrinkage``, ``r_hat`` and ``ess_bulk``.
         A fit with new terms also has the mean of ``whole_change``.
         """
         beta, changes = self.flat("beta"), self.variables.keys() & {"delta", "whole_change"}

@@ -28,7 +28,7 @@ class Exact:
 
     @cached_property
     def grid(self) -> Quadrature:
-        """The quadrature."""
+        """The posterior on its quadrature grid, computed on first use."""
         return Quadrature(self.model, self.prior)
 
     @property
@@ -50,16 +50,16 @@ class Exact:
 
     @property
     def moments(self) -> dict[str, Array]:
-        """As `Sampled.moments`, without diagnostics."""
+        """Each mean's summaries by name, as in `Sampled.moments`, with NaN for the diagnostics."""
         unknown = np.full(len(self.model.source), np.nan)
         return self.grid.moments | {"r_hat": unknown, "ess_bulk": unknown}
 
     def interval(self, variable: str, conf_level: float) -> Array:
-        """The central interval of each term, as two rows."""
+        """The central interval of each term of "beta" or "delta", shaped (2, terms)."""
         return self.grid.interval(variable, conf_level)
 
     def overall(self) -> dict[str, Any]:
-        """As `Sampled.overall`."""
+        """Return σ's mean and τ's median, with blank diagnostics, as in `Sampled.overall`."""
         grid = self.grid
         mass = grid.mass.sum(axis=0)
         return {

@@ -59,7 +59,7 @@ def _has_replaceable_likelihood(prior: Prior) -> bool:
 
 
 def _shortcut(setup: Setup) -> Quadratic | StandIn | None:
-    """The model with a stand-in for the likelihood, if there is one that may suit these rows."""
+    """Return the model with a fast stand-in for its likelihood, or None if none suits the rows."""
     rows, spec = setup.rows, setup.spec
     kind = _STAND_INS.get(rows.family.name) if rows.family.variables else Quadratic
     if kind is None or rows.design.group or spec.sigma or spec.intercept_sd is not None:

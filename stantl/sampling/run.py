@@ -1,4 +1,4 @@
-"""Running a prior's program, and holding it to the data contract."""
+"""Running a prior's Stan program, and checking the data that it takes and the draws it gives."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -44,9 +44,10 @@ def sample_posterior(
     needed: list[str],
     brief: bool = False,
 ) -> tuple[Sampled, str]:
-    """The posterior and the engine's name. The program must define the ``needed`` variables.
+    """Run the prior's Stan program, and return the posterior and the name of the engine.
 
-    A ``brief`` run is no longer than its draws.
+    The program must define the ``needed`` variables. Where it is cheap, the chains run longer and
+    are thinned, unless the run is ``brief``.
     """
     if not brief and "delta" in needed and data["p"] <= _CHEAP_TERMS:
         period = 3 if data.get("clear") and data["p"] > _MANY_TERMS else 4
@@ -60,11 +61,12 @@ def sample_posterior(
 def sample_wide(
     model: Model, data: Mapping[str, Any], prior: Prior, options: Options, needed: list[str]
 ) -> tuple[Sampled, str]:
-    """As `sample_posterior`, for the default Gaussian horseshoe where `term_updates` suit.
+    """Sample a Gaussian horseshoe of many terms; return the posterior and the engine's name.
 
-    Those do the crossing between modes, so the chains need be no longer than their draws. And with
-    so many terms, small errors that add up limit the step size long before any one of them could
-    diverge, so a coarser adaptation is enough.
+    Stan's draws are followed by the steps of `term_updates`. Those do the crossing between modes,
+    so the chains need be no longer than their draws. And with so many terms, small errors that add
+    up limit the step size long before any one of them could diverge, so a coarser adaptation is
+    enough.
     """
     options = options.with_defaults(warmup=250, adapt_delta=0.8)
     run = _run(model, data, prior, options, needed + term_updates.VARIABLES)
@@ -77,7 +79,7 @@ def sample_wide(
 def sample_shortcut(
     model: Quadratic | StandIn, prior: Prior, options: Options
 ) -> tuple[Sampled, str] | None:
-    """The posterior and the engine's name, by way of an approximate likelihood.
+    """Sample an approximate likelihood and resample; return the posterior and the engine's name.
 
     The result is None if the approximation is too poor to be corrected by resampling.
     """
@@ -102,6 +104,11 @@ def sample_shortcut(
 def _run(
     model: Model, data: Mapping[str, Any], prior: Prior, options: Options, needed: list[str]
 ) -> Run:
+    """Run the prior's program on ``data`` and the prior's settings, and return Stan's raw draws.
+
+    Raises an error if the program asks for other data, lacks a ``needed`` variable, or gives draws
+    of δ, its scale or σ that are misshapen or not finite.
+    """
     program, data = prior.program, {**data, **prior.data(model.scales)}
     _check_data(program, data)
     _require(prior, [name for name in needed if not program.mentions(name)])
@@ -125,10 +132,12 @@ def _run(
 
 
 def _flat(run: Run) -> dict[str, Array]:
+    """Return Stan's draws by variable, with the chains end to end."""
     return {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in run.variables.items()}
 
 
 def _recovered(model: Model, run: Run, prior: Prior, options: Options) -> dict[str, Array]:
+    """Return the model's draws in the user's units, one a row, with τ and any learned slope."""
     stan = _flat(run)
     flat = model.posterior(stan, np.random.default_rng(options.seed))
     if "tau" in stan and stan["tau"].ndim == 1:
@@ -141,7 +150,7 @@ def _diagnosed(model: Model, run: Run, flat: dict[str, Array], options: Options)
 
 
 def has_mixed(posterior: Sampled, options: Options) -> bool:
-    """Whether its R-hat and ESS give no cause for a warning."""
+    """Whether the posterior's R-hat and ESS give no cause for a warning."""
     return _trouble(posterior, options, divergences=0) is None
 
 

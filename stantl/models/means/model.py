@@ -61,7 +61,10 @@ class Means:
         }
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        """Draws in the user's units, one a row, from those of σ and of δ or its scales."""
+        """Return draws of "beta", "delta" and "sigma" in the user's units, with one row a draw.
+
+        ``stan`` has draws of σ, and of δ or its prior scales. Any "delta_scale" is passed on.
+        """
         sigma = stan["sigma"] * self.sigma
         sd, pull = sigma[:, None] * self.unit, self.pull
         if "delta" in stan:
@@ -82,5 +85,6 @@ class Means:
         return np.clip(1 - stan["delta"].var(axis=0) / noise, 0, 1)
 
     def _kappa(self, stan: dict[str, Array]) -> Array:
+        """Return the shrinkage κ in each draw of the prior's scales, shaped (draws, means)."""
         scales = stan["delta_scale"].reshape(len(stan["sigma"]), -1)
         return 1 / (1 + (scales / self.unit) ** 2)

@@ -43,7 +43,7 @@ class Hyperprior:
 
 
 class Quadrature:
-    """The posterior of one problem.
+    """The posterior of one normal-means problem, held as masses on a grid of σ and τ.
 
     With many means of equal variance, everything is a smooth function of |z|. It is then
     computed on knots and interpolated, so the time is linear in p with a small constant.
@@ -74,7 +74,10 @@ class Quadrature:
         self.log_sigma, self.log_tau, self.mass = self._find_grid()
 
     def _find_grid(self) -> tuple[Array, Array, Array]:
-        """Zoom in on where σ and τ have posterior mass."""
+        """Zoom in on where σ and τ have posterior mass, and return the grid.
+
+        That is the nodes of log σ, those of log τ, and their masses, shaped (σ nodes, τ nodes).
+        """
         model, prior = self.model, self.prior
         reach = min(6.0, 8 / np.sqrt(2 * model.dof)) if model.dof else 0.0
         sigma = np.linspace(-reach, reach, _SIGMA_NODES if model.dof else 1)
@@ -102,13 +105,19 @@ class Quadrature:
         return (slice(start, start + _KNOTS) for start in range(0, len(self.points), _KNOTS))
 
     def _ratios(self, unit: Array, log_sigma: float, log_tau: Array) -> Array:
-        """Each component's prior variance of δ over the sampling variance of z."""
+        """Return δ's prior variance over z's sampling variance, in each mixture component.
+
+        It is (points, τ nodes) for the PCP, and (1, τλ nodes) for the horseshoe.
+        """
         if self.prior.rate:
             return np.exp(2 * (log_tau - log_sigma)) / unit[:, None] ** 2
         return np.exp(2 * self.log_scale)[None, :]
 
     def _scale_prior(self, log_tau: Array) -> Array:
-        """The mass of each τλ given each τ. The first node takes all the mass below it."""
+        """Return the horseshoe's prior mass of τλ given τ, shaped (τλ nodes, τ nodes).
+
+        The first node of τλ takes all the mass below it.
+        """
         mass = _SCALE_STEP / np.pi / np.cosh(self.log_scale[:, None] - log_tau)
         mass[0] += 2 / np.pi * np.arctan(np.exp(self.log_scale[0] - _SCALE_STEP / 2 - log_tau))
         return mass
@@ -119,13 +128,19 @@ class Quadrature:
         return -0.5 * squares / (1 + ratios) - (0.5 * np.log1p(ratios) + log_sigma)
 
     def _marginal(self, part: slice, log_sigma: float, log_tau: Array) -> Array:
-        """The log-density of each point given σ and each τ, but for a constant."""
+        """Return the log-density, up to a constant, of some points given σ and each τ.
+
+        It is shaped (points in ``part``, τ nodes).
+        """
         ratios = self._ratios(self.unit[part], log_sigma, log_tau)
         density = self._log_likelihood(self.points[part], log_sigma, ratios)
         return density if self.prior.rate else np.log(np.exp(density) @ self._scale_prior(log_tau))
 
     def _mixture(self, part: slice) -> tuple[Array, Array, Array]:
-        """For each point, its components' weights, their 1 − κ, and their σ."""
+        """Return the weights, 1 − κ and σ of the normal components of some points' posteriors.
+
+        The first two are (points in ``part``, components), and σ is (components,).
+        """
         weights, passed, sigmas = [], [], []
         for s, mass in zip(self.log_sigma, self.mass, strict=True):
             if mass.sum() < 1e-9:
@@ -144,7 +159,11 @@ class Quadrature:
         return joined / joined.sum(axis=1, keepdims=True), np.hstack(passed), np.hstack(sigmas)
 
     def _each(self, function: Callable[[slice], Array]) -> list[Array]:
-        """Apply a function, which returns several rows, to all points; spread it to the means."""
+        """Return each quantity that ``function`` computes, as an array with one value a mean.
+
+        ``function`` takes a slice of the points, and gives an array shaped (quantities, points). If
+        the points are knots, its values are interpolated.
+        """
         return [self._spread(row) for row in np.hstack([function(part) for part in self._parts()])]
 
     @cached_property
@@ -220,7 +239,7 @@ class Quadrature:
 
 
 def _zoom(grid: Array, live: Array) -> Array:
-    """A grid that fits the live nodes better, or ``grid`` itself if it fits well."""
+    """Return a new grid around the nodes marked ``live``, or ``grid`` itself if it fits them."""
     if len(grid) == 1:
         return grid
     first, last = np.flatnonzero(live)[[0, -1]]
@@ -233,7 +252,7 @@ def _zoom(grid: Array, live: Array) -> Array:
 
 
 def _quantile(weight: Array, mean: Array, sd: Array, probability: float) -> Array:
-    """A quantile of each row's mixture of normals."""
+    """Return one quantile of each row's mixture of normals. The arrays are (rows, components)."""
     from scipy.optimize.elementwise import find_root
 
     def excess(x: Array, row: Array) -> Array:

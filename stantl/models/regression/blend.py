@@ -25,10 +25,10 @@ class Blend:
             self._fill_gaps()
 
     def _fill_gaps(self) -> None:
-        """Give each source a value along the directions of which it knows nothing.
+        """Fill in each source's mean and error along the directions of which it knows nothing.
 
-        It takes the mean of the sources that do know, with their disagreement as its error. What no
-        source knows stays in ``unknown``.
+        There it takes the mean of the sources that do know, with their disagreement as its error.
+        What no source knows stays in ``unknown``.
         """
         gaps = [belief.unknown[self.slopes] for belief in self.beliefs]
         means = self.means[self.slopes]

@@ -87,9 +87,10 @@ class Latent(Regression):
         return self.rows.family.report(draws) | params
 
     def _with_stratum_means(self, beta: Array, shares: Array) -> Array:
-        """Draws of the baseline hazard's shares, for predictors that keep their strata's means.
+        """Return draws of the baseline hazard's shares that suit the uncentred predictors.
 
-        Stan samples faster without those means. The intercept in ``beta`` is corrected in place.
+        Stan samples faster with the strata's means taken out of the predictors, so their effect is
+        moved back here. The intercept in ``beta`` is corrected in place.
         """
         rows, x = self.rows, self.rows.predictors
         slopes = self.setup.spec.basis.from_user(beta.T).T[:, rows.slopes]

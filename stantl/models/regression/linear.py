@@ -21,6 +21,7 @@ class Linear(Regression):
 
     @cached_property
     def _singular_basis(self) -> tuple[Array, Array, Array]:
+        """For the SVD R = U diag(s) Vᵀ: Uᵀu in units of the pilot's σ, then s, then Vᵀ."""
         left, singular, right = np.linalg.svd(self.R, full_matrices=False)
         return left.T @ self.setup.reduced.u / self.pilot.sigma, singular, right
 

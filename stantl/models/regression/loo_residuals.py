@@ -30,13 +30,16 @@ class ScaledPrior:
 
     @classmethod
     def of(cls, setup: Setup) -> "ScaledPrior":
-        """From a regression's set-up."""
+        """Take from a regression's set-up the parts of its prior that a fit keeps."""
         prior, shown = setup.prior, setup.rows.family.reported
         basis, mean, root = setup.spec.basis, prior.mean[shown], prior.root[shown]
         return cls(basis.scale[shown], mean, root, setup.rescale, prior.centre, basis.centring)
 
     def error_of_slopes(self, rows: Rows) -> Array:
-        """``root`` in the user's units. Only its rows for slopes have a meaning."""
+        """Return a root of β₁'s prior covariance over σ² in the user's units, a row a term.
+
+        Only the slopes' rows have a meaning.
+        """
         hidden = rows.x.shape[1] - len(self.scale)
         basis = Basis(np.append(np.ones(hidden), self.scale), self.centring)
         return basis.to_user(np.pad(self.root, ((hidden, 0), (0, 0))))[hidden:]
@@ -45,7 +48,7 @@ class ScaledPrior:
 def left_out_residuals(
     rows: Rows, prior: ScaledPrior, draws: Mapping[str, Array]
 ) -> tuple[Array, Array]:
-    """Each row's residual and sd given the other rows, shaped (some draws, rows).
+    """Return each row's leave-one-out residual and predictive sd, both shaped (some draws, rows).
 
     ``draws`` has the posterior's "sigma" and "delta_scale", and "slope_scale" if it was learned.
     """
@@ -70,11 +73,11 @@ def _residuals(
     sigma: Array,
     common: Array | None,
 ) -> tuple[Array, Array]:
-    """The residual and sd of zᵢ given z₋ᵢ, s and σ, by draw (rows) and observation (columns).
+    """Return the residual and the sd of zᵢ given z₋ᵢ, s and σ, both shaped (draws, rows).
 
-    The model is z ~ N(a + Xb, σ²I), with b ~ N(0, σ²(root rootᵀ + diag(s²) + ccᵀ)) and a flat,
-    where c is a draw's row of ``common``. If P is
-    z's precision times σ², the residual of a left-out row is (Pz)ᵢ/Pᵢᵢ, with variance σ²/Pᵢᵢ.
+    The model is z ~ N(a + Xb, σ²I), with b ~ N(0, σ²(root rootᵀ + diag(s²) + ccᵀ)) and a flat a. s
+    and c are a draw's rows of ``scales`` and ``common``. If P is z's precision times σ², the
+    residual of a left-out row is (Pz)ᵢ/Pᵢᵢ, with variance σ²/Pᵢᵢ.
     """
     data = compress(x, z, intercept)
     live = data.singular > 1e-12

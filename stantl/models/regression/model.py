@@ -31,7 +31,7 @@ class Regression(ABC):
         """The Stan data that only this kind of regression has."""
 
     def _support(self) -> Array:
-        """How many rows in effect stand behind a change in each slope."""
+        """Return the effective number of rows that could show a change in each slope."""
         rows = self.rows
         if not rows.family.conjugate:
             return effective_rows.of_columns(rows)
@@ -46,9 +46,9 @@ class Regression(ABC):
 
     @abstractmethod
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        """Draws of "beta", "delta" and the family's parameters, in the user's units.
+        """Return draws of "beta", "delta" and the family's parameters, in the user's units.
 
-        Those and ``stan``'s draws have one row a draw, with the chains end to end.
+        Both the result and Stan's draws, ``stan``, have one row a draw, with the chains end to end.
         """
 
     @property
@@ -125,9 +125,10 @@ class Regression(ABC):
         return draws
 
     def _own_change(self, beta: Array, whole: Array, change: Array) -> Array:
-        """The change in the source's own model, which lacks the new terms: β − θ/κ + Aγ.
+        """Return draws of the change in the source's model, which lacks the new terms.
 
-        ``whole`` is β less the source's coefficients θ. All are draws on the model's columns.
+        That is β − θ/κ + Aγ, shaped as ``beta``. ``whole`` is β less the source's coefficients θ,
+        and ``change`` is the slopes' δ as it was sampled. All are draws on the model's columns.
         """
         new, rows, own = self.setup.new_terms, self.rows, whole.copy()
         own[:, rows.slopes] = change - change[:, new.columns] @ new.directions.T

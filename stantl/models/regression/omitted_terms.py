@@ -38,9 +38,10 @@ class Absorption:
 
 
 def absorption(x: Array, counts: Array, old: Array, new: Array) -> Absorption:
-    """Regress the ``new`` columns on the ``old``. ``x`` is centred if there is an intercept.
+    """Return the regression of the ``new`` columns of ``x`` on the ``old``. Both are masks.
 
-    Each gets a ridge, averaged under a uniform prior on its R².
+    ``x`` is centred if there is an intercept, and each row counts ``counts`` times. Each new column
+    gets a ridge regression, averaged under a uniform prior on its R².
     """
     rows, n = x * np.sqrt(counts)[:, None], counts.sum()
     z, size = rows[:, new], int(old.sum())

@@ -21,7 +21,10 @@ _DOUBT = 0.5
 
 
 def absorbed(rows: Rows, old: Array, new: Array) -> Absorption:
-    """What the ``old`` columns take from the ``new``, which are masks. ``rows`` are centred."""
+    """Return the regression of the ``new`` design columns on the ``old``. Both are masks.
+
+    It says how much of the new terms' effects a model without them absorbs. ``rows`` are centred.
+    """
     return absorption(rows.predictors, rows.counts, old[rows.slopes], new[rows.slopes])
 
 
@@ -40,7 +43,7 @@ def _attenuation(
 
 
 def padded(rows: Rows, columns: Array) -> Array:
-    """Directions in the slopes, with a row of zeros for the intercept if there is one."""
+    """Return ``columns``, which have a row a slope, below a row of zeros for any intercept."""
     return np.pad(columns, ((rows.slopes.start, 0), (0, 0)))
 
 
@@ -59,10 +62,12 @@ def _multiplied(belief: Belief, factor: float, rows: Rows, *errors: Array) -> Be
 
 
 def without_missing(belief: Belief, rows: Rows) -> Belief:
-    """Allow for source terms that the target lacks, when no covariance says where they go.
+    """Return a source's belief, adjusted for those of its terms that the target lacks.
 
-    A coefficient's z times the typical se per sd is about the sd of what it alone adds to eta.
-    As much again is taken to be shared with the kept terms, in an unknown direction.
+    This is for when no covariance says where their effects go: the kept slopes are attenuated and
+    their errors widened. A missing coefficient's z times the typical se per sd is about the sd of
+    what it alone adds to eta. As much again is taken to be shared with the kept terms, in an
+    unknown direction.
     """
     kept = ~belief.absent[rows.slopes]
     if not belief.missing.size or not kept.any():
@@ -80,10 +85,10 @@ def without_missing(belief: Belief, rows: Rows) -> Belief:
 
 
 def with_others_terms(beliefs: Sequence[Belief], new: Array, rows: Rows) -> list[Belief]:
-    """Restate each source's belief for a model that also has the other sources' terms.
+    """Return each source's belief, restated for a model that also has the other sources' terms.
 
     Its slopes are corrected for attenuation, and it knows nothing along the direction (−A, 1) of
-    each term that it lacks.
+    each term that it lacks. ``new`` marks the columns that no source has, which are left alone.
     """
     having = np.sum([~belief.absent for belief in beliefs], axis=0)
     others = np.sum([belief.mean for belief in beliefs], axis=0) / np.maximum(having, 1)
@@ -135,6 +140,7 @@ def new_terms(
     changes = np.exp(change_logs) / (np.sqrt(data.singular @ data.singular / data.count) or 1.0)
 
     def evidence(scale: float) -> Array:
+        """Return the log marginal likelihood at t = ``scale``, for each of ``changes``."""
         factor = np.linalg.cholesky(fixed + scale**2 * (effects @ effects.T + unit))
         whitened = np.linalg.solve(factor, np.column_stack([z, np.diag(data.singular)]))
         values, axes = np.linalg.eigh(whitened[:, 1:] @ whitened[:, 1:].T)
@@ -162,7 +168,10 @@ def new_terms(
 
 
 def level_gap(rows: Rows, eta: Array, lost: Array) -> float:
-    """The constant that ``eta - lost`` needs for the same mean prediction as ``eta`` has."""
+    """Return the shift of intercept that gives ``eta - lost`` the mean prediction of ``eta``.
+
+    ``lost`` is a centred part of the linear predictor, so under an identity link the shift is 0.
+    """
     if rows.family.has_sigma:
         return 0.0
     from scipy import optimize

@@ -39,11 +39,15 @@ class Pilot:
 
 
 def fit_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
-    """A ridge fit of the change from ``blend`` on scaled ``rows``. ``sigma`` may be unknown."""
+    """Return the pilot: a ridge fit of the change from the sources' ``blend``, on scaled rows.
+
+    ``sigma`` is None unless it is known.
+    """
     return (_linear_pilot if rows.is_linear else _reweighted_pilot)(rows, blend, sigma)
 
 
 def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
+    """Return the pilot of a Gaussian model without groups, iterating on any sources' weights."""
     x, y, intercept = rows.predictors, rows.y.observed - rows.offset, rows.intercept
     data = compress(x, y, intercept)
     weights = blend.shares(y.var() / len(y) or 1.0)
@@ -55,7 +59,7 @@ def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
 
 
 def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
-    """The pilot of any other model, by penalised reweighted least squares."""
+    """Return a non-Gaussian or grouped model's pilot, by penalised reweighted least squares."""
     family, y, offset, intercept = rows.family, rows.y, rows.offset, rows.intercept
     x, grouped = y.without_stratum_means(rows.predictors), rows.group is not None
     (eta, params), n = family.start(y), int(y.counts.sum())
@@ -88,7 +92,10 @@ def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
 
 
 def _compressed(rows: Rows, x: Array, y: Array, weights: Array, ratio: float) -> Compressed:
-    """The working linear model, with any groups' intercepts of sd ``ratio`` σ integrated out."""
+    """Return the sufficient statistics of the weighted regression of the working ``y`` on ``x``.
+
+    Any groups' intercepts, whose sd is ``ratio`` σ, are integrated out.
+    """
     if ratio:
         table = np.column_stack([x, y])
         table, weights = group_sums.decorrelated(rows.group_codes, table, weights, ratio)
@@ -97,7 +104,10 @@ def _compressed(rows: Rows, x: Array, y: Array, weights: Array, ratio: float) ->
 
 
 def _groups(rows: Rows, residuals: Array, weights: Array, sigma: float) -> tuple[float, Array]:
-    """The sd of the groups' intercepts over σ, and each row's intercept, from working residuals."""
+    """Estimate the random intercepts from working residuals.
+
+    Returns their sd over σ, and the intercept of each row's group, shaped (rows,).
+    """
     codes, scale = rows.group_codes, group_sd_scale(rows)
     means, noise = (
         group_sums.means(codes, residuals, weights),
@@ -122,7 +132,11 @@ def intercept_prior(rows: Rows) -> float:
 
 
 def intercept_prior_sd(family: Family) -> float:
-    """That prior's sd over σ. On a logit or log scale a flat one could be improper."""
+    """Return the prior sd, over σ, of the linear predictor at the mean row.
+
+    It is in effect flat for a family with σ. On a logit or log scale, a flat prior could leave the
+    posterior improper.
+    """
     return 1e6 if family.has_sigma else 5.0
 
 
@@ -174,7 +188,11 @@ def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float 
 
 
 def _sigma_guess(data: Compressed, coef: Array, stated: list[float]) -> float:
-    """Least squares' σ; with too few rows, the smaller of the source's σ and its error here."""
+    """Return a first guess at σ: that of least squares, if there are enough rows.
+
+    Otherwise it is the least of the sources' ``stated`` σs and the root mean square residual under
+    their slopes ``coef``. Raises InputError if the terms fit the response exactly.
+    """
     total = source_error(data, 0 * coef)
     if data.dof >= _FEW:
         guess = np.sqrt(data.rss / data.dof)

@@ -22,7 +22,11 @@ class Grouped(Latent):
 
     @cached_property
     def _tuning(self) -> tuple[Array, Array, Array]:
-        """Each group's curvature, pull and overlap, as stan/groups/stantl_data.stan has them."""
+        """Each group's curvature, pull and overlap, as stan/groups/stantl_data.stan takes them.
+
+        They are its sums of the pilot's working weights, and of those weights times the working
+        residuals and times Stan's X. They give the conditional mean and sd of its intercept.
+        """
         codes, (response, weights) = self.rows.group_codes, self.pilot.working
         gap = (response + self.rows.offset) / self.pilot.sigma - self.arrays["baseline"]
         overlap = group_sums.sums(codes, self.arrays["X"] * weights[:, None])
@@ -60,12 +64,15 @@ class Grouped(Latent):
     def _standardised(
         self, stan: dict[str, Array], rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """The intercepts' standardised draws, and the variance that divides `_tuning`."""
+        """Return standardised draws of the intercepts, and the variance that divides `_tuning`.
+
+        The draws are (draws, groups). The variance is 1, or σ² where the intercepts are drawn here.
+        """
         return stan["stantl_intercepts_raw"], np.ones(1)
 
 
 class GaussianGrouped(Grouped):
-    """The intercepts are integrated out and drawn afterwards; see stan/gaussian_groups.
+    """A Gaussian model whose intercepts are integrated out (stan/gaussian_groups), then drawn.
 
     A gradient's cost then depends on the number of different group sizes, and not on the rows.
     """

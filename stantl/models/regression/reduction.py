@@ -86,7 +86,7 @@ class Reduced:
 
 
 def reduce(data: Compressed, mean: Array, root: Array) -> Reduced:
-    """Integrate β₁ ~ N(mean, σ² root rootᵀ) out of the likelihood, leaving that of δ.
+    """Return the likelihood of δ alone, with β₁ ~ N(mean, σ² root rootᵀ) integrated out.
 
     ``mean`` is (p,) and ``root`` is (p, any), on the columns that ``data`` was made from.
     """
@@ -95,9 +95,9 @@ def reduce(data: Compressed, mean: Array, root: Array) -> Reduced:
 
 
 def reduce_with_intercept(data: Compressed, mean: Array, root: Array) -> Reduced:
-    """As `reduce`, where ``mean`` and ``root`` start with the intercept, which is not flat.
+    """Return the likelihood of δ as `reduce` does, for an intercept whose prior is not flat.
 
-    The mean response is then one more observation.
+    ``mean`` and ``root`` start with the intercept, and the mean response is one more observation.
     """
     row = np.sqrt(data.count) * np.append(1, data.x_mean)
     z = np.append(data.residual(mean[1:]), np.sqrt(data.count) * data.y_mean - row @ mean)
@@ -109,7 +109,7 @@ def reduce_with_intercept(data: Compressed, mean: Array, root: Array) -> Reduced
 
 
 def _whitened(rows: Array, z: Array, reach: Array) -> Reduced:
-    """From z ~ N(rows δ + reach η, σ²I), with η ~ N(0, σ²I)."""
+    """Return the likelihood of δ in z ~ N(rows δ + reach η, σ²I), integrating out η ~ N(0, σ²I)."""
     left, gain, seen = np.linalg.svd(reach, full_matrices=False)
     spread = 1 / np.hypot(1, gain)
     rows_along, z_along = left.T @ rows, left.T @ z
@@ -126,6 +126,9 @@ def _whitened(rows: Array, z: Array, reach: Array) -> Reduced:
 
 
 def centred(noise: Array) -> Array:
-    """Noise less its mean over draws, so that adding it puts no Monte Carlo error in a mean."""
+    """Subtract from ``noise``, in place, its mean over the draws (axis 0), and return it.
+
+    Adding it to other draws then puts no Monte Carlo error in their mean.
+    """
     noise -= noise.mean(axis=0)
     return noise

@@ -69,9 +69,11 @@ class Setup:
 
 
 def set_up(rows: Rows, spec: Specification, ratio_scale: bool = False) -> Setup:
-    """Scale the columns, restate and blend the sources, fit a pilot, and reduce the likelihood.
+    """Return a regression's `Setup`: all that is computed before Stan runs.
 
-    ``ratio_scale`` says that the prior asks for the tighter scale that suits changes in log ratios.
+    It scales the columns, restates and blends the sources, fits a pilot, and reduces the
+    likelihood. ``ratio_scale`` says that the prior asks for the tighter scale that suits changes in
+    log ratios.
     """
     rows, origin, beliefs = _on_model_columns(rows, spec)
     rescale = np.where(spec.standardized, 1.0, spec.basis.scale[rows.slopes])
@@ -91,7 +93,7 @@ def set_up(rows: Rows, spec: Specification, ratio_scale: bool = False) -> Setup:
 
 
 def _on_model_columns(rows: Rows, spec: Specification) -> tuple[Rows, Array, list[Belief]]:
-    """The rows and beliefs on scaled columns, and the row that was taken as their origin.
+    """Return the rows, the point taken as their origin, and the beliefs, all on scaled columns.
 
     An intercept with a prior becomes the linear predictor at the mean row, which no change in a
     slope moves.
@@ -106,7 +108,10 @@ def _on_model_columns(rows: Rows, spec: Specification) -> tuple[Rows, Array, lis
 
 
 def _at_point(coef: Array, point: Array) -> Array:
-    """Coefficients whose intercept is the linear predictor at ``point``, whose first entry is 0."""
+    """Return ``coef`` with its intercept replaced by the linear predictor at ``point``.
+
+    The first entry of ``point``, which is the intercept's, must be 0.
+    """
     if not point.any():
         return coef
     return np.concatenate([(coef[0] + point @ coef)[None], coef[1:]])
@@ -120,7 +125,7 @@ def _new_columns(rows: Rows, beliefs: Sequence[Belief]) -> Array:
 
 
 def _restated(rows: Rows, beliefs: list[Belief], new: Array) -> list[Belief]:
-    """Each source's belief about the target's model, if it fitted other terms than that has."""
+    """Return each source's belief in canonical form, restated if it fitted other terms."""
 
     def in_canonical_form(belief: Belief) -> Belief:
         return canonical(belief, rows.slopes, rows.family.has_sigma)
@@ -159,7 +164,10 @@ def _source_prior(
     rescale: Array,
     intercept_sd: float | None,
 ) -> SourcePrior:
-    """One Gaussian that holds the sources' weights and errors, their gaps, and the new terms."""
+    """Return the Gaussian prior on β₁, from all the sources together.
+
+    Its covariance holds their weights and errors, what none of them knows, and the new terms.
+    """
     family, slopes, (share, weight_root) = rows.family, rows.slopes, pilot.prior_weights
     # A source that lacks terms or groups has their noise in its σ, so its error is not relative.
     relative = rows.is_linear and not new_terms.root.size

@@ -21,7 +21,10 @@ _BIN = 0.12  # the Hellinger distance, between the curves' claims on its events,
 
 
 class CoxSummary(StandIn):
-    """A move's last coordinate is the level. The others have unit variance among those at risk."""
+    """A Cox model whose likelihood is summarised by binned events and moments of those at risk.
+
+    A move's last coordinate is the intercept. The others have unit variance among those at risk.
+    """
 
     includes, least_rows = "cox_summary", 300
 
@@ -46,6 +49,11 @@ class CoxSummary(StandIn):
 
     @cached_property
     def _arrays(self) -> dict[str, Array]:
+        """The summaries that stand in for the rows, under their names in Stan.
+
+        In order: each bin's number of events and mean curves, the basis summed over the events,
+        each curve's total exposure, and the mean of the basis among those at risk under each curve.
+        """
         y, params, basis = self._times, self.pilot.params, self._frame[1]
         events = y.events
         rates = hazard.at_events(events[np.lexsort([events.time, events.stratum])], params)

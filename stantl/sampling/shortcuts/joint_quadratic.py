@@ -22,7 +22,11 @@ _LARGEST_SHAPE = 1e4
 
 @dataclass
 class _Peak:
-    """With v = own − ``own``, it is −(|root v − lean|² + exp(growth·v) |move − pull v|²) / 2."""
+    """The stand-in's log-likelihood, expanded about its peak.
+
+    With v the family's coordinates less ``own``, it is
+    −(|root v − lean|² + exp(growth·v) |move − pull v|²) / 2.
+    """
 
     origin: Array
     basis: Array
@@ -34,7 +38,11 @@ class _Peak:
 
 
 class JointQuadratic(StandIn):
-    """The family's coordinates are log(1 / its shape + ``floor``), and log σ if it has one."""
+    """A Student t or negative binomial model with a nearly quadratic stand-in likelihood.
+
+    The family's coordinates, called ``own``, are log(1 / shape + `_floor`), and log σ if it has
+    one. The shape is ν or φ.
+    """
 
     includes, least_rows = "joint_quadratic", 500
 
@@ -61,16 +69,21 @@ class JointQuadratic(StandIn):
         return float(np.log(self._floor + 1 / _LARGEST_SHAPE))
 
     def _params(self, own: Array) -> Parameters:
-        """From coordinates along the last axis."""
+        """Return the family's parameters by name, from coordinates on the last axis of ``own``."""
         shape = 1 / np.maximum(np.exp(own[..., :1]) - self._floor, 1e-12)
         return {self._shape: shape} | ({"sigma": np.exp(own[..., 1:])} if own.shape[-1] > 1 else {})
 
     def _coordinates(self, params: Parameters) -> Array:
+        """Return the coordinates of the family's parameters, which is the inverse of `_params`."""
         sigma = [params["sigma"]] if self.rows.family.has_sigma else []
         return np.log(np.hstack([1 / params[self._shape] + self._floor, *sigma]))
 
     def _derivatives(self, eta: Array, own: Array) -> tuple[Array, Array, Array]:
-        """The gradient and the information for [move; own], and the latter's ``growth``."""
+        """Return the log-likelihood's gradient and information in [move; own], and ``growth``.
+
+        ``growth`` is the slope, in each of the family's coordinates, of the log of the rows' total
+        information about eta. All three use central differences.
+        """
         family, y, span, steps = self.rows.family, self._y, self._span, _STEP * np.eye(len(own))
 
         def value(at: Array) -> float:
@@ -105,7 +118,10 @@ class JointQuadratic(StandIn):
 
     @cached_property
     def _peak(self) -> _Peak | None:
-        """By Newton's method from the pilot. It stops a little short of an infinite shape."""
+        """The expansion at the likelihood's peak, or None if Newton's method does not find it.
+
+        The search starts from the pilot, and stops a little short of an infinite shape.
+        """
         eta, rank = self.pilot.eta / self.pilot.sigma, self._span.shape[1]
         own = self._coordinates({self._shape: self.pilot.params[self._shape], "sigma": np.ones(1)})
         least = self._end + max(1.5 / np.sqrt(len(eta)), 2 * _STEP)

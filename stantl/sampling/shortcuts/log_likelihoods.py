@@ -44,6 +44,8 @@ def _bernoulli(y: Array, trials: Array) -> LogLikelihood:
 
 
 def _student_t(y: Array, trials: Array) -> LogLikelihood:
+    """Return the function that `summed` describes, for Student t. ``trials`` is not used."""
+
     def of_draws(eta: Array, params: Parameters) -> Array:
         nu, width = params["nu"][:, 0], params["nu"] * params["sigma"] ** 2
         eta -= y
@@ -56,6 +58,7 @@ def _student_t(y: Array, trials: Array) -> LogLikelihood:
 
 
 def _negative_binomial(y: Array, trials: Array) -> LogLikelihood:
+    """Return the function that `summed` describes, for these counts. ``trials`` is not used."""
     values, counts = np.unique(y, return_counts=True)
 
     def of_draws(eta: Array, params: Parameters) -> Array:
@@ -70,6 +73,7 @@ def _negative_binomial(y: Array, trials: Array) -> LogLikelihood:
 
 
 def _cox(y: Survival, constants: Parameters) -> LogLikelihood:
+    """Return the function that `summed` describes, for Cox with the curves of ``constants``."""
     events, grouped = y.event > 0, coarse_times.bounds(y, constants)[1]
     rates, at_risk = hazard.at_events(y.events, constants).T.copy(), hazard.at_risk(y, constants)
 

@@ -51,7 +51,10 @@ class Quadratic(Linear):
         return self._log_ratios(slopes, shift)
 
     def _log_ratios(self, slopes: Array, shift: Array) -> Array:
-        """``slopes`` is (draws, p), and ``shift`` is the mean row's predictor less the pilot's."""
+        """Return log(exact ÷ quadratic) up to a constant at given coefficients, shaped (draws,).
+
+        ``slopes`` is (draws, p), and ``shift`` is the mean row's linear predictor less the pilot's.
+        """
         data, family = self.pilot.data, self.rows.family
         logs = np.sum((data.u - slopes @ data.rows.T) ** 2, axis=1) / 2 + data.count * shift**2 / 2
         gap = data.y_mean + shift - pilot.intercept_prior(self.rows)

@@ -27,19 +27,28 @@ def is_promising(log_ratios: Array, most_sd: float = 0.15) -> bool:
 
 
 def ratios(log_ratios: Array, chains: int) -> Array:
-    """Exact ÷ approximate, shaped (chains, draws), with a mean of 1 in each chain."""
+    """Return the importance weights, exact ÷ approximate likelihood, shaped (chains, draws).
+
+    They are scaled to a mean of 1 in each chain.
+    """
     logs = np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100).reshape(chains, -1)
     found = np.exp(logs - logs.max(axis=1, keepdims=True))
     return found / found.mean(axis=1, keepdims=True)
 
 
 def are_even(weights: Array, surplus: int) -> bool:
-    """Whether such `ratios` allow one draw in ``surplus`` to be kept, and none more than twice."""
+    """Whether importance ``weights`` are even enough to keep one draw in ``surplus``.
+
+    No draw may then be kept more than twice. The weights are those of `ratios`.
+    """
     return bool(weights.max() < 2 * surplus and np.mean(weights**2) < 1 + surplus / 20)
 
 
 def systematic(weights: Array, surplus: int, rng: np.random.Generator) -> Array:
-    """The indices of the draws to keep, shaped (chains, draws / surplus)."""
+    """Return the draws that systematic resampling keeps, as indices within each chain.
+
+    ``weights`` are those of `ratios`, and the result is (chains, draws / surplus).
+    """
     start = rng.uniform(0, surplus - 1e-6, (len(weights), 1))
     marks = np.arange(0, weights.shape[1], surplus) + start
     return np.array(list(map(np.searchsorted, weights.cumsum(axis=1), marks)))

@@ -21,7 +21,11 @@ from stantl.sampling.shortcuts.log_likelihoods import summed
 
 
 class StandIn(Latent):
-    """The linear predictor is ``origin + basis @ move``, in Stan's units. Draws are rows."""
+    """A regression that Stan samples under a fast approximation to its likelihood.
+
+    The linear predictor is ``origin + basis @ move``, in Stan's units, so a *move* is the
+    coefficients on that basis. Arrays of moves and of parameters have one row a draw.
+    """
 
     includes: ClassVar[str]  # its folder in stan/shortcuts/
     least_rows: ClassVar[int]  # for which it is tried
@@ -45,11 +49,11 @@ class StandIn(Latent):
     @property
     @abstractmethod
     def _frame(self) -> tuple[Array, Array]:
-        """``origin``, shaped (rows,), and ``basis``, shaped (rows, rank)."""
+        """The linear predictor's ``origin``, shaped (rows,), and ``basis``, (rows, rank)."""
 
     @cached_property
     def _map(self) -> tuple[Array, Array]:
-        """The move is the first of these, plus the second times [δ; latent]."""
+        """The pair (gap, columns) for which a draw's move is gap + columns @ [δ; latent]."""
         origin, basis = self._frame
         table = np.column_stack([self.arrays["baseline"] - origin, self.arrays["X"]])
         found = np.linalg.solve(basis.T @ basis, basis.T @ table)
@@ -61,11 +65,14 @@ class StandIn(Latent):
 
     @abstractmethod
     def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters] | None:
-        """Moves and parameters from the posterior without a source, which is the widest."""
+        """Return trial moves and parameters at which to test the stand-in; None if it has none.
+
+        They are drawn from about the posterior without a source, which is the widest.
+        """
 
     @abstractmethod
     def _approximate(self, moves: Array, params: Parameters) -> Array:
-        """The stand-in's value for each draw, as Stan computes it."""
+        """Return the stand-in's log-likelihood as Stan computes it, shaped (draws,)."""
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         return self.arrays | self._summaries()

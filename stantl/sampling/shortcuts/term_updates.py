@@ -25,7 +25,7 @@ _MANY_TERMS, _MOST_CORRELATED = 400, 0.7
 
 
 def restates(program: Program) -> bool:
-    """Whether the program is the one whose prior these steps have, comments and spaces aside."""
+    """Whether ``program`` is the unedited horseshoe of these steps, comments and spaces aside."""
     return hashlib.sha256("".join(program.code.split()).encode()).hexdigest()[:16] == _RESTATED
 
 
@@ -44,7 +44,10 @@ def are_suited(data: Mapping[str, Any]) -> bool:
 def update_terms(
     stan: Mapping[str, Array], data: Mapping[str, Any], rng: np.random.Generator
 ) -> None:
-    """Overwrite "delta", "delta_scale", "tau" and "log_tau" in Stan's draws, one row a draw."""
+    """Apply the Metropolis steps to each of Stan's draws in place. ``stan`` has one row a draw.
+
+    It overwrites "delta", "delta_scale", "tau" and "log_tau".
+    """
     gram = data["R"].T @ data["R"]
     # Judged from all the draws, since a step must not depend on the draw that takes it.
     standard_errors = 1 / np.sqrt(np.maximum(np.diag(gram), 1e-300))
@@ -63,7 +66,7 @@ def update_terms(
 
 
 class _State:
-    """Some draws, each a column, of δ = σ change + common.
+    """A block of draws as the steps update them, one a column, with δ = σ change + common.
 
     The prior is changeⱼ ~ N(0, 1 / (localⱼ + slabⱼ)), where localⱼ = 1 / (τ λⱼ unit)². The
     log-likelihood is scoreᵀ change − changeᵀ gram change / 2.
@@ -107,10 +110,11 @@ class _State:
             change += moves
 
     def _proposals(self, block: slice, rng: np.random.Generator) -> tuple[Array, Array]:
-        """New values of ``local``, and the gain in pull² × variance that would accept each.
+        """Return proposals for ``local``, and the gain in pull² × variance that accepts each.
 
-        Half of them are from λⱼ's prior. The others are from a half-Cauchy whose scale suits a
-        change of three standard errors, which the prior would seldom propose.
+        Both are (terms in ``block``, draws). Half of the proposals are from λⱼ's prior. The others
+        are from a half-Cauchy whose scale suits a change of three standard errors, which the prior
+        would seldom propose.
         """
         information, current = self.information[block], self.local[block]
         usual = 1 / (self.tau * self.unit) ** 2
@@ -127,9 +131,10 @@ class _State:
         return proposed, np.log(chance**2 * weight(current) / weight(proposed))
 
     def step_tau(self, clear: Array, rng: np.random.Generator) -> None:
-        """Move τ, with each change over its conditional posterior sd held still.
+        """Take one Metropolis step in τ for each draw, in place.
 
-        So is each λⱼ, except that of a term whose change is ``clear``, for which the data fix τ λⱼ.
+        Each change over its conditional posterior sd is held still. So is each λⱼ, except that of a
+        term whose change is ``clear``, for which the data fix τ λⱼ.
         """
         factor = np.exp(0.25 * rng.standard_normal(len(self.tau)))
         tau, local = self.tau * factor, self.local / factor**2
@@ -148,6 +153,9 @@ class _State:
         np.copyto(self.change, change, where=accepted)
 
     def _log_prior(self, tau: Array, clear: Array) -> Array:
-        """Of log τ, and of the log λⱼ that move against it, up to a constant."""
+        """Return each draw's log prior density of log τ and of the ``clear`` terms' log λⱼ.
+
+        Those λⱼ move against τ. Constants are left out.
+        """
         lambdas = np.log(tau / (1 + (tau * self.unit) ** 2 * self.local[clear])).sum(axis=0)
         return lambdas + np.log(tau / (self.tau_scale**2 + tau**2))

@@ -50,6 +50,6 @@ class Tuning:
 
 
 def stan_data(data: Mapping[str, Any]) -> dict[str, float]:
-    """The tuning of a program that needs "centring", from a linear model's other Stan ``data``."""
+    """Return the Stan data "centring" and "clear" (see `Tuning`), from a linear model's data."""
     tuning = Tuning.of(data["R"], data["u"], data["source"] if data["learn_slope"] else None)
     return {"centring": tuning.centring, "clear": int(tuning.clear)}
