@@ -37,10 +37,10 @@ _UNSHRUNK = 10.0
 
 
 class Equations:
-    """Fitted to a table that has ``outcomes`` columns of the outcome before its lots.
+    """Chained equations, fitted to a table with gaps. ``filled`` is that table without them.
 
-    ``filled`` is that table without gaps. With ``every_column``, `fill` can also fill columns that
-    had no gap in it.
+    The table's last column is the lots, and the ``outcomes`` columns before it are the outcome.
+    With ``every_column``, `fill` can also fill columns that had no gap in the table.
     """
 
     def __init__(self, table: Array, outcomes: int, seed: int, every_column: bool) -> None:
@@ -56,14 +56,14 @@ class Equations:
             self.filled: Array = self._imputer.fit_transform(table)
 
     def fill(self, rows: Array) -> Array:
-        """Other rows, without their gaps."""
+        """Return new ``rows``, laid out as the fitted table is, with their gaps filled."""
         with _quickly():
             return np.asarray(self._imputer.transform(rows))
 
 
 @contextmanager
 def _quickly() -> Iterator[None]:
-    """Without checks of our own arguments, or the notice that random draws never settle."""
+    """Turn off scikit-learn's checks of arguments, and its warning that draws never settle."""
     with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
         warnings.simplefilter("ignore", ConvergenceWarning)
         yield
@@ -100,12 +100,14 @@ class _Draw(BaseEstimator):
         return self
 
     def _columns(self, x: Array) -> Array:
+        """Return the equation's design matrix: a column of zeros, the numbers, and dummies."""
         numbers = np.delete(x[:, :-1], list(self.levels_), axis=1)
         numbers[:, numbers.shape[1] - self.outcomes :] *= _UNSHRUNK
         dummies = (1.5 * (x[:, [j]] == levels) for j, levels in self.levels_.items())
         return np.hstack([np.zeros((len(x), 1)), numbers, *dummies])
 
     def _fit_factor(self, x: Array, y: Array, rng: np.random.Generator) -> None:
+        """Set ``coef_`` by a penalised logistic regression on a Bayesian bootstrap of the rows."""
         model, variance = LogisticRegression(tol=1e-3, max_iter=2000), min(1, 5 / x.shape[1])
         is_recent = "alpha" in model.get_params()  # scikit-learn 1.10 states the penalty so
         model.set_params(**{"alpha": 1 / variance} if is_recent else {"C": variance})
@@ -114,6 +116,7 @@ class _Draw(BaseEstimator):
         self.coef_ = np.vstack([0 * coef, coef]).T if len(coef) == 1 else coef.T
 
     def _fit_number(self, x: Array, y: Array, rng: np.random.Generator) -> None:
+        """Draw ``coef_`` from a Bayesian ridge fit, and keep its residuals in bands of fit."""
         model = BayesianRidge(lambda_2=0.05, tol=1e-2).fit(x, y)
         noise = np.append(len(y) ** -0.5 / np.sqrt(model.alpha_), np.zeros(x.shape[1]))
         self.coef_ = np.append(model.intercept_, model.coef_) + noise * rng.standard_normal()
@@ -129,7 +132,7 @@ class _Draw(BaseEstimator):
         self.residuals_ = [np.sort(residuals[band]) for band in bands]
 
     def predict(self, x: Array) -> Array:
-        """A draw for each row."""
+        """Return an imputed value for each row, which its lot picks among the values seen."""
         lots, chosen = (x[:, -1] * self.step_ + self.shift_) % 1, np.zeros(len(x), int)
         if len(self.values_) > 1:
             linear = self.coef_[0] + (self._columns(x) - self.centre_) @ self.coef_[1:]

@@ -17,7 +17,10 @@ _FEW_VALUES = 4  # a number with no more is imputed as a factor, since rounding 
 
 
 def tidy(data: pd.DataFrame, name: str) -> pd.Series:
-    """A column in a type that means the same to a formula, and takes gaps and their values."""
+    """Return the column ``name`` in a dtype that can hold gaps and the values that fill them.
+
+    It means the same to a formula as the original does.
+    """
     values, column = frames.column(data, name), data[name]
     if isinstance(values, pd.Categorical):
         return pd.Series(values if values.ordered else np.asarray(values), data.index)
@@ -47,7 +50,10 @@ class Variable:
         factors: Collection[str],
         functions: Functions,
     ) -> "Variable":
-        """For a `tidy` column, in a formula with these variables' ``keys``."""
+        """Describe a `tidy` column: whether it is imputed as a factor, and on what scale.
+
+        ``keys`` are the formula's variables, and ``factors`` those that it declares to be factors.
+        """
         name, seen = str(column.name), column.dropna().drop_duplicates().sort_values()
         if column.dtype == float:
             seen = seen[~_are_equal(seen.to_numpy(), seen.shift().to_numpy())]
@@ -60,7 +66,10 @@ class Variable:
         )
 
     def codes(self, data: pd.DataFrame) -> Array:
-        """Its values in ``data`` as numbers. A gap is NaN, and so is a level that was not seen."""
+        """Return the variable in ``data`` as standardised numbers, or as level codes + FACTOR.
+
+        A gap is NaN, and so is a level that was not seen.
+        """
         values = frames.column(data, self.name)
         if self.seen.dtype == float and isinstance(values, np.ndarray):
             closest = self.seen.to_numpy()[_nearest(self.seen.to_numpy(), values)]
@@ -74,6 +83,7 @@ class Variable:
         return np.clip((found - seen.mean()) / seen.std(), -FACTOR / 10, FACTOR / 10)
 
     def _numbers(self, data: pd.DataFrame) -> Array:
+        """Return the expression ``key`` in each row of ``data``, with NaN for a gap."""
         cases, found = (
             CompleteCases(data, [self.key], self.functions, {}),
             np.full(len(data), np.nan),
@@ -83,7 +93,7 @@ class Variable:
         return found
 
     def filled(self, column: pd.Series, codes: Array) -> pd.Series:
-        """A `tidy` column with its gaps set to the values that have these codes."""
+        """Return a copy of a `tidy` column with gaps set to the seen values nearest ``codes``."""
         known = self.codes(self.seen.to_frame())
         order, gaps = np.argsort(known), column.isna().to_numpy()
         values = self.seen.iloc[order[_nearest(known[order], codes[gaps])]]

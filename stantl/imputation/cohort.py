@@ -24,7 +24,7 @@ MOST_IMPUTATIONS = 1000
 
 
 def checked_count(impute: object) -> int | None:
-    """The argument ``impute``."""
+    """Return ``impute=`` as a number of imputations, or None. Raise InputError if it is invalid."""
     if impute is None:
         return None
     try:
@@ -36,7 +36,7 @@ def checked_count(impute: object) -> int | None:
 
 
 def as_frames(data: object, impute: object) -> list[pd.DataFrame]:
-    """The argument ``data``: one table, or completed ones with their rows in the same order."""
+    """Return ``data=`` as a list of one table, or of completed ones with rows in one order."""
     if not isinstance(data, list | tuple):
         return [frames.as_frame(data)]
     if impute is not None:
@@ -65,7 +65,7 @@ def _other_rows(number: int, cause: str) -> InputError:
 
 
 def _fixed_keys(formula: Formula) -> list[str]:
-    """What is never imputed, beside the groups."""
+    """Return the response, offsets and strata, which like the groups are never imputed."""
     return [formula.response, *formula.offsets, *formula.strata]
 
 
@@ -85,7 +85,10 @@ def _imputer(
 
 
 def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) -> Imputer:
-    """Check that tables differ only in their predictors. The result fills the gaps of new rows."""
+    """Return an imputer for the gaps of new rows, from tables that the user has completed.
+
+    Raises InputError unless the tables differ only in their predictors.
+    """
     cases = [formula.cases(table, {}) for table in tables]
     for number, table in enumerate(tables[1:], 1):
         for name in syntax.columns_of([*_fixed_keys(formula), *formula.group]):
@@ -113,7 +116,11 @@ def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) 
 def with_gaps(
     formula: Formula, family: Family, data: pd.DataFrame, count: int, seed: int
 ) -> tuple[Imputer, CompleteCases, Outcome]:
-    """The imputer of the rows that lack nothing but predictors, those rows, and their response."""
+    """Prepare to impute ``data``, and return (imputer, cases, response).
+
+    ``cases`` are the rows that lack nothing but predictors. It warns of rows that are dropped, and
+    of columns that are mostly missing.
+    """
     cases = CompleteCases(data, _fixed_keys(formula), formula.functions, formula.constants)
     y = complete_response(family, formula.response, cases)
     imputer = _imputer(formula, data[cases.complete], count, seed, False)
@@ -160,7 +167,10 @@ def least_columns(formula: Formula, imputer: Imputer, cases: CompleteCases) -> i
 def for_fitting(
     formula: Formula, family: Family, imputer: Imputer, cases: CompleteCases, y: Outcome
 ) -> list[pd.DataFrame]:
-    """The rows of ``cases``, once for each imputation. The outcome helps to fill their gaps."""
+    """Return a completed table of the rows of ``cases`` for each imputation; one if no gaps.
+
+    The outcome helps to fill the gaps, as do any strata, offsets and groups.
+    """
     data, others = cases.data[cases.complete], [np.empty((len(y), 0))]
     if not imputer.gaps():
         return [data]

@@ -54,19 +54,22 @@ class Imputer:
         return self.codes(self.table)
 
     def gaps(self) -> dict[str, int]:
-        """How many values each column lacks, if any."""
+        """Return the number of missing values by column, for the columns that have any."""
         return {str(name): int(count) for name, count in self.table.isna().sum().items() if count}
 
     def given(self, others: Array, outcome: Array, number: int) -> pd.DataFrame:
-        """One imputation of ``table``, for fitting, with the help of further complete columns."""
+        """Return imputation ``number`` of ``table``, for fitting.
+
+        The complete columns ``others`` and ``outcome`` join the equations as predictors.
+        """
         table = self._with_lots([self._codes, others, outcome], number)
         filled = _equations(table, outcome.shape[1], self.seed + number, False).filled
         return self._filled(self.table, filled)
 
     def completions(self, data: pd.DataFrame, number: int) -> list[pd.DataFrame]:
-        """Copies of ``data`` whose gaps one set of equations has filled, with no outcome.
+        """Return COMPLETIONS copies of ``data``, with gaps filled without using the outcome.
 
-        If there is no gap, it is just ``data``.
+        ``number`` picks the set of equations. If there is no gap, the list holds just ``data``.
         """
         data = with_columns(data, {name: tidy(data, name) for name in self.table.columns})
         if not data[self.table.columns].isna().any(axis=None):
@@ -82,6 +85,7 @@ class Imputer:
         return [self._filled(data, copy) for copy in np.split(copies, COMPLETIONS)]
 
     def _without_outcome(self, number: int, every_column: bool) -> "Equations":
+        """Return imputation ``number``'s equations that use no outcome, fitted on first use."""
         if (number, every_column) not in self._fitted:
             table = self._with_lots([self._codes], number)
             equations = _equations(table, 0, self.seed + number, every_column)
@@ -89,10 +93,12 @@ class Imputer:
         return self._fitted[number, every_column]
 
     def _with_lots(self, columns: list[Array], number: int) -> Array:
+        """Return ``columns`` side by side, and last the uniform lot that decides a row's draws."""
         lots = np.random.default_rng([self.seed, number]).random(len(self.table))
         return np.column_stack([*columns, lots])
 
     def _filled(self, data: pd.DataFrame, codes: Array) -> pd.DataFrame:
+        """Return a copy of ``data`` whose gaps take the values that the matrix ``codes`` holds."""
         found = data.copy(deep=False)  # there are many, and they share all the other columns
         for variable, own in zip(self._variables, codes.T, strict=False):
             if data[variable.name].hasnans:
@@ -117,14 +123,21 @@ class Imputer:
         return list(self.table.columns[is_once])
 
     def with_groups_values(self, data: pd.DataFrame, fitted: Rows) -> pd.DataFrame:
-        """New rows, in which what the ``fitted`` rows' groups share is copied within each group."""
+        """Return new rows with gaps filled from other rows of the same group, where that is safe.
+
+        That is in the columns that never vary within the groups of the ``fitted`` rows.
+        """
         if fitted.group is None or (group := fitted.design.groups(data)) is None:
             return data
         codes = np.where(group.codes < 0, -1 - np.arange(len(data)), group.codes)
         return from_own_group(data, codes, self.shared_by_groups(fitted.group_codes))
 
     def scored(self, rows: Rows, number: int) -> Rows:
-        """A fit's own ``rows`` as they are predicted: with gaps filled without the outcome."""
+        """Return a fit's ``rows`` for scoring, with their gaps filled anew without the outcome.
+
+        Rows that were completed elsewhere are returned as they are, with a warning if they had
+        gaps.
+        """
         if not self.elsewhere:
             codes = rows.group_codes
             table = from_own_group(self.table, codes, self.shared_by_groups(codes))
@@ -148,7 +161,7 @@ def from_own_group(data: pd.DataFrame, codes: Array, names: list[str]) -> pd.Dat
 
 
 def completed(rows: Rows, tables: list[pd.DataFrame]) -> Rows:
-    """The rows with the predictors of each of these tables."""
+    """Return ``rows`` with design matrices computed from ``tables``, one for each completion."""
     design = replace(rows.design, offsets=[], strata=[])
     return rows.completed([design.matrix(design.cases(table)) for table in tables])
 

@@ -13,7 +13,10 @@ from stantl.results.regression import RegressionResult
 
 
 def ranked(densities: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """What `compare` returns, from each fit's left-out log density of each observation."""
+    """Return the table of `compare`: each fit's elpd, gap to the best, and stacking weight.
+
+    ``densities`` holds, by the fit's name, the left-out log density of each observation.
+    """
     elpd = np.column_stack(list(densities.values()))
     gaps = elpd - elpd[:, [elpd.sum(axis=0).argmax()]]
     table = {
@@ -44,7 +47,10 @@ def other_observations(one: Result, other: Result) -> str | None:
 
 
 def common_groups(results: Sequence[Result]) -> pd.Categorical | None:
-    """The groups to leave out of all these fits of the same rows, if any of them has groups."""
+    """Return each row's group, by which all these fits must leave rows out; None if none has any.
+
+    Raises InputError if the fits group the rows differently.
+    """
     grouped = [
         r.rows for r in results if isinstance(r, RegressionResult) and r.rows.group is not None
     ]

@@ -52,7 +52,10 @@ class Ranking:
         return np.unique(self.score.round(_DIGITS), return_inverse=True)[1]
 
     def beaten(self, weights: Array) -> Array:
-        """For each row, the total of each row of ``weights`` over those it outscores, ties half."""
+        """Return, for each row, the total weight of the rows that it outscores. A tie counts half.
+
+        ``weights`` and the result are (sets of weights, rows).
+        """
         if self.moves is not None:
             return np.hstack([weights @ wins.T for _, wins in self.wins()])
         ranks = self.ranks()
@@ -108,10 +111,13 @@ def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
 
 
 def _pairs(order: Array, entry: Array, ranks: Array, events: Array) -> Array:
-    """For each row of a stratum, its pairs that are ranked rightly and all its comparable ones."""
+    """Count each row's concordant pairs and its comparable pairs in one stratum, shaped (2, rows).
+
+    ``order`` and ``entry`` rank the times of exit and entry, and ``ranks`` ranks the scores.
+    """
 
     def before(ends: Array) -> Array:
-        """The same for every pair of an event and a row whose ``ends`` is later."""
+        """Return both counts over the pairs of an event and a row whose ``ends`` is later."""
         both, scores = np.append(order, ends), np.tile(ranks, 2)
         is_event, is_end = np.append(events, 0 * events) > 0, np.arange(len(both)) >= len(ends)
         found = _later_and_lower(both, scores, is_end) * is_event
@@ -127,8 +133,9 @@ def _pairs(order: Array, entry: Array, ranks: Array, events: Array) -> Array:
 
 
 def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
-    """For each row, the later rows ``among`` some: those with a lower score (ties half), and all.
+    """Count, for each row, the rows in the mask ``among`` that come later in ``order``.
 
+    The result is (2, rows): the number with a lower score (ties count half), and the number in all.
     Two ranks first differ in one bit, so a pass for each bit meets every pair once.
     """
     order, score = (np.unique(values, return_inverse=True)[1] for values in (order, score))

@@ -31,17 +31,17 @@ class Curve:
     unlink: Callable[[Array], Array]
 
     def band(self, risk: Array, conf_level: float) -> Array:
-        """The curve at some predicted risks, and its pointwise interval, shaped (3, risks)."""
+        """Return the curve at ``risk``, then its pointwise lower and upper limits: (3, risks)."""
         x = self.columns(risk)
         reach = special.ndtri((1 + conf_level) / 2) * np.linalg.norm(x @ self.root, axis=1)
         return self.unlink(x @ self.coef + np.outer([0, -1, 1], reach))
 
     def ici(self, risk: Array, counts: Array, conf_level: float) -> Measure:
-        """The integrated calibration index of Austin and Steyerberg (2019).
+        """Return the integrated calibration index (Austin and Steyerberg 2019) and its interval.
 
-        It can be wrong by no more than the curve's own mean absolute error, so the interval
-        reaches as far as that error's quantile. That holds even for a true index of 0, where a
-        bootstrap fails.
+        The index is the mean distance of ``risk`` from the curve. It can be wrong by no more than
+        the curve's own mean absolute error, so the interval reaches as far as that error's
+        quantile. That holds even for a true index of 0, where a bootstrap fails.
         """
         misses = np.abs(self.unlink(self.columns(risk) @ self.coef) - risk)
         estimate = float(np.average(misses, weights=counts))
@@ -59,7 +59,7 @@ def quantiles(risk: Array, counts: Array, shares: Array) -> Array:
 
 
 def logistic_curve(y: Outcome, family: Family, risk: Array) -> Curve:
-    """From a logistic regression on a spline of the predicted log odds."""
+    """Return the calibration curve of ``risk``: a logistic regression on a spline of its logit."""
     spline = _spline(risk, y.counts, family.link)
     x = spline(risk)
     fit = calibrate(y, np.zeros(len(y)), list(x.T), family, intercept=True)
@@ -69,7 +69,10 @@ def logistic_curve(y: Outcome, family: Family, risk: Array) -> Curve:
 
 
 def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
-    """From a Cox model, up to ``time``, on a spline of the predicted log cumulative hazard."""
+    """Return the calibration curve of ``risk``, the predicted chance of an event by ``time``.
+
+    It is a Cox model, up to that time, on a spline of the predicted log cumulative hazard.
+    """
     time = as_recorded(time, y.time)
     y = Survival.of(y.time, y.event * (y.time <= time), y.entry)  # risks hold the strata
     spline = _spline(risk, np.ones(len(y)), lambda risks: np.log(-np.log1p(-risks)))
@@ -88,7 +91,10 @@ def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
 
 
 def _spline(risk: Array, counts: Array, link: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """The columns of a restricted cubic spline with three knots; fewer if risks have few values."""
+    """Return a function from risks to the columns of a restricted cubic spline in link(risk).
+
+    It has three knots. If ``risk`` has only two values it is a line, and with one it has no column.
+    """
 
     def linked(risks: Array) -> Array:
         return link(np.clip(risks, 1e-10, 1 - 1e-10))
@@ -116,7 +122,11 @@ def _curve(
     cov: Array,
     unlink: Callable[[Array], Array],
 ) -> Curve:
-    """At the columns ``centre``, the curve's ``height`` is independent of its slopes."""
+    """Return the `Curve` with the slopes ``coef`` on ``spline``, whose covariance is ``cov``.
+
+    ``height`` is its value on the link scale at the columns ``centre``, with this ``variance``.
+    There the height is independent of the slopes.
+    """
     root = np.zeros((len(coef) + 1,) * 2)
     root[0, 0] = np.sqrt(variance)
     root[1:, 1:] = np.linalg.cholesky(cov + np.diag(1e-9 * np.diag(cov) + 1e-300))

@@ -6,10 +6,11 @@ from stantl.checks import Array
 
 
 def by_score(score: Array, counts: Array, size: int) -> list[Array]:
-    """The rows of up to ``size`` groups with about equal ``counts``, from the lowest scores up.
+    """Cut the rows into up to ``size`` groups by ``score``, and return each group's row numbers.
 
-    Equal scores stay together, and so do those that differ only by rounding. If there are no more
-    of them than ``size``, each is a group.
+    The groups have about equal ``counts``, and run from the lowest scores up. Equal scores stay
+    together, and so do those that differ only by rounding. If there are no more distinct scores
+    than ``size``, each is a group.
     """
     rows = np.flatnonzero(counts > 0)
     values, tied = np.unique(score[rows], return_inverse=True)

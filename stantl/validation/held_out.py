@@ -39,7 +39,7 @@ class Models:
 
     @classmethod
     def of(cls, fit: RegressionResult, with_source: bool = True) -> "Models":
-        """A fit, and its source if it has one."""
+        """Collect the models to validate from a fit: itself and, if wanted, any source it has."""
         parts = [cls.of(part, with_source) for part in fit.parts] if fit.imputer else []
         return cls(fit.rows, fit.published if with_source else None, fit, fit.imputer, parts)
 
@@ -52,11 +52,11 @@ class Models:
 
     @property
     def kind(self) -> type[Validation]:
-        """How its outcome is validated."""
+        """The `Validation` class for this kind of outcome."""
         return VALIDATIONS[self.rows.family.outcome.kind]
 
     def default_time(self, times: Times) -> Times:
-        """A plot's or a report's ``times=``, which for a survival outcome has a default."""
+        """Return ``times`` for a plot or report, or if it is None, a survival outcome's default."""
         baseline = self.published and self.published.baseline
         listed = list(baseline.times) if baseline and not baseline.curve else []
         return self.kind.default_time(self.rows, listed) if times is None else times
@@ -73,11 +73,11 @@ class HeldOut:
 
     @property
     def each(self) -> Sequence["HeldOut"]:
-        """That of each imputation; or if there are none, just this."""
+        """The `HeldOut` of each imputation; or if there are none, a list of just this one."""
         return self.imputations or [self]
 
     def only(self, name: str) -> "HeldOut":
-        """With one of the models."""
+        """Return a copy that has only the predictions of the model ``name``."""
         imputations = [one.only(name) for one in self.imputations]
         return replace(self, models={name: self.models[name]}, imputations=imputations)
 
@@ -89,9 +89,10 @@ def held_out(
     conf_level: float,
     group: pd.Categorical | None = None,
 ) -> HeldOut:
-    """For ``new`` rows, or with None for the models' own rows, which a fit leaves out in turn.
+    """Return the source's and the fit's predictions of ``new`` rows, ready to be scored.
 
-    Those are left out by their ``group``, if that is given.
+    If ``new`` is None, the rows are those of ``models``, and a fit leaves each out in turn. If
+    ``group`` is given, it leaves out whole groups.
     """
     frame = None if new is None else as_frame(new, "new")
     each = []
@@ -108,7 +109,10 @@ def held_out(
 def _scored(
     models: Models, frame: pd.DataFrame | None
 ) -> Iterator[tuple[Models, Rows, list[pd.DataFrame]]]:
-    """For each imputation: its models, the rows to score, and for new rows their completions."""
+    """Yield, for each imputation, its models, the rows to score, and their completed tables.
+
+    ``frame`` holds new rows. If it is None, the models' rows are scored, and there are no tables.
+    """
     imputer, parts = models.imputer, models.parts or [models]
     if frame is None:
         for number, part in enumerate(parts):
@@ -133,6 +137,10 @@ def _scored(
 def _of_one(
     models: Models, rows: Rows, tables: list[pd.DataFrame], times: Times, conf_level: float
 ) -> HeldOut:
+    """Return the source's and the fit's predictions of ``rows``, for one imputation.
+
+    ``tables`` are the completions of new rows. If there are none, the fit leaves out its own rows.
+    """
     fit = models.fit
     asked = models.kind.checked_times(rows, fit, times)
     if len(rows) < 3:
@@ -159,7 +167,7 @@ def _of_one(
 def with_rival(
     fit: RegressionResult, other: RegressionResult, new: object, times: Times, conf_level: float
 ) -> tuple[HeldOut, HeldOut]:
-    """What `held_out` gives for a fit, and for another fit alone, on the same rows."""
+    """Return `held_out` of ``fit`` with its source, and of ``other`` alone, on the same rows."""
     if fit.family.outcome.kind != other.family.outcome.kind:
         raise InputError(
             f"A {fit.family.name} fit and a {other.family.name} fit have no metrics in common."
@@ -183,6 +191,7 @@ def with_rival(
 
 
 def _report_fitted(fitted: Rows, rows: Rows) -> None:
+    """Warn if some of the new ``rows`` are among those that were ``fitted``."""
     if count := rows_in_common(
         *(Fingerprints.of(r.x, r.y.recorded, r.index) for r in (fitted, rows))
     ):

@@ -17,7 +17,7 @@ _MANY_ROWS_A_TERM = 100  # beyond this, a row hardly moves its own score
 
 
 def left_out(result: RegressionResult, validation: Validation) -> Predictions:
-    """Each row's predictions as if it had not been fitted, nor any other row of its group.
+    """Return each row's predictions as if it had not been fitted, nor any other row of its group.
 
     Leaving out a high outcome lowers all predictions, and a low one raises them. That would bias
     the calibration slope, so ``score`` holds the linear predictor at the mean row still.
@@ -55,7 +55,7 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
 
 
 def _order(result: RegressionResult, scored: Rows, score: Array) -> Array:
-    """A score by which rows can be grouped without sorting them by their own outcomes.
+    """Return a score for each row, by which to group rows without sorting them by their outcomes.
 
     Among rows with nearly the same predictors, left-out scores differ only by the row's outcome.
     The whole fit's score keeps those together, but flatters a row that has none like it. So each
@@ -77,9 +77,10 @@ def _order(result: RegressionResult, scored: Rows, score: Array) -> Array:
 
 
 def _drift(result: RegressionResult) -> Callable[[Predictive], Array]:
-    """For some rows' draws, how far the linear predictor at the mean row is from its own mean.
+    """Return f(draws): how far the linear predictor at the mean row is from its posterior mean.
 
-    Beside a baseline hazard its level has no meaning, and all of it counts.
+    The result of f broadcasts against ``draws.eta``, and is 0 without an intercept. Beside a
+    baseline hazard the predictor's overall height has no meaning, so all of it counts as drift.
     """
     rows, centre = result.rows, result.posterior.moments["estimate"]
     if not rows.intercept:

@@ -15,7 +15,7 @@ from stantl.validation.reweighting import HIGH_K, MOST_REFITS, left_out
 
 
 def pointwise(result: Result, group: pd.Categorical | None = None) -> pd.DataFrame:
-    """``elpd`` and ``pareto_k`` of each observation or each group, on its label.
+    """Return a table of leave-one-out ``elpd`` and ``pareto_k``, by observation or group label.
 
     ``group`` says which rows to leave out together, for a fit that has no groups itself.
     """
@@ -38,6 +38,7 @@ def pointwise(result: Result, group: pd.Categorical | None = None) -> pd.DataFra
 
 
 def _of_units(result: Result, scored: Rows | None, count: int) -> Array:
+    """Return the elpd and Pareto k of each of ``count`` observations or groups: (2, count)."""
     found = np.empty((2, count))
     for part in left_out(result, scored, every_k=True):
         found[:, part.units] = part.elpd, part.pareto_k
@@ -45,7 +46,11 @@ def _of_units(result: Result, scored: Rows | None, count: int) -> Array:
 
 
 def total(table: pd.DataFrame) -> dict[str, float]:
-    """The sum over observations, its standard error, and the worst Pareto k."""
+    """Return the summary of a `pointwise` table, by name.
+
+    It has the total elpd, its standard error, the number of observations or groups, the worst
+    Pareto k, and how many of those ks are over HIGH_K.
+    """
     return {
         "elpd": table["elpd"].sum(),
         "se": np.sqrt(len(table) * table["elpd"].var()),
@@ -58,7 +63,7 @@ def total(table: pd.DataFrame) -> dict[str, float]:
 def warn_if_unreliable(
     pareto_k: Array, grouped: bool, label: str = "", effect: str = "elpd may be too high"
 ) -> None:
-    """Say so if importance sampling failed for some observations, or groups."""
+    """Warn if importance sampling failed for any observation or group, as a high Pareto k shows."""
     if (high := pareto_k > HIGH_K).any():
         units = "groups" if grouped else "observations"
         warn(

@@ -21,9 +21,9 @@ _RANGES = {
 
 
 def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame:
-    """What `Fit.validate` returns: one row for each metric, time and model.
+    """Return the table of `Fit.validate`: one row for each metric, time and model.
 
-    ``against`` has the one model that the fit is compared with.
+    ``against`` has the one model that the fit is compared with, which adds rows of differences.
     """
     validation, rivals = held.validation, against.each if against else [None]
     report_scarcity(validation)
@@ -38,6 +38,7 @@ def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame
 
 
 def _table(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:
+    """Return one imputation's table of metrics, with the fit's differences from any ``against``."""
     validation = held.validation
     metrics = {name: validation.metrics(model) for name, model in held.models.items()}
     found = [

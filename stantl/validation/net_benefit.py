@@ -16,7 +16,7 @@ _COLUMNS = ["model", "threshold", "estimate", "conf_low", "conf_high", "time"]
 
 
 def checked_thresholds(thresholds: object) -> Array:
-    """A caller's thresholds; by default 0.01, 0.02, ..., 0.99."""
+    """Return ``thresholds=`` as an array of risks in [0, 1); by default 0.01, 0.02, ..., 0.99."""
     if thresholds is None:
         return np.arange(1, 100) / 100
     asked = checks.floats(thresholds, "thresholds").ravel()
@@ -26,7 +26,10 @@ def checked_thresholds(thresholds: object) -> Array:
 
 
 def benefit_table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
-    """What `Fit.net_benefit` returns. A model that gives no risks has no rows."""
+    """Return the table of `Fit.net_benefit`: one row for each model, threshold and time.
+
+    Treating everyone is the model "treat_all". A model that gives no risks has no rows.
+    """
     validation = held.validation
     table = pooled([_table(one, thresholds) for one in held.each], validation.conf_level)
     if (unknown := table["estimate"].isna()).any():
@@ -38,6 +41,7 @@ def benefit_table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
 
 
 def _table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
+    """Return one imputation's table of net benefits, for each model and for treating everyone."""
     validation, found = held.validation, []
     for at, time in enumerate(validation.times or [np.nan]):
         risks = {name: validation.sorted_risks(model, at) for name, model in held.models.items()}
@@ -49,7 +53,10 @@ def _table(held: HeldOut, thresholds: Array) -> pd.DataFrame:
 
 
 def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -> Array:
-    """The estimate and its interval at each threshold, shaped (thresholds, 3)."""
+    """Return the net benefit of treating by ``risk``, and its interval, shaped (thresholds, 3).
+
+    ``at`` is the position of the time among the validation's times.
+    """
     counts, observed = validation.represented(at), dict[int, Score]()
     seen, status = validation.rows.counts > 0, validation.status(at)
     found = np.empty((len(thresholds), 3))
@@ -74,7 +81,10 @@ def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -
 
 
 def _product(share: Score, gain: Array) -> Score:
-    """The share treated times the gain for each, which are independent. Their margins combine."""
+    """Return the net benefit and its interval: the ``share`` treated times the ``gain`` for each.
+
+    The two are independent, so their margins add in squares.
+    """
     estimate = share[0] * gain[0]
     moves = np.sort([share[0] * gain[1:], np.array(share[1:]) * gain[0]]) - estimate
     below, above = np.linalg.norm(moves, axis=0)

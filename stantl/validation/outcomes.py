@@ -54,7 +54,10 @@ class Validation:
 
     @staticmethod
     def default_time(rows: Rows, listed: list[float]) -> Times:
-        """The ``times=`` of a plot, if the source ``listed`` its baseline survival at these."""
+        """Return the default ``times=`` of a plot, which is None except for survival.
+
+        ``listed`` are the times at which the source gave its baseline survival.
+        """
         return None
 
     def of_source(self, eta: Array, source: Published) -> Predictions:
@@ -77,6 +80,7 @@ class Validation:
         return self._of_points(result.eta(self.rows, some_draws(result), new=True))
 
     def _of_points(self, eta: Array) -> Predictions:
+        """Return the predictions from ``eta``, averaged over its draws or completions (axis 0)."""
         expected = self.rows.family.mean(eta).mean(axis=0)
         score = eta[0] if len(eta) == 1 else self.rows.family.link(expected)
         found = Predictions.of_score(score, self.times)
@@ -84,29 +88,42 @@ class Validation:
         return found
 
     def of_new_rows(self, result: RegressionResult, tables: list[pd.DataFrame]) -> Predictions:
-        """Exactly what `Fit.predict` gives for ``tables``, which are these rows' completions."""
+        """Return the fit's predictions of new rows, exactly as `Fit.predict` gives them.
+
+        ``tables`` are the completions of those rows, or just their table if they have no gaps.
+        """
         found = of_completions(result, tables, "prediction", self.conf_level, False, None)
         mean, low, high = found.T.to_numpy()
         covered = ((low <= self.rows.y.observed) & (self.rows.y.observed <= high)).astype(float)
         return Predictions(self.rows.family.link(mean), mean, covered, np.empty((0, len(mean))))
 
     def ranked_columns(self) -> list[Array]:
-        """The columns of each linear score by which pairs of rows are compared."""
+        """Return a design matrix for each linear score by which the AUC or c-index ranks rows.
+
+        The list is empty for an outcome without risks. With strata, each time adds a matrix.
+        """
         return [self.rows.term_columns] * self.has_risks
 
     def ranked_draws(self, beta: Array, params: Parameters) -> list[Array]:
-        """The draws of those columns' coefficients."""
+        """Return the coefficients of each of `ranked_columns`, shaped (draws, columns)."""
         return [beta] * self.has_risks
 
     def fill_left_out(self, found: Predictions, part: LeftOut, steady: Array) -> None:
-        """Write some rows' predictions. ``steady`` is their eta with the intercept held still."""
+        """Write into ``found`` the left-out predictions of the rows in ``part``.
+
+        ``steady`` is their eta with the linear predictor at the mean row held still.
+        """
         family, at = self.rows.family, part.draws.rows
         found.score[at] = family.link(np.einsum("ij,ij->j", part.weights, family.mean(steady)))
         found.expected[at] = np.einsum("ij,ij->j", part.weights, family.mean(part.draws.eta))
         found.covered[at] = self._covered(part)
 
     def _covered(self, part: LeftOut) -> Array:
-        """The distribution functions are slow, so all draws are used only if a few disagree."""
+        """Return 1 for each row of ``part`` that is in its left-out prediction interval, else 0.
+
+        The distribution functions are slow, so all draws are used only for a row on which a few of
+        them disagree, or whose weights are uneven.
+        """
         draws, y = part.draws, self.rows.y[part.draws.rows]
 
         def below(some: slice, rows: slice | Array) -> Array:
@@ -127,11 +144,14 @@ class Validation:
         return ((shares[1] >= low) & (shares[0] < high)).astype(float)
 
     def tallies_at_times(self) -> dict[str, float]:
-        """More counts of which a validation needs enough, beyond the family's own."""
+        """Return, by description, the counts at each time that must not be too small to score.
+
+        They add to `Outcome.tallies`, and only survival has any.
+        """
         return {}
 
     def metrics(self, model: Predictions) -> list[Metric]:
-        """Every metric, in the order of `Fit.validate`'s rows."""
+        """Return each metric of ``model`` as (name, time, measure), in `Fit.validate`'s order."""
         found = self._accuracy(model)
         varied = all(self.rows.y.tallies().values())
         found["calibration_intercept"] = self._intercept(model) if varied else Measure()
@@ -139,7 +159,7 @@ class Validation:
         return [(name, np.nan, measure) for name, measure in found.items()]
 
     def interval(self, measure: Measure) -> Score:
-        """Its score, with margins that are widened if the rows come in groups."""
+        """Return a measure's (estimate, low, high), widened if the rows come in groups."""
         codes, influence = self.rows.group_codes, measure.influence
         if self.rows.group is None or not codes.any() or np.isnan(measure.score[0]):
             return measure.score
@@ -149,9 +169,11 @@ class Validation:
         return scores.for_groups(measure.score, sums, float(np.sum(influence**2)), self.conf_level)
 
     def _of_each_row(self, influence: Array) -> Array:
+        """Return one influence for each row, summing its parts as a case and a control if split."""
         return influence.reshape(-1, len(self.rows)).sum(axis=0)
 
     def _accuracy(self, model: Predictions) -> dict[str, Measure]:
+        """Return the metrics other than calibration, by name: here the RMSE and the coverage."""
         found, n = {"rmse": Measure(), "coverage": Measure()}, len(self.rows)
         if is_known(model.expected):
             errors = self.rows.y.observed - model.expected
@@ -165,7 +187,7 @@ class Validation:
         return found
 
     def _intercept(self, model: Predictions) -> Measure:
-        """The constant that the linear predictor lacks."""
+        """Return the calibration intercept: the constant that the linear predictor lacks."""
         if not is_known(model.expected):
             return Measure()
         return self._regressed(
@@ -173,7 +195,10 @@ class Validation:
         )
 
     def _slope(self, score: Array) -> Measure:
-        """The coefficient of the linear predictor when refitted. An offset stays an offset."""
+        """Return the calibration slope: the coefficient of the linear predictor when refitted.
+
+        An offset stays an offset.
+        """
         offset = self.rows.offset
         # What is left of a constant score, once its offset is taken off, is only rounding.
         if not is_known(score) or np.ptp(score - offset) <= 1e-10 * np.abs(score).max():
@@ -181,6 +206,7 @@ class Validation:
         return self._regressed(offset, score - offset, True)
 
     def _regressed(self, offset: Array, column: Array, intercept: bool) -> Measure:
+        """Regress the response on ``column``; return its coefficient, with a robust interval."""
         family = self.rows.family
         fit = calibrate(self.rows.y, offset, [column], family, intercept, robust=True)
         dof = len(self.rows) - 1 - intercept if family.has_sigma else np.inf
@@ -189,7 +215,7 @@ class Validation:
     # In the methods below, ``at`` counts the times. It is 0 for an outcome that has none.
 
     def predicted_name(self, at: int) -> str:
-        """What `predicted` gives, for an axis."""
+        """Return the axis label for the values of `predicted`."""
         return self.rows.design.response
 
     def predicted(self, model: Predictions, at: int) -> Array:
@@ -197,13 +223,16 @@ class Validation:
         return model.expected
 
     def observed(self, group: Array, at: int) -> Score:
-        """What was observed in a group of rows, with its interval."""
+        """Return the observed mean or risk in the rows ``group``, as (estimate, low, high)."""
         y = self.rows.y.observed[group]
         se = y.std(ddof=1) / np.sqrt(len(y)) if len(y) > 1 else np.nan
         return scores.wald(y.mean(), se, self.conf_level, len(y) - 1)
 
     def moves(self, group: Array, at: int) -> Array:
-        """The influences of all the rows on what was observed in some of them."""
+        """Return each row's influence on the observed mean or risk in the rows ``group``.
+
+        Rows outside the group have none. `Measure` says what an influence is.
+        """
         inside = np.isin(np.arange(len(self.rows)), group)
         if not self.has_risks:
             return inside * (self.rows.y.observed - self.rows.y.observed[group].mean())
@@ -220,9 +249,10 @@ class Validation:
         return self.rows.counts
 
     def sorted_risks(self, model: Predictions, at: int) -> Array:
-        """The predictions, dealt out in an order that a row's own outcome does not decide.
+        """Return the predictions, reassigned among the rows so that no row's outcome sets its rank.
 
-        Left-out ones are lower for an event than for an equal row without one.
+        A left-out risk is lower for an event than for an equal row without one, so the risks are
+        put in the order of ``model.order``. If that is None, they are returned as they are.
         """
         risk = self.predicted(model, at)
         if model.order is None or not is_known(risk):
@@ -232,11 +262,11 @@ class Validation:
         return (np.bincount(tied, dealt) / np.bincount(tied))[tied]
 
     def curve(self, model: Predictions, at: int) -> Curve | None:
-        """The smooth calibration curve, if there are risks and both kinds of outcome."""
+        """Return the smooth calibration curve; None without risks and both kinds of outcome."""
         return None
 
     def _of_risks(self, model: Predictions, at: int, status: Status) -> list[Metric]:
-        """The metrics that only risks have, beside the AUC and the Brier score."""
+        """Return the metrics "o_e", "ici" and "scaled_brier"; NaN if there is no `curve`."""
         risk, found = self.predicted(model, at), [Measure()] * 3
         if curve := self.curve(model, at):
             found = [
@@ -298,7 +328,7 @@ class BinaryValidation(Validation):
 
 
 def some_draws(result: RegressionResult) -> slice:
-    """A few hundred of a fit's draws."""
+    """Return a slice that thins a fit's draws to at most 400."""
     return slice(None, None, len(result.posterior.flat("beta")) // 400 + 1)
 
 

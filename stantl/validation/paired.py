@@ -13,10 +13,10 @@ Side = list[tuple[Metric, float]]  # each metric, and the variance that leaving 
 
 
 def side_of(validation: Validation, model: Predictions, metrics: list[Metric]) -> Side:
-    """A model's ``metrics``, as `differences` takes them.
+    """Return each of a model's ``metrics`` paired with the variance that leaving rows out adds.
 
-    Left-out scores share their fits, so they are not independent, and their spread misses a part
-    of the error. That part has the variance Σ kⱼ², where Σ kⱼ is the optimism: the gap between the
+    Left-out scores share their fits, so they are not independent, and their spread misses a part of
+    the error. That part has the variance Σ kⱼ², where Σ kⱼ is the optimism: the gap between the
     score on the fitted rows and the left-out one. It is shared among the effective parameters.
     """
     if model.apparent is None:
@@ -32,7 +32,7 @@ def side_of(validation: Validation, model: Predictions, metrics: list[Metric]) -
 def differences(
     ours: Side, theirs: Side, validation: Validation
 ) -> Iterator[tuple[str, float, Score]]:
-    """Each metric's name and time, and our value less theirs."""
+    """Yield each metric's name, its time, and ``ours`` less ``theirs`` with an interval."""
     dof = max(min(validation.rows.y.tallies().values()) - 1, 1)
     for ((name, time, one), added), ((_, _, other), also) in zip(ours, theirs, strict=True):
         yield name, time, _difference(one, other, added + also, validation, dof)
@@ -41,6 +41,10 @@ def differences(
 def _difference(
     one: Measure, other: Measure, added: float, validation: Validation, dof: float
 ) -> Score:
+    """Return ``one`` less ``other`` as (estimate, low, high), paired if both have influences.
+
+    ``added`` is a further variance, from `side_of`.
+    """
     if np.isnan(estimate := one.score[0] - other.score[0]):
         return UNKNOWN
     if one.influence is None or other.influence is None:  # the two errors may add up

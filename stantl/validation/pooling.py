@@ -8,9 +8,10 @@ _VALUES = ["estimate", "conf_low", "conf_high"]
 
 
 def pooled(tables: list[pd.DataFrame], conf_level: float) -> pd.DataFrame:
-    """The mean estimates, with the variance W + (1 + 1/m) B and its degrees of freedom.
+    """Return one table of estimates and intervals, pooled from those of m imputations.
 
-    W is taken from the intervals' margins, on each side on its own, since they may be skewed.
+    An estimate is their mean, with Rubin's variance W + (1 + 1/m) B and its degrees of freedom. W
+    is taken from the intervals' margins, on each side separately, since they may be skewed.
     """
     if (m := len(tables)) == 1:
         return tables[0]

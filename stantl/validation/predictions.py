@@ -14,16 +14,16 @@ Times: TypeAlias = float | Sequence[float] | None
 
 @dataclass
 class Predictions:
-    """One model's, with a column for each row. What the model cannot give is NaN."""
+    """One model's predictions, with rows on the last axis. What the model cannot give is NaN."""
 
     score: Array  # the linear predictor with its offset, up to a constant
     expected: Array  # the response's mean; for survival, the cumulative hazard at the row's exit
     covered: Array  # 1 if the prediction interval holds the response
-    surviving: Array  # the chance of that, shaped (times, rows); empty unless times were asked
+    surviving: Array  # the chance of surviving each time that was asked for, shaped (times, rows)
     left_out: Ranking | None = None  # if each row has coefficients of its own
-    # By which to group rows at each time, if their predictions leak their outcomes.
+    # A score by which to group rows at each time, if their predictions leak their outcomes.
     order: Array | None = None
-    # If they are left out: what gives those of the whole fit, and its effective number of terms.
+    # For left-out rows: gives the whole fit's predictions, and its effective number of terms.
     apparent: Callable[[], tuple["Predictions", float]] | None = None
     at_times: Sequence[Ranking] = ()  # ``left_out`` for the risk by each time, if strata alter it
     # For a source with no whole baseline hazard: one time, and the cumulative hazards at it.
@@ -31,7 +31,7 @@ class Predictions:
 
     @classmethod
     def of_score(cls, score: Array, times: Sequence[float]) -> "Predictions":
-        """Of a model that can rank rows, and nothing more. The arrays can be filled in."""
+        """Return predictions that have only a ``score``. The rest is NaN, and can be filled in."""
         unknown = np.full((2 + len(times), len(score)), np.nan)
         return cls(score, unknown[0], unknown[1], unknown[2:])
 
@@ -50,5 +50,5 @@ class Predictions:
 
     @property
     def ranking(self) -> Ranking:
-        """What the AUC and the c-index compare."""
+        """The ranking of the rows that the AUC and the c-index judge."""
         return self.left_out or Ranking(self.score)

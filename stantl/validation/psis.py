@@ -11,7 +11,7 @@ _LEAST_DRAWS = 30  # for a tail that can be fitted
 
 
 def smoothed_weights(log_density: Array, every_k: bool = True) -> tuple[Array, Array]:
-    """Weights that leave out each observation, and each one's Pareto k.
+    """Return the importance weights that leave out each observation, and each one's Pareto k.
 
     ``log_density`` and the weights are shaped (draws, observations), and each column sums to 1.
     Unless ``every_k`` is wanted, weights that are `mild` stay as they are, with a k of 0.
@@ -38,7 +38,10 @@ def smoothed_weights(log_density: Array, every_k: bool = True) -> tuple[Array, A
 
 
 def mild(weights: Array) -> Array:
-    """For each column, whether no draw has more than a few times its share, nor a 200th of all."""
+    """Return a mask of the columns of ``weights`` that are even enough to need no smoothing.
+
+    In those, no draw has ten times the mean weight, nor a 200th of the total.
+    """
     return np.asarray(weights.max(axis=0) < min(10 / len(weights), 0.005))
 
 

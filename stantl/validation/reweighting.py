@@ -39,7 +39,10 @@ class LeftOut:
 
 
 def left_out(result: Result, scored: Rows | None, every_k: bool) -> Iterator[LeftOut]:
-    """Every unit by importance sampling, and then again those few for which that failed.
+    """Yield the posteriors without each unit (an observation or a group), in blocks of units.
+
+    Every unit comes by importance sampling. If that failed for only a few, those come again from a
+    refit, which supersedes it.
 
     ``scored`` are a regression's rows as they are predicted. They say which rows are left out
     together, and may have their gaps filled otherwise than the fit's. `smoothed_weights` explains
@@ -52,6 +55,8 @@ def left_out(result: Result, scored: Rows | None, every_k: bool) -> Iterator[Lef
 
 
 def _one_by_one(result: Result, every_k: bool) -> Iterator[LeftOut]:
+    """Yield what `left_out` does, where each unit is one observation, scored as it was fitted."""
+
     def density(draws: Predictive) -> Array:
         return result.family.log_density(result.y[draws.rows], draws.eta, draws.params)
 
@@ -65,14 +70,17 @@ def _one_by_one(result: Result, every_k: bool) -> Iterator[LeftOut]:
 
 
 def _to_refit(pareto_k: Array) -> list[int]:
+    """Return the units whose Pareto k is too high, or none if there are too many to refit."""
     high = np.flatnonzero(pareto_k > HIGH_K)
     return high.tolist() if len(high) <= MOST_REFITS else []
 
 
 def _by_units(result: RegressionResult, scored: Rows, every_k: bool) -> Iterator[LeftOut]:
+    """Yield what `left_out` does, for rows that are in groups or have several completions."""
     codes, pareto_k = scored.group_codes, np.empty(scored.group_codes.max() + 1)
 
     def part(fit: RegressionResult, units: Array, reweighted: bool) -> LeftOut:
+        """Return consecutive ``units`` as left out: by reweighting ``fit``, or as it stands."""
         at = np.flatnonzero(np.isin(codes, units))
         rows, within = scored.take(at), codes[at] - units[0]
         logs = _log_density(fit, rows, within)
@@ -95,7 +103,10 @@ def _by_units(result: RegressionResult, scored: Rows, every_k: bool) -> Iterator
 
 
 def _log_density(fit: RegressionResult, rows: Rows, codes: Array) -> Array:
-    """Each unit's, shaped (draws, units). A group's intercept is integrated out."""
+    """Return the log-likelihood of each unit under each draw, shaped (draws, units).
+
+    ``codes`` numbers each row's unit from 0. A group's intercept is integrated out.
+    """
     family, params, eta = fit.family, fit.params(), rows.eta(fit.posterior.flat("beta"))
 
     def summed(values: Array) -> Array:

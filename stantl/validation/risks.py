@@ -39,7 +39,11 @@ class Status:
         return max(float((sides if self.counted else sides > 0).sum(axis=1).min()) - 1, 1)
 
     def mean(self, if_case: Array | float, if_control: Array | float) -> tuple[float, Array]:
-        """The mean of a value that depends on the outcome, with its influences as in `Measure`."""
+        """Return the mean of a value that depends on the outcome, and the influences on it.
+
+        The influences are as in `Measure`, shaped (rows,). If ``counted`` they are (2, rows), for
+        each row's cases and for its controls.
+        """
         weights = np.array([self.cases, self.controls])
         values = np.array(np.broadcast_arrays(if_case, if_control, self.cases)[:2])
         mean = float(np.sum(weights * values) / weights.sum())
@@ -56,7 +60,7 @@ def brier(risk: Array, status: Status, conf_level: float) -> Measure:
 
 
 def scaled_brier(risk: Array, status: Status, conf_level: float) -> Measure:
-    """1 − the Brier score over that of giving every row the observed risk."""
+    """Return the scaled Brier score: 1 − Brier / the Brier of giving all rows the observed risk."""
     (own, moves), (null, null_moves) = (
         status.mean((1 - p) ** 2, p**2) for p in (risk, np.array(status.risk))
     )
@@ -77,7 +81,10 @@ def observed_over_expected(risk: Array, status: Status, observed: Score) -> Meas
 
 
 def hazard_shift(hazards: Array, status: Status, conf_level: float) -> Measure:
-    """The constant to add to log cumulative hazards for their mean risk to be the observed one."""
+    """Return the calibration intercept of cumulative ``hazards`` at one time, with its interval.
+
+    It is the constant to add to their logs for their mean risk to be the observed one.
+    """
     from scipy import optimize  # slow to import
 
     logs = np.log(np.clip(hazards, 1e-100, 1e100))
@@ -93,7 +100,10 @@ def hazard_shift(hazards: Array, status: Status, conf_level: float) -> Measure:
 
 
 def _mean_risk(risk: Array, status: Status) -> tuple[float, Array]:
-    """A prediction is known for censored rows too, so it needs no weights for them."""
+    """Return the mean predicted risk, and each row's influence on it.
+
+    A prediction is known for censored rows too, so censoring alone calls for no weights.
+    """
     if status.counted or status.delayed:
         return status.mean(risk, risk)
     return float(risk.mean()), (risk - risk.mean()) / len(risk)

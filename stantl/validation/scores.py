@@ -27,15 +27,16 @@ class Measure:
 
 
 def wald(estimate: float, se: float, conf_level: float, dof: float = np.inf) -> Score:
-    """The estimate ± a quantile of Student's t (by default, the normal) times ``se``."""
+    """Return (estimate, low, high): ± ``se`` times a quantile of t, by default of the normal."""
     reach = se * float(special.stdtrit(dof, (1 + conf_level) / 2))
     return estimate, estimate - reach, estimate + reach
 
 
 def share(estimate: float, variance: float, count: float, conf_level: float) -> Score:
-    """Wilson's interval for a mean within 0 and 1, at the sample size that gives it this variance.
+    """Return (estimate, low, high) for a mean within 0 and 1, by Wilson's interval.
 
-    ``count`` stands in for that size where the rows show no variance.
+    The sample size is the one that gives a proportion this ``variance``. ``count`` stands in for it
+    where the rows show no variance.
     """
     estimate = float(np.clip(estimate, 0, 1))
     size = estimate * (1 - estimate) / variance if variance > 1e-20 and 0 < estimate < 1 else count
@@ -46,9 +47,9 @@ def share(estimate: float, variance: float, count: float, conf_level: float) -> 
 
 
 def for_groups(score: Score, sums: Array, variance: float, conf_level: float) -> Score:
-    """With margins that allow for groups, whose summed influences are ``sums``.
+    """Return ``score`` with its interval widened for groups, whose influences total ``sums``.
 
-    They grow by the root of the design effect: the variance that those sums give, over the
+    The margins grow by the root of the design effect: the variance that those sums give, over the
     ``variance`` for independent rows. It has one degree of freedom for each group but one.
     """
     (estimate, low, high), tail = score, (1 + conf_level) / 2
@@ -58,10 +59,11 @@ def for_groups(score: Score, sums: Array, variance: float, conf_level: float) ->
 
 
 def rmse(errors: Array, conf_level: float) -> Score:
-    """The sum of squares is taken as a gamma variable, with no less spread than normal errors give.
+    """Return the root mean square of ``errors``, as (estimate, low, high).
 
-    As in Fay and Feuer (1997), the upper end allows for one more row, since a small sample tends
-    to miss a heavy tail.
+    The sum of squares is taken as a gamma variable, with no less spread than normal errors give. As
+    in Fay and Feuer (1997), the upper end allows for one more row, since a small sample tends to
+    miss a heavy tail.
     """
     squares, n = errors**2, len(errors)
     if not squares.any():
@@ -85,7 +87,7 @@ def _next_record(values: Array) -> float:
 
 
 def brier(risk: Array, cases: Array, controls: Array, conf_level: float, counted: bool) -> Score:
-    """The mean squared error of a probability.
+    """Return the Brier score, the mean squared error of ``risk``, as (estimate, low, high).
 
     A row has weights as a case and as a control. If ``counted``, they are numbers of trials.
     """
@@ -105,10 +107,11 @@ def order_of_exit(y: Survival) -> Array:
 
 
 def status_at(time: float, y: Survival) -> tuple[Array, Array]:
-    """Each row's weight as a case by ``time`` and as a survivor: 1 over its chance of being seen.
+    """Return each row's weight as a case by ``time``, and its weight as a survivor.
 
-    Rows share the mass that Kaplan–Meier's curve gives their outcome, which allows for censoring
-    and for delayed entry. A row that is censored at ``time`` itself was seen to survive it.
+    A weight is 1 over the chance of being seen, or 0 for a row that is not of that kind. Rows share
+    the mass that Kaplan–Meier's curve gives their outcome, which allows for censoring and for
+    delayed entry. A row that is censored at ``time`` itself was seen to survive it.
     """
     time, entry = as_recorded(time, y.time), y.entry
     steps, surviving = kaplan_meier(y.time, y.event, entry)

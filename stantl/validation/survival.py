@@ -62,7 +62,7 @@ class SurvivalValidation(Validation):
 
     @staticmethod
     def default_time(rows: Rows, listed: list[float]) -> float:
-        """The last listed time that rows were followed to; or else the median time of an event."""
+        """Return the last ``listed`` time within the follow-up, or else the median event time."""
         y = _outcome(rows)
         if within := [time for time in listed if as_recorded(time, y.time) <= y.time.max()]:
             return within[-1]
@@ -104,6 +104,10 @@ class SurvivalValidation(Validation):
         return self._of_draws(result, some_draws(result), new=True)
 
     def _of_draws(self, result: RegressionResult, draws: slice, new: bool) -> Predictions:
+        """Return the fit's predictions of these rows, averaged over some of its ``draws``.
+
+        With ``new``, every row is taken to be in a group that the fit has not seen.
+        """
         params = {**result.params(draws), **coarse_times.intervals(self.y)}
         found, count = (
             Predictions.of_score(np.empty(len(self.rows)), self.times),
@@ -127,6 +131,11 @@ class SurvivalValidation(Validation):
         params: Parameters,
         weights: Array,
     ) -> None:
+        """Write into ``found`` the score, cumulative hazard and survival of the rows ``at``.
+
+        Each is averaged over the draws with ``weights``. ``eta`` is (draws, rows), and ``centred``
+        is eta less its overall height, from which the score is taken.
+        """
         if self.rows.group is None:
             found.score[at] = np.einsum("ij,ij->j", np.broadcast_to(weights, eta.shape), centred)
         else:  # averaged over groups, hazard ratios fade. This takes them at a typical event's time
@@ -148,7 +157,7 @@ class SurvivalValidation(Validation):
         return found
 
     def _by_risk(self, model: Predictions, at: int) -> Ranking:
-        """The order of the risks by one time. With strata, it is not that of the score."""
+        """Return the rows' ranking by risk at time number ``at``. Strata can alter the score's."""
         if model.at_times:
             return model.at_times[at]
         by_risk = self.rows.design.strata and is_known(model.surviving[at])
@@ -163,6 +172,7 @@ class SurvivalValidation(Validation):
         return found
 
     def _status(self, time: float) -> Status:
+        """Return each row's weight as a case by ``time`` and as a control, given censoring."""
         if self.why_no_risks:  # with neither cases nor controls, every score of a risk is NaN
             return Status(np.zeros(len(self.rows)), np.zeros(len(self.rows)), False)
         return Status(*scores.status_at(time, self.y), False, self.y.is_delayed)
@@ -193,7 +203,7 @@ class SurvivalValidation(Validation):
         return {"c_index": c_index(model.ranking, self.y, self.conf_level)}
 
     def _intercept(self, model: Predictions) -> Measure:
-        """The log of the factor by which the predicted hazards are too low."""
+        """Return the calibration intercept: the log of the factor by which hazards are too low."""
         if is_known(model.expected):
             return scores.log_ratio(self.y.event, model.expected, self.conf_level)
         if model.horizon:
