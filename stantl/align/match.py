@@ -19,15 +19,15 @@ from stantl.sources.terms import Term, describe, has_intercept, implied_moments
 
 @dataclass
 class Matched:
-    """A source on the design's columns: its belief, and what it shows of its own columns.
+    """A source restated on the design's columns, with what it shows of its own data.
 
     Every array has one entry for each column of the design, and NaN where the source is silent.
     """
 
     belief: Belief
-    dropped: Array  # its software dropped the column as aliased, without saying with what
-    valued: Array  # it has a number for the column
-    scale: Array  # the scale that it states for the column
+    dropped: Array  # the source dropped the column as aliased, without saying with what
+    valued: Array  # the source has an estimate for the column
+    scale: Array  # the scale that the source states for the column
     column_mean: Array  # the mean and sd that its covariance implies
     column_sd: Array
     column_se: Array  # its standard error
@@ -42,9 +42,11 @@ def match_source(
     recoder: Recoder,
     declared: Collection[str],
 ) -> Matched:
-    """Map a source's coefficients, read as ``readings``, to the design.
+    """Restate a source's coefficients on the design's columns, and return them as a Matched.
 
-    Those ``declared`` are missing if the design lacks them.
+    ``readings`` says what each of its terms means, and ``levels`` which levels it had of each
+    factor. ``declared`` are the terms in ``missing_terms=``, which count as missing if the design
+    lacks them.
     """
     names, coef = list(map(str, source.coef.index)), source.coef.to_numpy()
     marks = [reading.marks if reading else "" for reading in readings]
@@ -97,7 +99,12 @@ def match_source(
 
 
 def _on_met_terms(source: SourceRecord, aliased: Array, unmet: Array, missing: Array) -> Belief:
-    """The source's belief about its own terms, with the ``unmet`` taken out if it can say how."""
+    """Return the source's Belief on its own terms, adjusted for those that the design lacks.
+
+    Given a covariance, the ``unmet`` terms are conditioned to be zero. If a term that was declared
+    ``missing`` cannot be taken out so, nothing is adjusted, and its z-score goes in
+    `Belief.missing`. The three arrays are masks over the source's terms.
+    """
     details, sigma = source.details, source.sigma
     mean, root = np.nan_to_num(source.coef.to_numpy()), _root(source)
     unknown = sparse.eye_array(len(mean), format="csc")[:, np.flatnonzero(aliased)].toarray()
@@ -123,7 +130,10 @@ def _pairs(
     aliased: Array,
     declared: Collection[str],
 ) -> list[tuple[str | None, int | None, str]]:
-    """Each source term, the design's columns that it met, and the word that `Fit.matches` gives."""
+    """Return the rows of `Fit.matches` for a source: (its term, a design column's index, how).
+
+    A term has a row for each column that it maps to, or one row with None if it maps to none.
+    """
     pairs: list[tuple[str | None, int | None, str]] = []
     for name, found, is_base, is_aliased in zip(names, sums, base, aliased, strict=True):
         if found and not is_base:
@@ -138,10 +148,11 @@ def _pairs(
 def _without(
     source: SourceRecord, mean: Array, root: Array, unknown: Array, unmet: Array
 ) -> tuple[Array, Array, Array, float, int, int]:
-    """The source's mean, root and unknown directions given that ``unmet`` terms are 0.
+    """Condition a source on its ``unmet`` terms being 0.
 
-    The χ² of that, its degrees of freedom, and the covariance's rank before follow. Only a model-
-    based covariance says what the other terms absorb.
+    Returns the new mean, root and unknown directions, the χ² of the constraint, its degrees of
+    freedom, and the covariance's rank beforehand. Only a model-based covariance says what the other
+    terms absorb, so a robust one alone is refused unless the unmet terms are already 0.
     """
     details = source.details
     if not details.robust:
@@ -163,7 +174,7 @@ def _without(
 
 
 def _redundant(recoding: sparse.csr_array, aliased: Array) -> Array:
-    """A mask of the aliased terms that the others add up to in any data.
+    """Return a mask of the aliased terms that are linear combinations of the others in any data.
 
     R's last cell of g:h is one. Such a term is a reference level, and not unknown.
     """
@@ -178,9 +189,11 @@ def _redundant(recoding: sparse.csr_array, aliased: Array) -> Array:
 
 
 def trace_aliasing(matched: Matched, x: Array) -> None:
-    """If a dropped column is a combination of the others in the target too, take that as the cause.
+    """Use the target's design ``x`` to find what each column the source dropped was aliased with.
 
-    The source then knows their joint effect, and only how it splits is unknown.
+    If the column is a combination of the others in ``x`` too, that is taken as the cause. The
+    source then knows their joint effect, and only how it splits is unknown. This updates
+    ``matched.belief.unknown`` in place.
     """
     kept = ~(matched.dropped | matched.belief.absent)
     if not matched.dropped.any() or len(x) < kept.sum() + 3:
@@ -196,7 +209,10 @@ def trace_aliasing(matched: Matched, x: Array) -> None:
 
 
 def report_omitted(source: SourceRecord, matched: Matched, label: str) -> None:
-    """Warn of the source's terms that the formula leaves out, or refuse if it must not."""
+    """Warn of source terms that the formula leaves out, if a covariance can adjust for that.
+
+    Otherwise, leaving out a term whose coefficient is not zero is an error.
+    """
     omitted = [name for name, _, how in matched.pairs if how == "omitted"]
     values = dict(zip(map(str, source.coef.index), source.coef, strict=True))
     if source.cov is not None and omitted and np.any(source.se):
@@ -227,7 +243,7 @@ def _refuse_repeats(names: list[str], readings: Sequence[Term | None]) -> None:
 def _refuse_same_column(
     names: list[str], sums: Sequence[Combination | None], design: Design
 ) -> None:
-    """Refuse two terms that came to one column by different ways, as "Smoker" and "Smoker: yes"."""
+    """Raise an error if two source terms map to one column, as "Smoker" and "Smoker: yes" do."""
     first: dict[int, str] = {}
     for name, found in zip(names, sums, strict=True):
         for column in found if found and len(found) == 1 else ():
@@ -256,7 +272,10 @@ def _as_matrix(sums: Sequence[Combination | None], size: int) -> sparse.csr_arra
 def _unseen_cells(
     design: Design, levels: dict[str, list[str] | None], recoder: Recoder
 ) -> list[Combination | None]:
-    """The design's directions that move only rows at levels the source never saw."""
+    """Return the directions of the coefficients that affect only levels the source never saw.
+
+    Each is {design column: weight}, or None if the design cannot express it.
+    """
     unseen = {
         key: [level for level in design.levels[key] if level not in (*known, UNNAMED)]
         for key, known in levels.items()
@@ -278,7 +297,10 @@ def _column_facts(
     live: Array,
     size: int,
 ) -> tuple[Array, Array, Array, Array]:
-    """The stated scale, the implied mean and sd, and the se, of the columns that met one term."""
+    """Return the source's stated scale, implied mean, implied sd and se for each design column.
+
+    Each array has ``size`` entries, which are NaN unless a source term maps to that column alone.
+    """
     facts, details = np.full((4, len(sums)), np.nan), source.details
     if details.scale is not None:
         facts[0] = details.scale

@@ -25,7 +25,11 @@ def check_new_terms(
     source_atoms: set[Atom],
     all_new: bool,
 ) -> None:
-    """Refuse a column that is in no source and is not declared in ``new_terms`` or ``all_new``."""
+    """Raise an error for a design column that no source has, unless it is declared new.
+
+    ``new_terms`` declares some columns, and ``all_new`` any. An entry that is not in the formula is
+    an error too, and one that a source has gets a warning.
+    """
     declared = np.zeros(len(design.columns), dtype=bool)
     for term in new_terms:
         # A factor with one level here is in the formula, but has no column.
@@ -60,7 +64,10 @@ def _lacking_error(
     matched: Mapping[str, Matched],
     source_atoms: set[Atom],
 ) -> InputError:
-    """The error for columns that no source has. It gives code only if no label could be theirs."""
+    """Return the error for the columns ``lacking``, which no source has.
+
+    It spells out a ``new_terms=`` to pass only if no unmatched source label could mean them.
+    """
     problem = f"The source has no term {listing(lacking.names, 30)}."
     atoms = [atom for column in lacking.columns for atom in column]
     factors = {atom.key for atom in source_atoms if atom.level}
@@ -84,7 +91,10 @@ def _lacking_error(
 
 
 def _columns_of(term: str, design: Design) -> Array:
-    """The columns that an entry of ``new_terms`` covers: by name, or all with its variables."""
+    """Return a mask of the design's columns that an entry of ``new_terms`` covers.
+
+    An entry covers the column of that name, or all the columns that involve its variables.
+    """
     if term in design.names and ":" in term:
         return np.array(design.names) == term
     try:

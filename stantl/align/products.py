@@ -34,10 +34,10 @@ class Products:
 
     centring: Centring  # with a unit diagonal
     sds: dict[int, float]  # of each changed column, once centred
-    atoms: dict[int, list[tuple[int | None, float]]]  # its atoms: their own column if any, and sd
+    atoms: dict[int, list[tuple[int | None, float]]]  # `_size` of each changed column's atoms
 
     def scaled(self, scale: Array) -> Centring:
-        """The centring under which each changed column over its ``scale`` suits the prior.
+        """Return the centring, rescaled so that a changed column over its scale suits the prior.
 
         That is the column over its sd, with each atom's sd replaced by that atom's scale. So a
         product takes the source's sds, and the distance of a yes/no variable's values, as its
@@ -51,7 +51,11 @@ class Products:
 
 
 def find_products(design: Design, cases: CompleteCases, counts: Array) -> Products | None:
-    """The centring of a design on these rows. None if it has only main effects."""
+    """Return how to centre the design's products, powers and splines on these rows.
+
+    ``counts`` weights the rows. Returns None if no column needs centring, as with main effects
+    alone.
+    """
     columns = list(map(_as_product, design.columns))
     names = {atom: _variable(atom, cases) for column in columns for atom in column}
     parts = [_by_variable(column, names) for column in columns]
@@ -96,7 +100,10 @@ def _as_product(column: Column) -> Column:
 
 
 def _variable(atom: Atom, cases: CompleteCases) -> str:
-    """A yes/no function, such as age > 65, is a variable of its own, as a factor is."""
+    """Return the name of the variable, in this module's sense, that an atom belongs to.
+
+    A yes/no function, such as age > 65, is a variable of its own, as a factor is.
+    """
     if atom.level or atom.key.isidentifier() or cases.is_boolean(atom.key):
         return atom.key + " as a factor" * bool(atom.level)
     return ", ".join(sorted(syntax.columns_in(syntax.parse(atom.key)))) or atom.key
@@ -112,9 +119,10 @@ def _by_variable(column: Column, names: dict[Atom, str]) -> _Parts:
 def _vectors(
     parts: set[Column], design: Design, cases: CompleteCases, counts: Array
 ) -> dict[Column, Array]:
-    """Short vectors whose inner products are the means of the functions' products over the rows.
+    """Return a short vector for each function of one variable, to stand in for its column.
 
-    They are for the constant, (), for ``parts`` and for the single atoms in those.
+    The inner product of two vectors is the mean over the rows of the two functions' product. The
+    keys are the constant, (), each of ``parts``, and each single atom in those.
     """
     functions = [(), *sorted(parts | {(atom,) for part in parts for atom in part})]
     if not (first := functions[1][0]).level:
@@ -131,7 +139,10 @@ def _vectors(
 def _size(
     atom: Atom, mains: dict[Atom, int], vectors: dict[Column, Array]
 ) -> tuple[int | None, float]:
-    """An atom's own column and its sd; or, if it has none, the ratio of its scale to its sd."""
+    """Return the index of an atom's main-effect column, and the atom's sd.
+
+    If it has no such column, return None and the ratio of its scale to its sd.
+    """
     values, constant = vectors[(atom,)], vectors[()]
     sd = float(np.linalg.norm(values - constant * (constant @ values))) or 1.0
     return (mains[atom], sd) if atom in mains else (None, 1 / sd if atom.level else 1.0)
@@ -143,7 +154,11 @@ def _residuals(
     parts: Sequence[_Parts],
     vectors: dict[str, dict[Column, Array]],
 ) -> dict[int, tuple[dict[int, float], float]]:
-    """For columns of the same variables: their weights on their margins, and what sd is left."""
+    """Regress each column in ``group``, which share their variables, on its margins.
+
+    ``lower`` are the columns of fewer variables. Returns {column: ({margin: coefficient}, residual
+    sd)}, by index in the design, without the columns that are to be left as they are.
+    """
     if math.prod(len(of[()]) for of in vectors.values()) > _MOST_CELLS:
         return {}
     cells = {

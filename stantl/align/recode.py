@@ -25,7 +25,7 @@ class Recoder:
         self.binary = {key for key in numeric if np.isin(cases.numbers(key), (0, 1)).all()}
 
     def express_sum(self, summands: list[tuple[float, Column]]) -> Combination | None:
-        """As `express`, for a weighted sum of columns."""
+        """Return a weighted sum of columns as {design column: weight}, or None if impossible."""
         total: Combination = {}
         for weight, column in filter(lambda summand: summand[0], summands):
             if (found := self.express(column)) is None:
@@ -36,7 +36,10 @@ class Recoder:
         return {index: value for index, value in total.items() if abs(value) > least}
 
     def express(self, column: Column, done: frozenset[str] = frozenset()) -> Combination | None:
-        """The design's columns, with signs, that add up to ``column``; None if none do."""
+        """Return ``column`` as a sum of the design's columns, {index: weight}, or else None.
+
+        ``done`` holds the variables that the recursion has already rewritten.
+        """
         column = canonical_form(column)
         if column in self.place:
             return {self.place[column]: 1.0}
@@ -53,7 +56,10 @@ class Recoder:
     def _identities(
         self, column: Column, done: frozenset[str]
     ) -> list[tuple[str, list[tuple[int, Column]]]]:
-        """Each way to rewrite one variable of ``column``, as signed columns."""
+        """Return each way to rewrite ``column`` as a signed sum of columns, one variable at a time.
+
+        A way is (the variable's key, [(sign, column), ...]). Variables in ``done`` are skipped.
+        """
         ways: list[tuple[str, list[tuple[int, Column]]]] = []
         for at, atom in enumerate(column):
             key, rest = atom.key, column[:at] + column[at + 1 :]

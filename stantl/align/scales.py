@@ -12,7 +12,7 @@ from stantl.rows import Rows
 
 
 def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
-    """Each column's sd in the sources, where that is known, or else in the target.
+    """Return each design column's scale: its sd in the sources if known, or else in the target.
 
     The target's few rows give a noisy sd, or none. A column with two values gets their distance,
     however rare one of them is.
@@ -55,10 +55,12 @@ def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
 
 
 def _from_information(source: Matched, sd: Array, main: Array) -> Array:
-    """A Cox model's information is about events × Cov(x), which gives the sds but for one factor.
+    """Return the columns' sds as a Cox source's covariance implies them, or NaN if it does not.
 
-    They are used only where they exceed the target's: a few rows miss a skewed column's tail.
-    The factor is set by the ``main`` effects, whose sds do not depend on any origin.
+    A Cox model's information is about events × Cov(x), which gives the sds up to a common factor.
+    That is set by the target's ``sd`` of the ``main`` effects, which do not depend on any origin.
+    The result is 1 to 5 times the target's sd, and never less: a few rows miss a skewed column's
+    tail.
     """
     variances = np.sum(source.belief.root**2, axis=1)
     known = source.valued & (variances > 0) & (sd > 0) & ~source.belief.unknown.any(axis=1)

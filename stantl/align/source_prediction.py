@@ -22,7 +22,11 @@ from stantl.sources.record import SourceRecord
 def predict(
     source: SourceRecord, new: pd.DataFrame, times: list[float] | None, link: bool
 ) -> pd.DataFrame:
-    """What `Source.predict` returns."""
+    """Return the source's own predictions for the rows ``new``, as the table of `Source.predict`.
+
+    Its ``estimate`` is the mean response, or with ``link`` the linear predictor. With ``times`` it
+    is the survival probability, in one row for each new row and time.
+    """
     _check_request(source, times, link)
     new = filled(new, gap_levels([source], new))
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
@@ -59,6 +63,7 @@ def _hazards(baseline: Baseline, times: list[float], design: Design, cases: Comp
 
 
 def _check_request(source: SourceRecord, times: list[float] | None, link: bool) -> None:
+    """Raise an error if the source cannot predict on this scale or at these times."""
     baseline = source.details.baseline
     if link and times is not None:
         raise InputError("scale='link' does not depend on time. Leave times= out.")

@@ -23,7 +23,10 @@ def dropped_products(
     design: Design,
     recoder: Recoder,
 ) -> list[Column]:
-    """The terms declared ``missing`` that are products or powers of what the formula has."""
+    """Return the source's ``missing`` terms that are products or powers of the design's variables.
+
+    The design lacks these columns, but they can be computed from the target's rows.
+    """
     atoms = {atom for column in design.columns for atom in canonical_form(column)}
 
     def computable(column: Column) -> bool:
@@ -37,10 +40,11 @@ def dropped_products(
 
 
 def correlated(belief: Belief, information: Array, intercept: bool) -> Belief:
-    """The belief with the same standard errors, and the correlations of (XᵀWX)⁻¹.
+    """Return the belief with its standard errors kept, and the correlations of (XᵀWX)⁻¹.
 
-    Each column of its root is one of the source's terms, on the design's columns. LᵀL = XᵀWX for
-    L = ``information``. The source had an intercept even if it does not report one.
+    Each column of the belief's root is one of the source's terms, on the design's columns. LᵀL =
+    XᵀWX for L = ``information``. The source had an intercept even if it does not report one. If the
+    terms are collinear in X, the belief is returned unchanged.
     """
     terms = belief.root[:, belief.root.any(axis=0)]
     unreported = np.eye(
@@ -57,10 +61,11 @@ def correlated(belief: Belief, information: Array, intercept: bool) -> Belief:
 
 
 def without_columns(matched: Matched, information: Array, kept: int, rows: float) -> Matched:
-    """A source matched to more columns than the first ``kept``, restated on only those.
+    """Restate a source that was matched to an extended design on the first ``kept`` columns.
 
-    The kept columns absorb A γ, where A is the regression of the others on them, in ``rows``
-    target rows. The rest of the dropped terms' effect is noise.
+    Returns a new Matched. The kept columns absorb A γ, where γ is the dropped columns' coefficients
+    and A is their regression on the kept ones, in ``rows`` target rows. The rest of the dropped
+    terms' effect is noise.
     """
     belief, upper = matched.belief, triangle(information)
     absorb = np.hstack(

@@ -51,7 +51,7 @@ class Target:
     products: Products | None  # how its products and powers are centred
 
     def matches(self) -> list[tuple[str, str | None, str | None, str]]:
-        """The rows of `Fit.matches`: the source's name, its term, the column, and how they met."""
+        """Return the rows of `Fit.matches`: (source's name, its term, column, how matched)."""
         names = self.rows.design.names
         shown = set(names[self.rows.family.reported])
         return [
@@ -68,10 +68,10 @@ class _Interpreted:
 
     given: Given
     terms: SourceTerms
-    levels: dict[str, list[str] | None]  # that it had of each of the formula's factors
+    levels: dict[str, list[str] | None]  # the source's levels of each of the formula's factors
 
     def match(self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool) -> Matched:
-        """Its coefficients on the design's columns."""
+        """Return the source's coefficients restated on the design's columns."""
         record = self.given.record
         keys = {atom.key for atom in _atoms(self.terms)}
         check_constants(record, self.given.label, keys, rows.design.constants)
@@ -90,10 +90,10 @@ class _Interpreted:
     def _with_help_from(
         self, rows: Rows, cases: CompleteCases, recoder: Recoder, correlate: bool
     ) -> Matched:
-        """Match a source that has no covariance, with the rows' information in its place.
+        """Return the Matched of a source that has no covariance, using the target's information.
 
-        The rows say what its dropped products leave in the other terms and, if ``correlate``, how
-        its errors are correlated.
+        The target's rows say what the source's dropped products leave in the other terms and, if
+        ``correlate``, how its errors are correlated.
         """
         record, missing, kept = self.given.record, self.given.missing, rows.x.shape[1]
         dropped = dropped_products(record, self.terms.readings, missing, rows.design, recoder)
@@ -124,7 +124,9 @@ def align(
     standardize: bool = True,
     parsed_labels: Mapping[str, ParsedLabels] | None = None,
 ) -> Target:
-    """Build the target's design and match every source to it, or say what cannot be matched.
+    """Build the target's design, match every source to it, and return both as a Target.
+
+    What cannot be matched is an error, and what looks wrong on the rows gets a warning.
 
     Without ``standardize`` the model is the paper's: no product is centred, and a source's
     standard errors alone are independent. ``parsed_labels`` has each source's terms if the formula
@@ -162,7 +164,10 @@ def _interpreted(
     cases: CompleteCases,
     parsed_labels: Mapping[str, ParsedLabels],
 ) -> dict[str, _Interpreted]:
-    """What each source's terms mean, and which levels it had of each factor."""
+    """Read each source's terms against the data, and find its levels of each factor.
+
+    Returns an _Interpreted for each source's name.
+    """
     terms = {
         name: read_terms(s.record, formula, cases, s.missing, parsed_labels.get(name))
         for name, s in given.items()
@@ -185,7 +190,7 @@ def _interpreted(
 
 
 def _common_design(formula: Formula, cases: CompleteCases, sources: list[_Interpreted]) -> Design:
-    """The formula's columns, with every level that the target or a source has."""
+    """Return the formula's Design, with every level that the target or a source has."""
     factors = designs.factors_of(formula, cases)
     levels = {
         v.key: common_levels(v, cases.factor(v.key), [s.levels[v.key] for s in sources])
@@ -208,7 +213,11 @@ def _report(
     cases: CompleteCases,
     recoder: Recoder,
 ) -> None:
-    """Try the rows, and each source on them. Of faults that explain each other, warn of one."""
+    """Warn of faults in the target's rows, and of signs that a source does not fit them.
+
+    Of faults that explain each other, only one is reported. This also runs `trace_aliasing`, which
+    changes each source's belief in place.
+    """
     rows, check = target.rows, SourceCheck(target.rows)
     if not report_stacked(cases.data, rows.as_columns()) and rows.group is None:
         report_runs(rows, cases)
@@ -234,7 +243,10 @@ def _report(
 
 
 def _has_level(source: Given, matched: Matched, rows: Rows) -> bool:
-    """Whether a source has an intercept, and all else that its predictions need."""
+    """Whether the source's intercept should hold for the target's rows as it stands.
+
+    The source must have an intercept, lose no term, and have an offset just if the target has.
+    """
     is_whole = not source.missing and all(how != "omitted" for _, _, how in matched.pairs)
     same_offset = bool(source.record.details.offsets) == bool(rows.design.offsets)
     return rows.reports_intercept and not matched.belief.absent[0] and is_whole and same_offset

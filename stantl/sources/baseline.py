@@ -27,10 +27,12 @@ _MOST_TIMES = 100_000
 
 @dataclass(frozen=True)
 class Baseline:
-    """S₀ at some increasing times. A ``curve``, which stantl fitted, also holds between them.
+    """The baseline survival S₀ at some increasing times.
 
-    A model with ``strata`` has no ``survival`` itself, but a baseline for each stratum's label. Its
-    ``times`` are all of theirs, and its ``centre`` holds for them all.
+    A ``curve``, which stantl fitted, also gives S₀ between those times.
+
+    A model with ``strata`` has no ``survival``, but a baseline for each stratum's label. Its
+    ``times`` are then those of all the strata, and its ``centre`` holds for every stratum.
     """
 
     times: tuple[float, ...]
@@ -42,11 +44,14 @@ class Baseline:
     withheld: str = ""  # why it has no times, if the source's own baseline was not to be trusted
 
     def parts(self, levels: Sequence[str] = ()) -> list["Baseline"]:
-        """The baseline of each of some strata, by default all. Without strata, it is just this."""
+        """Return the baselines of the strata ``levels`` (default: all), or [self] if no strata."""
         return [self.of_strata[one] for one in levels or self.of_strata] if self.strata else [self]
 
     def hazards_at(self, time: float, levels: Sequence[str], stratum: Array) -> Array:
-        """`hazard_at` for rows whose ``stratum`` is their place in ``levels``."""
+        """Return each row's cumulative baseline hazard at ``time``, or NaN where there is no S₀.
+
+        ``stratum`` holds each row's index into ``levels``, which are the strata's labels.
+        """
         hazards = np.array([part.hazard_at(time) for part in self.parts(levels)])
         return hazards[stratum * bool(self.strata)]
 
@@ -58,7 +63,10 @@ class Baseline:
         return float(np.interp(time, times, hazards, np.nan, np.nan)) if self.curve else np.nan
 
     def lacks(self, times: list[float], levels: Sequence[str] = ()) -> str | None:
-        """A message, if there is no S₀ for some of ``times``, in one of those strata or in any."""
+        """Return an error message if S₀ is not known at some of ``times``, and otherwise None.
+
+        With strata, those named in ``levels`` are checked, or by default all.
+        """
         if not self.times:
             return why_no_risks(self) if times else None
         if self.strata:
@@ -77,7 +85,7 @@ class Baseline:
         )
 
     def sentence(self) -> str:
-        """What a Source prints of it."""
+        """Return the sentence that describes the baseline survival when a Source is printed."""
         if self.withheld:
             return f"Baseline survival: none. {self.withheld}"
         pairs = zip(self.times[:8], self.survival, strict=False)
@@ -98,7 +106,7 @@ def _shown(times: list[float] | tuple[float, ...]) -> str:
 
 
 def why_no_risks(baseline: Baseline | None) -> str | None:
-    """What a Cox source lacks for giving risks, and how to pass it; None if it lacks nothing."""
+    """Return a message on what a Cox source needs to give risks, or None if it has all that."""
     if baseline is None or not baseline.times:
         remedy = (baseline and baseline.withheld) or HOW_TO_GIVE
         return f"The source has no baseline survival, so it gives no risks. {remedy}"
@@ -111,7 +119,7 @@ def why_no_risks(baseline: Baseline | None) -> str | None:
 
 
 def checked_baseline(survival: object, centre: object, curve: bool = False) -> Baseline:
-    """The baseline of a caller's or a file's ``{time: S₀}``, or an error with the cause."""
+    """Check a ``{time: S₀}`` mapping from a caller or a file, and return it as a Baseline."""
     if not isinstance(survival, Mapping | pd.Series):
         raise InputError("survival must be a dict of times and probabilities, such as {5: 0.804}.")
     checks.within_limit(len(survival), _MOST_TIMES, "Times in survival")
@@ -132,7 +140,7 @@ def checked_baseline(survival: object, centre: object, curve: bool = False) -> B
 
 
 def stratified(keys: Sequence[str], parts: Mapping[str, Baseline], centre: object) -> Baseline:
-    """The baseline of a model with strata, from that of each."""
+    """Return the Baseline of a stratified model, from ``parts``, one for each stratum's label."""
     times = tuple(sorted({time for part in parts.values() for time in part.times}))
     if not (keys and parts and all(part.times for part in parts.values())):
         raise InputError("Each stratum needs a baseline survival.")
@@ -155,7 +163,7 @@ def _checked_centre(centre: object) -> Centre:
 
 
 def restated(known: Baseline | None, survival: object, centre: object) -> Baseline:
-    """What a source knew, with the caller's ``survival=`` and ``centre=`` in its place."""
+    """Return the ``known`` baseline, overridden by the caller's ``survival=`` and ``centre=``."""
     if survival is None:
         if known is None:
             raise InputError("centre= belongs to a baseline survival. Pass survival= too.")
@@ -170,7 +178,10 @@ def restated(known: Baseline | None, survival: object, centre: object) -> Baseli
 def fitted_curves(
     design: Design, y: Survival, surviving: Callable[[int, Array], Array], centre: float
 ) -> Baseline:
-    """`fitted_curve` for each of the design's strata. ``surviving`` takes its number first."""
+    """Return a fitted Cox model's Baseline, with one `fitted_curve` for each stratum.
+
+    ``surviving(stratum, times)`` gives S₀ at those times in the stratum with that index.
+    """
     parts = {
         level: fitted_curve(y[y.stratum == at], partial(surviving, at), centre)
         for at, level in enumerate(design.stratum_levels or [""])
@@ -179,7 +190,7 @@ def fitted_curves(
 
 
 def fitted_curve(y: Survival, surviving: Callable[[Array], Array], centre: float) -> Baseline:
-    """The function ``surviving`` of times, kept at round ones, which are no patient's own.
+    """Return a Baseline that tabulates ``surviving(times)`` at round times, not at patients' own.
 
     The times are even steps up to the last follow-up, closer ones near 0, and those at which
     coarse data were recorded. With delayed entry they start at the last before the first entry.
@@ -198,7 +209,10 @@ def fitted_curve(y: Survival, surviving: Callable[[Array], Array], centre: float
 
 
 def report_absurd_risks(baseline: Baseline, centred: Array) -> None:
-    """Warn if the centred linear predictors leave the typical row no chance, or no risk."""
+    """Warn if the typical row's risk is nearly 0 or 1, which suggests a wrong centre or units.
+
+    ``centred`` is each row's linear predictor less the baseline's centre.
+    """
     first = baseline.parts()[0]
     hazard, typical = first.hazard_at(first.times[-1]), float(np.nanmedian(centred))
     if hazard > 0 and abs(typical) > 3 and not -12 < np.log(hazard) + typical < 2:

@@ -13,7 +13,9 @@ _SEPARATED = 10.0
 
 @dataclass
 class Belief:
-    """β₁ ~ N(mean, root rootᵀ), but anything along ``unknown``. An intercept comes first.
+    """A source's estimate as a distribution: β₁ ~ N(mean, root rootᵀ), but flat along ``unknown``.
+
+    An intercept comes first.
 
     Attributes
     ----------
@@ -39,15 +41,16 @@ class Belief:
     missing: Array
 
     def mapped(self, linear: Callable[[Array], Array]) -> "Belief":
-        """The belief about a linear function of the coefficients, which takes them as rows."""
+        """Return the belief about Aβ, where ``linear`` multiplies a vector or matrix by A."""
         root, unknown = linear(self.root), linear(self.unknown)
         return replace(self, mean=linear(self.mean), root=root, unknown=unknown)
 
 
 def canonical(belief: Belief, slopes: slice, has_sigma: bool) -> Belief:
-    """The belief with orthonormal unknown directions, and nothing along them.
+    """Return the belief with orthonormal unknown directions, and no mean or variance along them.
 
     Software fills aliased directions arbitrarily, so this makes all forms of a source agree.
+    In a family without a sigma, a direction whose huge sd shows separation becomes unknown too.
     """
     mean, root, unknown = belief.mean.copy(), belief.root.copy(), belief.unknown
     if not has_sigma and np.linalg.norm(root[slopes]) > _SEPARATED:

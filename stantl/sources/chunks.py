@@ -30,7 +30,7 @@ def is_chunked(data: Any) -> bool:
 
 
 def source_formula(text: str, columns: list[str], family: Family) -> Formula:
-    """The formula of a first stage, which has no random intercept."""
+    """Parse and return the formula of `fit_source`, refusing a random intercept."""
     formula = family.formula(parse_formula(text, columns))
     if formula.group:
         raise InputError(
@@ -41,7 +41,10 @@ def source_formula(text: str, columns: list[str], family: Family) -> Formula:
 
 
 def blocks(design: Design, cases: CompleteCases, y: Array) -> Iterator[Moments]:
-    """Summaries of the design and the response, a bounded block of rows at a time."""
+    """Yield the Moments of [design matrix, y − offset] for successive blocks of rows.
+
+    The blocks have a bounded size, so the whole design matrix is never in memory.
+    """
     y, size = y - design.offset(cases), max(20_000, 2 * len(design.columns))
     for start in range(0, cases.count, size):
         part = slice(start, start + size)
@@ -66,7 +69,7 @@ class _Factor:
 
 @dataclass
 class _Piece:
-    """A chunk's summary. Every level has a column, since the baseline is not yet known."""
+    """A chunk's summary. Every level has a column, since the reference level is not yet known."""
 
     total: int
     gaps: list[str]
@@ -87,7 +90,7 @@ class _Piece:
 
 
 def summarise(text: str, data: Any) -> tuple[Design, Moments]:
-    """The design of all the chunks together, and its summary."""
+    """Read all the chunks, and return their common Design and the Moments of [X, y − offset]."""
     if hasattr(data, "to_delayed"):
         import dask
 
@@ -116,6 +119,7 @@ class _Summariser:
         self.formula = formula
 
     def __call__(self, chunk: Any) -> _Piece:
+        """Return one chunk's summary: its moments, factor levels and columns with gaps."""
         formula = self.formula
         cases = formula.cases(frames.as_frame(chunk), {})
         piece = _Piece(len(chunk), cases.gaps)
@@ -151,6 +155,7 @@ def _merge(pieces: Iterable[_Piece]) -> _Piece:
 
 
 def _merge_two(a: _Piece, b: _Piece) -> _Piece:
+    """Return the summary of two chunks together, on the union of their columns and levels."""
     total, gaps = a.total + b.total, list(dict.fromkeys(a.gaps + b.gaps))
     if a.moments is None or b.moments is None:
         kept = b if a.moments is None else a

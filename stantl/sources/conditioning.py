@@ -1,4 +1,4 @@
-"""What a source says of its other terms, given that some are zero."""
+"""A source's other coefficients, given that some of its coefficients are zero."""
 
 import numpy as np
 

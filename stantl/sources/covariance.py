@@ -8,7 +8,10 @@ from stantl.errors import InputError
 
 
 def repaired(cov: Array, names: list[str]) -> Array:
-    """A symmetric positive semi-definite ``cov``. Only what rounding explains is mended."""
+    """Return ``cov`` made symmetric and positive semi-definite.
+
+    Only faults that rounding explains are mended. Any other is an error that names the term.
+    """
     if not np.isfinite(cov).all():
         worst = names[int(np.argmax((~np.isfinite(cov)).sum(axis=1)))]
         raise InputError(f"cov has missing or infinite entries for {worst!r}.")
@@ -45,7 +48,7 @@ def repaired(cov: Array, names: list[str]) -> Array:
 
 
 def _rounding_step(cov: Array) -> float:
-    """The last decimal place of a matrix printed to fixed decimals, else 0."""
+    """Return the unit of the last decimal, as 0.001, if ``cov`` was rounded to one, else 0."""
     sample = cov[:50]
     return next((10.0**-d for d in range(1, 11) if (np.round(sample, d) == sample).all()), 0.0)
 
@@ -74,7 +77,10 @@ def square_root(cov: Array) -> Array:
 
 
 def implied_moments(cov: Array, intercept: int) -> tuple[Array, Array] | None:
-    """The means and sds of the source's columns, since an OLS covariance is σ²(XᵀX)⁻¹."""
+    """Return the means and sds of the source's columns, as implied by cov = σ²(XᵀX)⁻¹.
+
+    ``intercept`` is the intercept's index. Returns None if ``cov`` is diagonal or singular.
+    """
     others = np.arange(len(cov)) != intercept
     sd, cross = np.sqrt(np.diag(cov)[others]), cov[others, intercept]
     if not (sd > 0).all() or np.count_nonzero(cov) == len(cov):

@@ -47,7 +47,7 @@ class Event:
 
 @dataclass
 class Details:
-    """Each is empty where the source does not say."""
+    """What a source holds besides its estimates. A field is empty if the source does not say."""
 
     labelled: bool = True  # False: the names are only positions
     from_model: bool = False  # read from a fitted object, so every term is a coefficient
@@ -61,7 +61,7 @@ class Details:
     offsets: list[str] | None = None
     scale: Array | None = None  # of each term's column; NaN where it was constant
     unknown: Array | None = None  # directions (as columns) that the source's rows left open
-    # A table's own words: a term's variable and level, and the rows that it marks as baselines.
+    # A table's own words: a term's variable and level, and the rows that it marks as references.
     parts: dict[str, tuple[str, str]] = field(default_factory=dict)
     references: list[tuple[str, str]] = field(default_factory=list)
     printed: dict[str, str] = field(default_factory=dict)  # the label that rename= replaced
@@ -79,22 +79,26 @@ class Details:
 
     @property
     def is_whole(self) -> bool:
-        """Whether it was read from a fitted model, so that no term can have gone unprinted."""
+        """Whether the source came from a fitted model, so that no term can have gone unprinted."""
         return self.from_model or self.scale is not None
 
     def report_other_ratios(self, outcome: str) -> None:
-        """Warn if its ratios are not those of a family with that kind of outcome."""
+        """Warn if a model of this kind of outcome would mistake the source's ratios for its own.
+
+        A logistic model takes risk ratios for odds ratios, and a Cox model takes subdistribution
+        hazard ratios for ordinary ones.
+        """
         for caveat, (mistaken, message) in OTHER_RATIOS.items():
             if caveat in self.caveats and outcome == mistaken:
                 warn(message)
 
     def shown(self, name: str) -> str:
-        """A term's name for people, with a table's level apart from its heading."""
+        """Return a term's name for display: "heading: level" if a table printed it in two parts."""
         heading, level = self.parts.get(name, ("", name))
         return name if level == name else f"{heading}: {level}"
 
     def sentences(self) -> list[str]:
-        """What was understood."""
+        """Return sentences for printing: the source's notes, reference levels, event and so on."""
         found = list(self.notes)
         printed = [*self.references, *self.stated_references.items()]
         if printed:
@@ -118,6 +122,6 @@ class Details:
 
 
 def of_fitting(warnings: list[str]) -> list[str]:
-    """The warnings of a source's own fit, marked so that a report's reader can tell them apart."""
+    """Return the warnings of a source's own fit, with a prefix that marks them so in a report."""
     mark = "When the source was fitted: "
     return [mark + message.removeprefix(mark) for message in warnings]

@@ -20,7 +20,7 @@ EXACT = "Each term is an expression of the columns."
 
 
 def written(source: SourceRecord, times: list[float] | None) -> str:
-    """The text of `Source.equation`."""
+    """Return the text of `Source.equation`, with any baseline survival given at ``times``."""
     if not source.details.labelled:
         raise InputError("An equation needs the source's terms to have names.")
     if source.details.blank:
@@ -51,6 +51,7 @@ def _terms(source: SourceRecord) -> Iterator[str]:
 
 
 def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
+    """Yield the equation's lines for a Cox model: its risk formula, S0, strata and centre."""
     centre = baseline.centre
     if times is None:
         times = list(baseline.times)
@@ -70,7 +71,10 @@ def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
 
 
 def _facts(source: SourceRecord) -> Iterator[str]:
-    """All else that predicting from the source, or updating it, needs."""
+    """Yield the equation's last lines: what else is needed to predict from the source or update it.
+
+    These are its levels, constants, offsets, event, number of rows and so on.
+    """
     details, names = source.details, list(map(str, source.coef.index))
     if details.is_whole and not source.has_baseline and not any(map(is_intercept, names)):
         yield NO_INTERCEPT
@@ -105,6 +109,6 @@ def _json(value: object) -> str:
 
 
 def _text(name: str) -> str:
-    """A name as it is, or in quotes where a reader could take it otherwise."""
+    """Return a name as it is, or as a JSON string if the equation's reader could misparse it."""
     plain = name.isprintable() and name == name.strip() and not re.search(r'^"|^$|: |\(SE |−', name)
     return name if plain else _json(name)

@@ -26,7 +26,10 @@ _MOST_COMPARED = 2_000_000  # cells of a design in which copies of rows are soug
 
 
 def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
-    """Fit a table, or for the Gaussian family also chunks, by maximum likelihood."""
+    """Fit the formula by maximum likelihood, and return the estimates as a SourceRecord.
+
+    ``data`` is one table or, for the Gaussian family, may be chunks.
+    """
     if chunks.is_chunked(data):
         if not family.conjugate:
             raise InputError(
@@ -64,6 +67,7 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
 
 
 def _gaussian_source(design: Design, moments: Moments) -> SourceRecord:
+    """Return the least-squares fit as a SourceRecord, from the moments of [X, y]."""
     solution = least_squares(moments, design.intercept)
     n = int(moments.count)
     dof = n - solution.root.shape[1]
@@ -82,6 +86,7 @@ def _gaussian_source(design: Design, moments: Moments) -> SourceRecord:
 def _source(
     design: Design, moments: Moments, solution: Solution, sigma: float | None, n: int, family: str
 ) -> SourceRecord:
+    """Return a fitted ``solution`` as a SourceRecord, with its design's levels and constants."""
     root = solution.root * (sigma or 1.0)
     coef = pd.Series(solution.coef, design.names)
     source = checked_record(

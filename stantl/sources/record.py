@@ -39,16 +39,16 @@ class SourceRecord:
 
     @property
     def is_linear(self) -> bool:
-        """Whether it is known to be a linear model."""
+        """Whether the source is known to be a linear model."""
         return self.family is not None and suits(self.family, "gaussian")
 
     @property
     def has_baseline(self) -> bool:
-        """Whether it is known to have a baseline hazard in place of an intercept."""
+        """Whether the source is known to have a baseline hazard in place of an intercept."""
         return self.family is not None and FAMILIES[self.family].has_baseline
 
     def described(self) -> list[str]:
-        """Its size and kind in a few words, and then what was understood of it, in sentences."""
+        """Return lines for printing: the source's size and kind, then sentences on its details."""
         known = "covariance" if self.cov is not None else "standard errors"
         facts = [f"{len(self.coef):,} terms", "no uncertainty" if self.se is None else known]
         facts += [f"{k}={v:.6g}" for k, v in (("n", self.n), ("sigma", self.sigma)) if v]
@@ -56,7 +56,7 @@ class SourceRecord:
         return [", ".join(facts), *self.details.sentences()]
 
     def warnings(self) -> list[str]:
-        """All that a user was, or should be, warned of about the source itself."""
+        """Return the text of every warning about the source itself, whether or not yet given."""
         return [*self.details.warnings, *[TAKEN_AS_EXACT] * (self.se is None)]
 
     def copy(self) -> "SourceRecord":
@@ -75,7 +75,7 @@ def checked_record(
     response: str | None = None,
     baseline: Mapping[str, Any] | None = None,
 ) -> SourceRecord:
-    """The record of `Source`'s arguments, aligned by name, or an error that says what is amiss."""
+    """Check the arguments of `Source`, align them by name, and return them as a SourceRecord."""
     coef, labelled = named_vector(coef, "coef")
     if not labelled and _has_labels(cov) and len(cov.columns) == len(coef):
         coef.index, labelled = _labels(cov.columns, "cov"), True
@@ -93,6 +93,7 @@ def checked_record(
 
 
 def _checked_se(coef: pd.Series, se: Any) -> pd.Series:
+    """Check the standard errors, and return them on ``coef``'s index, with 0 where coef is NaN."""
     if np.isscalar(se):
         se = np.full(len(coef), se)
     values, labelled = named_vector(se, "se")
@@ -108,6 +109,7 @@ def _checked_se(coef: pd.Series, se: Any) -> pd.Series:
 
 
 def _checked_cov(coef: pd.Series, cov: Any) -> pd.DataFrame:
+    """Check a covariance, and return it on ``coef``'s index, with zeros where coef is NaN."""
     names, live = coef.index, coef.notna().to_numpy()
     checks.within_limit(len(names), checks.MAX_TERMS + 1, "Terms with a covariance")
     if isinstance(cov, Mapping):
@@ -149,7 +151,10 @@ def _require_names(coef: pd.Series, given: pd.Index, what: str) -> None:
 
 
 def named_vector(values: Any, what: str) -> tuple[pd.Series, bool]:
-    """Numbers as a Series, and whether they came with names."""
+    """Return ``values`` as a Series of floats, and whether they came with names.
+
+    ``what`` is the argument's name, for errors.
+    """
     if isinstance(values, Mapping):
         values = pd.Series(list(values.values()), [str(key) for key in values], dtype=object)
     if hasattr(values, "__len__"):
@@ -162,7 +167,7 @@ def named_vector(values: Any, what: str) -> tuple[pd.Series, bool]:
 
 
 def reference_levels(baseline: Mapping[str, Any] | None) -> dict[str, str]:
-    """A caller's reference levels, keyed as expressions are."""
+    """Check the caller's ``baseline=``, and return it as {factor's key: reference level}."""
     if not isinstance(baseline, Mapping | None):
         raise InputError("baseline must be a dict such as {'region': 'north'}.")
     if any(

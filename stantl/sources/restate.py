@@ -1,4 +1,4 @@
-"""A source with its scale, codings or baseline as the caller states them. The original is kept."""
+"""Copies of a source with the scale, contrasts or baseline survival that the caller states."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from stantl.sources.record import SourceRecord
 
 
 def logarithms(ratios: SourceRecord) -> SourceRecord:
-    """The coefficients of bare ratios."""
+    """Return a copy of a source whose estimates are ratios, with their logs as coefficients."""
     if (bad := ratios.coef <= 0).any():
         raise InputError(
             f"exponentiated=True, but {listing(ratios.coef.index[bad])} is not positive, as a "
@@ -26,7 +26,7 @@ def logarithms(ratios: SourceRecord) -> SourceRecord:
 
 
 def with_contrasts(source: SourceRecord, contrasts: str | Mapping[str, str] | None) -> SourceRecord:
-    """With the coding of its factors."""
+    """Return the source with its factors' coding recorded: one for all, or one for each factor."""
     if contrasts is None:
         return source
     other = source.copy()
@@ -42,7 +42,7 @@ def with_contrasts(source: SourceRecord, contrasts: str | Mapping[str, str] | No
 
 
 def with_baseline(source: SourceRecord, survival: object, centre: object) -> SourceRecord:
-    """With a baseline survival, which makes it a Cox model."""
+    """Return the source as a Cox model with this baseline survival, or unchanged if given none."""
     if survival is None and centre is None:
         return source
     if source.family not in (None, "cox"):

@@ -48,7 +48,10 @@ def has_intercept(terms: Sequence[Term | None], levels: dict[str, list[str] | No
 
 
 def implied_moments(source: SourceRecord, terms: Sequence[Term | None], live: Array) -> Array:
-    """The means and sds of the source's own columns, if its covariance gives them; else NaN."""
+    """Return the means and sds of the source's columns that its covariance implies.
+
+    The shape is (2, terms), with NaN where nothing is implied. ``live`` marks the estimated terms.
+    """
     found, details = np.full((2, len(terms)), np.nan), source.details
     intercept = [i for i, r in enumerate(terms) if r and not r.atoms and live[i]]
     cov = details.model_cov if details.robust else source.cov
@@ -60,7 +63,7 @@ def implied_moments(source: SourceRecord, terms: Sequence[Term | None], live: Ar
 
 
 def describe(column: Column) -> str:
-    """A reading in words."""
+    """Return a column in words for a message, as "level 'b' of g times the column x"."""
     kinds = (f"level {a.level!r} of" if a.level.isprintable() else "a band of" for a in column)
     words = (
         f"{k if a.level else 'the column'} {a.key}" for k, a in zip(kinds, column, strict=True)

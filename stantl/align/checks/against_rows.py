@@ -46,7 +46,7 @@ class SourceCheck:
         )
 
     def gain(self, coef: Array, rival: Array) -> float:
-        """The log-likelihood of the coefficients ``rival`` less that of ``coef``.
+        """Return the rows' log-likelihood at the coefficients ``rival``, less that at ``coef``.
 
         Each gets its best intercept, and the difference is divided by any overdispersion.
         """
@@ -57,13 +57,13 @@ class SourceCheck:
         return (theirs.log_likelihood - ours.log_likelihood) / spread
 
     def prefers(self, coef: Array, rival: Array) -> bool:
-        """Whether the rows clearly side with another reading of the source."""
+        """Whether the rows fit the coefficients ``rival`` clearly better than ``coef``."""
         return self.gain(coef, rival) > _RIVAL
 
     def run(
         self, matched: Matched, label: str, same_response: bool, has_level: bool, details: Details
     ) -> None:
-        """Warn of the first thing that is amiss: units, the event, or any one term.
+        """Try a source on the rows, and warn of at most one fault: units, the event, or one term.
 
         ``has_level`` says that the source's intercept should hold for the rows.
         """
@@ -94,6 +94,7 @@ class SourceCheck:
         return np.array(has_number) & ~np.isin(self.rows.x, (0, 1)).all(axis=0)
 
     def _units(self, matched: Matched, label: str) -> str | None:
+        """Return a warning's text if a column's units seem to differ from the source's, or None."""
         factors = unit_factors(self.rows.x, self._measured, matched)
         # A B-spline's column is near 0 for rows that only lie at the other end of the source's.
         is_local = [any(a.key.startswith("bs(") for a in c) for c in self.rows.design.columns]
@@ -114,6 +115,7 @@ class SourceCheck:
         )
 
     def _event(self, matched: Matched, label: str) -> str | None:
+        """Return a warning's text if the source ranks the rows' risks backwards, or None."""
         if self.rows.family.outcome.kind not in _REVERSALS:
             return None
         slope = self._fit(0.0, self.rows.x @ matched.belief.mean)
@@ -126,7 +128,11 @@ class SourceCheck:
         return cause.format(label=label, slope=slope.coef[0], response=self.rows.design.response)
 
     def _with_changes(self, eta: Array) -> list[Array]:
-        """``eta``, and the few columns that add most to it, whose slopes may truly have changed."""
+        """Return ``eta`` and up to three design columns, on which to regress the response.
+
+        The columns are those that best explain what ``eta`` leaves, since their slopes may truly
+        have changed.
+        """
         columns = [eta]
         left = np.column_stack([self.rows.x, self.rows.y.observed - self.rows.offset])
         left = left - left.mean(axis=0) * self.rows.design.intercept
@@ -145,6 +151,7 @@ class SourceCheck:
         return columns
 
     def _response(self, matched: Matched, label: str) -> str | None:
+        """Return a warning's text if the response seems to be in other units, or None."""
         if not self.rows.family.has_sigma:
             return None
         fit = self._fit(0.0, *self._with_changes(self.rows.x @ matched.belief.mean))

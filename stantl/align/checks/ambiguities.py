@@ -1,4 +1,4 @@
-"""What a source left open about its scale or its coding, put to the evidence."""
+"""Testing what a source left unstated: ratios or coefficients, and the coding of its factors."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,7 +25,11 @@ def report_ambiguities(
     check: SourceCheck,
     rematch: Callable[[SourceRecord], Matched],
 ) -> bool:
-    """Warn if the source may have been misread, and say whether a warning was given."""
+    """Warn if ratios may have been read as coefficients, or contrasts as levels.
+
+    Returns whether a warning was given. ``rematch`` puts another reading of the source on the
+    design's columns, so that the rows can judge between the two.
+    """
 
     def preferred(restated: Callable[[], SourceRecord]) -> bool:
         with suppress(InputError), collect_warnings():

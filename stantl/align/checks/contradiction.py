@@ -25,7 +25,7 @@ _MOST_TERMS, _MOST_SIGNS = 30, 3
 
 @dataclass
 class Contradiction:
-    """What is absurd, the column to blame, and the log-likelihood that freeing its slope gains."""
+    """The symptom in words, the column to blame, and the log-likelihood gained by refitting it."""
 
     sign: str
     column: int
@@ -35,7 +35,12 @@ class Contradiction:
 def contradiction(
     rows: Rows, matched: Matched, details: Details, has_level: bool
 ) -> Contradiction | None:
-    """``has_level`` says that the source's intercept should hold for these rows as it is."""
+    """Return how the rows grossly contradict a source and which column is to blame, or None.
+
+    The symptoms are a worse fit than with no predictors, predictions that are far too high or low,
+    and a firm effect that runs the other way. ``has_level`` says that the source's intercept should
+    hold for these rows as it is.
+    """
     if not details.labelled or IS_LAYER in details.caveats:
         return None
     coef, linear = matched.belief.mean, rows.family.has_sigma
@@ -85,7 +90,10 @@ def contradiction(
 
 
 def _pulled_back(rows: Rows, coef: Array, eta: Array, terms: list[int]) -> list[int]:
-    """The few terms whose slopes the rows pull most strongly towards zero and beyond."""
+    """Return up to three of the columns ``terms`` whose signs the rows dispute, strongest first.
+
+    They are ranked by the score statistic for shrinking the slope towards zero and beyond.
+    """
     family = FAMILIES["gaussian"] if rows.family.has_sigma else rows.family
     shares = (rows.x[:, terms] - rows.x[:, terms].mean(axis=0)) * coef[terms]
     params = rough_parameters(family, rows.y)

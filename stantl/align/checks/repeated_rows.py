@@ -62,7 +62,7 @@ def report_runs(rows: Rows, cases: CompleteCases) -> None:
 
 
 def _is_split_follow_up(rows: Rows, repeats: Array) -> Array:
-    """Which of the rows that repeat the one before only continue its time at risk.
+    """Return a mask, like ``repeats``, of the rows that continue the previous row's time at risk.
 
     Cutting a patient's time into pieces leaves the likelihood as it was, in a Cox model and in a
     Poisson model of person-time in which nobody has a second event.
@@ -75,14 +75,17 @@ def _is_split_follow_up(rows: Rows, repeats: Array) -> Array:
 
 
 def _other_factors(cases: CompleteCases) -> list[Array]:
-    """The data's columns that have few values. A patient's number would explain any runs away."""
+    """Return integer codes for each column of the data that has few values, and so may sort it.
+
+    A column with many, such as a patient's number, would explain any runs away.
+    """
     table = cases.data[cases.complete]
     codes = (pd.factorize(table.iloc[:, at].astype(str))[0] for at in range(table.shape[1]))
     return [column for column in codes if column.max() < _FEW_LEVELS]
 
 
 def _sorted_blocks(columns: list[Array]) -> Array:
-    """Numbers for the blocks of rows that agree on every column by which the table is sorted."""
+    """Return a block number for each row. A block's rows agree on every column that is sorted."""
     starts = np.zeros(len(columns[0]) - 1, bool)
     while True:
         block = np.append(0, starts.cumsum())
@@ -93,7 +96,10 @@ def _sorted_blocks(columns: list[Array]) -> Array:
 
 
 def _is_sorted(column: Array, block: Array) -> bool:
-    """Whether within blocks it only rises, only falls, or has each of a few values in one run."""
+    """Whether the column is sorted within the blocks.
+
+    It is if it only rises, only falls, or has each of a few values in one run.
+    """
     steps = np.diff(column)[np.diff(block) == 0]
     if (steps >= 0).all() or (steps <= 0).all():
         return True

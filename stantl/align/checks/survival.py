@@ -18,7 +18,7 @@ _FEWEST = 10
 
 
 def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
-    """Warn if the event seems reversed, and say whether it does.
+    """Warn if a survival outcome's event seems to mark censoring, and return whether it does.
 
     ``scores`` are the sources' linear predictors. They decide if they clearly rank the times of
     the supposedly censored rows, and not those of the events. A name such as CNSR, or a heap of

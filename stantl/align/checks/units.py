@@ -15,7 +15,11 @@ _PRECISION = 8.0  # the same, when it is judged from standard errors
 
 
 def unit_factors(x: Array, measured: Array, matched: Matched) -> dict[int, float]:
-    """For ``measured`` columns in other units, about how many times the source's they are."""
+    """Find the columns of ``x`` that seem to be in other units than the source's.
+
+    Returns {column's index: about how many times the source's values the target's are}. Only the
+    columns in the mask ``measured`` are tried.
+    """
     sd = x.std(axis=0)
     # A column that is nearly always the same has no spread to speak of.
     usable = measured & matched.valued & (sd > 0) & (effective_count(x - x.mean(axis=0)) >= 3)
@@ -32,7 +36,7 @@ def _apart(ratio: Array) -> Array:
 
 
 def _by_moments(mean: Array, sd: Array, source_mean: Array, source_sd: Array) -> Array:
-    """Each column's factor of units, from the source's means and sds; NaN if none shows.
+    """Return each column's ratio of units, target over source, or NaN if the units seem the same.
 
     Other units change a column's mean and its sd by one factor.
     """
@@ -48,9 +52,10 @@ def _by_moments(mean: Array, sd: Array, source_mean: Array, source_sd: Array) ->
 
 
 def _by_precision(x: Array, matched: Matched) -> Array:
-    """Each column's factor of units, from the source's standard errors; or NaN.
+    """Return each column's ratio of units, judged from standard errors, or NaN if none shows.
 
-    In the same units, those are one common multiple of what these rows would give.
+    In the same units, the source's standard errors are one common multiple of those that the rows
+    ``x`` would give. A column that is far from that multiple gets its ratio, target over source.
     """
     known = (matched.column_se > 0) & (effective_count(x - x.mean(axis=0)) >= 3)
     known &= x.std(axis=0) > 0
