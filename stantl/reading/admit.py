@@ -39,7 +39,10 @@ def admitted(
     family: Family,
     missing_terms: Sequence[str],
 ) -> dict[str, Given]:
-    """Each source's coefficients for this family and event, or an error if it has none."""
+    """Check that each source suits the family and response, and return a Given for each name.
+
+    Ancillary rows are dropped, and a logistic source of the other label has its signs changed.
+    """
     found = {}
     for name, source in sources.items():
         label = "the source" if len(sources) == 1 else f"the source {name!r}"
@@ -68,6 +71,7 @@ def _check_family(source: SourceRecord, label: str, family: Family) -> None:
 
 
 def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcome: bool) -> None:
+    """Warn if the source and the formula differ in their response, strata or offset."""
     if has_other_response(source, formula) and not same_outcome:
         warn(
             f"The response is {formula.response!r} here but {source.response!r} in {label}. "
@@ -94,7 +98,10 @@ def has_other_response(source: SourceRecord, formula: Formula) -> bool:
 
 
 def _without_entry(response: str) -> str:
-    """Delayed entry is a fact of one study's sampling, and no part of the outcome."""
+    """Return a response's text with any entry time taken out of its Surv().
+
+    Delayed entry is a fact of one study's sampling, and no part of the outcome.
+    """
     with suppress(InputError):
         if isinstance(call := syntax.parse(response), ast.Call) and syntax.called(call) == "Surv":
             return f"Surv({', '.join(map(ast.unparse, responses.arguments(call)[-2:]))})"
@@ -111,7 +118,10 @@ def _spellings(response: str) -> set[str]:
 def shared_constants(
     formula: Formula, sources: Mapping[str, SourceRecord]
 ) -> dict[str, dict[str, Any]]:
-    """The constants that the sources used in the formula's calls, such as the mean in scale(x)."""
+    """Return the sources' constants for each of the formula's calls, such as the mean in scale(x).
+
+    It is an error if two sources disagree.
+    """
     keys = [formula.response, *formula.offsets, *(variable.key for variable in formula.variables)]
     used = {call for key in keys for call in syntax.stateful_calls(key)}
     constants: dict[str, dict[str, Any]] = {}
@@ -143,7 +153,10 @@ def check_constants(
 
 
 def covered(source: SourceRecord, entries: Iterable[str]) -> set[str]:
-    """The terms that ``missing_terms`` may mean. Those that the formula has are not missing."""
+    """Return the names of the source's terms that these entries of ``missing_terms`` may mean.
+
+    The formula is not consulted here: a returned term that the formula has is not missing.
+    """
     parts = source.details.parts
     return {
         name
@@ -154,7 +167,7 @@ def covered(source: SourceRecord, entries: Iterable[str]) -> set[str]:
 
 
 def _means(entry: str, name: str, parts: Sequence[str]) -> bool:
-    """Whether ``name`` is the term, or a level, transform or interaction of the variable."""
+    """Whether the term ``name`` is ``entry``, or a level, transform or interaction of it."""
     word = spellings.folded(entry)
     if not word or word in map(spellings.folded, (name, *parts)):
         return bool(word)
@@ -164,7 +177,10 @@ def _means(entry: str, name: str, parts: Sequence[str]) -> bool:
 
 
 def _check_hazard_ratios(source: SourceRecord, label: str, columns: Collection[str]) -> None:
-    """Refuse an accelerated-failure-time model as the source of a Cox fit, or warn of its signs."""
+    """Check that a Cox fit's source of unstated family is no accelerated-failure-time model.
+
+    A row for a scale or shape is an error, and an intercept gets a warning.
+    """
     if source.family is not None:
         return
     names = [name for name in map(str, source.coef.index) if name not in columns]

@@ -24,7 +24,10 @@ _BY_MEANING = {
 def without_ancillary(
     source: SourceRecord, family: Family, columns: Collection[str], missing_terms: Collection[str]
 ) -> SourceRecord:
-    """The source less any such rows after its coefficients, unless they name a variable."""
+    """Return the source without its trailing rows for a dispersion, scale or variance.
+
+    A row that is named in ``columns`` or ``missing_terms`` is a predictor, and stays.
+    """
     names, details = list(map(str, source.coef.index)), source.details
     pattern = f"(?i){_UNMISTAKABLE}|{_BY_MEANING.get(family.effects, _UNMISTAKABLE)}"
     count, terms = len(names), {*columns, *missing_terms}

@@ -23,7 +23,11 @@ from stantl.sources.record import SourceRecord, checked_record, reference_levels
 
 
 def located(obj: Any) -> Any:
-    """Text of one line is a path, or else an equation; of several, a pasted table."""
+    """Return a Path if ``obj`` is a path or one line of text, and otherwise ``obj`` itself.
+
+    Text of several lines is a pasted table. An equation stays text too, unless a file has that
+    name.
+    """
     if isinstance(obj, str) and is_equation(obj) and not os.path.exists(obj):
         return obj
     if isinstance(obj, os.PathLike) or (isinstance(obj, str) and not {"\n", "\r"} & set(obj)):
@@ -35,7 +39,10 @@ def located(obj: Any) -> Any:
 
 
 def read(obj: object, kind: str, request: Request) -> SourceRecord:
-    """The source in a table, a fitted model, a record or a vector. Errors call it a ``kind``."""
+    """Return the SourceRecord of a table, a fitted model, a record or a vector of coefficients.
+
+    ``kind`` is what error messages call ``obj``.
+    """
     if (table := _as_table(obj)) is not None:
         return from_table.from_table(table, request)
     if request.model is not None:
@@ -78,7 +85,10 @@ def completed(
     facts: dict[str, Any],
     decimal: str | None,
 ) -> SourceRecord:
-    """The source ``base`` with the covariance, errors and other ``facts`` that the caller adds."""
+    """Return ``base`` with what the caller adds: a covariance, errors and reference levels.
+
+    ``facts`` holds other arguments of `checked_record`, such as the family, each None if not given.
+    """
     if (family := facts["family"]) and not suits(base.family, family):
         raise InputError(f"family={family!r}, but this source is {base.family!r}.")
     cov = from_table.covariance_of(located(cov), decimal, base)

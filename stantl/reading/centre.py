@@ -17,10 +17,10 @@ from stantl.sources.record import SourceRecord
 
 
 def centre_of(source: SourceRecord, design: Design, coef: Array, data: pd.DataFrame) -> float:
-    """The source's ``centre`` as a number. ``coef`` is the source on the columns of ``design``.
+    """Return the linear predictor at which a Cox source's baseline survival holds.
 
-    A dict may give a value for each of the source's terms, or for each column of ``data`` that
-    they use.
+    ``coef`` is the source on the columns of ``design``. A centre that is a dict may give a value
+    for each of the source's terms, or for each column of ``data`` that they use.
     """
     if (direct := centre_of_terms(source)) is not None:
         return direct
@@ -60,7 +60,11 @@ def _could_hold(column: frames.Values, value: float | str, keys: list[str]) -> b
 
 
 def centre_of_terms(source: SourceRecord) -> float | None:
-    """The centre, if it is a number, or has one for every term under its own or printed name."""
+    """Return a Cox source's centre as a linear predictor, or None if that needs the data.
+
+    No data are needed if the centre is a number, or has a value for every term under the term's
+    current or printed name.
+    """
     centre = source.details.baseline.centre if source.details.baseline else None
     if not isinstance(centre, dict):
         return centre or 0.0

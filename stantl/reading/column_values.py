@@ -27,7 +27,10 @@ _CODE_FOR_A_GAP = re.compile(r"-1|-?(7{2,}|8{2,}|9+|9+[78])|-[78]")
 def check_columns(
     source: SourceRecord, readings: Sequence[Reading | None], data: pd.DataFrame
 ) -> None:
-    """Refuse, or warn of, values that a term would count as something that they are not."""
+    """Warn of, or refuse, values in the data that the source's terms would misinterpret.
+
+    Examples are a misspelled level, "Unknown" as the reference level, and a 9 in a yes/no column.
+    """
     atoms = [atom for reading in readings if reading and reading.weight for atom in reading.atoms]
     compared: dict[str, list[str]] = defaultdict(list)
     for key in dict.fromkeys(atom.key for atom in atoms if re.search(r"[=!]=| in ", atom.key)):
@@ -46,7 +49,10 @@ def check_columns(
 
 
 def _report_unknown_baselines(source: SourceRecord, atoms: list[Atom], data: pd.DataFrame) -> None:
-    """A factor's one level without a term is taken for its baseline, which "Unknown" hardly is."""
+    """Warn if a value such as "Unknown" would be taken for a factor's reference level.
+
+    That happens when it is the one level in the data without a term.
+    """
     details, coded = source.details, defaultdict[str, set[str]](set)
     printed = {level.casefold() for _, level in details.references}
     for atom in atoms:
@@ -71,7 +77,11 @@ def _as_baseline(key: str, levels: list[str]) -> str:
 def _check_compared(
     key: str, named: list[str], column: frames.Values, listed: list[str] | None
 ) -> None:
-    """The ``named`` values have terms, and the column's others count as the baseline."""
+    """Check a column that the source compares with the values ``named``, as in sex == 'M'.
+
+    The column's other values count as the reference level, so misspelled or unlikely ones are
+    refused or warned of. ``listed`` is all the source's levels, if it gives them.
+    """
     is_text, present = isinstance(column, pd.Categorical), frames.levels_present(column)
     if not present or (not is_text and np.nanmax(np.abs(column)) > 2**53):  # floats round those
         return
@@ -101,7 +111,10 @@ def _is_number(level: str) -> bool:
 
 
 def _not_baselines(named: list[str], rest: list[str], is_text: bool) -> list[str]:
-    """Of the values without a term, those that the source can hardly have meant as its baseline."""
+    """Return the values in ``rest`` that the source can hardly have meant as its reference level.
+
+    ``named`` have terms and ``rest`` have none. Codes for "unknown" and misspellings are returned.
+    """
     if not is_text:
         return _codes_for_gaps([*named, *rest], named)
     for kind in (spellings.sex_of, spellings.sign_of):
@@ -122,7 +135,7 @@ def _is_slip(word: str, other: str) -> bool:
 
 
 def _codes_for_gaps(levels: list[str], named: Sequence[str] = ()) -> list[str]:
-    """The values such as 9 or -1 in a column whose others are 0 and 1, or 1 and 2."""
+    """Return the codes for "missing", such as 9 or -1, if the other levels are 0/1 or 1/2."""
     odd = [level for level in levels if _CODE_FOR_A_GAP.fullmatch(level) and level not in named]
     return odd if {*levels} - {*odd} in ({"0", "1"}, {"1", "2"}) else []
 

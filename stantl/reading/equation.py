@@ -37,7 +37,10 @@ def is_equation_text(text: str) -> bool:
 
 
 def read(text: str, where: str) -> SourceRecord:
-    """The source in such a text. Every line after its first must be understood."""
+    """Parse the text of `Source.equation`, and return its SourceRecord.
+
+    Every line after the heading must be understood. ``where`` names the text in errors.
+    """
     text = _cleaned(text)
     head, count = _HEAD.search(text), len(_HEAD.findall(text))
     families = {family.title: name for name, family in FAMILIES.items()} | {UNKNOWN_FAMILY: None}
@@ -71,7 +74,7 @@ class _Reader:
         self.facts: dict[str, object] = {}
 
     def take(self, line: str) -> None:
-        """Note one line, or raise a built-in error."""
+        """Parse and store one line. A bad line raises a built-in error, which `read` rewords."""
         if line == NO_INTERCEPT:
             self.details.from_model = True
         elif line == EXACT:
@@ -92,6 +95,7 @@ class _Reader:
             raise ValueError
 
     def _keyed(self, title: str, key: str, value: object) -> None:
+        """Store a line of the form "title of key: value", or raise ValueError."""
         details = self.details
         match title, value:
             case "Levels", list(levels):
@@ -110,6 +114,7 @@ class _Reader:
                 raise ValueError
 
     def _single(self, title: str, value: object) -> None:
+        """Store a line of the form "title: value", or raise ValueError."""
         match title, value:
             case "Reference row", [str(variable), str(level)]:
                 self.details.references.append((variable, level))
@@ -127,7 +132,7 @@ class _Reader:
                 raise ValueError
 
     def record(self, where: str) -> SourceRecord:
-        """The source of all the lines."""
+        """Return the SourceRecord of all the lines taken. ``where`` names the text in errors."""
         names, coef, se = zip(*self.terms, strict=True)
         facts, index = self.facts, pd.Index(names, dtype=object)
         source = checked_record(
@@ -163,6 +168,6 @@ def _string(value: object) -> str:
 
 
 def _cleaned(text: str) -> str:
-    """Without what a word processor or a terminal adds."""
+    """Return the text with plain minus signs, spaces and newlines, and no terminal colour codes."""
     text = re.sub("\x1b\\[[\\d;]*m", "", text.replace("−", "-").replace("\xa0", " "))
     return re.sub(r"\r\n?", "\n", text)

@@ -23,7 +23,7 @@ def polarity(label: str) -> int | None:
 
 
 def reversed_source(source: SourceRecord) -> SourceRecord:
-    """The model of the other label."""
+    """Return a copy of a logistic source that models the other label, with its signs changed."""
     other = source.copy()
     other.coef = -source.coef
     if event := source.details.event:
@@ -32,7 +32,11 @@ def reversed_source(source: SourceRecord) -> SourceRecord:
 
 
 def modelling(source: SourceRecord, label: str, other: str, column: str = "") -> SourceRecord:
-    """A source that was fitted to ``label``. If that is the "no" of a pair, it models the "yes"."""
+    """Record that a logistic source models ``label`` against ``other``, and return the source.
+
+    If ``label`` is the "no" of a pair, the source returned is reversed, to model the "yes". Plain
+    pairs, such as 0/1 or yes/no, need no record.
+    """
     source.details.event = Event(label, other, column)
     if (polarity(label), polarity(other)) == (0, 1):
         source = reversed_source(source)
@@ -42,7 +46,10 @@ def modelling(source: SourceRecord, label: str, other: str, column: str = "") ->
 
 
 def with_event(source: SourceRecord, event: object) -> SourceRecord:
-    """As a model of ``event``. A fitted model of the other label has its signs changed."""
+    """Return the source marked as a model of the label ``event``, or unchanged if that is None.
+
+    A fitted model of the other label has its signs changed.
+    """
     if event is None:
         return source
     if source.family and FAMILIES[source.family].outcome.kind != "binary":

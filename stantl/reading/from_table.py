@@ -27,7 +27,7 @@ _WAY_OUT = (
 
 
 def from_table(given: formats.Table, request: Request) -> SourceRecord:
-    """Read a sheet, an equation that stantl wrote, or a coefficient table."""
+    """Return the SourceRecord of a sheet, an equation that stantl wrote, or a coefficient table."""
     where = formats.describe(given)
     text = formats.plain_text(given)
     sheet = find_sheet(given, text, request.decimal)
@@ -70,6 +70,7 @@ def from_table(given: formats.Table, request: Request) -> SourceRecord:
 
 
 def _caveats(table: Table) -> list[str]:
+    """Return the caveats that a table's wording and numbers raise, such as "could be ratios"."""
     caveats = [known.COULD_BE_EFFECTS] * (table.coding == "unstated")
     if any(TIME_SCALE.fullmatch(name) for name in table.terms.left_out):
         caveats.append(known.HAS_TIME_SCALE)
@@ -89,7 +90,10 @@ def _caveats(table: Table) -> list[str]:
 
 
 def covariance_of(cov: Any, decimal: str | None, source: SourceRecord) -> Any:
-    """``cov=`` as `Source` takes it. A file, or a DataFrame with a column of names, is read."""
+    """Return ``cov=`` in a form that `Source` takes.
+
+    A path, a text or a DataFrame with a column of names is read as a matrix of the source's terms.
+    """
     if hasattr(cov, "to_pandas"):
         cov = cov.to_pandas()
     untidy = isinstance(cov, pd.DataFrame) and (

@@ -16,7 +16,10 @@ _SAYS_SO = re.compile(r"(?i)missing|unknown|not (known|recorded|available|stated
 
 
 def gap_levels(sources: Iterable[SourceRecord], data: pd.DataFrame) -> dict[str, str]:
-    """That level, for each column of text that has gaps. Each is announced in a warning."""
+    """Return {column: level} for text columns with gaps, where a source has a level for "missing".
+
+    Each gets a warning, as does a column whose gaps cannot be given the source's level.
+    """
     found = {}
     for source in sources:
         names = list(map(str, source.coef.index))
@@ -47,7 +50,7 @@ def gap_levels(sources: Iterable[SourceRecord], data: pd.DataFrame) -> dict[str,
 
 
 def filled(data: pd.DataFrame, levels: Mapping[str, str]) -> pd.DataFrame:
-    """The data with those levels in their gaps."""
+    """Return the data with the missing values of each column in ``levels`` set to its level."""
     data = data.copy() if levels else data
     for name, level in levels.items():
         data[name] = data[name].astype(object).where(data[name].notna(), level)

@@ -1,4 +1,4 @@
-"""Which levels each factor has, and which is its baseline: the source decides."""
+"""Which levels each factor has, and which is its reference level: the source decides."""
 
 from collections.abc import Sequence
 
@@ -15,14 +15,18 @@ from stantl.sources.record import SourceRecord
 def source_levels(
     variable: Variable, present: list[str], understood: SourceTerms, source: SourceRecord
 ) -> list[str] | None:
-    """The levels that one source had, baseline first. None if it lacks the factor."""
+    """Return a source's levels of a factor, reference level first; None if it lacks the factor.
+
+    ``present`` are the levels in the target's rows. A reference level that neither the source nor
+    those rows reveal is given as UNNAMED.
+    """
     key, readings, details = variable.key, understood.found, source.details
     if key in understood.orders:
         asked = variable.reference_among(understood.orders[key])
         return sorted(understood.orders[key], key=lambda level: level != asked)
     atoms = [a for r in readings if "b" not in r.marks for a in r.atoms if a.key == key]
     named = list(dict.fromkeys(atom.level for atom in atoms if atom.level))
-    # Beside its main effect an interaction may name every level, the baseline too.
+    # Beside its main effect an interaction may name every level, the reference too.
     main = [r.atoms[0].level for r in readings if len(r.atoms) == 1 and r.atoms[0] in atoms]
     coded = [level for level in main if level] or named
     if key in details.levels:
@@ -64,7 +68,10 @@ def source_levels(
 def _names_every_level(
     key: str, understood: SourceTerms, source: SourceRecord, has_main: bool
 ) -> bool:
-    """Whether no level was dropped, or else the one that was has no target rows."""
+    """Whether the source has a coefficient for every level of the factor ``key``.
+
+    The alternative is that it dropped a reference level which has no rows in the target.
+    """
     readings, details = understood.found, source.details
     shown = {coding for r in readings for factor, coding in r.codings if factor == key}
     if source.has_baseline:  # that would be aliased with them
@@ -97,7 +104,10 @@ def _refuse_other_spellings(key: str, printed: list[str], present: list[str]) ->
 def common_levels(
     variable: Variable, factor: pd.Categorical, of_sources: Sequence[list[str] | None]
 ) -> list[str]:
-    """The design's levels: the first source's coding, then the others' and the target's."""
+    """Return a factor's levels for the design: the first source's, other sources', the target's.
+
+    A level that only the target has gets a warning.
+    """
     known = sorted(filter(None, of_sources), key=lambda levels: levels[0] == UNNAMED)
     if not known:
         return asked_levels(variable, factor)

@@ -16,8 +16,11 @@ _PLAIN = re.compile(r"[\w. ]*")
 
 
 def renamed(source: SourceRecord, rename: Mapping[str, str] | None) -> SourceRecord:
-    """With new names for whole terms, for the variables and levels that a table printed, or for
-    the first words of labels, whose thresholds and units then stay."""
+    """Return a copy of the source with the caller's ``rename=`` applied.
+
+    A key may be a whole term, a variable or level that a table printed, or the first words of a
+    label, whose thresholds and units then stay. A key that matches nothing is an error.
+    """
     if rename is None:
         return source
     if not isinstance(rename, Mapping):
@@ -62,7 +65,10 @@ def renamed(source: SourceRecord, rename: Mapping[str, str] | None) -> SourceRec
 
 
 def _whole_key(term: str, parts: tuple[str, str] | None, new: Collection[str]) -> str | None:
-    """The key that renames all of a term. A level may be written after its heading."""
+    """Return the key in ``new`` that renames the whole of ``term``, or None.
+
+    A key may write a level after its heading.
+    """
     spelled = [term, *(joint.join(parts) for joint in ("", " ", ": ") if parts)]
     return next((key for key in spelled if key in new), None)
 
@@ -77,6 +83,7 @@ class _Rewriter:
         self.heads = sorted((old for old in new if old and old not in labels), key=len)[::-1][:200]
 
     def __call__(self, label: str) -> str:
+        """Return the label renamed as a whole, or else in each part that has a new name."""
         if whole := self._named(label):
             return whole
         # The parts of an interaction take the names that their own rows were given.

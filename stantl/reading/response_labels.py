@@ -28,7 +28,7 @@ class _Labels:
 def with_stated_event(
     formula: Formula, data: pd.DataFrame, sources: Iterable[SourceRecord]
 ) -> Formula:
-    """The formula, with a response of two words compared with a source's ``event=``.
+    """Return the formula, with a response of two labels made a test for a source's ``event=``.
 
     For a column of "alive" and "dead", status becomes status == 'dead'.
     """
@@ -47,7 +47,11 @@ def with_stated_event(
 
 
 def _comparison(response: str) -> tuple[str, list[str], bool] | None:
-    """The column and labels of ``status == 'dead'``, and whether it is true for those labels."""
+    """Parse a response such as ``status == 'dead'``, or return None if it is no comparison.
+
+    Returns the column, the labels, and whether the response is true for those labels (False for
+    !=).
+    """
     try:
         tree = syntax.parse(response)
     except InputError:
@@ -72,7 +76,10 @@ def _target_labels(formula: Formula, data: pd.DataFrame) -> _Labels:
 def is_reversed(
     source: SourceRecord, label: str, formula: Formula, data: pd.DataFrame
 ) -> bool | None:
-    """Whether the labels say that the signs must be changed. None if they do not say."""
+    """Whether a logistic source models the opposite of the target's event, judged by the labels.
+
+    Returns None if the labels do not say. ``label`` is what messages call the source.
+    """
     target, event = _target_labels(formula, data), source.details.event
     if event is None:
         compared = _comparison(source.response or "")
@@ -102,6 +109,8 @@ def is_reversed(
 
 
 def _by_labels(event: Event, target: _Labels) -> bool | None:
+    """Return False if ``event`` is the target's event, True if its opposite, None if unclear."""
+
     def has(levels: list[str], label: str) -> bool:
         return bool(label) and len(levels) == 1 and _same(levels[0], label)
 

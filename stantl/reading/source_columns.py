@@ -23,7 +23,7 @@ from stantl.sources.terms import NO_INTERCEPT, has_intercept
 def on_columns(
     source: SourceRecord, data: pd.DataFrame, relative: bool, strata: list[str]
 ) -> tuple[Design, Array, CompleteCases]:
-    """The source's terms as columns of ``data``, their coefficients, and the complete rows.
+    """Return the Design of the source's terms, their coefficients, and the data's complete rows.
 
     A source without an intercept is refused, unless a ``relative`` score is enough.
     """
@@ -79,7 +79,10 @@ def _levels(source: SourceRecord, terms: SourceTerms, cases: CompleteCases) -> d
 
 
 def centre(source: SourceRecord, data: pd.DataFrame) -> float:
-    """A Cox source's centre as a number, where its predictors are columns of ``data``."""
+    """Return the linear predictor at which a Cox source's baseline survival holds.
+
+    ``data`` is used only if the centre is given as values of its columns.
+    """
     if (direct := centre_of_terms(source)) is not None:
         return direct
     design, coef, _ = on_columns(source, data, True, [])

@@ -34,7 +34,11 @@ def read_formula(
     missing_terms: Sequence[str],
     not_in_dot: tuple[str, ...] = (),
 ) -> tuple[Formula, dict[str, ParsedLabels]]:
-    """The formula with any ``source()`` written out, and what each source's terms then mean."""
+    """Parse a formula, writing out any ``source()`` as the sources' terms.
+
+    Returns the Formula, and each source's parsed labels by its name, which is {} without
+    ``source()``.
+    """
     columns = list(data.columns)
     if not isinstance(text, str) or with_source_terms(text, "1") == text:
         return parse_formula(text, columns, not_in_dot), {}
@@ -78,14 +82,14 @@ def read_formula(
 
 
 def empty_columns(source: SourceRecord, data: pd.DataFrame) -> list[str]:
-    """The columns that some term names, and that are missing in every row."""
+    """Return the data's columns that are missing in every row, and that a source term mentions."""
     terms = [set(words_of(re.sub(r"\W", " ", str(name)))) for name in source.coef.index]
     empty = {name: set(words_of(name)) for name in data.columns[data.isna().all()]}
     return [name for name, words in empty.items() if words and any(words <= t for t in terms)]
 
 
 def _strata(sources: Mapping[str, SourceRecord], family: Family, columns: list[str]) -> list[str]:
-    """The strata() of each source that has them, if the data have their columns."""
+    """Return the text of each source's strata() term, if the data have its columns."""
     if not family.has_baseline or callers_function("strata"):
         return []
     baselines = (source.details.baseline for source in sources.values())
@@ -94,7 +98,10 @@ def _strata(sources: Mapping[str, SourceRecord], family: Family, columns: list[s
 
 
 def parsed_or_refused(source: SourceRecord, scope: Scope, missing: set[str]) -> ParsedLabels:
-    """Every term's reading, or one error for all that have none."""
+    """Return the source's labels parsed against the data, or raise one error for all that fail.
+
+    Terms that are declared ``missing``, or are exactly zero, need no reading.
+    """
     if not source.details.labelled:
         raise InputError("source() needs the source's terms to have names. Write the formula out.")
     names = list(map(str, source.coef.index))
@@ -110,7 +117,10 @@ def parsed_or_refused(source: SourceRecord, scope: Scope, missing: set[str]) -> 
 
 
 def parsed_where_possible(source: SourceRecord, scope: Scope, missing: set[str]) -> ParsedLabels:
-    """With no reading for a factor without its level, or for levels that may be misspelled."""
+    """Return the source's labels parsed against the data, with None for each doubtful reading.
+
+    A reading is doubtful if it has a factor without a level, or a level that may be misspelled.
+    """
     found = parse_labels(list(map(str, source.coef.index)), source.details, scope, missing)
     _settle_references(found, scope)
     suspects = set() if source.details.levels else _spelled_otherwise(found, scope)
@@ -123,7 +133,10 @@ def parsed_where_possible(source: SourceRecord, scope: Scope, missing: set[str])
 
 
 def _settle_references(found: ParsedLabels, scope: Scope) -> None:
-    """Where every other level has a coefficient, the one that is left is the reference."""
+    """Correct in ``found``, with a warning, a printed reference level that the data do not have.
+
+    If every level in the data but one has a coefficient, that one is taken as the reference.
+    """
     readings = list(filter(None, found.readings.values()))
     for key, printed in (
         dict(p for r in readings for p in r.references) | found.references
@@ -144,7 +157,7 @@ def _settle_references(found: ParsedLabels, scope: Scope) -> None:
 
 
 def _spelled_otherwise(found: ParsedLabels, scope: Scope) -> set[str]:
-    """The factors of which the source and the data each have a level that the other lacks."""
+    """Return the factors for which source and data each have a level that the other lacks."""
     readings = list(filter(None, found.readings.values()))
     references = dict(pair for r in readings for pair in r.references) | found.references
     stated: dict[str, set[str]] = defaultdict(set)
@@ -168,10 +181,11 @@ def _lacks_level(atom: Atom, scope: Scope) -> bool:
 
 
 def _terms(found: ParsedLabels, scope: Scope, exact_only: bool) -> list[str]:
-    """The formula's terms for these readings.
+    """Return the source's terms as the text of formula terms, to stand in for ``source()``.
 
     ``a:b`` has a column for every pair of levels. Where a table gives only some, or lacks a main
     effect, its readings become products of conditions, unless it must be read ``exact_only``.
+    Those readings are replaced in ``found`` too.
     """
     readings = {name: r for name, r in found.readings.items() if r and r.atoms and r.weight}
     columns = {canonical_form(r.atoms) for r in readings.values()}
@@ -203,7 +217,7 @@ def _as_product(reading: Reading, scope: Scope) -> Reading:
 
 
 def _variable(atom: Atom, power: int, scope: Scope) -> str:
-    """An atom's variable, as a formula writes it."""
+    """Return the formula text for an atom's variable to a power, as x, factor(k) or I(x ** 2)."""
     key = atom.key if callers_function("rcs") else atom.key.replace(RCS + "(", "rcs(")
     if atom.level and not (scope.is_factor(atom.key) or scope.is_binary(atom.key)):
         return f"factor({key})"

@@ -25,14 +25,14 @@ class SourceTerms:
     """A source's terms. A reading is None for a term that has nothing to do with the data."""
 
     readings: list[Reading | None]
-    references: dict[str, str]  # the baselines that a table printed, as the target spells them
+    references: dict[str, str]  # a table's printed reference levels, as the target spells them
     orders: dict[str, list[str]]  # all the levels of factors whose contrasts go by number
     either_coding: list[str]  # factors whose terms were taken as levels, but could be contrasts
     parsed: ParsedLabels | None = None  # the same, before contrasts were expanded
 
     @property
     def found(self) -> list[Reading]:
-        """The readings that there are."""
+        """The readings that are not None."""
         return list(filter(None, self.readings))
 
 
@@ -43,9 +43,10 @@ def read_terms(
     missing: Collection[str],
     parsed: ParsedLabels | None = None,
 ) -> SourceTerms:
-    """Read every term, or refuse those that could mean two things.
+    """Return what each of the source's terms means in the formula's variables and levels.
 
-    ``missing`` ones get no guess. ``parsed`` are those that ``source()`` has already found.
+    A term that could mean two things is an error, and the ``missing`` terms get no guess.
+    ``parsed`` holds the labels if ``source()`` has already read them.
     """
     names, details = list(map(str, source.coef.index)), source.details
     if details.array_columns and not details.labelled:
@@ -67,7 +68,10 @@ def read_terms(
 def decoded(
     source: SourceRecord, parsed: ParsedLabels, formula: Formula, scope: Scope
 ) -> SourceTerms:
-    """The terms with their conditions as the formula has them, and their contrasts expanded."""
+    """Return parsed labels as SourceTerms, with contrasts expanded into products of levels.
+
+    Conditions are restated as the formula has them.
+    """
     names, details = list(map(str, source.coef.index)), source.details
     found = [parsed.readings[name] for name in names]
     readings = [r and conditions.onto_formula(r, scope) for r in found]
@@ -87,7 +91,10 @@ def _refuse_several_references(readings: list[Reading | None]) -> None:
 
 
 def _on_formula_columns(source: SourceRecord, formula: Formula) -> SourceRecord:
-    """The terms of an array's columns x0, x1, ..., named for the formula's columns in order."""
+    """Return a copy of a source fitted on an array, with x0, x1, ... renamed.
+
+    They take the names of the data's columns, in the order in which the formula first uses them.
+    """
     trees = (syntax.parse(variable.key) for variable in formula.variables)
     columns = list(dict.fromkeys(name for tree in trees for name in syntax.columns_in(tree)))
     if len(columns) != source.details.array_columns:
@@ -106,6 +113,7 @@ def _on_formula_columns(source: SourceRecord, formula: Formula) -> SourceRecord:
 
 
 def _by_position(names: list[str], design: Design) -> list[Reading | None]:
+    """Return a reading for each unnamed coefficient, taking them in the design's order."""
     columns = list(design.columns)
     if marked := [at for at, name in enumerate(names) if is_intercept(name)]:
         columns = columns[design.intercept :]
@@ -129,7 +137,7 @@ def _by_position(names: list[str], design: Design) -> list[Reading | None]:
 def unmet_advice(
     unmet: list[tuple[SourceRecord, list[str]]], data: pd.DataFrame, columns: list[str]
 ) -> str:
-    """Sentences that set each source's unmatched terms beside the ``columns`` that none covers."""
+    """Return text for an error: each source's unmatched terms, beside the unmatched ``columns``."""
     labels = (messages.labels(terms, source.details) for source, terms in unmet if terms)
     return (
         f"These of its labels met no term of the formula: {', '.join(labels)}. The data have "

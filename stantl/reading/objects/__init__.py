@@ -12,7 +12,7 @@ _READERS = {
 
 
 def library_of(obj: object) -> str | None:
-    """The library that ``obj``'s class, or one of its bases, belongs to."""
+    """Return the supported library that ``obj``'s class or a base class is from, or None."""
     home = library_class(obj, *_READERS).__module__.partition(".")[0]
     return home if home in _READERS else None
 

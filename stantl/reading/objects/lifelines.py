@@ -36,7 +36,10 @@ _IGNORES_ENTRY = (
 
 
 def read(model: "CoxPHFitter") -> FittedModel:
-    """The log hazard ratios, and the baseline survival if that is a step function."""
+    """Return a CoxPHFitter's log hazard ratios, covariance and baseline survival as a FittedModel.
+
+    The baseline is read only if it is Breslow's step function.
+    """
     kind, base = type(model).__name__, library_class(model, "lifelines")
     if base.__name__ != "CoxPHFitter":
         raise InputError(f"A lifelines {kind} cannot be a source. Use a CoxPHFitter.")
@@ -71,7 +74,11 @@ def read(model: "CoxPHFitter") -> FittedModel:
 
 
 def _baseline(model: "CoxPHFitter") -> Baseline | None:
-    """Breslow's baseline, which lifelines gives at its columns' means, for each stratum."""
+    """Return Breslow's baseline survival for each stratum, centred at the columns' means.
+
+    With another kind of baseline, or with delayed entry, the result is None or a Baseline that only
+    says why it is withheld.
+    """
     keys = tuple(syntax.quote(str(name)) for name in np.ravel(model.strata or []))
     if model.baseline_estimation_method != "breslow":
         return Baseline((), (), strata=keys, withheld=_NOT_BRESLOW) if keys else None
@@ -95,20 +102,23 @@ def _baseline(model: "CoxPHFitter") -> Baseline | None:
 
 
 def _row_count(model: "CoxPHFitter") -> int:
-    """Whole weights count identical rows, and others are sampling weights."""
+    """Return the sample size: the sum of whole-number weights, or else the number of rows.
+
+    Whole weights count identical rows, and others are sampling weights.
+    """
     weights = np.asarray(model.weights, dtype=float)
     return int(weights.sum()) if np.all(weights == weights.round()) else len(weights)
 
 
 def _zeroed(model: "CoxPHFitter") -> Array:
-    """Which parameters a lasso penalty set to zero."""
+    """Return a mask of the parameters that a lasso penalty set to zero."""
     if not (model.l1_ratio and np.any(model.penalizer)):
         return np.zeros(len(model.params_), bool)
     return np.abs(np.asarray(model.params_) * np.asarray(model._norm_std)) < _ZEROED
 
 
 def _without_lasso(model: "CoxPHFitter", zeroed: Array) -> Array:
-    """The covariance, less the penalty's curvature at the terms that it set to zero.
+    """Return the covariance without the lasso penalty's curvature at the ``zeroed`` terms.
 
     That curvature swamps their diagonal entries of the information, and no others. Without it,
     a scaled column's entry is about the number of events.
@@ -124,6 +134,7 @@ def _without_lasso(model: "CoxPHFitter", zeroed: Array) -> Array:
 
 
 def _probe(model: "CoxPHFitter", spec: "ModelSpec | None", names: pd.Index) -> Probe:
+    """Return the model's predictions for made-up rows near its medians, to check the reading."""
     typical = model._central_values
     rows = typical.reset_index(drop=model.strata is None).iloc[[0] * _ROWS].reset_index(drop=True)
     rng = np.random.default_rng(0)
@@ -153,7 +164,7 @@ def _varied(
     spec: "ModelSpec",
     rng: np.random.Generator,
 ) -> pd.Series:
-    """Values of one column, as far from its median as the formula's logs and splines allow."""
+    """Return random values for one column, as far from its median as logs and splines allow."""
     column = rows[name]
     if levels or column.dtype == bool:
         values = np.resize(np.array(levels or [False, True], dtype=object), len(rows))

@@ -52,7 +52,11 @@ class FittedModel:
 
 
 def linear_predictor(predicted: Array, family: str, expected: Array) -> Array:
-    """Predictions on the link scale. Where ``expected`` shows that they saturate, it stands in."""
+    """Return a model's predictions on the link scale.
+
+    Where the linear predictor ``expected`` is too extreme to be recovered from a prediction, the
+    expected value is returned in its place.
+    """
     predicted = np.asarray(predicted, dtype=float).reshape(len(expected))
     if (link := _LINKS.get(family)) is None:  # the prediction is the linear predictor
         return predicted

@@ -27,7 +27,10 @@ _CLASS_WEIGHT = (
 
 
 def read(model: "BaseEstimator") -> FittedModel:
-    """A fitted linear model: alone, after steps that can be undone, or the best of a search."""
+    """Return a fitted linear model as a FittedModel, with coefficients on its raw input columns.
+
+    The model may be alone, last in a pipeline whose steps can be undone, or the best of a search.
+    """
     *before, last = _flattened(model)
     family = _family(last)
     slopes, intercept = _last_step(last, family)
@@ -79,7 +82,10 @@ def _flattened(model: "BaseEstimator") -> list["BaseEstimator"]:
 
 
 def _family(model: "BaseEstimator") -> str:
-    """The only family that a model of this sort could be. Its predictions must then bear it out."""
+    """Return the name of the family that the estimator's class implies, or raise an error.
+
+    The model's predictions must later bear that family out.
+    """
     from sklearn.base import is_regressor
 
     kind, base = type(model).__name__, library_class(model, "sklearn", "sksurv")
@@ -102,7 +108,7 @@ def _family(model: "BaseEstimator") -> str:
 
 
 def _stated(model: "BaseEstimator", family: str) -> tuple[Array, float]:
-    """``coef_`` as a vector, and ``intercept_``."""
+    """Return the model's ``coef_`` as a vector, and its ``intercept_`` (0 for a Cox model)."""
     coef = steps.dense(model.coef_)
     if family == "cox":  # of a path of penalties, the last is what predicts
         return coef.reshape(len(coef), -1)[:, -1], 0.0
@@ -114,7 +120,10 @@ def _stated(model: "BaseEstimator", family: str) -> tuple[Array, float]:
 
 
 def _last_step(model: "BaseEstimator", family: str) -> tuple[Array, float]:
-    """The slopes and intercept with which the last step predicts, on rows of moderate risk."""
+    """Return the final estimator's slopes and intercept, checked against its own predictions.
+
+    The check uses made-up rows of moderate risk, and a mismatch is an error.
+    """
     coef, intercept = _stated(model, family)
     sizes = np.where(coef == 0, 1, np.abs(coef)) * np.sqrt(len(coef))
     x = np.random.default_rng(0).normal(size=(20, len(coef))) / sizes
@@ -145,7 +154,7 @@ def _predicted(model: "BaseEstimator", rows: pd.DataFrame | Array, family: str) 
 def _in_array_order(
     terms: steps.Polynomial, inputs: list[str], tracer: steps.Tracer
 ) -> steps.Polynomial:
-    """With the columns of an array in their own places, and 0 for one that was dropped."""
+    """Return the terms in the order of the input array's columns, with 0 for a dropped column."""
     places = {name: at for at, name in enumerate(inputs)}
     places |= {key: places.get(name, 0) for key, (_, name) in tracer.functions.items()}
     used = {places[atom.key] for term in terms for atom in term}
@@ -163,7 +172,10 @@ def _probe(
     terms: list[Column],
     last_step: tuple[Array, float],
 ) -> Probe:
-    """Made-up rows of many sizes, since nothing says what the real ones were like."""
+    """Return the pipeline's predictions for made-up rows, against which the reading is checked.
+
+    The rows are of many magnitudes, since nothing says what the real ones were like.
+    """
     rng = np.random.default_rng(0)
     sizes = 10.0 ** rng.integers(-2, 4, (_ROWS, 1))
     rows = pd.DataFrame(rng.normal(size=(_ROWS, len(inputs))) * sizes, columns=inputs)

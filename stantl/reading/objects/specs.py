@@ -37,7 +37,7 @@ def categories(spec: Spec) -> dict[str, list[object]]:
 
 
 def variables(spec: Spec) -> list[Variable]:
-    """The formula's variables, less those that are no expression of stantl's."""
+    """Return the formula's variables, leaving out any whose code stantl cannot parse."""
     return [
         Variable(variable.key, variable.key, as_factor=levels is not None)
         for variable, levels in _factors(spec)
@@ -58,7 +58,7 @@ def _is_patsy(spec: Spec) -> bool:
 
 
 def _tree(code: str) -> ast.expr | None:
-    """None for code that is no expression of ours. Its terms then match no column."""
+    """Parse a variable's code, or return None if stantl cannot. Its terms then match no column."""
     try:
         return syntax.parse(code)
     except InputError:
@@ -66,7 +66,7 @@ def _tree(code: str) -> ast.expr | None:
 
 
 def _factors(spec: Spec) -> Iterator[tuple[Variable, list[object] | None]]:
-    """Each variable, with its levels if it is a factor."""
+    """Yield each variable of the formula with its levels, which are None unless it is a factor."""
     if hasattr(spec, "factor_infos"):
         found = [(f.name(), info.categories) for f, info in spec.factor_infos.items()]
     else:
@@ -88,7 +88,7 @@ def _factors(spec: Spec) -> Iterator[tuple[Variable, list[object] | None]]:
 
 
 def _patsy_constants(spec: "DesignInfo") -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each call of a stateful transform, with its constants in formulaic's terms."""
+    """Yield the text of each call such as center(x), with its constants as formulaic names them."""
     for factor, info in spec.factor_infos.items():
         learned = list(info.state.get("transforms", {}).values())
         if not learned:
@@ -105,7 +105,10 @@ def _patsy_constants(spec: "DesignInfo") -> Iterator[tuple[str, dict[str, Any]]]
 
 
 def _in_formulaic_terms(call: ast.Call, state: Any) -> dict[str, Any] | None:
-    """``state`` is one of patsy's transform objects, whose attributes are private."""
+    """Return the constants of a patsy transform as formulaic names them, or None if unreadable.
+
+    ``state`` is one of patsy's transform objects, whose attributes are private.
+    """
     match type(state).__name__:
         case "Center":
             return {"ddof": 1, "center": float(state._sum[0] / state._count), "scale": None}

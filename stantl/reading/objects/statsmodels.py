@@ -32,7 +32,10 @@ _PROBED_CELLS = 200_000
 
 
 def read(result: "Results") -> FittedModel:
-    """The regression coefficients and their covariance, without the model's other parameters."""
+    """Return a result's regression coefficients and their covariance as a FittedModel.
+
+    The model's other parameters, such as a dispersion, are left out.
+    """
     if not hasattr(result, "params") or not hasattr(result, "model"):
         raise InputError("This statsmodels model is not fitted. Pass the result of its .fit().")
     model, (kind, family) = result.model, _kind_and_family(result.model)
@@ -67,7 +70,7 @@ def read(result: "Results") -> FittedModel:
 
 
 def _offsets(model: "Model") -> list[str]:
-    """The keys of the model's offset and exposure, even if remove_data() has set them to None."""
+    """Return "offset" and "log(exposure)" for whichever the model has, even after remove_data()."""
 
     def has(name: str) -> bool:
         if (values := getattr(model, name, None)) is not None or model.exog is not None:
@@ -102,7 +105,10 @@ def _kind_and_family(model: "Model") -> tuple[str, str]:
 
 
 def _labels(model: "Model", family: str) -> tuple[str, ...]:
-    """A text outcome becomes two columns, and statsmodels models the first."""
+    """Return a text outcome's (modelled label, other label, column name), or () for any other.
+
+    A text outcome becomes two columns, and statsmodels models the first.
+    """
     found = [re.fullmatch(r"(.+?)\[(.+)\]", str(name)) for name in np.ravel(model.endog_names)]
     if suits(family, "bernoulli") and len(found) == 2 and found[0] and found[1]:
         return found[0][2], found[1][2], found[0][1]
@@ -110,7 +116,10 @@ def _labels(model: "Model", family: str) -> tuple[str, ...]:
 
 
 def _probe(result: "Results", coef: pd.Series, family: str) -> Probe:
-    """Some of the model's own rows if it has a formula that still runs, or else made-up ones."""
+    """Return a few rows with the result's predictions for them, to check the reading against.
+
+    They are the model's own rows if it has a formula that still runs, and otherwise made up.
+    """
     spec, frame = _spec(result.model), getattr(result.model.data, "frame", None)
     if spec is not None and frame is not None:
         try:
@@ -148,7 +157,11 @@ def _linear(result: "Results", x: Array, coef: pd.Series, family: str) -> Array:
 
 
 def _covariances(result: "Results", count: int) -> tuple[Array | None, Array | None]:
-    """The covariance that the result reports, and the model-based one if that is another."""
+    """Return the covariance that the result reports, and the model-based one if it differs.
+
+    Both are for the first ``count`` parameters. The second is None unless the first is robust, and
+    both are None if the result has no covariance.
+    """
     kind, plain = _base(result.model), getattr(result, "normalized_cov_params", None)
     if plain is None and kind != "MixedLM":
         return None, None
@@ -173,7 +186,10 @@ def _has_zeroed_terms(result: "Results", coef: pd.Series) -> bool:
 
 
 def _without_penalty(result: "Results", count: int) -> tuple[Array, float | None]:
-    """The covariance and σ that the model has at these estimates, without their penalty."""
+    """Return the covariance and σ that an unpenalised model has at a lasso fit's estimates.
+
+    The covariance is of the first ``count`` parameters. σ is None if the model has no single one.
+    """
     model, params = result.model, np.asarray(result.params, dtype=float)
     if model.exog is None:
         raise InputError(
@@ -197,7 +213,10 @@ def _without_penalty(result: "Results", count: int) -> tuple[Array, float | None
 
 
 def _sigma(model: "Model", family: str, scale: float | None) -> float | None:
-    """The sd of a row, given statsmodels' scale. Unequal variances leave it undefined."""
+    """Return the residual sd implied by statsmodels' ``scale``, or None if there is no single one.
+
+    There is none for a family other than the Gaussian, or with unequal variances.
+    """
     if family != "gaussian" or not scale:
         return None
     if _base(model) in ("OLS", "RLM"):
@@ -209,7 +228,7 @@ def _sigma(model: "Model", family: str, scale: float | None) -> float | None:
 
 
 def _row_count(result: "Results") -> int | None:
-    """With frequency weights, the number of rows that they stand for."""
+    """Return the model's number of rows, counting frequency weights, or None if it is unknown."""
     model = result.model
     if count := getattr(model, "wnobs", None):
         return round(count) or None
@@ -235,9 +254,10 @@ def _has_named_columns(model: "Model") -> bool:
 
 
 def _note_columns(details: Details, model: "Model", always: bool) -> None:
-    """statsmodels gives aliased directions zero variance, though it knows nothing of them.
+    """Record in ``details`` the design's aliased directions and, if any, its columns' scales.
 
-    ``always`` notes the columns' scales even so, for a covariance that does not imply them.
+    statsmodels gives aliased directions zero variance, though it knows nothing of them. With
+    ``always`` the scales are recorded in any case, for a covariance that does not imply them.
     """
     x = np.asarray(model.exog, dtype=float)
     ones = np.flatnonzero((x == 1).all(axis=0))[:1]

@@ -25,12 +25,12 @@ _CODES = (1, -1, -9, 99, -99, 999, -999, 9999)  # which a step of the user's may
 
 
 def raw(names: Iterable[str]) -> list[Polynomial]:
-    """The columns that a pipeline is given."""
+    """Return each of a pipeline's input columns as a polynomial of one term."""
     return [{(Atom(name),): 1.0} for name in names]
 
 
 def combined(columns: Sequence[Polynomial], weights: Iterable[float]) -> Polynomial:
-    """A weighted sum."""
+    """Return the weighted sum of some polynomials."""
     total: Polynomial = {}
     for column, weight in zip(columns, weights, strict=True):
         for product, value in column.items():
@@ -39,7 +39,7 @@ def combined(columns: Sequence[Polynomial], weights: Iterable[float]) -> Polynom
 
 
 def name_of(product: Column) -> str:
-    """As scikit-learn names it."""
+    """Return a product's name as scikit-learn spells it, such as "x^2 g_b"."""
     powers = Counter(f"{a.key}_{a.level}" if a.level else a.key for a in product)
     return " ".join(name + f"^{power}" * (power > 1) for name, power in powers.items())
 
@@ -57,7 +57,7 @@ def _times(one: Polynomial, other: Polynomial) -> Polynomial:
 
 
 class Tracer:
-    """Follows columns through steps, and notes what it learns of the raw ones on the way."""
+    """Follows columns through a pipeline's steps, noting the raw columns' levels and functions."""
 
     def __init__(self) -> None:
         self.dropped: dict[str, str] = {}  # the level that a one-hot encoder left out
@@ -66,7 +66,7 @@ class Tracer:
         self.known = True  # every step is of a class that the library defines
 
     def through(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
-        """The columns that ``step`` puts out."""
+        """Return the columns that ``step`` makes of ``columns``, as polynomials in the raw ones."""
         if step is None or isinstance(step, str):  # "passthrough"
             return columns
         base = library_class(step, "sklearn", "sksurv")
@@ -94,6 +94,7 @@ class Tracer:
         return _affine(step, columns)
 
     def _side_by_side(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
+        """Return the output columns of a ColumnTransformer or FeatureUnion, as polynomials."""
         names = pd.Index(getattr(step, "feature_names_in_", range(len(columns))))
         places = pd.Series(range(len(columns)), names)
         parts = getattr(step, "transformers_", None)
@@ -109,6 +110,7 @@ class Tracer:
         return found
 
     def _one_hot(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
+        """Return a OneHotEncoder's output columns as polynomials, and note each dropped level."""
         found: list[Polynomial] = []
         for at, (column, levels) in enumerate(zip(columns, step.categories_, strict=True)):
             name = _bare(column, "OneHotEncoder")
@@ -130,7 +132,10 @@ class Tracer:
         return found
 
     def _named_dummies(self, step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
-        """scikit-survival's encoder, which drops each factor's first level and keeps numbers."""
+        """Return the output columns of scikit-survival's encoder, as polynomials.
+
+        That encoder drops each factor's first level, and keeps numeric columns as they are.
+        """
         made = dict(zip(step.feature_names_in_, columns, strict=True))
         for given, levels in step.categories_.items():
             name = _bare(made[given], "OneHotEncoder")
@@ -141,8 +146,9 @@ class Tracer:
 
 
 def _affine(step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial]:
-    """A step that only shifts, scales, mixes or picks columns, read off from what it does.
+    """Return the output columns of a step that only shifts, scales, mixes or picks columns.
 
+    The map is found by transforming trial rows, and a step that proves not to be affine is refused.
     That covers scalers, PCA and selectors, and imputers, which leave complete rows as they are.
     """
     kind, count, imputes = type(step).__name__, len(columns), hasattr(step, "missing_values")
@@ -176,7 +182,7 @@ def _affine(step: "BaseEstimator", columns: list[Polynomial]) -> list[Polynomial
 
 
 def _transformed(step: "BaseEstimator", values: checks.Array) -> checks.Array:
-    """What a step makes of numbers, given to it in the form that it was fitted on."""
+    """Return ``step.transform(values)`` as floats, passing them in the form it was fitted on."""
     if np.asarray(getattr(step, "statistics_", 0)).dtype == object:  # an imputer of text
         values = values.astype(object)
     names = getattr(step, "feature_names_in_", None)
@@ -189,7 +195,10 @@ def dense(table: object) -> checks.Array:
 
 
 def _powers(columns: list[Polynomial], powers: checks.Array) -> list[Polynomial]:
-    """Each product has its atoms in the order of the columns, so that like terms add up."""
+    """Return the output columns of PolynomialFeatures, one for each row of its ``powers``.
+
+    Each product has its atoms in the order of the columns, so that like terms add up.
+    """
     order = {a: at for at, a in enumerate(dict.fromkeys(a for c in columns for p in c for a in p))}
     found = []
     for row in powers:
@@ -201,7 +210,7 @@ def _powers(columns: list[Polynomial], powers: checks.Array) -> list[Polynomial]
 
 
 def _bare(column: Polynomial, kind: str) -> str:
-    """The name of the raw column that ``column`` is."""
+    """Return the name of ``column`` if it is a raw input, or else refuse the step ``kind``."""
     match list(column.items()):
         case [((Atom(name, "", _),), 1.0)]:
             return name

@@ -26,7 +26,7 @@ _WAY_OUT = (
 
 
 def checked_source(obj: object) -> SourceRecord:
-    """The source in a fitted model, or an error if it would not predict as that model does."""
+    """Return a fitted model's SourceRecord, after checking that it predicts as the model does."""
     # The libraries warn of made-up rows, which are not the user's concern.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -44,6 +44,10 @@ def checked_source(obj: object) -> SourceRecord:
 
 
 def _check(model: FittedModel) -> None:
+    """Raise an error unless the coefficients as read reproduce the model's own predictions.
+
+    A model that cannot predict passes only if all its classes are its library's own.
+    """
     try:
         probe = model.probe()
     except Exception as error:
@@ -76,7 +80,7 @@ def _check(model: FittedModel) -> None:
 
 
 def _as_a_fit_computes(source: SourceRecord, probe: Probe) -> Array:
-    """The terms' values, shaped (rows, terms), from their names as a fit will read those.
+    """Return the terms' values on the probe's rows, (rows, terms), as a fit would compute them.
 
     A term that stantl cannot compute keeps the object's own values. It matches nothing in a fit
     until the user renames it.
@@ -101,7 +105,7 @@ def _as_a_fit_computes(source: SourceRecord, probe: Probe) -> Array:
 
 
 def _computable(variable: Variable, data: pd.DataFrame, source: SourceRecord) -> bool:
-    """Whether it needs only these columns, built-in functions and the source's constants."""
+    """Whether a variable needs only ``data``, built-in functions and the source's constants."""
     try:
         cases = CompleteCases(data, [variable.key], {}, source.details.constants)
         cases.values(variable.key)

@@ -67,7 +67,10 @@ class _Draft:
 
 
 def sheet(source: SourceRecord, data: pd.DataFrame | None) -> pd.DataFrame:
-    """What `Source.sheet` returns."""
+    """Return the source's sheet: a table of its terms, levels, baseline survival and notes.
+
+    With ``data``, each term is written in the cohort's columns and summarised on its rows.
+    """
     family = FAMILIES[source.family or "gaussian"]
     kept = without_ancillary(source, family, () if data is None else data.columns, ())
     with collect_warnings() as said:
@@ -91,7 +94,7 @@ def sheet(source: SourceRecord, data: pd.DataFrame | None) -> pd.DataFrame:
 
 
 def _by_name(source: SourceRecord) -> _Draft:
-    """Without data, only a name that is already an expression has a reading."""
+    """Return the draft for a sheet without data: only names that are expressions get a reading."""
     details, names = source.details, list(map(str, source.coef.index))
     draft = _Draft({}, {}, details.levels)
     if details.exact:
@@ -117,6 +120,10 @@ def _from_zero(atoms: Column, names: list[str]) -> bool:
 
 
 def _on_data(source: SourceRecord, data: pd.DataFrame) -> _Draft:
+    """Return the draft from matching the source's labels to ``data``.
+
+    A label that cannot be read gets a remark, and does not raise an error.
+    """
     details = source.details
     if not details.labelled:
         return _Draft({}, {}, {}, ["The source's terms have no names."])
@@ -149,7 +156,10 @@ def _guesses(source: SourceRecord, found: ParsedLabels, scope: Scope) -> dict[st
 
 
 def _add_levels(draft: _Draft, source: SourceRecord, terms: SourceTerms, scope: Scope) -> None:
-    """List each factor's levels if its baseline is known, so that a new one will be refused."""
+    """Add to ``draft`` the levels of each factor whose reference level is known.
+
+    A source that is read from the sheet will then refuse any other level.
+    """
     for key in dict.fromkeys(a.key for r in terms.found if r.weight for a in r.atoms if a.level):
         try:
             present = frames.levels_present(scope.factor(key))
@@ -162,6 +172,7 @@ def _add_levels(draft: _Draft, source: SourceRecord, terms: SourceTerms, scope: 
 
 
 def _term_rows(source: SourceRecord, draft: _Draft, data: pd.DataFrame | None) -> Iterator[_Row]:
+    """Yield the sheet's row for each coefficient, and a zero intercept if none was fitted."""
     details, names = source.details, list(map(str, source.coef.index))
     errors = np.full(len(names), np.nan) if source.se is None else source.se.to_numpy()
     for name, value, se in zip(names, source.coef, errors, strict=True):
@@ -195,7 +206,10 @@ def _label(name: str, details: known.Details) -> str:
 
 
 def _on_rows(source: SourceRecord, reading: Reading, data: pd.DataFrame | None) -> str:
-    """A term's values on the cohort, in a few words."""
+    """Return a few words on a term's values in the cohort, such as "1 in 40 of 200 rows".
+
+    The text is empty without data, and for the intercept.
+    """
     if data is None or not reading.atoms:
         return ""
     weights, columns = zip(*reading.summands, strict=True)
@@ -223,6 +237,7 @@ def _effect(source: SourceRecord, reading: Reading, value: float) -> str:
 
 
 def _design_rows(source: SourceRecord, draft: _Draft) -> Iterator[_Row]:
+    """Yield the sheet's rows for factor levels, offsets and strata."""
     details = source.details
     atoms = {atom for reading in draft.readings.values() for atom in reading.atoms}
     for key, levels in draft.levels.items():
@@ -241,6 +256,7 @@ def _design_rows(source: SourceRecord, draft: _Draft) -> Iterator[_Row]:
 def _baseline_rows(
     source: SourceRecord, draft: _Draft, data: pd.DataFrame | None
 ) -> Iterator[_Row]:
+    """Yield the sheet's rows for a Cox source's baseline survival and its centre."""
     if (baseline := source.details.baseline) is None:
         return
     for stratum, part in (baseline.of_strata or {"": baseline}).items():
@@ -256,6 +272,7 @@ def _baseline_rows(
 def _centre_row(
     source: SourceRecord, baseline: Baseline, draft: _Draft, data: pd.DataFrame | None
 ) -> _Row:
+    """Return the sheet's row for the linear predictor at which the baseline survival holds."""
     meaning, centre = "the linear predictor at which the baseline survival holds", baseline.centre
     if centre is None:
         return _Row("centre", reads_as=f"not found: give {meaning}, or 0")
