@@ -90,7 +90,7 @@ def floats(values: Any, name: str) -> Array:
 
 
 def times(values: object) -> list[float]:
-    """A caller's ``times=``, one or several."""
+    """Check a caller's ``times=``, which is one time or several, and return a list of floats."""
     asked = floats(values, "times").ravel()
     if not asked.size or not (np.isfinite(asked) & (asked >= 0)).all():
         raise InputError(f"times must be finite numbers of at least zero, not {values!r}.")

@@ -33,7 +33,7 @@ _noted: ContextVar[tuple[list[str], ...]] = ContextVar("noted", default=())
 
 
 def outside_frame() -> tuple[FrameType, int]:
-    """The nearest calling frame outside this package, and how far up it is."""
+    """Return the nearest calling frame outside this package, and its ``stacklevel``."""
     frame, depth = sys._getframe(1), 1  # noqa: SLF001
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "stantl":
         frame, depth = frame.f_back, depth + 1
@@ -52,7 +52,10 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
-    """Gather this thread's warnings in a list (``catch_warnings`` is not thread-safe)."""
+    """Yield a list that receives this thread's stantl warnings, which are then not shown.
+
+    ``warnings.catch_warnings`` would not be thread-safe.
+    """
     messages: list[str] = []
     token, outer = _collected.set(messages), _noted.set(())
     try:
@@ -64,7 +67,7 @@ def collect_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def note_warnings() -> Iterator[list[str]]:
-    """Keep a list of this thread's warnings, which are still given."""
+    """Yield a list that receives a copy of this thread's stantl warnings, which are still shown."""
     messages: list[str] = []
     token = _noted.set((*_noted.get(), messages))
     try:
@@ -75,7 +78,7 @@ def note_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def distinct_warnings() -> Iterator[None]:
-    """Of the warnings that differ only in their numbers, give the first, once the work is done."""
+    """Hold warnings until the block ends, and of those differing only in numbers give the first."""
     with collect_warnings() as messages:
         yield
     kinds: dict[str, str] = {}

@@ -25,7 +25,11 @@ def run_all(
     progress: bool | None,
     label: str,
 ) -> list[T | Exception]:
-    """Each task's result, or the error that it ended in, in the tasks' order."""
+    """Call ``function(*task)`` for each task, here or on ``executor``, and return the results.
+
+    They are in the tasks' order, and a task that fails gives its exception. ``label`` names the
+    progress bar.
+    """
     shown = wants_progress(progress)
     if executor is None:
         try:
@@ -73,7 +77,7 @@ def _watched(flag: str, function: Callable[..., T], *task: Any) -> T:
 
 
 def _stop(futures: Sequence[Future[T]], flag: Path) -> None:
-    """Cancel the tasks that wait, and ask those that run on this machine to end."""
+    """Cancel waiting tasks, and create the file ``flag`` to stop those running on this machine."""
     running = [future for future in futures if not future.cancel()]
     try:
         with contextlib.suppress(OSError):

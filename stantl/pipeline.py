@@ -85,7 +85,11 @@ class Plan:
             self.prior = resolve_prior(prior, family, grouped=True)
 
     def fit(self, given: list[pd.DataFrame], options: Options, started: float) -> RegressionResult:
-        """Fill any gaps, align the sources with the rows, sample, and gather the result."""
+        """Fill any gaps, align the sources with the rows, sample, and return the result.
+
+        ``given`` is one table, or imputations of one. ``started`` is the `time.perf_counter` from
+        which the fit is timed.
+        """
         with note_warnings() as noted:
             plan, tables, imputer = self.completed(given, options.seed, True, options)
             targets = plan.targets(tables)
@@ -105,7 +109,7 @@ class Plan:
     def parts(
         self, targets: list[Target], baseline: Baseline | None, options: Options
     ) -> list[RegressionResult]:
-        """One fit for each imputation. They run in turn, each on all the fit's cores.
+        """Sample each imputation in turn, on all the fit's cores, and return their results.
 
         Their pooled draws are plenty, so chains are brief unless one imputation mixes poorly.
         """
@@ -128,6 +132,7 @@ class Plan:
     def _result(
         self, target: Target, baseline: Baseline | None, options: Options, brief: bool
     ) -> RegressionResult:
+        """Sample one table's posterior, and return its result. ``brief`` shortens the chains."""
         rows, shown = target.rows, target.rows.family.reported
         recipe = Recipe(self.specification(target), self.prior, options)
         setup, posterior, engine = recipe.sample(rows, brief)
@@ -156,11 +161,12 @@ class Plan:
         for_fitting: bool,
         options: Options | None = None,
     ) -> tuple["Plan", list[pd.DataFrame], Imputer | None]:
-        """The tables to align, with the plan for them and their imputer.
+        """Impute if asked, and return (the plan to use, the completed tables, the Imputer or None).
 
-        They are the ``given`` ones unless gaps are to be filled. That plan's transforms, such as a
-        spline's knots, are the same in all of them. If the draws that ``options`` ask for would
-        not fit in memory, nothing is imputed.
+        The tables are the ``given`` ones unless gaps are to be filled. The returned plan fixes the
+        constants of transforms, such as a spline's knots, so that all the tables share them.
+        Without ``for_fitting``, one table is filled without the outcome. If the draws that
+        ``options`` ask for would not fit in memory, that is an error before anything is imputed.
         """
         given = [filled(table, self.gap_levels) for table in given]
         formula, family, tables = self.formula, get_family(self.family), given
@@ -185,7 +191,10 @@ class Plan:
         return plan, tables, imputer
 
     def targets(self, tables: list[pd.DataFrame]) -> list[Target]:
-        """The `target` of each imputation. Only the first is checked aloud."""
+        """Return the Target of each completed table. All must have the same columns.
+
+        Warnings are given for the first only, since the others would repeat them.
+        """
         first = self.target(tables[0])
         with collect_warnings():
             found = [first, *map(self.target, tables[1:])]
@@ -200,7 +209,7 @@ class Plan:
         return found
 
     def target(self, frame: pd.DataFrame) -> Target:
-        """The complete rows as arrays, with each source matched to their columns."""
+        """Return one table's Target: its complete rows, with each source matched to the columns."""
         family, declared = get_family(self.family), (self.new_terms, self.missing_terms)
         target = align(
             self.formula,
@@ -216,7 +225,7 @@ class Plan:
         return target
 
     def specification(self, target: Target) -> Specification:
-        """What the sources say, and the scales of the columns."""
+        """Return the model's Specification: the sources' beliefs, column scales and settings."""
         matched = list(target.sources.values())
         scale = column_scales(target.rows, matched)
         basis = Basis(scale, target.products.scaled(scale) if target.products else None)
@@ -226,13 +235,17 @@ class Plan:
         return Specification(beliefs, basis, self.standardize, self.sigma, self.intercept_sd)
 
     def published(self, target: Target, coef: Array, baseline: Baseline | None) -> Published:
-        """The sources as they are scored, with ``coef`` on all the design's columns."""
+        """Return the source as validation scores it, given ``coef`` on all the design's columns."""
         partial = any(m.belief.missing.size for m in target.sources.values())
         shown = coef[target.rows.family.reported]
         return Published(shown, self._source_sigma(target), partial, baseline, target.matches())
 
     def baseline(self, target: Target, frame: pd.DataFrame) -> Baseline | None:
-        """A single source's baseline survival, if all its terms are here, centred for ours."""
+        """Return the source's baseline survival, with its centre restated for the target's design.
+
+        Returns None unless there is one source, it has a baseline, and the formula has all its
+        nonzero terms.
+        """
         if len(self.sources) != 1:
             return None
         (source,), (matched,) = self.sources.values(), target.sources.values()
@@ -247,7 +260,7 @@ class Plan:
         return replace(baseline, centre=float(centre - mean[0]))
 
     def column_notes(self, table: pd.DataFrame, imputer: Imputer | None) -> ColumnNotes:
-        """What a fit keeps of the columns of its rows, as they were before any imputing."""
+        """Return the ranges and checksums of the fitted rows' columns, as before any imputing."""
         formula = self.formula
         table = table[formula.cases(table, {}).complete]
         if imputer and len(imputer.table) == len(table):
@@ -259,14 +272,17 @@ class Plan:
         return ColumnNotes.of(table, syntax.columns_of(keys), syntax.columns_of([formula.response]))
 
     def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
-        """For a report, with the warnings ``noted`` since the plan was made."""
+        """Return the Account for a report: the rows given, the sources, and all the warnings.
+
+        ``noted`` are the warnings given since the plan was made.
+        """
         sources = self.sources.items()
         read = [text for _, source in sources for text in source.warnings()]
         warnings = list(dict.fromkeys([*read, *self.warnings, *noted]))
         return Account(len(frame), {name: source.described() for name, source in sources}, warnings)
 
     def _source_sigma(self, target: Target) -> float | None:
-        """The sd of a single source's errors, if they are normal."""
+        """Return the source's residual sd, or None unless it is alone and has normal errors."""
         if len(self.sources) != 1 or not target.rows.family.has_sigma:
             return None
         ((name, source),) = self.sources.items()
@@ -279,7 +295,7 @@ def _names(terms: Sequence[str] | None) -> list[str]:
 
 
 def _require_intercepts(target: Target) -> None:
-    """Refuse ``intercept_sd=`` unless every source gives the linear predictor's level."""
+    """Refuse ``intercept_sd=`` unless the model and every source have a usable intercept."""
     rows, matched = target.rows, target.sources.values()
     if not rows.reports_intercept:
         cause = f"this {rows.family.name!r} model has no intercept"
@@ -295,7 +311,7 @@ def _require_intercepts(target: Target) -> None:
 
 
 def _report_misfit(result: RegressionResult) -> None:
-    """Warn if a family whose variance its mean fixes does not suit the rows."""
+    """Warn if the rows do not suit a family, such as the Poisson, whose mean fixes its variance."""
     part, family = result.parts[0], result.family
     if family.variables:
         return
@@ -306,7 +322,10 @@ def _report_misfit(result: RegressionResult) -> None:
 
 
 def _source_column(target: Target, setup: Setup, posterior: Sampled) -> Array:
-    """The source's estimates; for several, their weighted sum; for none, zero."""
+    """Return the source's estimate for each design column, or NaN where no source has one.
+
+    Several sources are blended by their posterior mean weights. With no source, all are zero.
+    """
     if not (matched := list(target.sources.values())):
         return np.zeros(target.rows.x.shape[1])
     means = np.array([m.belief.mean for m in matched])

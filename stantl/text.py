@@ -9,9 +9,9 @@ from stantl.errors import InputError
 
 
 def read_text(path: Path, limit: int, first: int | None = None) -> str:
-    """A file's text, in the encoding that it marks; else UTF-8; else Windows-1252.
+    """Return a file's text, in the encoding that it marks; else UTF-8; else Windows-1252.
 
-    With ``first``, only that many bytes are read.
+    A file of over ``limit`` bytes is an error. With ``first``, only that many bytes are read.
     """
     try:
         checks.within_limit(path.stat().st_size, limit, f"Bytes in '{path}'")

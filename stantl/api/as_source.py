@@ -1,4 +1,4 @@
-"""as_source: one door for every form of source."""
+"""as_source: a Source from any of the forms in which one can be given."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -112,7 +112,7 @@ def _record_or_itself(obj: object) -> object:
 
 
 def as_sources(source: Any) -> dict[str, SourceRecord]:
-    """The argument ``source=`` as named sources: none, one or several."""
+    """Return the argument ``source=`` as {name: SourceRecord}, for none, one or several."""
     if source is None:
         return {}
     if isinstance(source, Mapping | list | tuple):

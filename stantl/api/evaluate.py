@@ -146,7 +146,11 @@ def evaluate(
 
 
 def _family(formula: str, frame: pd.DataFrame, source: SourceRecord) -> str:
-    """The family that the response's form or the source names, or the only one that can be."""
+    """Return the name of the family to evaluate with, when the caller gives none.
+
+    The response's form decides, as Surv() does; then the source; then the response's values. Counts
+    could be linear or log-linear, so they are an error at that last step.
+    """
     left = (
         formula.partition("~")[0] + "~ 1"
         if isinstance(formula, str) and "~" in formula

@@ -358,7 +358,7 @@ class Fit:
         fit_file.write(self._result, path)
 
     def _regression(self, otherwise: str) -> RegressionResult:
-        """The result, for a method that only a regression has."""
+        """Return the RegressionResult. A fit of means raises an error that ends ``otherwise``."""
         if self._result.kind != "regression":
             raise InputError(f"A fit of means {otherwise}")
         return cast(RegressionResult, self._result)

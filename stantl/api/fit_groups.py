@@ -152,7 +152,7 @@ def fit_groups(
 
 
 def _groups(frame: pd.DataFrame, keys: list[str]) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
-    """Each group's labels and rows, in sorted order. A gap is the label NaN, and comes last."""
+    """Return (labels, rows) for each group, sorted. A missing label is NaN, and comes last."""
     columns = [frame[key] for key in keys]
     if repeated := [key for key, column in zip(keys, columns, strict=True) if column.ndim > 1]:
         raise InputError(f"The data have more than one column named {repeated[0]!r}.")

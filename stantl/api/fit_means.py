@@ -100,7 +100,7 @@ def fit_means(
 
 
 def _hyperprior(prior: Prior, model: Means) -> Hyperprior | None:
-    """The prior as quadrature takes it, if it can."""
+    """Return the prior as a Hyperprior for quadrature, or None unless a plain horseshoe or PCP."""
     if prior.settings is None or prior.slab:
         return None
     data = prior.data(model.scales)
@@ -111,7 +111,7 @@ def _hyperprior(prior: Prior, model: Means) -> Hyperprior | None:
 def _problem(
     target: Any, source: SourceRecord | None, n: int | None, sigma: float | None
 ) -> tuple[pd.Index, Means]:
-    """The names of the means, and the problem as arrays."""
+    """Match the target's means to the source's, settle σ, and return (their names, the Means)."""
     means, labelled, count, rss = _read_target(target, n)
     dof = 0 if rss is None else int(count.sum()) - len(count)
     known = checks.optional_positive(sigma, "sigma") or (source and source.sigma)
@@ -144,7 +144,10 @@ def _problem(
 
 
 def _read_target(target: Any, n: int | None) -> tuple[pd.Series, bool, Array, float | None]:
-    """The means, whether they have names, their counts, and a table's sum of squares."""
+    """Return the target's means, whether they have names, their counts, and the residual SS.
+
+    The sum of squares is within a table's columns, and is None if ``target`` is a vector of means.
+    """
     if isinstance(target, dict) and any(np.ndim(value) for value in target.values()):
         target = as_frame(target, "target")
     elif hasattr(target, "to_pandas"):
@@ -176,7 +179,7 @@ def _read_target(target: Any, n: int | None) -> tuple[pd.Series, bool, Array, fl
 
 
 def _match(names: pd.Index, labelled: bool, source: SourceRecord) -> Array:
-    """Where each target mean is in the source."""
+    """Return each target mean's index in the source: by name if both have names, else in order."""
     if labelled and source.details.labelled:
         if ((order := source.coef.index.get_indexer(names)) < 0).any():
             raise InputError(
@@ -193,7 +196,7 @@ def _match(names: pd.Index, labelled: bool, source: SourceRecord) -> Array:
 
 
 def _source_variance(source: SourceRecord, sigma: float) -> Array:
-    """Each source mean's variance, over σ²."""
+    """Return each source mean's sampling variance over σ². Correlated means are an error."""
     if not suits(source.family, "gaussian"):
         raise InputError(f"fit_means is Gaussian, but the source has family={source.family!r}.")
     if source.se is None:

@@ -86,7 +86,10 @@ def last_layer_source(
 
 
 def _layer(weights: Any, bias: Any, shape: tuple[int, ...], softmax: bool) -> tuple[Array, float]:
-    """The weights and bias of one output. Two softmax outputs have their difference as log odds."""
+    """Return the output layer's weight vector and bias, checked against the features' ``shape``.
+
+    With ``softmax``, two outputs become their difference, which is the log odds.
+    """
     w, intercept = _finite(weights, "weights"), _finite(bias, "bias").ravel()
     if softmax and len(intercept) == 2 and w.ndim == 2 and 2 in w.shape:
         w, intercept = np.diff(w, axis=w.shape.index(2)), np.diff(intercept)
@@ -99,6 +102,7 @@ def _layer(weights: Any, bias: Any, shape: tuple[int, ...], softmax: bool) -> tu
 
 
 def _held_out_error(features: Any, y: Any, w: Array, intercept: float) -> float:
+    """Return the layer's root mean squared error on the held-out rows, which serves as σ."""
     if features is None or y is None:
         raise InputError(
             "A regression network needs held_out_features= and held_out_y=, which give its error. "

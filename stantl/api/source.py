@@ -242,7 +242,7 @@ class Source:
 
 
 def source_of(record: SourceRecord) -> Source:
-    """The public front of a record."""
+    """Return a public Source that wraps ``record``."""
     source = Source.__new__(Source)
     source._record = record
     return source

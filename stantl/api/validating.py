@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 def validate(
     models: Models, new: object, times: Times, level: float, against: RegressionResult | str | None
 ) -> pd.DataFrame:
-    """See `Fit.validate`."""
+    """Return the table of `Fit.validate`: each model's metrics on held-out rows.
+
+    ``against`` is "source" or another fit, for which paired differences are added.
+    """
     level = checks.positive(level, "level", below=1)
     rival: HeldOut | None
     if isinstance(against, RegressionResult) and models.fit:
@@ -41,7 +44,7 @@ def validate(
 def net_benefit(
     models: Models, thresholds: object, new: object, times: Times, level: float
 ) -> pd.DataFrame:
-    """See `Fit.net_benefit`."""
+    """Return the table of `Fit.net_benefit`: each model's net benefit at each risk threshold."""
     asked = checked_thresholds(thresholds)
     _require_risks(models)
     if times is None and models.kind.has_times:
@@ -55,7 +58,7 @@ def net_benefit(
 def plot(
     kind: str, models: Models, new: object, times: Times, level: float, ax: "Axes | None"
 ) -> "Axes":
-    """The plot "calibration" or "decision"."""
+    """Draw the "calibration" or "decision" plot of held-out predictions, and return the axes."""
     if times is not None and checks.floats(times, "times").size > 1:
         raise InputError(f"A {kind} plot shows one time. Draw one for each.")
     held = _predicted(models, new, models.default_time(times), level)
@@ -74,7 +77,7 @@ def _require_risks(models: Models) -> None:
 
 
 def _predicted(models: Models, new: object, times: Times, level: float) -> HeldOut:
-    """Held-out predictions, of which there must be some."""
+    """Return the models' held-out predictions, or raise an error if no model can give any."""
     held = held_out(models, new, times, checks.positive(level, "level", below=1))
     if held.validation.why_no_risks:
         raise InputError(held.validation.why_no_risks)

@@ -22,7 +22,7 @@ _INTERCEPTS = {
     *("model intercept", "model constant", "intercept (constant)", "constant (intercept)"),
     *("intercept (β0)", "constant (β0)", "intercept (α)", "constant (α)", "intercept (b0)"),
 }
-# Stands for a source's baseline level when nobody has named it. Blank text is never a level.
+# Stands for a source's reference level when nobody has named it. Blank text is never a level.
 UNNAMED = ""
 
 
@@ -38,7 +38,7 @@ Column = tuple[Atom, ...]
 
 
 def canonical_form(atoms: Iterable[Atom]) -> Column:
-    """A product of atoms in the one form that all its spellings share."""
+    """Return a product's atoms, split and sorted so that all its spellings compare equal."""
     flat: list[Atom] = []
     for atom in atoms:
         flat += [atom] if atom.level or atom.part else map(Atom, syntax.multiplicands(atom.key))
@@ -47,7 +47,10 @@ def canonical_form(atoms: Iterable[Atom]) -> Column:
 
 @dataclass
 class Design:
-    """All that is needed to turn new rows into the same columns. Levels list the baseline first."""
+    """All that is needed to turn new rows into the same columns as were fitted.
+
+    ``levels`` lists each factor's reference level first.
+    """
 
     formula: str
     response: str
@@ -76,7 +79,7 @@ class Design:
         return replace(self, names=self.names[columns], columns=self.columns[columns])
 
     def cases(self, data: pd.DataFrame, with_response: bool = False) -> CompleteCases:
-        """The complete rows of new data, whose levels must all be known."""
+        """Return the complete rows of ``data``. A level that the design lacks is an error."""
         keys = [*(atom.key for column in self.columns for atom in column), *self.levels]
         keys += [self.response] * with_response + self.strata
         cases = CompleteCases(
@@ -93,7 +96,7 @@ class Design:
         return cases
 
     def matrix(self, cases: CompleteCases, part: slice = slice(None)) -> Array:
-        """The design matrix of ``cases``, or of a part of them."""
+        """Return the design matrix, shaped (rows, columns), of ``cases`` or a slice of them."""
         matrix = np.ones((len(range(cases.count)[part]), len(self.columns)), order="F")
         for index, column in enumerate(self.columns):
             for atom in column:
@@ -112,12 +115,12 @@ class Design:
         return matrix
 
     def with_strata_of(self, cases: CompleteCases) -> "Design":
-        """The design whose strata are those that these rows have."""
+        """Return a copy of the design whose ``stratum_levels`` are those found in ``cases``."""
         levels = list(grouping.strata_of(self.strata, cases).categories) if self.strata else []
         return replace(self, stratum_levels=levels)
 
     def stratum(self, cases: CompleteCases) -> Array:
-        """Each row's place in ``stratum_levels``; 0 if there are no strata."""
+        """Return each row's index in ``stratum_levels`` (0 without strata), refusing a new one."""
         if not (self.strata and cases.count):
             return np.zeros(cases.count, int)
         found = grouping.strata_of(self.strata, cases)
@@ -134,7 +137,7 @@ class Design:
         return grouping.groups_of(self.group, data, self.functions) if self.group else None
 
     def offset(self, cases: CompleteCases) -> Array:
-        """The sum of the offsets."""
+        """Return the sum of the formula's offsets for each complete row."""
         total = np.zeros(cases.count)
         for key in self.offsets:
             if (values := cases.numbers(key)).size != cases.count:
@@ -144,14 +147,14 @@ class Design:
 
 
 def reference_advice(key: str, level: str) -> str:
-    """How to name a source's baseline level."""
+    """Return the end of an error message, on how to name a source's reference level."""
     return f"name it: as_source(table, baseline={{{syntax.unquote(key)!r}: {level!r}}})."
 
 
 def factors_of(formula: Formula, cases: CompleteCases) -> list[Variable]:
-    """The formula's variables that are factors.
+    """Return the formula's variables that are coded as factors.
 
-    So is a boolean, as in R, where a term needs both of its levels. Elsewhere 0/1 is the same.
+    A boolean is one, as in R, where a term needs both of its levels. Elsewhere 0/1 is the same.
     """
     variables = formula.variables
     factors = {
@@ -174,7 +177,10 @@ def widths_of(formula: Formula, cases: CompleteCases) -> dict[str, int]:
 
 
 def check_variables(formula: Formula, cases: CompleteCases, trusted: Iterable[str] = ()) -> None:
-    """Refuse columns that are not what they seem, unless a source vouches for them."""
+    """Raise an error for a variable that looks like an identifier, or like numbers held as text.
+
+    The ``trusted`` keys, such as those that a source has, are not checked.
+    """
     trusted = set(trusted)
     for variable in formula.variables:
         values = cases.values(variable.key)
@@ -196,7 +202,7 @@ def build_design(
     booleans: Collection[Variable],
     of_sources: Collection[Column] = (),
 ) -> Design:
-    """Lay out the columns of ``formula`` for the given levels.
+    """Return the Design of ``formula``: its columns and their names, for the given levels.
 
     ``of_sources`` are the sources' columns, in `canonical_form`. If R would leave one of them out
     though the formula's terms span it, the design keeps it, as patsy and formulaic do.
@@ -256,7 +262,7 @@ def asked_levels(variable: Variable, factor: pd.Categorical) -> list[str]:
 
 
 def own_design(formula: Formula, cases: CompleteCases) -> Design:
-    """The design that the rows themselves suggest, with no source to follow."""
+    """Return the formula's Design with the rows' own levels, for a fit with no source to follow."""
     check_variables(formula, cases)
     factors = factors_of(formula, cases)
     levels = {v.key: asked_levels(v, cases.factor(v.key)) for v in factors}
@@ -271,5 +277,5 @@ def _shown(label: str) -> str:
 
 
 def is_intercept(name: str) -> bool:
-    """Whether any software calls its intercept this."""
+    """Whether ``name`` is what some software or paper calls the intercept."""
     return name.lower() in _INTERCEPTS

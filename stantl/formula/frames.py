@@ -19,7 +19,7 @@ _ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|index|row|rowid|key)|unnamed: \d+)|.*[
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
-    """A pandas DataFrame with text column names. The caller's table is never changed."""
+    """Return a table as a pandas DataFrame with text column names. The original is unchanged."""
     if isinstance(data, Mapping):
         try:
             data = pd.DataFrame(data)
@@ -58,7 +58,10 @@ def missing_column(name: str, columns: list[str]) -> InputError:
 
 
 def as_values(series: pd.Series, name: str) -> Values:
-    """Floats for numbers and booleans, else a factor, ordered if its categories were declared."""
+    """Return a column as a float array (numbers, booleans) or as a Categorical of text.
+
+    The Categorical is ordered if its categories were declared. Dates and the like are an error.
+    """
     if "dictionary" in str(series.dtype):  # Arrow's categorical
         series = series.astype(object).astype("category")
     series = _without_stata_codes(series)
@@ -82,7 +85,7 @@ def as_values(series: pd.Series, name: str) -> Values:
 
 
 def _without_stata_codes(series: pd.Series) -> pd.Series:
-    """With NaN for Stata's missing values: pandas' objects for them, or "." among numbers."""
+    """Return the column with NaN for Stata's missing values, as objects or as "." among numbers."""
     kind = pd.api.types.infer_dtype(series)
     if kind.startswith("mixed"):
         missing = np.array([type(value).__name__ == "StataMissingValue" for value in series])
@@ -104,7 +107,7 @@ def as_factor(values: Values) -> pd.Categorical:
 
 
 def long_labels(series: pd.Series) -> pd.Categorical | None:
-    """A column of whole numbers as a factor, if floats would round them; or else None."""
+    """Return an integer column as a factor if floats would round its values, and otherwise None."""
     if pd.api.types.infer_dtype(series, skipna=True) != "integer":
         return None
     codes, values = pd.factorize(series, sort=True)
@@ -140,7 +143,7 @@ def are_mostly_numbers(levels: list[str]) -> bool:
 
 
 def check_factor(name: str, levels: list[str], rows: int, declared: bool) -> None:
-    """Refuse text that would become dummies though it is numbers, or an identifier."""
+    """Raise an error if a text column looks like numbers or an identifier, and not a factor."""
     if not declared and are_mostly_numbers(levels):
         raise numbers_as_text(name, levels)
     crowded = len(levels) > MAX_UNDECLARED_LEVELS or len(levels) > max(30, rows / 2)
@@ -152,7 +155,7 @@ def check_factor(name: str, levels: list[str], rows: int, declared: bool) -> Non
 
 
 def check_not_identifier(name: str, values: Array) -> None:
-    """Refuse a row number that ``.`` swept in."""
+    """Raise an error if a numeric column that ``.`` brought in looks like a row identifier."""
     if (
         _ID_NAME.fullmatch(name)
         and len(np.unique(values)) == len(values) > 2
@@ -167,7 +170,10 @@ def check_not_identifier(name: str, values: Array) -> None:
 def with_columns(
     data: pd.DataFrame, columns: Mapping[str, pd.Series] | pd.DataFrame
 ) -> pd.DataFrame:
-    """A copy of ``data`` with these columns, by position. Unlike ``assign``, it takes any name."""
+    """Return a copy of ``data`` with these columns set, matching rows by position.
+
+    Unlike ``assign``, it takes any column name.
+    """
     data = data.copy()
     for name, values in columns.items():
         data[name] = values.array

@@ -15,7 +15,10 @@ _OPEN, _CLOSE, _PLUS = (False, "("), (False, ")"), (False, "+")
 
 
 def without_random_intercept(text: str, pieces: list[Piece]) -> tuple[list[Piece], list[str]]:
-    """A formula's right side less its ``(1 | g)``, and the operands that make up g."""
+    """Split ``(1 | g)`` off a formula's right side, and return (the other pieces, g's operands).
+
+    The operands are [] without such a term. A random slope or a second grouping is an error.
+    """
     bars = [at for at, piece in enumerate(pieces) if piece in _BARS]
     if not bars:
         return pieces, []
@@ -45,7 +48,10 @@ def without_random_intercept(text: str, pieces: list[Piece]) -> tuple[list[Piece
 
 
 def crossed(factors: Sequence[pd.Categorical]) -> pd.Categorical:
-    """One level for each combination of levels that occurs. It is missing if any part is."""
+    """Return the factor whose levels are the combinations that occur, labelled as "a, b".
+
+    A row is missing if it is missing in any of the factors.
+    """
     codes = np.column_stack([factor.codes for factor in factors])
     known = (codes >= 0).all(axis=1)
     cells, inverse = np.unique(codes[known], axis=0, return_inverse=True)
@@ -64,11 +70,12 @@ def strata_of(keys: Sequence[str], cases: CompleteCases) -> pd.Categorical:
 
 
 def groups_of(keys: Sequence[str], data: pd.DataFrame, functions: Functions) -> pd.Categorical:
-    """The group of every row of ``data``. It is missing where a label, or its column, is."""
+    """Return the group of every row of ``data``, missing where its label or the column is."""
     return crossed([_labels(key, data, functions) for key in keys])
 
 
 def _labels(key: str, data: pd.DataFrame, functions: Functions) -> pd.Categorical:
+    """Return one grouping variable as a factor over all the rows, missing where it is unknown."""
     column = data.get(syntax.unquote(key))
     if isinstance(column, pd.Series) and column.dtype.kind == "M":  # a date is no predictor
         codes, values = pd.factorize(column, sort=True)

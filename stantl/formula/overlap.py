@@ -21,7 +21,7 @@ class Fingerprints:
 
     @classmethod
     def of(cls, x: Array, outcome: Sequence[Array], index: pd.Index) -> "Fingerprints":
-        """Hash the rows of a design matrix with their outcome's fields, but for the last digits."""
+        """Return hashes of each row (``x`` and outcome, in single precision) and of its label."""
         with np.errstate(over="ignore"):
             table = pd.DataFrame(np.column_stack([x, *outcome]).astype(np.float32) + np.float32(0))
         labels = pd.util.hash_array(np.array(list(map(str, index)), dtype=object))

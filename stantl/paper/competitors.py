@@ -21,7 +21,7 @@ def soft_threshold(values: Array, penalty: float) -> Array:
 
 
 def tuned_lasso(means: Array, variance: float) -> Array:
-    """The lasso at the threshold of least estimated risk (Donoho and Johnstone's SureShrink)."""
+    """Return the means soft-thresholded at least estimated risk (Donoho–Johnstone SureShrink)."""
     sizes = np.append(0, np.sort(np.abs(means)))
     above = np.arange(len(means), -1, -1)
     risk = np.cumsum(sizes**2) + above * (sizes**2 + 2 * variance)
@@ -29,13 +29,13 @@ def tuned_lasso(means: Array, variance: float) -> Array:
 
 
 def trans_lasso(source: Array, target: Array, n1: int, n2: int) -> Array:
-    """A lasso on the pooled means, then a lasso on what that leaves of the target's."""
+    """Return Trans-Lasso's target means: a lasso on the pooled means, plus one on the residuals."""
     pooled = tuned_lasso((n1 * source + n2 * target) / (n1 + n2), 1 / (n1 + n2))
     return pooled + tuned_lasso(target - pooled, 1 / n2 - 1 / (n1 + n2))
 
 
 def soft_sharing(source: Array, target: Array, n1: int, n2: int) -> Array:
-    """Least squares on both tasks with a ridge penalty on their difference.
+    """Return the target's means by least squares on both tasks, with a ridge on their difference.
 
     The solution is target − c·n₁/(n₁ + n₂)·z, where c rises from 0 to 1 with the penalty.
     """

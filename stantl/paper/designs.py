@@ -21,12 +21,12 @@ class Sample:
 
 
 def changed_count(p: int) -> int:
-    """The paper's q = ⌈p^0.8⌉."""
+    """Return the number of means that change in the sparse design, q = ⌈p^0.8⌉."""
     return _ceiling(p**0.8)
 
 
 def source_size(p: int, gamma: float) -> int:
-    """The paper's n₁ = ⌈p^(1 + γ)⌉."""
+    """Return the source's sample size, n₁ = ⌈p^(1 + γ)⌉."""
     return _ceiling(p ** (1 + gamma))
 
 
@@ -35,13 +35,13 @@ def _ceiling(value: float) -> int:
 
 
 def sparse_change(p: int, rng: np.random.Generator) -> Array:
-    """q entries from N(5, 1), and the rest zero."""
+    """Draw a change in p means, of which the first q are from N(5, 1) and the rest are zero."""
     q = changed_count(p)
     return np.append(rng.normal(5, 1, q), np.zeros(p - q))
 
 
 def bounded_change(p: int, rng: np.random.Generator) -> Array:
-    """Uniform in the ball of radius 3√p."""
+    """Draw a change in p means, uniformly from the ball of radius 3√p."""
     direction = rng.standard_normal(p)
     return 3 * np.sqrt(p) * rng.random() ** (1 / p) * direction / np.linalg.norm(direction)
 

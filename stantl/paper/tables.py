@@ -88,6 +88,10 @@ def simulate_tables(
 
 
 def _errors(table: int, p: int, n2: int, batch: range, seed: int) -> pd.DataFrame:
+    """Simulate a batch of one cell's replicates, and return each method's mean squared errors.
+
+    The table has a row for each replicate, first stage and method.
+    """
     design, gamma = TABLES[table]
     n1, sparse, rows = designs.source_size(p, gamma), design == "sparse", []
     for replicate in batch:
@@ -109,6 +113,7 @@ def _errors(table: int, p: int, n2: int, batch: range, seed: int) -> pd.DataFram
 
 
 def _sparse_estimates(sample: designs.Sample, gamma: float) -> dict[tuple[str, str], Array]:
+    """Return the target means as estimated in the sparse design, by (first stage, method)."""
     n1, n2, estimates = sample.n1, sample.n2, {}
     stages = {"MLE": sample.source}
     if gamma <= 0:
@@ -129,6 +134,7 @@ def _sparse_estimates(sample: designs.Sample, gamma: float) -> dict[tuple[str, s
 
 
 def _bounded_estimates(sample: designs.Sample) -> dict[tuple[str, str], Array]:
+    """Return the target means as estimated in the bounded design, by (first stage, method)."""
     source, target, n1, n2 = sample.source, sample.target, sample.n1, sample.n2
     fit = fit_means(
         target, Source.from_means(source, n=n1, sigma=1), n=n2, prior="pcp", method="exact"

@@ -56,7 +56,11 @@ def check_theory(
 
 
 def _one_run(sample: designs.Sample, tau: float) -> tuple[float, float]:
-    """Flipping the source's error gives an equally likely data set, and cancels most noise."""
+    """Return one data set's cross term and summed squared error under the two-stage horseshoe.
+
+    The cross term is averaged with that of the data set whose source error is flipped, which is
+    equally likely. That cancels most of the noise.
+    """
     error, changes = sample.source - sample.source_truth, []
     for means in (sample.source, sample.source - 2 * error):
         source = Source.from_means(means, n=sample.n1, sigma=1)

@@ -20,7 +20,10 @@ _DRAWN = np.array([0.01, 0.99])  # the quantiles of the predictions between whic
 
 
 def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
-    """At the ``at``-th time, if there are times. A model that is right lies on the diagonal."""
+    """Plot each model's observed outcomes against its predictions, and return the axes.
+
+    A survival model is shown at the ``at``-th time. A calibrated model lies on the diagonal.
+    """
     validation, counts, ax = held.validation, held.validation.rows.counts, axes(ax, (5, 5))
     size = int(np.clip(counts.sum() // _ROWS_A_GROUP, 3, 10))
     for name, model in held.models.items():

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 
 def decision(table: pd.DataFrame, risk_name: str, ax: "Axes | None") -> "Axes":
-    """Draw the rows of `Fit.net_benefit` for one time. At each threshold, the highest is best."""
+    """Draw the decision curve from one time's rows of `Fit.net_benefit`, and return the axes.
+
+    At each threshold, the highest curve is best.
+    """
     ax = axes(ax, (5.6, 4.2))
     top = max(table["estimate"].fillna(0).max(), 0.01)
     models = table[table["model"] != "treat_all"]

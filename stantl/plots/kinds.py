@@ -1,4 +1,4 @@
-"""Which pictures a fit has, and the way to each."""
+"""Which kinds of plot a fit has, and the function that draws each."""
 
 from typing import TYPE_CHECKING
 
@@ -29,7 +29,10 @@ def kinds(result: Result) -> list[str]:
 
 
 def plot(kind: str, result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
-    """Any picture but "calibration" and "decision", which take rows of their own."""
+    """Draw a plot of this ``kind``, and return the axes.
+
+    "calibration" and "decision" are not drawn here, since they need held-out predictions.
+    """
     if kind in _OF_ROWS:
         return _OF_ROWS[kind](result, conf_level, ax)
     # The intercept is in other units, and would set the axis.

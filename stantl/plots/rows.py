@@ -27,7 +27,7 @@ def _some_draws(result: Result, most: int) -> Array:
 
 
 def ppc(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
-    """The response beside copies simulated from the fit: a posterior predictive check."""
+    """Plot the response beside copies simulated from the posterior, and return the axes."""
     family, ax = result.family, axes(ax, (7, 4.5))
     eta, params = result.fitted(_some_draws(result, 60))
     copies = family.simulate(np.random.default_rng(result.seed), result.y, eta, params)
@@ -54,7 +54,10 @@ def _distributions(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
 
 
 def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
-    """The distribution of a 0/1 outcome is one number, so it is shown within bands of risk."""
+    """Label the axes, and return curves of event share by fitted risk: observed, then each copy.
+
+    The distribution of a 0/1 outcome is one number, so it is shown within bands of risk.
+    """
     ax.set(xlabel="fitted probability, in bands of rows", ylabel="share with outcome 1")
     family, counts = result.family, result.y.counts
     # From all the draws: the few that are shown would move rows between bands by chance.
@@ -87,9 +90,10 @@ _SUMMARIES = {"number": _distributions, "binary": _shares_by_risk, "survival": _
 
 
 def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
-    """Mean fitted survival and Kaplan–Meier's.
+    """Plot the mean fitted survival beside Kaplan–Meier's curve, and return the axes.
 
-    They are for the largest strata, or else for the halves with lower and higher risk.
+    There is a pair of curves for each of the largest strata, or else for the halves of the rows
+    with lower and higher risk.
     """
     assert isinstance(result, RegressionResult) and isinstance(result.y, Survival)
     y, ax, levels = result.y, axes(ax, (7, 4.5)), result.rows.design.stratum_levels
@@ -115,9 +119,10 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
 
 
 def _mean_survival(y: Survival, eta: Array, params: Parameters) -> Curve:
-    """Times, and each draw's expectation of Kaplan–Meier's curve for these rows of one stratum.
+    """Return times, and each draw's expected Kaplan–Meier curve at them, shaped (draws, times).
 
-    From one time to the next, it falls as the expected number of the rows that have entered does.
+    The rows are of one stratum. From one time to the next, the curve falls in proportion to the
+    expected number of survivors among the rows that have entered.
     """
     entry, stratum = y.entry, int(y.stratum[0])
     knots = hazard.of_stratum(params, stratum)["knots"]

@@ -23,11 +23,11 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 
 def label_text(text: str) -> str:
-    """A user's name, short, and safe from matplotlib's mathematics."""
+    """Return a user's name as a plot label: shortened, and with $ escaped for matplotlib."""
     return (text if len(text) <= 32 else f"{text[:15]}…{text[-16:]}").replace("$", r"\$")
 
 
 def add_legend(ax: "Axes", columns: int = 3) -> None:
-    """Above the axes, where it hides nothing."""
+    """Add a legend above the axes, where it hides nothing."""
     gaps = {"borderaxespad": 0, "columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
     ax.legend(frameon=False, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1), **gaps)

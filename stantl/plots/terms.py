@@ -14,7 +14,10 @@ _MOST_NAMED = 40  # more terms than this do not get a row each
 
 
 def plot(kind: str, summary: pd.DataFrame, conf_level: float, ax: "Axes | None") -> "Axes":
-    """Draw some rows of `Fit.summary` on ``ax``, or on a new figure of a suitable size."""
+    """Plot the coefficients, changes or shrinkage in rows of `Fit.summary`, and return the axes.
+
+    Without ``ax``, a new figure of a suitable size is made.
+    """
     table = summary.reset_index(drop=True)
     table["term"] = [label_text(term) for term in table["term"]]
     named = len(table) <= _MOST_NAMED
@@ -30,7 +33,7 @@ def plot(kind: str, summary: pd.DataFrame, conf_level: float, ax: "Axes | None")
 def _name_some(
     ax: "Axes", table: pd.DataFrame, x: pd.Series, y: pd.Series, importance: pd.Series
 ) -> None:
-    """Name the most important points, but none whose name would lie on another's."""
+    """Label up to eight points of greatest ``importance``, skipping labels that would overlap."""
     ax.autoscale_view()
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     placed: list[tuple[float, float]] = []
@@ -54,6 +57,7 @@ def _changed(table: pd.DataFrame) -> pd.Series:
 
 
 def _coef(ax: "Axes", table: pd.DataFrame, named: bool, interval: str) -> None:
+    """Draw the target's coefficients beside the source's: a row each if ``named``, or a scatter."""
     source, estimate = table["source"], table["estimate"]
     if named:
         ax.axvline(0, color=QUIET, lw=0.8)
@@ -85,6 +89,7 @@ def _coef(ax: "Axes", table: pd.DataFrame, named: bool, interval: str) -> None:
 
 
 def _delta(ax: "Axes", table: pd.DataFrame, named: bool, interval: str) -> None:
+    """Draw each term's change from the source, in colour where its interval excludes 0."""
     changed, label = _changed(table), "change from source to target"
     (ax.axvline if named else ax.axhline)(0, color="black", lw=0.8)
     for part, colour, verb in (

@@ -38,7 +38,10 @@ def write(
     new: object,
     times: Times,
 ) -> None:
-    """Write the page. ``model`` is the one that is handed on: the fit, or else the source."""
+    """Validate the models, and write the HTML report to ``path``.
+
+    ``model`` is the one whose equation is printed: the fit as a source, or else the source.
+    """
     try:
         import jinja2
         import matplotlib  # noqa: F401
@@ -83,7 +86,10 @@ def write(
 
 
 def _figures(held: HeldOut) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    """The calibration plots and the decision curves, each as its subject and its image."""
+    """Return the calibration plots and the decision curves, as two lists with an entry a time.
+
+    An entry is (the name of what is predicted, the plot as base-64 SVG).
+    """
     validation, calibrations, decisions = held.validation, [], []
     if validation.why_no_risks:
         return [], []
@@ -99,7 +105,10 @@ def _figures(held: HeldOut) -> tuple[list[tuple[str, str]], list[tuple[str, str]
 
 
 def _image(draw: Callable[["Axes"], object], height: float) -> str:
-    """A plot as SVG in base 64. In an ``<img>``, that can neither run nor fetch anything."""
+    """Return the plot that ``draw`` makes, as base-64 SVG.
+
+    In an ``<img>``, that can neither run nor fetch anything.
+    """
     from matplotlib.figure import Figure
 
     figure, stream = Figure((5.2, height), layout="constrained"), io.BytesIO()
@@ -109,7 +118,11 @@ def _image(draw: Callable[["Axes"], object], height: float) -> str:
 
 
 def _equation(model: SourceRecord, times: list[float]) -> str | None:
-    """With the baseline survival at ``times``, if it has one at each."""
+    """Return the model's equation as text, or None if it cannot be written.
+
+    The baseline survival is given at ``times`` if it is known at each, and otherwise at the default
+    times.
+    """
     for asked in (times or None, None):
         with suppress(InputError):
             return equation_text.written(model, asked)

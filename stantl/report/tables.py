@@ -32,7 +32,7 @@ Cell = tuple[str, str]  # a text, and a smaller one under it
 
 @dataclass
 class Table:
-    """The first cell of each row names it. ``hidden`` counts the rows that are not shown."""
+    """A table for the report. Each row's first cell names it; ``hidden`` counts rows not shown."""
 
     header: list[str]
     rows: list[list[Cell]]
@@ -40,7 +40,7 @@ class Table:
 
     @classmethod
     def of(cls, header: list[str], rows: list[list[Cell]]) -> "Table":
-        """With no more rows than a reader can take."""
+        """Return a Table of the first 300 rows, which counts the rest as hidden."""
         return cls(header, rows[:_MOST_TERMS], max(len(rows) - _MOST_TERMS, 0))
 
 
@@ -59,7 +59,7 @@ def _estimate(value: float, low: float = np.nan, high: float = np.nan) -> Cell:
 
 
 def matches(models: Models) -> Table | None:
-    """What each of the source's terms became."""
+    """Return the table of which source term met which target term, or None without a source."""
     if not models.published:
         return None
     pairs = models.published.pairs
@@ -74,7 +74,7 @@ def matches(models: Models) -> Table | None:
 def tallies(
     rows: Rows, account: Account | None, imputer: Imputer | None = None
 ) -> list[tuple[str, str]]:
-    """The counts of rows and outcomes."""
+    """Return (label, count as text) for the rows given, dropped and used, the events and so on."""
     found: dict[str, float] = {}
     if account:
         found = {
@@ -95,7 +95,7 @@ def tallies(
 
 
 def cohort(rows: Rows) -> Table | None:
-    """Each column's mean and sd, or for a yes/no column its share."""
+    """Return the table of each predictor's mean and sd, or share of 1s. None with under 5 rows."""
     if len(rows) < _FEWEST_FOR_MEANS:
         return None
     found = []
@@ -111,7 +111,7 @@ def cohort(rows: Rows) -> Table | None:
 
 
 def coefficients(models: Models) -> Table:
-    """Before and after the update."""
+    """Return the table of published and updated coefficients, and the change between them."""
     rows, columns = models.rows, {}
     if models.published:
         columns["Published"] = list(map(_estimate, models.published.coef))
@@ -139,7 +139,7 @@ def _name(metric: str, time: float) -> str:
 
 
 def metrics(table: pd.DataFrame) -> Table:
-    """`Fit.validate`'s table, with a column for each model."""
+    """Return `Fit.validate`'s table rearranged, with a row a metric and a column a model."""
     rows = []
     for _, part in _with_time(table).groupby(["metric", "time"], sort=False, dropna=False):
         metric, time = part["metric"].iloc[0], part["time"].iloc[0]
@@ -153,7 +153,11 @@ def _with_time(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdict(table: pd.DataFrame) -> list[str]:
-    """What the paired intervals show, of the metrics for which one direction is better."""
+    """Return sentences that list the metrics that the update made better, worse, or neither.
+
+    They go by the paired intervals in `Fit.validate`'s table, for the metrics in which one
+    direction is better.
+    """
     found: dict[str, list[str]] = {}
     differences = _with_time(table).query("model == 'difference'").dropna(subset="estimate")
     for metric, time, low, high in differences[["metric", "time", "conf_low", "conf_high"]].values:
@@ -170,7 +174,7 @@ def verdict(table: pd.DataFrame) -> list[str]:
 
 
 def diagnostics(fit: RegressionResult) -> list[tuple[str, str]]:
-    """The prior, and how well the sampler did."""
+    """Return (label, text) pairs for the prior, the rows borrowed and the sampler's diagnostics."""
     row, (chains, draws, _) = summaries.glance(fit).iloc[0], fit.posterior.variables["beta"].shape
     return [
         ("Prior", fit.prior),

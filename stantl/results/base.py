@@ -1,4 +1,4 @@
-"""What every fit holds, and the questions that means and regression each answer in their way."""
+"""The base class of a fit's result, which normal means and regression each implement."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -20,7 +20,10 @@ _BLOCK = 500_000  # rows times draws. Larger arrays are slower, since memory mus
 
 @dataclass
 class Predictive:
-    """Draws (rows) of all that decides the density of some observations (columns)."""
+    """Draws of the linear predictor and parameters that give some observations' densities.
+
+    ``rows`` picks the observations. In ``eta``, rows are draws and columns are observations.
+    """
 
     rows: slice | Array
     eta: Array
@@ -81,11 +84,11 @@ class Result(ABC):
 
     @abstractmethod
     def matches(self) -> list[Match]:
-        """Which source term met which target term."""
+        """Return the rows of `Fit.matches`: (source, its term, target's term, how matched)."""
 
     @abstractmethod
     def transfer_facts(self) -> dict[str, float]:
-        """The last columns of `Fit.glance`: slope, rows_borrowed, the family's, and group_sd."""
+        """Return `Fit.glance`'s last columns: slope, rows_borrowed, any phi or nu, group_sd."""
 
     @abstractmethod
     def fitted(
@@ -94,7 +97,7 @@ class Result(ABC):
         """The linear predictor, shaped (draws, rows), and the family's parameters."""
 
     def predictives(self) -> Iterator[Predictive]:
-        """Blocks of observations, with the draws to reweight for leaving each one out."""
+        """Yield, for each block of observations, the draws that leave-one-out reweights."""
         beta = self.posterior.sampled.flat("beta")
         for rows in blocks(len(self.y), len(beta)):
             yield Predictive(rows, *self.fitted(rows=rows), beta)
@@ -105,16 +108,19 @@ class Result(ABC):
         return "delta_scale" in self.posterior.sampled.variables
 
     def exact_loo(self) -> Array | None:
-        """Each observation's left-out log density, if that needs no draws."""
+        """Return each observation's leave-one-out log density, or None if that needs draws."""
         return None
 
     def refitted(self, row: int) -> Predictive | None:
-        """Draws for one observation from a fit without it, if such a fit can be had."""
+        """Return draws for observation ``row`` from a refit without it, or None if impossible."""
         return None
 
     @abstractmethod
     def other_rows(self, other: Self, same_values: bool) -> str | None:
-        """Why a fit of as many observations was not fitted to the same ones; None if it was."""
+        """Return why ``other`` was not fitted to the same observations, or None if it was.
+
+        The two have equally many. ``same_values`` says whether their responses are equal.
+        """
 
     @abstractmethod
     def as_source(self) -> SourceRecord:
@@ -122,6 +128,6 @@ class Result(ABC):
 
 
 def blocks(rows: int, draws: int) -> list[slice]:
-    """Runs of rows whose draws fit in memory."""
+    """Return slices that split the rows into blocks whose (draws, rows) arrays fit in memory."""
     size = max(1, _BLOCK // draws)
     return [slice(start, start + size) for start in range(0, rows, size)]

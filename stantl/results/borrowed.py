@@ -13,12 +13,13 @@ from stantl.sampling.draws import Sampled
 
 
 def rows_borrowed(n: float, rank: int, variance: float, moved: Array, noise: Array) -> float:
-    """n r (1 / V − 1 / V₀), where V is the posterior's total ``variance`` and r is ``rank``.
+    """Return what the source was worth in target rows: n r (1 / V − 1 / V₀).
 
-    A fit without a prior has V = r, and that falls as 1/n. V₀ is the squared error of a fit that
-    shrinks towards zero instead of towards the source, or r if that is less. That fit's estimate
-    is off by ``moved``. The source's own error alone would move it by a normal vector whose
-    covariance has the eigenvalues ``noise``, so only what exceeds that counts.
+    V is the posterior's total ``variance`` and r is ``rank``. A fit without a prior has V = r, and
+    that falls as 1/n. V₀ is the squared error of a fit that shrinks towards zero instead of towards
+    the source, or r if that is less. That fit's estimate is off by ``moved``. The source's own
+    error alone would move it by a normal vector whose covariance has the eigenvalues ``noise``, so
+    only what exceeds that counts.
     """
     gain = np.sum(moved**2) - noise.sum() - 2 * np.sqrt(2 * np.sum(noise**2))
     return float(n * rank * (1 / variance - 1 / min(variance + max(gain, 0), rank)))
@@ -27,9 +28,11 @@ def rows_borrowed(n: float, rank: int, variance: float, moved: Array, noise: Arr
 def of_regression(
     rows: Rows, posterior: Sampled, centre: Array, error: Array, eta: Array, params: Parameters
 ) -> float:
-    """For a prior centred on ``centre``, whose error has the covariance σ² error errorᵀ.
+    """Return `rows_borrowed` for a regression: how many target rows its source was worth.
 
-    The rows' information is taken at the linear predictor ``eta`` and the family's ``params``.
+    The prior is centred on ``centre``, whose error has the covariance σ² error errorᵀ. The rows'
+    information is taken at the linear predictor ``eta`` and the family's ``params``. Returns NaN if
+    the rows say nothing of any slope.
     """
     family, x = rows.family, rows.term_columns
     sizes = np.abs(x).max(axis=0) + 1e-300

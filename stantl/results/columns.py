@@ -18,7 +18,7 @@ _MOST_DIGESTS = 100
 
 @dataclass
 class ColumnNotes:
-    """Each is by the name of a column, and is for the rows that were fitted.
+    """Ranges and checksums of the fitted rows' columns, by the column's name.
 
     Attributes
     ----------
@@ -37,7 +37,10 @@ class ColumnNotes:
     def of(
         cls, data: pd.DataFrame, predictors: Collection[str], outcome: Collection[str]
     ) -> "ColumnNotes":
-        """From the fitted rows of the user's table, with any gaps."""
+        """Return the notes on ``data``, the fitted rows of the user's table with any gaps.
+
+        The ``predictors`` get ranges, and the columns of the ``outcome`` get no checksums.
+        """
         notes = cls({}, {})
         others = [name for name in data.columns if name not in outcome][:_MOST_DIGESTS]
         for name in dict.fromkeys([*predictors, *others]):
@@ -52,7 +55,7 @@ class ColumnNotes:
 
     @classmethod
     def of_design(cls, rows: Rows) -> "ColumnNotes":
-        """For an older file: from the design's columns that are the data's, untransformed."""
+        """Return notes made from the design's untransformed columns, for a file that has none."""
         plain = {
             syntax.unquote(column[0].key): rows.x[:, at]
             for at, column in enumerate(rows.design.columns)
@@ -83,9 +86,9 @@ class ColumnNotes:
         )
 
     def reordered(self, other: "ColumnNotes") -> list[str]:
-        """The columns that show the other fit's rows to be these in another order.
+        """Return the columns that have the same values in the other fit, but in another order.
 
-        A column that is the same in both, and tells the rows apart, overrules them.
+        The list is empty if a column that tells the rows apart is identical in both fits.
         """
         pairs = {
             n: (ours, other.digests[n]) for n, ours in self.digests.items() if n in other.digests
@@ -100,10 +103,11 @@ class ColumnNotes:
 
 
 def _range(values: Array) -> list[float]:
-    """The least and greatest value, and the margin. A constant column has a margin of 0.
+    """Return [least, greatest, margin], where a value beyond the margin is far outside the range.
 
     The margin is at least three times the range. A small sample misses most of a heavy tail, so it
-    is wider with few rows, and where the largest deviation is many times the mean one.
+    is wider with few rows, and where the largest deviation is many times the mean one. A constant
+    column gives three zeros.
     """
     if not values.size or not (width := float(np.ptp(values))):
         return [0.0, 0.0, 0.0]
@@ -113,6 +117,7 @@ def _range(values: Array) -> list[float]:
 
 
 def _digest(values: frames.Values) -> list[int]:
+    """Return a column's checksums in order and in any order, and 1 if it tells the rows apart."""
     if isinstance(values, pd.Categorical):
         numbers = pd.to_numeric(values.categories.to_numpy(), errors="coerce")
         is_text = np.isnan(numbers).any()

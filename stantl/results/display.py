@@ -13,7 +13,7 @@ _MOST_TERMS, _MOST_OF_SOURCE = 12, 30
 
 
 def as_text(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
-    """A few lines and the first terms."""
+    """Return a fit's printed form: its title, a line of facts, and a table of its first terms."""
     table = (
         summary[_COLUMNS]
         .head(_MOST_TERMS)
@@ -23,7 +23,7 @@ def as_text(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
 
 
 def as_html(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
-    """The same for a notebook. All that came from the user is escaped."""
+    """Return a fit's title, facts and first terms as HTML, with the user's text escaped."""
     table = (
         summary[_COLUMNS]
         .head(_MOST_TERMS)
@@ -35,7 +35,7 @@ def as_html(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
 
 
 def source_as_text(source: SourceRecord) -> str:
-    """A source's size and kind, its first terms with their numbers, and what else is known."""
+    """Return a source's printed form: its size and kind, its first terms, and its details."""
     (head, *sentences), (table, more) = source.described(), _source_terms(source)
     width = max(map(len, [*table["term"], "term"]))
     table["term"] = [name.ljust(width) for name in table["term"]]
@@ -45,7 +45,7 @@ def source_as_text(source: SourceRecord) -> str:
 
 
 def source_as_html(source: SourceRecord) -> str:
-    """The same for a notebook. All that came from the user is escaped."""
+    """Return a source's size, first terms and details as HTML, with the user's text escaped."""
     (head, *sentences), (table, more) = source.described(), _source_terms(source)
     shown = table.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)
     after = "".join(f"<p>{html.escape(line)}</p>" for line in (*more, *sentences))
@@ -53,7 +53,7 @@ def source_as_html(source: SourceRecord) -> str:
 
 
 def _source_terms(source: SourceRecord) -> tuple[pd.DataFrame, list[str]]:
-    """The first terms, and a line about the others if there are any."""
+    """Return a table of the source's first terms, and [a line counting the rest] or []."""
     hidden = len(source.coef) - _MOST_TERMS if len(source.coef) > _MOST_OF_SOURCE else 0
     coef = source.coef.iloc[: len(source.coef) - hidden]
     names = (" ".join(source.details.shown(str(name)).split()) for name in coef.index)

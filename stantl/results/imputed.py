@@ -11,14 +11,17 @@ from stantl.sampling.draws import Sampled
 
 @dataclass
 class ImputedResult(RegressionResult):
-    """Its posterior pools those of its parts, and its rows hold the completions of them all."""
+    """A fit that pools the imputations' posteriors. Its rows hold every imputation's values."""
 
     _parts: list[RegressionResult] = field(default_factory=list)
     _imputer: Imputer | None = None
 
     @classmethod
     def of(cls, parts: list[RegressionResult], imputer: Imputer) -> "ImputedResult":
-        """From the fit of each imputation. There is only one if the rows had no gaps."""
+        """Return the pooled result of ``parts``, one fit for each imputation.
+
+        There is only one part if the rows had no gaps.
+        """
         first = parts[0]
         shared = {one.name: getattr(first, one.name) for one in fields(RegressionResult)}
         pooled = cls(**shared, _parts=parts, _imputer=imputer)

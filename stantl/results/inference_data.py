@@ -15,7 +15,7 @@ from stantl.results.regression import RegressionResult
 
 
 def to_arviz(result: Result) -> Any:
-    """An InferenceData on ArviZ 0.x, a DataTree on 1.x."""
+    """Return the fit for ArviZ: an InferenceData on ArviZ 0.x, and a DataTree on 1.x."""
     posterior, family, y = result.posterior.sampled, result.family, result.y
     shape = (*posterior.variables["beta"].shape[:2], len(y))
     remedy = "Fit with fewer draws, or use summary(), draws() and loo()."
@@ -65,7 +65,7 @@ def from_dict(groups: dict[str, Any], **labels: Any) -> Any:
 
 
 def import_arviz() -> Any:
-    """The module, imported without its notice and even if the home folder is read-only."""
+    """Import and return ArviZ, without its FutureWarning and even if the cache is read-only."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0
         try:

@@ -23,7 +23,7 @@ def predict(
     link: bool,
     times: object,
 ) -> pd.DataFrame:
-    """The posterior mean and an interval for each row and time.
+    """Return the table of `Fit.predict`: a posterior mean and interval for each row and time.
 
     A row with a gap gets NaN, unless the fit was imputed and can fill it.
     """
@@ -48,7 +48,11 @@ def of_completions(
     link: bool,
     times: object,
 ) -> pd.DataFrame:
-    """`predict`, averaged over ``tables``, which are imputations of the same rows."""
+    """Return ``estimate``, ``conf_low`` and ``conf_high`` for each new row and time.
+
+    ``tables`` are imputations of the same new rows, over which the prediction is averaged. There is
+    just one if nothing is imputed. An incomplete row gets NaN.
+    """
     family, posterior, new = result.family, result.posterior, tables[0]
     design, beta = result.rows.design.only(family.reported), posterior.flat("beta")
     if link and times is not None:

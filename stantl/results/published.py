@@ -16,7 +16,7 @@ from stantl.sources.terms import NO_INTERCEPT
 
 
 def unused_terms(pairs: list[Match]) -> list[str]:
-    """The source's terms that the model does not have."""
+    """Return the names of the source's terms that the target's formula does not have."""
     return [term for _, term, _, how in pairs if term and how in ("missing", "omitted")]
 
 
@@ -24,14 +24,14 @@ def unused_terms(pairs: list[Match]) -> list[str]:
 class Published:
     """The source's point estimates, on the columns of some rows."""
 
-    coef: Array  # of the terms that users see; NaN for one that it lacks
-    sigma: float | None  # if its errors are normal
-    partial: bool  # it has terms that are neither in ``coef`` nor taken out
+    coef: Array  # of the terms that users see; NaN for one that the source lacks
+    sigma: float | None  # the source's residual sd, if its errors are normal
+    partial: bool  # the source has terms that are neither in ``coef`` nor taken out
     baseline: Baseline | None  # with a number as its centre, for these columns
     pairs: list[Match]
 
     def why_only_ranks(self, rows: Rows) -> str | None:
-        """Why it cannot predict these rows, and what to pass; None if it can."""
+        """Return a message on why the source can only rank these rows; None if it can predict."""
         lacking = unused_terms(self.pairs)
         if rows.family.has_baseline:
             if len({name for name, *_ in self.pairs}) > 1:
@@ -47,6 +47,7 @@ class Published:
         return NO_INTERCEPT if rows.intercept and np.isnan(self.coef[0]) else None
 
     def _other_strata(self, design: Design) -> str | None:
+        """Return a message if the source's baseline survival lacks the design's strata, or None."""
         if not (self.baseline and self.baseline.strata):
             return None
         term = f"strata({', '.join(self.baseline.strata)})"
@@ -65,7 +66,7 @@ class Published:
 
 @dataclass
 class Account:
-    """What a report tells of the way from the user's input to the rows that were used."""
+    """What a report says of the input: the rows given, the sources as read, and any warnings."""
 
     given: int  # rows, before incomplete ones were dropped
     sources: dict[str, list[str]] = field(default_factory=dict)  # each as it prints, by line

@@ -80,12 +80,12 @@ class RegressionResult(Result):
 
     @property
     def parts(self) -> list["RegressionResult"]:
-        """The fit of each imputation; or if there are none, just this."""
+        """The fit of each imputation, or [self] for a fit that was not imputed."""
         return [self]
 
     @property
     def imputer(self) -> Imputer | None:
-        """What fills the gaps of rows that are predicted, if the fit was imputed."""
+        """The Imputer that fills the gaps of new rows, or None if the fit was not imputed."""
         return None
 
     @cached_property
@@ -97,9 +97,10 @@ class RegressionResult(Result):
     def intercepts(
         self, group: pd.Categorical | None, draws: slice | Array = slice(None), new: bool = False
     ) -> Array:
-        """The intercept of each of some rows' groups, shaped (draws, rows); 0 if there are none.
+        """Return draws of the random intercept for rows in these groups, shaped (draws, rows).
 
-        An unseen group has draws from N(0, s²). So has any, if they all count as ``new``.
+        An unseen group has draws from N(0, s²), and with ``new`` every group counts as unseen.
+        Without a random intercept the result is 0, shaped (1, 1).
         """
         if group is None or "group_sd" not in self.posterior.variables:
             return np.zeros((1, 1))
@@ -111,7 +112,10 @@ class RegressionResult(Result):
         return np.where(at < 0, (unseen - unseen.mean())[:, None], known)
 
     def eta(self, rows: Rows, draws: slice | Array = slice(None), new: bool = False) -> Array:
-        """The whole linear predictor of any rows, shaped (draws, rows). See `intercepts`."""
+        """Return draws of the linear predictor of ``rows``, shaped (draws, rows).
+
+        It includes offsets and random intercepts. With ``new``, every group counts as unseen.
+        """
         eta = rows.eta(self.posterior.flat("beta")[draws])
         return eta if rows.group is None else eta + self.intercepts(rows.group, draws, new)
 
@@ -119,7 +123,7 @@ class RegressionResult(Result):
         return self.published.pairs if self.published else []
 
     def params(self, draws: slice | Array = slice(None)) -> Parameters:
-        """The family's constants, and its parameters shaped (draws, any)."""
+        """Return the family's constants, and draws of its parameters shaped (draws, any)."""
         found = {name: self.posterior.flat(name)[draws] for name in self.family.variables}
         return {**{n: v.reshape(len(v), -1) for n, v in found.items()}, **self.constants}
 
@@ -135,7 +139,7 @@ class RegressionResult(Result):
         return eta
 
     def effective_parameters(self) -> float:
-        """Σ wᵢ Var(ηᵢ) / σ², with the working weights w: how many parameters the rows decided."""
+        """Return the effective number of parameters, Σ wᵢ Var(ηᵢ) / σ², for working weights w."""
         rows, params, count = self.rows, self.typical_params(), len(self.posterior.flat("beta"))
         weights = rows.family.working(rows.y, self.mean_eta(), params)[1]
         if not self.reports_intercept and rows.intercept:  # a baseline hazard takes up the mean row
@@ -182,12 +186,16 @@ class RegressionResult(Result):
         return Predictive(rows, eta, refit.params(), refit.posterior.flat("beta"))
 
     def without(self, rows: Array) -> "RegressionResult | None":
-        """The fit to all but these rows. None if it fails, or does not converge."""
+        """Return the model refitted without the rows at these positions, and cache it.
+
+        Returns None if the refit is impossible, fails, or does not converge.
+        """
         if (key := rows.tobytes()) not in self._refits:
             self._refits[key] = self._sampled(self.rows.take(np.delete(np.arange(self.n), rows)))
         return self._refits[key]
 
     def _sampled(self, rows: Rows) -> "RegressionResult | None":
+        """Return this model sampled again on ``rows``, or None if that fails or mixes poorly."""
         if self.recipe is None or len(rows) < 2:
             return None
         rows = replace(rows, family=self.family.with_constants(self.constants))
@@ -252,7 +260,10 @@ class RegressionResult(Result):
         return source
 
     def _baseline(self, y: Survival) -> Baseline:
-        """The posterior mean of survival, for a row whose columns and offset are the means."""
+        """Return the fit's baseline survival, for use as a source.
+
+        It is the posterior mean of survival for a row whose columns and offset are the means.
+        """
         rows, params = self.rows, self.params()
         eta = self.posterior.flat("beta") @ rows.term_columns.mean(axis=0) + rows.offset.mean()
 
@@ -262,7 +273,10 @@ class RegressionResult(Result):
         return fitted_curves(rows.design, y, surviving, eta.mean())
 
     def _covariance_without_prior(self) -> Array | None:
-        """(XᵀWX)⁻¹ of the fit's rows, which says what the other terms absorb if one is dropped."""
+        """Return σ²(XᵀWX)⁻¹ of the fit's rows, or None if there are too many columns.
+
+        When the fit is a source, this says what the other terms absorb if one is dropped.
+        """
         rows, shown, centring = self.rows, self.family.reported, self.scaled.centring
         if rows.x.shape[1] > MOST_COLUMNS:
             return None

@@ -25,7 +25,7 @@ _LOGS = [
 
 
 def summary(result: Result, conf_level: float, exponentiate: bool) -> pd.DataFrame:
-    """See `Fit.summary`."""
+    """Return the table of `Fit.summary`: each term's estimate, interval and change from source."""
     moments, lacking = result.posterior.moments, np.isnan(result.source)
     low, high = result.posterior.interval("beta", conf_level)
     change = np.vstack([moments["delta"], result.posterior.interval("delta", conf_level)])
@@ -53,19 +53,19 @@ def summary(result: Result, conf_level: float, exponentiate: bool) -> pd.DataFra
 
 
 def glance(result: Result) -> pd.DataFrame:
-    """See `Fit.glance`."""
+    """Return the table of `Fit.glance`: one row of sizes, settings and diagnostics."""
     facts = {"n": result.n, "p": len(result.terms), "prior": result.prior, "engine": result.engine}
     facts |= result.posterior.overall() | {"seconds": result.seconds}
     return pd.DataFrame([facts | result.transfer_facts()])
 
 
 def matches(pairs: list[Match]) -> pd.DataFrame:
-    """See `Fit.matches`."""
+    """Return the table of `Fit.matches`: which source term was matched to which target term."""
     return pd.DataFrame(pairs, columns=["source", "source_term", "term", "match"])
 
 
 def draws(result: Result, variable: str) -> pd.DataFrame:
-    """See `Fit.draws`."""
+    """Return the table of `Fit.draws`: one variable's draws as ``chain, draw, term, value``."""
     variables = result.posterior.sampled.variables
     offered = [*filter(variables.__contains__, ("beta", "delta", "weight")), *single(variables)]
     checks.one_of(variable, offered, "variable")
@@ -79,14 +79,14 @@ def draws(result: Result, variable: str) -> pd.DataFrame:
 
 
 def weights(result: Result, conf_level: float) -> pd.DataFrame:
-    """See `Fit.weights`."""
+    """Return the table of `Fit.weights`: each source's posterior weight, with an interval."""
     names = result.source_names
     values = result.posterior.sampled.flat("weight") if len(names) > 1 else np.ones((2, len(names)))
     return pd.DataFrame({"source": names, **_estimates(values, conf_level)})
 
 
 def random_effects(result: RegressionResult, conf_level: float) -> pd.DataFrame:
-    """See `Fit.random_effects`."""
+    """Return the table of `Fit.random_effects`: each group's intercept, with an interval."""
     if result.rows.group is None:
         raise InputError("This fit has no random intercept. Add (1 | g) to its formula.")
     values = result.posterior.flat("group_intercept")

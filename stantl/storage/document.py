@@ -17,7 +17,7 @@ from stantl.text import read_text
 
 
 def write(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> None:
-    """Write beside ``path`` and rename, so that a failure leaves an older file as it was."""
+    """Write ``pieces`` to ``path`` atomically, so that a failure leaves an older file as it was."""
     final = Path(os.path.realpath(Path(path).expanduser()))
     partial = final.parent / f".stantl-{secrets.token_hex(6)}.partial"
     try:
@@ -44,7 +44,7 @@ def write(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> None:
 
 
 def is_saved(path: Path) -> bool:
-    """Whether a file is meant as one of ours, rather than a coefficient table."""
+    """Whether a file looks like stantl's JSON, rather than a coefficient table."""
     try:
         with path.open("rb") as stream:
             start = stream.read(256)
@@ -56,7 +56,10 @@ def is_saved(path: Path) -> bool:
 
 
 def read(path: Path, versions: Mapping[str, int]) -> dict[str, Any]:
-    """A file's content, if it has one of these formats and no later version."""
+    """Return a saved file's JSON object, after checking its format and version.
+
+    ``versions`` maps each accepted format to the latest version that can be read.
+    """
     text = read_text(path, checks.MAX_FILE_BYTES)
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
@@ -86,7 +89,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def texts(values: Any) -> list[str]:
-    """A list of strings from a file."""
+    """Return ``values`` from a file if they are a list of strings, or raise ValueError."""
     if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
         raise ValueError(f"expected a list of texts, not {str(values)[:60]}")
     return values

@@ -43,6 +43,7 @@ def write(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def _written(result: Result) -> dict[str, Any]:
+    """Return the file's fields for one fit, with its arrays not yet encoded."""
     content = {"format": FORMAT, "version": 1, **fields(result, _ABOUT)}
     content |= {"terms": labels(result.terms), "matches": [], "hyperprior": None}
     content |= _WRITERS[result.kind](result)
@@ -65,7 +66,11 @@ _WRITERS: dict[str, Callable[..., dict[str, Any]]] = {
 
 
 def read(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Result:
-    """The fit in a file's content, of any version. A damaged one raises a built-in error."""
+    """Return the Result in a fit file's content, of any version.
+
+    ``functions`` are the user's own that the formula calls. A damaged file raises a built-in error,
+    which `load` rewords.
+    """
     if "imputer" not in content:
         return _read_one(content, functions)
     found = (_read_one(part, functions) for part in (content, *content["imputations"]))
@@ -80,6 +85,7 @@ def read(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -
 
 
 def _read_one(content: dict[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Result:
+    """Return the Result of a single fit, or of one imputation, from its fields in a file."""
     terms = pd.Index(content["terms"])
     common = {
         "terms": terms,
@@ -98,6 +104,7 @@ def _read_one(content: dict[str, Any], functions: Mapping[str, Callable[..., Any
 
 
 def _read_means(content: dict[str, Any], common: dict[str, Any]) -> MeansResult:
+    """Return a MeansResult from a file's content and the ``common`` fields of any Result."""
     part, p, sources = content["means"], len(common["terms"]), len(common["source_names"])
     if sources > 1:
         raise ValueError(f"it names {sources} sources, and means take one at most.")
@@ -121,6 +128,7 @@ def _read_regression(
     matches: list[Match],
     functions: Mapping[str, Callable[..., Any]],
 ) -> RegressionResult:
+    """Return a RegressionResult from a file's content and the ``common`` fields of any Result."""
     part, p, sources = content["regression"], len(common["terms"]), len(common["source_names"])
     rows = regression_part.read_rows(part, p, functions)
     if content["version"] < 6:
@@ -160,7 +168,10 @@ def _read_hyperprior(part: dict[str, Any]) -> Hyperprior:
 def _read_sampled(
     part: dict[str, Any], family: Family, p: int, changes: int, sources: int, groups: int = 0
 ) -> Sampled:
-    """Draws for ``p`` terms, of which ``changes`` have a prior on their change."""
+    """Return the posterior draws and diagnostics in a file, with each array's shape checked.
+
+    The fit has ``p`` terms, of which ``changes`` have a prior on their change.
+    """
     saved = part["variables"]
     chains, draws, _ = saved["beta"]["shape"]
     shapes: dict[str, tuple[int, ...]] = {"beta": (p,), "delta": (p,)}

@@ -21,7 +21,10 @@ Constants = Mapping[str, dict[str, Any]]
 
 
 def as_fitted(names: Iterable[str], constants: Constants) -> tuple[list[str], dict[str, Any]]:
-    """Names and transforms' constants that mean today what these meant up to version 5."""
+    """Return term names and constants from a file of version 1 to 5, respelled for today's parser.
+
+    The results mean what the originals meant when the model was fitted.
+    """
     respelled, found = [], dict(constants)
     for name in names:
         for call in list(_calls(name)):
@@ -42,7 +45,7 @@ def would_be_misread(names: Iterable[str], constants: Constants) -> bool:
 
 
 def _calls(name: str) -> Iterator[str]:
-    """The outermost calls in a term's name. A level in square brackets is passed over."""
+    """Yield the text of each outermost call in a term's name, skipping levels in brackets."""
     depth, start = 0, None
     for token in syntax.TOKEN.finditer(name) if "(" in name else ():
         if not depth and token.lastgroup == "name" and name.startswith("(", token.end()):
@@ -67,7 +70,7 @@ def _is_read_as(call: str, former: ast.expr) -> bool:
 
 
 class _FormerArguments(ast.NodeTransformer):
-    """Drops the arguments that were passed over, and names the others."""
+    """Rewrites calls as versions 1 to 5 read them: drops ignored arguments, names the rest."""
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
@@ -83,7 +86,7 @@ class _FormerArguments(ast.NodeTransformer):
 
 
 def _unsorted_knots(tree: ast.expr) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The constants of each bs() that states its knots and bounds out of order."""
+    """Yield (call, constants) for each bs() that states its knots and bounds out of order."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and syntax.called(node) == "bs":
             with suppress(KeyError, TypeError, ValueError):  # some are not stated

@@ -15,7 +15,10 @@ from stantl.storage.arrays import decode
 
 
 def written(imputer: Imputer) -> dict[str, Any]:
-    """Its settings and its table. The equations are fitted again when they are needed."""
+    """Return the file's fields for an Imputer: its settings, and its table with the gaps.
+
+    The imputation equations are not saved, but are fitted again when they are needed.
+    """
     settings = document.fields(imputer, ("keys", "factors", "count", "seed", "elsewhere"))
     return settings | {
         "columns": {name: _column(imputer.table, name) for name in imputer.table.columns}
@@ -32,7 +35,7 @@ def _column(table: pd.DataFrame, name: str) -> dict[str, Any]:
 
 
 def read(part: dict[str, Any], rows: Rows) -> Imputer:
-    """The inverse of `written`, for a fit of these rows."""
+    """Return the Imputer saved in ``part``, for a fit of these rows. This inverts `written`."""
     table = pd.DataFrame({k: _read_column(v, len(rows)) for k, v in part["columns"].items()})
     count, seed = checks.whole(part["count"], "count", 2), checks.whole(part["seed"], "seed", 0)
     checks.within_limit(count, MOST_IMPUTATIONS, "count")

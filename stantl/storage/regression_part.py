@@ -38,7 +38,10 @@ _BELIEF = ("mean", "root", "unknown", "sigma", "absent", "missing")
 
 
 def written(result: RegressionResult) -> dict[str, Any]:
-    """Its fields, with the earliest ``version`` whose reader would see the whole fit."""
+    """Return the file's fields for a regression: its rows, design, prior and source.
+
+    ``version`` is the earliest whose reader would see the whole fit.
+    """
     rows, scaled, family = result.rows, result.scaled, result.family
     plain = result.posterior.variables.keys() <= _FIRST_VARIABLES and family.name in _FIRST_FAMILIES
     y = rows.y.as_array()
@@ -88,7 +91,7 @@ def _has_strata(source: Published | None) -> bool:
 
 
 def read_published(content: dict[str, Any], coef: Array, matches: list[Match]) -> Published:
-    """What the fit kept of its source, whose estimates are ``coef``."""
+    """Return the Published record of a saved fit's source, whose estimates are ``coef``."""
     sigma = checks.optional_positive(content.get("source_sigma"), "source_sigma")
     baseline = read_survival(
         content["source_survival"] if content["version"] == 4 else content.get("source_survival")
@@ -99,13 +102,13 @@ def read_published(content: dict[str, Any], coef: Array, matches: list[Match]) -
 
 
 def read_account(part: dict[str, Any]) -> Account:
-    """What a report tells of how the fit came about."""
+    """Return a saved fit's Account: the rows given, its sources' descriptions and its warnings."""
     given = checks.whole(part["given"], "given")
     return Account(given, document.levels(part["sources"]), document.texts(part["warnings"]))
 
 
 def read_columns(content: dict[str, Any], rows: Rows) -> ColumnNotes:
-    """What the fit noted of its data's columns. An older file has only the design's to go by."""
+    """Return a saved fit's ColumnNotes, or for an older file notes made from its design."""
     if "columns" not in content:
         return ColumnNotes.of_design(rows)
     ranges, digests = (content["columns"][name].items() for name in ("ranges", "digests"))
@@ -130,7 +133,10 @@ def _recipe(recipe: Recipe) -> dict[str, Any]:
 
 
 def read_rows(part: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]]) -> Rows:
-    """The rows of a fit with ``p`` terms. A file leaves out an intercept that users do not see."""
+    """Return the Rows of a saved fit with ``p`` terms.
+
+    A Cox fit's hidden intercept column, which the file leaves out, is put back.
+    """
     index, family = pd.Index(part["index"]), get_family(part["family"])
     n, design = len(index), _read_design(part["design"], p, functions)
     widths = family.outcome.widths
@@ -160,6 +166,7 @@ def _read_group(part: dict[str, Any], n: int) -> pd.Categorical:
 def _read_design(
     saved: dict[str, Any], p: int, functions: Mapping[str, Callable[..., Any]]
 ) -> Design:
+    """Return a saved fit's Design, which must have ``p`` columns."""
     columns = [
         tuple(Atom(str(k), str(v), int(i)) for k, v, i in atoms) for atoms in saved["columns"]
     ]
@@ -179,7 +186,7 @@ def _read_design(
 
 
 def read_scaled(part: dict[str, Any], rows: Rows) -> ScaledPrior:
-    """What the fit kept of its prior."""
+    """Return a saved fit's ScaledPrior, with its arrays' shapes checked against ``rows``."""
     p, slopes = rows.term_columns.shape[1], rows.predictors.shape[1]
     return ScaledPrior(
         decode(part["scale"], p),
@@ -199,7 +206,10 @@ def _read_centring(part: dict[str, Any], size: int) -> Centring:
 
 
 def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
-    """How to sample ``result`` again. It can name only a prior that ships with stantl."""
+    """Return the saved Recipe by which ``result`` can be sampled again, as for leave-one-out.
+
+    A file can name only a prior that ships with stantl.
+    """
     p = result.rows.x.shape[1]
     beliefs = [
         Belief(

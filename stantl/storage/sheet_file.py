@@ -15,7 +15,7 @@ _LONGEST_CELL = 32_767  # Excel's limit
 
 
 def write(sheet: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write it in the format that the name's ending asks for."""
+    """Write a sheet to ``path``, as CSV or as a workbook according to the file's extension."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
     if (suffix := Path(path).suffix.lower()) not in (".csv", ".xlsx"):
@@ -29,7 +29,10 @@ def write(sheet: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def _guarded(sheet: pd.DataFrame, start: str) -> pd.DataFrame:
-    """With an apostrophe, which the reader takes off, before each text that has such a start."""
+    """Return the sheet with an apostrophe before each text that begins with the regex ``start``.
+
+    That keeps a spreadsheet from running it as a formula. The sheet's reader takes it off again.
+    """
 
     def guarded(cell: object) -> object:
         if not isinstance(cell, str):
@@ -41,6 +44,7 @@ def _guarded(sheet: pd.DataFrame, start: str) -> pd.DataFrame:
 
 
 def _workbook(sheet: pd.DataFrame, path: str | os.PathLike[str]) -> bytes:
+    """Return the bytes of an .xlsx file of the sheet. ``path`` is only for error messages."""
     try:
         import openpyxl
     except ImportError:

@@ -23,7 +23,7 @@ _FACTS = ("family", "response", "n", "sigma")
 
 
 def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
-    """Write the earliest version that holds ``source``."""
+    """Write ``source`` to ``path`` as JSON, in the earliest format version that holds it."""
     details = source.details
     columns = {"estimate": source.coef, "std_error": source.se, "scale": details.scale}
     numbers = {name: _listed(values) for name, values in columns.items() if values is not None}
@@ -68,7 +68,7 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
 
 
 def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
-    """A baseline survival, as both kinds of file hold it."""
+    """Return a baseline survival as the JSON object that source and fit files hold, or None."""
     if baseline and baseline.of_strata:
         parts = {level: survival_part(part) for level, part in baseline.of_strata.items()}
         return {"strata": baseline.strata, "of_strata": parts, "centre": baseline.centre}
@@ -80,7 +80,7 @@ def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
 
 
 def read_survival(part: dict[str, Any] | None) -> Baseline | None:
-    """The inverse of `survival_part`."""
+    """Return the Baseline in a file's JSON object, or None. This inverts `survival_part`."""
     if part is None:
         return None
     if "strata" in part:
@@ -133,7 +133,7 @@ def _lines(fields: dict[str, Any]) -> Iterator[str]:
 
 
 def read(content: dict[str, Any]) -> SourceRecord:
-    """A file's content, of any version."""
+    """Return the SourceRecord in a source file's content, of any version."""
     terms = content["terms"]
 
     def column(name: str) -> Array | None:
@@ -181,6 +181,8 @@ def read(content: dict[str, Any]) -> SourceRecord:
 
 
 def _read_second_version(content: dict[str, Any], details: Details, names: list[str]) -> None:
+    """Fill in ``details`` from the fields that format version 2 added."""
+
     def pair(value: Any) -> tuple[str, str]:
         first, second = document.texts(value)
         return first, second
