@@ -238,11 +238,11 @@ def _report(
             report_ambiguities(record, label, source.terms, matched, check, rematch) or explained
         ):
             same_response = not has_other_response(record, formula)
-            has_level = _has_level(source.given, matched, rows)
-            check.run(matched, label, same_response, has_level, record.details)
+            intercept_holds = _intercept_holds(source.given, matched, rows)
+            check.run(matched, label, same_response, intercept_holds, record.details)
 
 
-def _has_level(source: Given, matched: Matched, rows: Rows) -> bool:
+def _intercept_holds(source: Given, matched: Matched, rows: Rows) -> bool:
     """Whether the source's intercept should hold for the target's rows as it stands.
 
     The source must have an intercept, lose no term, and have an offset just if the target has.

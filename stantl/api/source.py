@@ -173,7 +173,7 @@ class Source:
         asked = None if times is None else checks.times(times)
         return source_prediction.predict(self._record, as_frame(new, "new"), asked, scale == "link")
 
-    def draft(
+    def sheet(
         self, data: object = None, *, path: str | os.PathLike[str] | None = None
     ) -> pd.DataFrame:
         """The model as it was understood, for you to check against the paper and to mend.

@@ -44,11 +44,11 @@ def check_columns(
             _check_compared(
                 key, list(dict.fromkeys(values)), column, source.details.levels.get(key)
             )
-    _report_unknown_baselines(source, atoms, data)
+    _report_unknown_references(source, atoms, data)
     _report_codes(source, readings, data)
 
 
-def _report_unknown_baselines(source: SourceRecord, atoms: list[Atom], data: pd.DataFrame) -> None:
+def _report_unknown_references(source: SourceRecord, atoms: list[Atom], data: pd.DataFrame) -> None:
     """Warn if a value such as "Unknown" would be taken for a factor's reference level.
 
     That happens when it is the one level in the data without a term.
@@ -63,10 +63,10 @@ def _report_unknown_baselines(source: SourceRecord, atoms: list[Atom], data: pd.
             rest = [v for v in frames.levels_present(frames.column(data, name)) if v not in levels]
             odd = len(rest) == 1 and spellings.NO_VALUE.fullmatch(rest[0].strip())
             if odd and rest[0].casefold() not in printed:
-                warn(_as_baseline(key, rest))
+                warn(_as_reference(key, rest))
 
 
-def _as_baseline(key: str, levels: list[str]) -> str:
+def _as_reference(key: str, levels: list[str]) -> str:
     return (
         f"The source has no term for {listing(levels)} of {key!r}, so those rows count as its "
         "baseline. Make a value missing if it means that nothing is known, or list the levels in "
@@ -102,15 +102,15 @@ def _check_compared(
     unlike = [v for v in absent if all(_is_number(v) != _is_number(own) for own in present)]
     if unlike or (len(absent) == len(named) and len(column) >= FEW_ROWS):
         warn(f"The source compares {key!r} with {listing(absent)}, which no row has. {holds}")
-    elif not listed and (odd := _not_baselines(named, rest, is_text)):
-        warn(_as_baseline(key, odd))
+    elif not listed and (odd := _not_references(named, rest, is_text)):
+        warn(_as_reference(key, odd))
 
 
 def _is_number(level: str) -> bool:
     return re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", level) is not None
 
 
-def _not_baselines(named: list[str], rest: list[str], is_text: bool) -> list[str]:
+def _not_references(named: list[str], rest: list[str], is_text: bool) -> list[str]:
     """Return the values in ``rest`` that the source can hardly have meant as its reference level.
 
     ``named`` have terms and ``rest`` have none. Codes for "unknown" and misspellings are returned.

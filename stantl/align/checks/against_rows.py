@@ -61,18 +61,25 @@ class SourceCheck:
         return self.gain(coef, rival) > _RIVAL
 
     def run(
-        self, matched: Matched, label: str, same_response: bool, has_level: bool, details: Details
+        self,
+        matched: Matched,
+        label: str,
+        same_response: bool,
+        intercept_holds: bool,
+        details: Details,
     ) -> None:
         """Try a source on the rows, and warn of at most one fault: units, the event, or one term.
 
-        ``has_level`` says that the source's intercept should hold for the rows.
+        ``intercept_holds`` says that the source's intercept should hold for the rows.
         """
         if not self.usable:
             return
         if message := self._units(matched, label):
             warn(message)
             return
-        found = contradiction(self.rows, matched, details, has_level) if same_response else None
+        found = (
+            contradiction(self.rows, matched, details, intercept_holds) if same_response else None
+        )
         message, coef = self._event(matched, label), matched.belief.mean
         if message and found and found.gain > self.gain(coef, -coef) + _RIVAL:
             message = None  # one term explains it better

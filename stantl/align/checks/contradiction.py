@@ -18,7 +18,7 @@ from stantl.sources.details import IS_LAYER, Details
 # Ratios of the source's loss to that with no predictors, and to that with one sign turned.
 _OVER_NONE, _OVER_TURNED = 1.5, 1.1
 _SURE = 4.0  # the least gap in log-likelihood
-_LEVEL = 2.5  # in sds of the response, or in units of the link
+_LARGEST_SHIFT = 2.5  # in sds of the response, or in units of the link
 _Z = 3.0  # of a firm effect in the source
 _MOST_TERMS, _MOST_SIGNS = 30, 3
 
@@ -33,12 +33,12 @@ class Contradiction:
 
 
 def contradiction(
-    rows: Rows, matched: Matched, details: Details, has_level: bool
+    rows: Rows, matched: Matched, details: Details, intercept_holds: bool
 ) -> Contradiction | None:
     """Return how the rows grossly contradict a source and which column is to blame, or None.
 
     The symptoms are a worse fit than with no predictors, predictions that are far too high or low,
-    and a firm effect that runs the other way. ``has_level`` says that the source's intercept should
+    and a firm effect that runs the other way. ``intercept_holds`` says that the source's intercept should
     hold for these rows as it is.
     """
     if not details.labelled or IS_LAYER in details.caveats:
@@ -72,7 +72,9 @@ def contradiction(
         worst = max(terms, key=lambda j: freed(j).log_likelihood)
         return blamed("it predicts them worse than a model without predictors would", worst)
     shift = float(np.mean(own.eta - rows.offset - eta))
-    if has_level and abs(shift) > _LEVEL * (np.std(rows.y.observed - rows.offset) if linear else 1):
+    if intercept_holds and abs(shift) > _LARGEST_SHIFT * (
+        np.std(rows.y.observed - rows.offset) if linear else 1
+    ):
         worst = max(terms, key=lambda j: freed(j, intercept=False).log_likelihood)
         return blamed(f"its predictions are far too {'low' if shift > 0 else 'high'}", worst)
     # Nobody typed a fitted model's signs, and a term that was not measured can turn another's.

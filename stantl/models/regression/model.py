@@ -137,7 +137,9 @@ class Regression(ABC):
             lost, x_mean = (whole - own)[:, rows.slopes], self.pilot.data.x_mean
             own[:, 0] += lost @ x_mean
             eta = rows.x @ beta.mean(axis=0) + rows.offset
-            own[:, 0] += other_terms.level_gap(rows, eta, (rows.predictors - x_mean) @ lost.mean(0))
+            own[:, 0] += other_terms.intercept_gap(
+                rows, eta, (rows.predictors - x_mean) @ lost.mean(0)
+            )
         return own
 
     def shrinkage(self, stan: dict[str, Array]) -> Array:

@@ -167,7 +167,7 @@ def new_terms(
     )
 
 
-def level_gap(rows: Rows, eta: Array, lost: Array) -> float:
+def intercept_gap(rows: Rows, eta: Array, lost: Array) -> float:
     """Return the shift of intercept that gives ``eta - lost`` the mean prediction of ``eta``.
 
     ``lost`` is a centred part of the linear predictor, so under an identity link the shift is 0.
