@@ -32,7 +32,7 @@ targets = {kind: simulate(60, beta + change) for kind, change in changes.items()
 #
 # A prior is a Stan file that sets `delta_scale`. The includes bring in the likelihood, so the
 # same file serves every family, and normal means too. See
-# [Writing a prior](../docs/priors.md).
+# [Changing the prior](../docs/priors.md).
 
 # %%
 mine = Path(__file__).with_name("laplace.stan")

@@ -38,8 +38,8 @@ def contradiction(
     """Return how the rows grossly contradict a source and which column is to blame, or None.
 
     The symptoms are a worse fit than with no predictors, predictions that are far too high or low,
-    and a firm effect that runs the other way. ``intercept_holds`` says that the source's intercept should
-    hold for these rows as it is.
+    and a firm effect that runs the other way. ``intercept_holds`` says that the source's intercept
+    should hold for these rows as it is.
     """
     if not details.labelled or IS_LAYER in details.caveats:
         return None

@@ -49,8 +49,7 @@ class Scope:
         self._cases: dict[str, CompleteCases | None] = {}  # by key; None if it has no values
         self.undefined: list[str] = []  # the errors of expressions with infinite or NaN values
         if is_open:
-            outcome = [formula.response, *formula.offsets]
-            self.columns -= set(syntax.columns_in(syntax.parse(outcome[0])))
+            self.columns -= set(syntax.columns_in(syntax.parse(formula.response)))
         self.keys = set(map(syntax.quote, self.columns)) if is_open else self._own
 
     @classmethod

@@ -59,8 +59,8 @@ def models(block: Block, title: str) -> list[Model]:
         model.problem = block.problem or problem or model.problem
         model.among_others = len(beside) > 1 or block.turned
         model.about, model.unnamed = block.about, block.unnamed
-    intercept_holdss = any(headers.label_kind(t) == "level" for k in texts for t in block.titles[k])
-    stacked = panels.split(labels, intercept_holdss, title)
+    has_levels = any(headers.label_kind(t) == "level" for k in texts for t in block.titles[k])
+    stacked = panels.split(labels, has_levels, title)
     return [
         replace(
             model.rows(rows),

@@ -47,12 +47,12 @@ class _Line:
 
 
 def split(
-    labels: list[Label], intercept_holdss: bool, title: str
+    labels: list[Label], has_levels: bool, title: str
 ) -> list[tuple[str, list[int], list[Label]]]:
     """Split a table's rows into the models that stand one under another.
 
     Return each model's name, its rows' positions, and their labels without the heading that named
-    it. ``intercept_holdss`` says that a column is titled as levels, so that they may repeat as they like.
+    it. ``has_levels`` says that a column is titled as levels, so that they may repeat as they like.
     ``title`` is the text above the table, which may name the models' outcomes.
     """
     found = []
@@ -61,7 +61,7 @@ def split(
         groups.setdefault(label.group, []).append(at)
     for group, rows in groups.items() if len(groups) <= 1000 else [("", [*range(len(labels))])]:
         own = [labels[at] for at in rows]
-        starts = _starts(own, intercept_holdss, title) if len(rows) <= _MOST_ROWS else {}
+        starts = _starts(own, has_levels, title) if len(rows) <= _MOST_ROWS else {}
         edges = sorted({0, *starts, len(rows)})
         for first, last in pairwise(edges):
             name = starts.get(first, "")
@@ -77,7 +77,7 @@ def split(
     return found
 
 
-def _outline(labels: list[Label], intercept_holdss: bool) -> list[_Line]:
+def _outline(labels: list[Label], has_levels: bool) -> list[_Line]:
     """Return the labels as a flat list of headings and rows. Each heading also lists its rows."""
     lines: list[_Line] = []
     variable = ""
@@ -85,9 +85,7 @@ def _outline(labels: list[Label], intercept_holdss: bool) -> list[_Line]:
         if label.level:
             if label.name not in ("", variable):
                 lines.append(_Line(at, label.name, label.indent))
-            level = (
-                f"0 {label.level}" if intercept_holdss else label.level
-            )  # so that it is level-like
+            level = f"0 {label.level}" if has_levels else label.level  # so that it is level-like
             lines.append(_Line(at, level, label.indent + 1, label.shows or "reference"))
             variable = label.name or variable
         elif not label.shows and headers.opens_model(label.remark):
@@ -109,9 +107,9 @@ def _outline(labels: list[Label], intercept_holdss: bool) -> list[_Line]:
     return lines
 
 
-def _starts(labels: list[Label], intercept_holdss: bool, title: str) -> dict[int, str]:
+def _starts(labels: list[Label], has_levels: bool, title: str) -> dict[int, str]:
     """Return the name of each model that a heading begins, keyed by that heading's row."""
-    lines = _outline(labels, intercept_holdss)
+    lines = _outline(labels, has_levels)
     headings = [line for line in lines if not line.shows]
     starts = [line for line in headings if headers.opens_model(line.text[:300])]
     outcomes = re.search(r"(?i)(?:predict\w*|factors?)(?: of| for)? (.*)", title)

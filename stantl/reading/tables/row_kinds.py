@@ -232,7 +232,7 @@ class RowKinds:
             return "footer"
         if kind := self._blank_level(at, kinds, dashed, leads):
             return kind
-        if leads and (not cell or self.tested[at]) and self._intercept_holdss(at, kinds):
+        if leads and (not cell or self.tested[at]) and self._has_levels(at, kinds):
             return "heading"
         # It was counted or tested, so it is a variable, which this model does not have.
         if (label.counted and not cell) or (self.tested[at] and dashed):
@@ -247,7 +247,7 @@ class RowKinds:
             return "reference"
         return "heading" if not cell and (structured or self.ratios) else "term"
 
-    def _intercept_holdss(self, at: int, kinds: list[str]) -> bool:
+    def _has_levels(self, at: int, kinds: list[str]) -> bool:
         """Whether the next row is plainly the first level of this one."""
         label, below = self.model.labels[at : at + 2]
         numbered = below.name.startswith((label.name + "(", label.name + " ("))
