@@ -1,4 +1,4 @@
-// A horseshoe on the change, for the families other than the Gaussian (docs/model.md):
+// A horseshoe on the change, for any family; the default of all but the Gaussian (docs/model.md):
 //   y       ~ the family's likelihood, in stan/FAMILY/stantl_likelihood.stan
 //   delta_j ~ N(0, sigma^2 tau^2 lambda_j^2 / n)        with half-Cauchy tau and lambda_j
 // Here n is the sum of the working weights, and sigma is 1 but for Student t. The default adds a

@@ -2,22 +2,17 @@
 
 import math
 import os
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from stantl import checks
+from stantl import checks, prior_files
 from stantl.engines.program import STAN_DIR, Program, load_program
-from stantl.errors import InputError, listing
+from stantl.errors import InputError
 from stantl.families import FAMILIES
 from stantl.models.prior_scales import Scales
 
 NAMES = ("horseshoe", "pcp", "horseshoe_plus", "r2d2", "dirichlet_laplace")
-_DECLARABLE = ("ratio_scale", "shortcuts", "optimise")
-_INCLUDES = [f"stantl_{part}.stan" for part in ("data", "parameters", "delta", "likelihood")]
-# What those declare only for the exact likelihood in its plain form.
-_OF_THE_ROWS = re.compile(r"\b(stantl_\w+|latent(_mean|_slope|_sd)?|baseline|[kXy])\b")
 # A typical change in a log odds, rate or hazard ratio, per sd of its column: about 5%.
 RATIO_SCALE = 0.05
 
@@ -171,7 +166,8 @@ def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> P
             f"'{path}' writes its own likelihood, so it cannot get the random intercept of "
             "(1 | g). Let it take the likelihood from '#include stantl_likelihood.stan'."
         )
-    needs, slab = _needs(program), float(family is not None)
+    prior_files.report_unused_edits(program)
+    needs, slab = prior_files.needs_of(program), float(family is not None)
     if "shortcuts" in needs and (STAN_DIR / (faster := f"shortcuts/{likelihood}")).is_dir():
         program = load_program(path, (*groups, faster, *folders))
     if isinstance(settings, Horseshoe):
@@ -202,26 +198,3 @@ def _chosen(prior: PriorLike, kind: str) -> tuple[str, Path, Horseshoe | PCP | N
         f"prior={prior!r} is not known. Choose from {', '.join(map(repr, NAMES))}, "
         "Horseshoe(), PCP(), or the path of a .stan file."
     )
-
-
-def _needs(program: Program) -> frozenset[str]:
-    """What a program declares that it needs, and what its code shows. `Prior` lists both."""
-    if unknown := sorted(program.declared - set(_DECLARABLE)):
-        raise InputError(
-            f"'{program.path}' declares {listing(unknown)} after '// @stantl:', which is not "
-            f"known. It may declare {listing(_DECLARABLE)}."
-        )
-    needs = program.declared | set(filter(program.mentions, ("rotated", "tau_guess", "delta")))
-    needs |= {"learn_slope", "centring"} & set(program.data_names)
-    needs |= set(filter(program.uses, ["support"]))
-    return needs if "shortcuts" in needs and _allows_shortcuts(program) else needs - {"shortcuts"}
-
-
-def _allows_shortcuts(program: Program) -> bool:
-    """Whether the program means the same if its four includes are replaced by faster ones.
-
-    It does not if it has its own version of one, or if its own code touches the rows.
-    """
-    files = (program.included.get(name, STAN_DIR / name) for name in _INCLUDES)
-    own_code = program.reassembled(without=_INCLUDES).code
-    return all(STAN_DIR in file.parents for file in files) and not _OF_THE_ROWS.search(own_code)

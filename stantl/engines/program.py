@@ -15,7 +15,7 @@ STAN_DIR = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.paren
 
 _INCLUDE = re.compile(r"""#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))""")
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|(\Z))', re.DOTALL)
-_DECLARATION = re.compile(r"(?m)^(.*?)(?<![\w.])@stantl\b:?(.*)")
+_DECLARATION = re.compile(r"(?im)^(.*?)(?<![\w.])@stantl\b:?(.*)")
 _PLACE = re.compile(r"in '[^'\n]*', line (\d+)")
 Place = tuple[Path, int]
 
@@ -37,7 +37,8 @@ class Program:
     def reassembled(self, first: str = "", without: Collection[str] = ()) -> "Program":
         """The same program with includes from the folder ``first``, or ``without`` some includes.
 
-        It is made from the files as they were read, even if they have been edited since.
+        An include that is left out becomes the line "#NAME". The program is made from the files as
+        they were read, even if they have been edited since.
         """
         folders = (*[first] * bool(first), *self.folders)
         found = _Flattener(self.path, folders, dict(self.texts), without).program()
@@ -126,6 +127,7 @@ class _Flattener:
             if match := _INCLUDE.fullmatch(line.strip()):
                 name = next(group for group in match.groups() if group)
                 if name in self.without:
+                    yield f"#{name}", (path, number), number
                     continue
                 places = (folder / name for folder in [*search, path.parent])
                 found = [file for file in places if file in self.texts or os.path.isfile(file)]
@@ -149,12 +151,12 @@ class _Flattener:
     def _code_of(self, path: Path) -> str:
         """A file's text without its comments. What those declare is added to ``declared``."""
         if path not in self.texts:
-            self.texts[path] = _read(path)
+            self.texts[path] = read_text(path)
         text = self.texts[path]
         # Even an empty file counts, so that includes which multiply come to an end.
         self.characters += max(len(text), 1000)
         within_limit(self.characters, MAX_STAN_CHARACTERS, f"Bytes of Stan code, up to '{path}'")
-        for before, words in _DECLARATION.findall(text) if "@stantl" in text else ():
+        for before, words in _DECLARATION.findall(text) if "@stantl" in text.lower() else ():
             if before.strip() != "//":
                 raise InputError(f"In '{path}', '// @stantl:' must start a line of its own.")
             self.declared.update(re.findall(r"[^\s,]+", words.partition("//")[0]))
@@ -168,7 +170,8 @@ class _Flattener:
         return _COMMENT.sub(blank, text)
 
 
-def _read(path: Path) -> str:
+def read_text(path: Path) -> str:
+    """Return a Stan file's text, whatever its encoding and its line ends."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_STAN_CHARACTERS + 1)

@@ -12,6 +12,7 @@ from stantl.engines.base import Options, Run
 from stantl.engines.program import Program
 from stantl.errors import InputError, StantlError, listing, warn
 from stantl.models.prior_scales import Scales
+from stantl.prior_files import check_likelihood
 from stantl.priors import Prior
 from stantl.sampling.diagnostics import trouble
 from stantl.sampling.draws import Sampled
@@ -111,6 +112,7 @@ def _run(
     """
     program, data = prior.program, {**data, **prior.data(model.scales)}
     _check_data(program, data)
+    check_likelihood(program)
     _require(prior, [name for name in needed if not program.mentions(name)])
     keep = {"delta", "delta_scale", "delta_precision", "tau", *needed}
     keep.update(_LEARNED if data.get("learn_slope") and "learn_slope" in prior.needs else ())
@@ -178,7 +180,8 @@ def _check_data(program: Program, data: Mapping[str, Any]) -> None:
         raise InputError(
             f"'{program.path}' needs {listing(lacking)}, which {kind} does not supply. It may be "
             f"written for {other}. A prior that takes its data from '#include stantl_data.stan', "
-            "and uses only n, p and unit, serves them all."
+            "and uses only n, p and unit, serves them all. docs/priors.md says which shipped file "
+            "to copy for each kind of fit."
         )
 
 

@@ -16,6 +16,7 @@ from tests.helpers import formula_for, rows
 
 SHORT = {"chains": 1, "draws": 200, "seed": 1, "engine": "embedded"}
 DECLARATION = "// @stantl: ratio_scale, shortcuts\n"
+LIKELIHOOD = "#include stantl_likelihood.stan"
 # Holds τ at a hundredth of its usual scale, which is below any that the default would find.
 TIGHT = {
     "tau_free ~ cauchy(0, 1);": "tau_free ~ lognormal(log(0.01), 0.01);",
@@ -78,7 +79,8 @@ def test_a_copy_of_any_shipped_file_is_the_same_program(name, likelihood, tmp_pa
         shipped.program.code,
         shipped.program.optimise,
     )
-    assert (copy.needs, copy.slab) == (shipped.needs, shipped.slab)
+    assert copy.slab == shipped.slab
+    assert copy.needs == shipped.needs or likelihood == "means"  # whose data hold no more
 
 
 def test_a_copy_gives_the_defaults_draws_with_groups(tmp_path):
@@ -129,8 +131,9 @@ def test_a_file_that_declares_nothing_gets_what_it_got_in_earlier_releases(tmp_p
     "edit",
     [
         {"slab_raw ~ inv_gamma(4, 4);": "slab_raw ~ inv_gamma(4, 4 + 0 * sum(y));"},
-        {"#include stantl_likelihood.stan": "#include bernoulli/stantl_likelihood.stan"},
-        {"#include stantl_likelihood.stan": "#include shared/latent_prior.stan"},
+        {LIKELIHOOD: "#include bernoulli/stantl_likelihood.stan"},
+        {LIKELIHOOD: f"{LIKELIHOOD}\n{LIKELIHOOD}"},
+        {LIKELIHOOD: f"for (copy in 1:2) {{\n{LIKELIHOOD}\n}}"},
     ],
 )
 def test_a_file_that_touches_the_rows_gets_the_exact_likelihood(edit, tmp_path, runs):
@@ -159,9 +162,30 @@ def test_a_file_that_is_edited_later_does_not_change_a_refit(tmp_path):
     ("line", "message"),
     [
         ("// @stantl: ratio_scale, shortcut\n", "declares 'shortcut'.*may declare"),
+        ("// @stanl: ratio_scale\n", "in place of '@stanl'"),
+        ("// stantl: ratio_scale\n", "in place of 'stantl'"),
         ("// see @stantl: shortcuts\n", "must start a line of its own"),
     ],
 )
 def test_a_declaration_that_is_not_understood_is_refused(line, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         resolve_prior(copy_of_default(tmp_path, "cox", {DECLARATION: line}), "cox")
+
+
+@pytest.mark.parametrize("likelihood", ["means", *FAMILIES])
+def test_a_file_without_a_likelihood_is_refused(likelihood, tmp_path):
+    text = (STAN_DIR / "r2d2_delta.stan").read_text()
+    (path := tmp_path / "mine.stan").write_text(text.replace(LIKELIHOOD, ""))
+    with pytest.raises(ValueError, match="never uses the response"):
+        if likelihood == "means":
+            stantl.fit_means([3.0, 2.0], None, n=5, sigma=1, prior=path)
+        else:
+            fitted(likelihood, 1200, path)
+
+
+def test_an_edit_in_a_copied_folder_that_has_no_effect_is_reported(tmp_path):
+    path = shutil.copytree(STAN_DIR, tmp_path / "stan") / "horseshoe_delta_glm.stan"
+    assert "shortcuts" in resolve_prior(path, "student_t").needs
+    (path.parent / "student_t" / "priors.stan").write_text("stantl_nu ~ normal(50, 1);")
+    with pytest.warns(stantl.StantlWarning, match="priors.stan' differs.*does not use it"):
+        resolve_prior(path, "student_t")

@@ -231,10 +231,18 @@ def outlying(family="poisson"):
     return data
 
 
+def with_high_pareto_k(**options):
+    """A fit in which the first row's k is over 0.7. For one seed in six, it is estimated lower."""
+    for seed in range(1, 12):
+        result = fit("poisson", outlying(), source_of("poisson"), seed=seed, **options)
+        if pareto_k(result.to_arviz().log_likelihood["y"].to_numpy().reshape(-1, 30))[0] > 0.75:
+            return result
+    pytest.fail("The outlying row has no high Pareto k.")
+
+
 def test_a_few_rows_with_a_high_pareto_k_are_refitted(tmp_path):
     data, source = outlying(), source_of("poisson")
-    result = fit("poisson", data, source)
-    assert pareto_k(result.to_arviz().log_likelihood["y"].to_numpy().reshape(-1, 30))[0] > 0.7
+    result = with_high_pareto_k()
     refit = fit("poisson", data[1:], source)
     rates = np.exp(refit.draws()["value"].to_numpy().reshape(-1, 4) @ [1, *data.iloc[0, :3]])
     table = result.loo(pointwise=True)
@@ -249,7 +257,7 @@ def test_a_few_rows_with_a_high_pareto_k_are_refitted(tmp_path):
 
 def test_unreliable_weights_that_cannot_be_refitted_give_a_message(tmp_path):
     prior = DATA / "priors" / "common_names.stan"
-    fit("poisson", outlying(), source_of("poisson"), prior=prior).save(tmp_path / "fit.json")
+    with_high_pareto_k(prior=prior).save(tmp_path / "fit.json")
     many = fit("poisson", outlying(), source_of("poisson"), chains=1, draws=20)
     for result in (stantl.load(tmp_path / "fit.json"), many):
         with pytest.warns(stantl.StantlWarning, match="Pareto k.*unreliable"):
