@@ -2,10 +2,12 @@
 
 import email
 import os
+import re
 import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
@@ -16,6 +18,8 @@ pytestmark = pytest.mark.slow
 VIGNETTES = [
     s.stem for s in sorted((ROOT / "vignettes").glob("*.py")) if s.read_bytes().startswith(b"# %%")
 ]
+CODE = r"```python\n[\s\S]*?```"
+BY_CHANCE = r"StantlWarning: (The draws may not|Pareto k).*|embedded|cmdstan"
 INSTALLED = """
 import runpy, sys, stantl
 assert stantl.__file__.startswith(sys.argv[1])
@@ -33,12 +37,29 @@ def test_a_vignette_runs_and_its_page_is_current(name, tmp_path):
         check=True,
     )
 
-    def code(folder):
-        blocks = (folder / f"{name}.md").read_text(encoding="utf-8").split("```python")[1:]
-        return [block.partition("```")[0] for block in blocks]
-
-    assert code(tmp_path) == code(ROOT / "vignettes")
+    fresh, saved = ((f / f"{name}.md").read_text("utf-8") for f in (tmp_path, ROOT / "vignettes"))
+    assert re.findall(CODE, fresh) == re.findall(CODE, saved)
     assert list(tmp_path.glob("figures/*.svg"))
+    if not smaller:
+        assert_same_output(fresh, saved)
+
+
+def assert_same_output(fresh, saved):
+    """The words are the same, and so are most numbers, up to the noise of other draws."""
+    pages = [re.sub(f"{CODE}|{BY_CHANCE}", "", page) for page in (fresh, saved)]
+    words = [set(re.findall(r"[a-zA-Z_]{3,}", page)) - {"nan", "NaN"} for page in pages]
+    assert words[0] - {"text"} == words[1] - {"text"}
+    ours, theirs = (np.array(re.findall(r"-?\d+\.?\d*(?:e-\d+)?", page), float) for page in pages)
+    assert len(ours) == len(theirs)
+    assert np.isclose(ours, theirs, rtol=0.1, atol=0.02).mean() > 0.85
+
+
+def test_a_page_with_stale_output_is_noticed():
+    page = (ROOT / "vignettes" / "quickstart.md").read_text("utf-8")
+    assert_same_output(page, page)
+    for stale in (page.replace("| 0.", "| 1."), page + "StantlWarning: in other units"):
+        with pytest.raises(AssertionError):
+            assert_same_output(page, stale)
 
 
 @pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import stantl
-from tests.helpers import ROOT, blocks, quietly, rows
+from tests.helpers import ROOT, blocks, rows
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,7 +45,7 @@ def test_a_pages_examples_run_in_order(page, source, tmp_path, monkeypatch):
 def test_the_stan_example_runs(source, target, tmp_path):
     (code,) = blocks(ROOT / "docs" / "priors.md", "stan")
     (path := tmp_path / "my_prior.stan").write_text(code)
-    fit = quietly(stantl.fit, "y ~ .", target, source, prior=path, chains=1, seed=1)
+    fit = stantl.fit("y ~ .", target, source, prior=path, chains=1, seed=1)
     assert fit.coef["x3"] == pytest.approx(1.5, abs=0.5)
 
 

@@ -6,7 +6,9 @@ import pytest
 
 import stantl
 from stantl.api.fit import result_of
-from tests.helpers import predictions, quick, quietly
+from tests import warned
+from tests.helpers import predictions, quick
+from tests.warned import tolerating
 
 FORMULA = "y ~ x + z + g + b"
 Warned = stantl.StantlWarning
@@ -110,8 +112,7 @@ def test_many_rare_levels_and_a_rank_deficient_source():
     data["twin"] = np.where(data["f0"] == "b", "yes", "no")
     data["y"] = (data == "b").sum(axis=1) + 0.5 * rng.normal(size=1200)
     data.loc[1000:1002, "f1"] = "new"
-    fit = quietly(
-        stantl.fit,
+    fit = tolerating(stantl.fit, warned.NEW_LEVEL)(
         "y ~ .",
         data[1000:1040],
         stantl.fit_source("y ~ .", data[:1000]),

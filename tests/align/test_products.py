@@ -10,8 +10,10 @@ from scipy import special
 import stantl
 from stantl.families import FAMILIES
 from stantl.models.regression.setup import set_up
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import aligned, formula_for, plan_for, quick, quietly
+from tests.helpers import aligned, formula_for, plan_for, quick
+from tests.warned import tolerating
 
 RIGHTS = [
     "age * male + marker",
@@ -31,7 +33,7 @@ def shifted(data):
 
 def prior_columns(formula, data, source, family="gaussian"):
     plan = plan_for(formula, data, source, family=family)
-    target = quietly(plan.target, data)
+    target = tolerating(plan.target, warned.FALSE_ALARMS)(data)
     setup = set_up(target.rows, plan.specification(target), ratio_scale=True)
     return setup.rows.centred().predictors * setup.rescale, setup
 
@@ -58,7 +60,7 @@ def test_an_origin_changes_neither_the_priors_columns_nor_the_pilot(family, seed
     formula, found = formula_for(family, right), []
     for change in (pd.DataFrame.copy, shifted):
         big, small = change(cohort(600, family, seed)), change(cohort(n, family, seed + 1, 0.5))
-        source = quietly(stantl.fit_source, formula, big, family=family)
+        source = tolerating(stantl.fit_source, warned.FALSE_ALARMS)(formula, big, family=family)
         x, setup = prior_columns(formula, small, source, family)
         found.append(np.column_stack([x, setup.rows.centred().predictors @ setup.pilot.coef]))
     np.testing.assert_allclose(*found, atol=2e-3)
@@ -71,8 +73,8 @@ def test_an_origin_changes_no_prediction_and_no_highest_order_term(family):
     for change in (pd.DataFrame.copy, shifted):
         big, small = change(cohort(800, family, 0)), change(cohort(100, family, 1, 0.8))
         source = stantl.fit_source(formula, big, family=family)
-        fit = quietly(
-            stantl.fit, formula, small, source, family=family, chains=2, draws=2000, seed=1
+        fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+            formula, small, source, family=family, chains=2, draws=2000, seed=1
         )
         times = {"times": 3} if family == "cox" else {}
         terms = fit.summary().set_index("term").loc[["age:male", "I(age^2)", "marker"]]
@@ -119,7 +121,9 @@ def test_a_product_that_changed_is_found():
             d.assign(y=rng.normal(d["eta"])) for d in (ages(5000, rng), ages(100, rng, by_sex=0.08))
         )
         formula = "y ~ age * sex + I(age^2)"
-        fit = quietly(stantl.fit, formula, small, stantl.fit_source(formula, big), **SHORT)
+        fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+            formula, small, stantl.fit_source(formula, big), **SHORT
+        )
         low, high = fit.summary().set_index("term").loc["age:sex", ["conf_low", "conf_high"]]
         covered.append(low < 0.08 < high)
     assert np.mean(covered) >= 0.6  # on raw columns it is about 0.1
@@ -139,7 +143,7 @@ def test_standard_errors_take_their_correlations_from_the_target(family):
 def test_without_standardising_they_stay_independent():
     data, source = cohort(40, "gaussian", 0), stantl.Source({"age": 0.03, "grade": 0.3}, se=0.05)
     plan = plan_for("y ~ age + grade", data, source, standardize=False)
-    root = quietly(plan.target, data).sources["source"].belief.root[1:]
+    root = tolerating(plan.target, warned.OTHER_UNITS)(data).sources["source"].belief.root[1:]
     np.testing.assert_allclose(root @ root.T, np.eye(2) * 0.05**2)
 
 
@@ -159,9 +163,7 @@ def test_a_dropped_product_or_power_is_allowed_for(family, dropped):
     formula = f"y ~ age * sex + I(age^2) - {dropped}"
     reduced = stantl.fit_source(formula, big, family=family)
     options = {"family": family, "missing_terms": [dropped], "prior": stantl.PCP(tau=1e-3)}
-    fit = quietly(
-        stantl.fit, formula, small, stantl.Source(whole.coef, se=whole.se), **options | SHORT
-    )
+    fit = stantl.fit(formula, small, stantl.Source(whole.coef, se=whole.se), **options | SHORT)
     alone = stantl.fit_source(formula, small, family=family)
     np.testing.assert_allclose(
         (fit.summary()["source"].to_numpy() - reduced.coef) / alone.se, 0, atol=0.6
@@ -178,9 +180,7 @@ def test_a_fit_as_a_source_says_what_a_dropped_term_leaves_in_the_others(tie, tm
         data["e"] += tie * data["a"]
         return data.assign(y=rng.normal(data @ [0.5, 0.4, -0.4, 0.3, 0.6]))
 
-    first = quietly(
-        stantl.fit, "y ~ .", rows(150, 1), stantl.fit_source("y ~ .", rows(5000, 0)), **SHORT
-    )
+    first = stantl.fit("y ~ .", rows(150, 1), stantl.fit_source("y ~ .", rows(5000, 0)), **SHORT)
     stantl.as_source(first).save(tmp_path / "source.json")
     for source in (first, tmp_path / "source.json"):
         second = quick("y ~ . - e", rows(30, 2), source, missing_terms=["e"])

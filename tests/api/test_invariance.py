@@ -14,8 +14,10 @@ from stantl.families import FAMILIES
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import formula_for, plan_for, quietly
+from tests.helpers import formula_for, plan_for
+from tests.warned import tolerating
 
 TERMS = ["age", "male", "grade", "marker"]
 FORMS = ["whole", "table", "none"]
@@ -36,7 +38,9 @@ class Study:
         return formula_for(self.family, " + ".join([*self.terms, "offset(exposure)"]))
 
     def source(self, form):
-        whole = quietly(stantl.fit_source, self.formula, self.frames[0], family=self.family)
+        whole = tolerating(stantl.fit_source, warned.FALSE_ALARMS)(
+            self.formula, self.frames[0], family=self.family
+        )
         return {"whole": whole, "table": stantl.Source(whole.coef, se=whole.se), "none": None}[form]
 
     def assign(self, **columns):
@@ -88,7 +92,7 @@ def before_sampling(study, form):
     data, family = study.frames[1], FAMILIES[study.family]
     source = study.source(form)
     plan = plan_for(study.formula, data, source, family=study.family)
-    target = quietly(plan.target, data)
+    target = tolerating(plan.target, "reads as yes or no", warned.FALSE_ALARMS)(data)
     spec = plan.specification(target)
     model = (Linear if family.conjugate else Latent)(set_up(target.rows, spec, ratio_scale=True))
     stan, units = model.stan_data({"support"}), study.units[study.terms].to_numpy()
@@ -115,7 +119,9 @@ def results(study):
     """Every result, in the original units. Plots give the points of their lines."""
     _, data, new = study.frames
     options = {"family": study.family, "seed": 1, "chains": 2, "draws": 3000}
-    fit = quietly(stantl.fit, study.formula, data, study.source("whole"), **options)
+    fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        study.formula, data, study.source("whole"), **options
+    )
     times = {"times": 3 * study.time} if study.family == "cox" else {}
     table = fit.summary().set_index("term").loc[TERMS]
     found = {
@@ -124,12 +130,22 @@ def results(study):
     }
     first = new[~new.index.duplicated()].sort_index()
     found["predict"] = fit.predict(first, "confidence", **times).to_numpy()[:, -3:]
-    found["new"] = quietly(fit.validate, new, **times)["estimate"]
-    found["left out"] = quietly(fit.validate, **times)["estimate"]
+    found["new"] = tolerating(fit.validate, warned.HIGH_K, warned.FALSE_ALARMS)(new, **times)[
+        "estimate"
+    ]
+    found["left out"] = tolerating(fit.validate, warned.HIGH_K, warned.FALSE_ALARMS)(**times)[
+        "estimate"
+    ]
     # An event's density is per unit of time.
     per_time = np.log(study.time) * data["event"].mean() if times else 0
-    found["elpd"] = quietly(fit.loo)["elpd"] / len(data) + per_time
-    found["calibration"] = quietly(fit.plot, "calibration", **times).lines[-2].get_xydata()
+    found["elpd"] = (
+        tolerating(fit.loo, warned.HIGH_K, warned.FALSE_ALARMS)()["elpd"] / len(data) + per_time
+    )
+    found["calibration"] = (
+        tolerating(fit.plot, warned.HIGH_K, warned.FALSE_ALARMS)("calibration", **times)
+        .lines[-2]
+        .get_xydata()
+    )
     found["ppc"] = np.quantile(fit.plot("ppc").lines[-1].get_ydata(), [0.25, 0.5, 0.75])
     if times:
         lines = fit.plot("survival").lines

@@ -12,8 +12,9 @@ from stantl.api.fit import result_of
 from stantl.families import FAMILIES, hazard
 from stantl.outcomes import Survival
 from stantl.outcomes.survival import kaplan_meier
+from tests import warned
 from tests.cohorts import COEF, cohort
-from tests.helpers import quietly
+from tests.warned import tolerating
 
 FORMULA = "Surv(time, event) ~ ."
 SOURCE = stantl.Source(COEF, se=COEF.abs() / 10, family="cox")
@@ -52,7 +53,9 @@ def test_survival_agrees_with_kaplan_meier_at_the_recorded_times(name):
     gaps = np.abs(found.mean() - shares[1:])[recorded_events & early]
     assert gaps.iloc[0] < 0.015
     assert gaps.max() < (0.03 if len(gaps) < 15 else 0.045)  # Kaplan–Meier's own noise
-    table = quietly(result.validate).set_index(["model", "metric"])["estimate"]
+    table = tolerating(result.validate, warned.NO_BASELINE, warned.HIGH_K)().set_index(
+        ["model", "metric"]
+    )["estimate"]
     assert abs(table["transfer", "calibration_intercept"]) < 0.03
 
 
@@ -112,17 +115,18 @@ def test_exact_times_have_no_intervals():
 
 def test_one_visit_is_enough():
     data = cohort(100, "cox", 0).assign(time=30.0, event=lambda d: d.index % 4 == 0)
-    assert quietly(fit, data).predict(data, times=30)["estimate"].mean() == pytest.approx(
-        0.75, abs=0.03
-    )
+    assert fit(data).predict(data, times=30)["estimate"].mean() == pytest.approx(0.75, abs=0.03)
 
 
 def test_a_coarse_fit_is_saved_in_the_third_version(tmp_path):
     data = recorded("completed years", 80)
-    (result := quietly(fit, data)).save(path := tmp_path / "fit.json")
+    (result := fit(data)).save(path := tmp_path / "fit.json")
     assert json.loads(path.read_text())["version"] == 3
     pd.testing.assert_frame_equal(
-        *(quietly(one.validate, times=2) for one in (stantl.load(path), result))
+        *(
+            tolerating(one.validate, warned.NO_BASELINE, warned.HIGH_K)(times=2)
+            for one in (stantl.load(path), result)
+        )
     )
 
 
@@ -131,7 +135,7 @@ def test_a_coarse_fit_is_saved_in_the_third_version(tmp_path):
 def test_the_engines_agree():
     data = recorded("completed years", 100)
     one, other = (
-        quietly(fit, data, prior="horseshoe", engine=engine, draws=2000).predict(data, times=[0, 2])
+        fit(data, prior="horseshoe", engine=engine, draws=2000).predict(data, times=[0, 2])
         for engine in ("cmdstan", "embedded")
     )
     np.testing.assert_allclose(one["estimate"], other["estimate"], atol=0.01)

@@ -11,7 +11,9 @@ from scipy import integrate
 import stantl
 from stantl.families import FAMILIES, hazard
 from stantl.outcomes import Survival
-from tests.helpers import DATA, assert_near_truth, assert_same_posterior, quietly, rows
+from tests import warned
+from tests.helpers import DATA, assert_near_truth, assert_same_posterior, rows
+from tests.warned import tolerating
 
 FORMULA = "Surv(time, event) ~ x0 + x1"
 
@@ -46,7 +48,7 @@ def test_aliased_and_separated_terms_are_learned_from_the_target():
     with pytest.warns(stantl.StantlWarning, match="separate"):
         source = stantl.fit_source(FORMULA + " + flag + same", big, family="cox")
     small = cohort(200, 1).assign(flag=lambda d: d.index < 100, same=lambda d: d.index % 2)
-    found = quietly(fit, small, source, FORMULA + " + flag + same").coef
+    found = tolerating(fit, warned.CONTRADICTED)(small, source, FORMULA + " + flag + same").coef
     np.testing.assert_allclose(found, [0.6, -0.4, 0, 0], atol=0.35)
 
 
@@ -104,8 +106,8 @@ def test_events_however_they_are_coded(left, ratios):
     data = cohort(40, 1).assign(flag=lambda d: d["event"] > 0)
     data["word"] = np.where(data["flag"], "Yes", "No")
     options = {"draws": 50, "warmup": 50}
-    expected = quietly(fit, data, ratios, **options).coef
-    assert quietly(fit, data, ratios, f"{left} ~ x0 + x1 - 1", **options).coef.equals(expected)
+    expected = fit(data, ratios, **options).coef
+    assert fit(data, ratios, f"{left} ~ x0 + x1 - 1", **options).coef.equals(expected)
 
 
 def test_a_group_without_events_is_not_read_as_all_events(ratios):
@@ -113,7 +115,9 @@ def test_a_group_without_events_is_not_read_as_all_events(ratios):
         site=lambda d: d["event"] * (d.index % 2), event=lambda d: d["event"] + 1
     )
     data.loc[data["site"] == 0, "event"] = 1
-    table = quietly(stantl.fit_groups, FORMULA, data, ratios, by="site", family="cox", draws=50)
+    table = tolerating(stantl.fit_groups, warned.GROUPS_WARNED)(
+        FORMULA, data, ratios, by="site", family="cox", draws=50
+    )
     assert "no events" in table["error"][0]
 
 
@@ -126,7 +130,7 @@ def test_ties_and_times_of_zero(ratios):
 
 
 def test_one_event_is_enough(ratios):
-    found = quietly(fit, cohort(30, 2).assign(event=lambda d: d.index == 3), ratios)
+    found = fit(cohort(30, 2).assign(event=lambda d: d.index == 3), ratios)
     assert found.glance()["max_r_hat"][0] < 1.05
     assert 0.7 < found.predict({"x0": [0], "x1": [0]}, times=0.5)["estimate"][0] < 1
 
@@ -156,7 +160,7 @@ def test_what_cannot_be_fitted_is_named(formula, message):
 
 def test_times_are_checked(ratios, fitted, target):
     data = cohort(40, 1)
-    found = quietly(fit, data, ratios, draws=100)
+    found = fit(data, ratios, draws=100)
     with pytest.warns(stantl.StantlWarning, match="past the last follow-up"):
         late = found.predict(data[:1], times=data["time"].max() * np.array([1, 1.01, 2]))
     assert late["estimate"].is_monotonic_decreasing
@@ -175,6 +179,6 @@ def test_every_form_of_a_cox_source_meets_the_same_terms():
     exact = pd.read_csv(DATA / "r" / "cox_tidy.csv")["estimate"]
     bare = stantl.Source(exact.to_numpy(), se=0.1)
     for source in (DATA / "r" / "prints" / "cox_summary.txt", bare):
-        found = quietly(fit, data, source, formula, draws=20, warmup=20)
+        found = tolerating(fit, warned.BY_POSITION)(data, source, formula, draws=20, warmup=20)
         np.testing.assert_allclose(found.summary()["source"], exact, atol=1e-4)
         assert set(found.matches()["match"]) == {"matched"}

@@ -15,7 +15,9 @@ from stantl.families import FAMILIES
 from stantl.outcomes.survival import kaplan_meier
 from stantl.plots.kinds import kinds
 from stantl.priors import NAMES
-from tests.helpers import DATA, assert_same_posterior, formula_for, quietly, rows
+from tests import warned
+from tests.helpers import DATA, assert_same_posterior, formula_for, rows
+from tests.warned import tolerating
 
 NEW = ["student_t", "binomial", "negative_binomial", "cox"]
 OWN = {"student_t": ["nu"], "negative_binomial": ["phi"]}
@@ -29,7 +31,9 @@ def pair(family, n1=1000, n2=60, change=0.0):
 
 def fit(family, data, source, **options):
     options = {"family": family, "seed": 1, "chains": 2, "draws": 500} | options
-    return quietly(stantl.fit, formula_for(family), data, source, **options)
+    return tolerating(stantl.fit, "already fitted", warned.FALSE_ALARMS)(
+        formula_for(family), data, source, **options
+    )
 
 
 def predicted(result, data, **options):
@@ -64,7 +68,9 @@ def test_first_stages_equal_statsmodels():
         data = rows(2000, [0.6, -0.4], 0, family=family)
         right = "x0 + offset(x1 / 2)" if family != "student_t" else "x0 + x1"
         # The wrong offset makes the binomial counts overdispersed.
-        return data, quietly(stantl.fit_source, formula_for(family, right), data, family=family)
+        return data, tolerating(stantl.fit_source, warned.OVERDISPERSED)(
+            formula_for(family, right), data, family=family
+        )
 
     data, source = ours("binomial")
     glm = smf.glm("yes + no ~ x0", data, family=sm.families.Binomial(), offset=data["x1"] / 2).fit()
@@ -127,10 +133,10 @@ def test_grouped_rows_give_the_posterior_of_their_trials(prior):
     )
     options = {"prior": prior, "seed": 1, "draws": 2000}
     for form in (source, source.summary()):
-        grouped = quietly(
-            stantl.fit, formula_for("binomial"), data, form, family="binomial", **options
+        grouped = stantl.fit(formula_for("binomial"), data, form, family="binomial", **options)
+        each = tolerating(stantl.fit, warned.RUNS)(
+            "y ~ x0 + x1", single, form, family="bernoulli", **options
         )
-        each = quietly(stantl.fit, "y ~ x0 + x1", single, form, family="bernoulli", **options)
         assert_same_posterior(grouped, each, within=0.07)
 
 
@@ -165,9 +171,9 @@ def test_a_family_is_whole(family, tmp_path):
     # If these rows happen to disagree with the source on one term, that term gains nothing.
     assert (both.summary()["std_error"] / alone.summary()["std_error"])[-2:].min() < 1
     assert list(both.glance())[12:] == [*OWN.get(family, []), "group_sd"]
-    assert quietly(stantl.compare, {"both": both, "alone": alone})["weight"].sum() == pytest.approx(
-        1
-    )
+    assert tolerating(stantl.compare, warned.HIGH_K)({"both": both, "alone": alone})[
+        "weight"
+    ].sum() == pytest.approx(1)
     np.testing.assert_allclose(fit(family, data, both).summary()["source"], both.coef)
 
     both.save(tmp_path / "fit.json")
@@ -187,12 +193,14 @@ def test_a_family_is_whole(family, tmp_path):
         median = times[np.argmax(surviving <= 0.5)]
     assert low <= median <= high
     for kind in kinds(result_of(both)):
-        quietly(loaded.plot, kind).figure.canvas.draw()
+        tolerating(loaded.plot, warned.NO_BASELINE, warned.HIGH_K)(kind).figure.canvas.draw()
     pyplot.close("all")
 
     groups = data.assign(site=np.arange(60) % 2)
     options = {"by": "site", "family": family, "draws": 100, "chains": 1, "seed": 1}
-    table = quietly(stantl.fit_groups, formula_for(family), groups, source, **options)
+    table = tolerating(stantl.fit_groups, warned.GROUPS_WARNED)(
+        formula_for(family), groups, source, **options
+    )
     assert table["error"].isna().all()
     assert table["term"].tolist() == 2 * list(both.coef.index)
 

@@ -9,7 +9,9 @@ from scipy import special, stats
 
 import stantl
 from stantl.priors import NAMES
-from tests.helpers import quietly, rows
+from tests import warned
+from tests.helpers import rows
+from tests.warned import tolerating
 
 GLM = {"bernoulli": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 pytestmark = pytest.mark.parametrize("family", GLM)
@@ -70,14 +72,16 @@ def test_posterior_equals_a_dense_grid(family, intercept):
 def test_every_prior_fits(family, prior):
     source, _ = pair(family, 2000)
     data = rows(400, [0.6, 0.8], 1, family=family)
-    fit = quietly(stantl.fit, "y ~ .", data, source, family=family, prior=prior, chains=2, seed=1)
+    fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        "y ~ .", data, source, family=family, prior=prior, chains=2, seed=1
+    )
     np.testing.assert_allclose(fit.coef, [0.5, 0.6, 0.8], atol=0.25)
     assert fit.glance()["max_r_hat"][0] < 1.02
 
 
 def test_predictions_loo_and_files(family, tmp_path):
     source, data = pair(family)
-    fit = quietly(stantl.fit, "y ~ .", data, [source, source], family=family, seed=1)
+    fit = stantl.fit("y ~ .", data, [source, source], family=family, seed=1)
     guess, link = fit.predict(data), fit.predict(data, scale="link")
     np.testing.assert_allclose(
         link["estimate"], data.assign(Intercept=1)[fit.coef.index] @ fit.coef
@@ -90,7 +94,7 @@ def test_predictions_loo_and_files(family, tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded = stantl.load(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(loaded.predict(data[::-1])[::-1], guess)
-    refit = quietly(stantl.fit, "y ~ .", data[1:], [source, source], family=family, seed=1)
+    refit = stantl.fit("y ~ .", data[1:], [source, source], family=family, seed=1)
     eta = refit.draws()["value"].to_numpy().reshape(-1, 3) @ [1, *data.iloc[0, :2]]
     law = stats.poisson(np.exp(eta)) if family == "poisson" else stats.bernoulli(special.expit(eta))
     assert loaded.loo(pointwise=True)["elpd"][0] == pytest.approx(
@@ -102,7 +106,7 @@ def test_predictions_loo_and_files(family, tmp_path):
 def test_separation_gives_a_finite_fit(family, outcome):
     source, data = pair(family)
     data = data[:15].assign(y=lambda d: (d["x0"] > 0) & (outcome == "separated"))
-    fit = quietly(stantl.fit, "y ~ .", data, source, family=family, seed=1)
+    fit = stantl.fit("y ~ .", data, source, family=family, seed=1)
     assert fit.coef.abs().max() < 20
     assert fit.glance()["max_r_hat"][0] < 1.05
 
@@ -114,7 +118,12 @@ def test_a_separated_source_term_is_learned_from_the_target(family):
         source = stantl.fit_source("y ~ .", big, family=family)
     small = rows(200, [0.5], 1, family=family).assign(flag=lambda d: d.index < 100)
     assert (
-        abs(quietly(stantl.fit, "y ~ .", small, source, family=family, seed=1).coef["flag"]) < 0.7
+        abs(
+            tolerating(stantl.fit, warned.CONTRADICTED)(
+                "y ~ .", small, source, family=family, seed=1
+            ).coef["flag"]
+        )
+        < 0.7
     )
 
 

@@ -12,8 +12,10 @@ from stantl.outcomes import Survival
 from stantl.outcomes.survival import kaplan_meier
 from stantl.validation import scores
 from stantl.validation.concordance import Ranking, c_index
+from tests import warned
 from tests.cohorts import COEF, registry
-from tests.helpers import quietly, standard_errors
+from tests.helpers import standard_errors
+from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)
 BOTH = f"Surv(entry, time, event) ~ {TERMS} + strata(site)"
@@ -32,7 +34,7 @@ def small():
 
 @pytest.fixture(scope="module")
 def fit(source, small):
-    return quietly(stantl.fit, "Surv(entry, time, event) ~ source()", small, source, **FAST)
+    return stantl.fit("Surv(entry, time, event) ~ source()", small, source, **FAST)
 
 
 def tied_response(seed):
@@ -109,7 +111,7 @@ def test_fits_agree_with_lifelines_and_with_kaplan_meier(strata, delayed):
     np.testing.assert_allclose(first.coef, theirs.params_[COEF.index], atol=1e-4)
     np.testing.assert_allclose(first.se, theirs.standard_errors_[COEF.index], rtol=1e-3)
     unshrunk = FAST | {"prior": stantl.PCP(tau=10)}
-    ours = quietly(stantl.fit, formula, data, None, **unshrunk)
+    ours = stantl.fit(formula, data, None, **unshrunk)
     np.testing.assert_allclose((ours.coef - first.coef) / first.se, 0, atol=0.3)
     naive = stantl.fit_source(f"Surv(time, event) ~ {TERMS}", data, family="cox")
     assert (naive.coef - first.coef).abs().max() > 0.15
@@ -132,7 +134,7 @@ def test_survival_is_kaplan_meiers_in_each_stratum_on_the_scale_of_age(years):
     data = data.assign(entry=np.floor(entry), died=np.ceil(-died)) if years else data
     data = data.query("died > entry").eval("end = entry + 15")
     data = data.assign(age=data[["died", "end"]].min(axis=1), event=data["died"] <= data["end"])
-    found = quietly(stantl.fit, "Surv(entry, age, event) ~ x + strata(site)", data, None, **FAST)
+    found = stantl.fit("Surv(entry, age, event) ~ x + strata(site)", data, None, **FAST)
     for _, part in data.groupby("site"):
         y = Survival.from_array(part[["age", "event", "entry"]].to_numpy(float))
         steps, shares = kaplan_meier(y.time, y.event, y.entry)
@@ -168,13 +170,17 @@ def test_a_stratified_source_survives_its_file_and_its_equation(source, small, t
 
 
 def test_a_fit_does_the_whole_job(fit, small, tmp_path):
-    table = quietly(fit.validate, times=2, against="source")
+    table = tolerating(fit.validate, warned.HIGH_K)(times=2, against="source")
     assert table["estimate"].notna().all()
-    fresh = quietly(fit.validate, registry(3000, 5), times=2).query("model == 'transfer'")
+    fresh = tolerating(fit.validate, warned.HIGH_K)(registry(3000, 5), times=2).query(
+        "model == 'transfer'"
+    )
     assert fresh.set_index("metric")["estimate"]["o_e"] == pytest.approx(1, abs=0.2)
     fit.save(tmp_path / "fit.json")
     loaded = stantl.load(tmp_path / "fit.json")
-    pd.testing.assert_frame_equal(quietly(loaded.validate, times=2, against="source"), table)
+    pd.testing.assert_frame_equal(
+        tolerating(loaded.validate, warned.HIGH_K)(times=2, against="source"), table
+    )
     ours, handed_on = (
         m.predict(small, times=2)["estimate"] for m in (loaded, stantl.as_source(fit))
     )
@@ -186,7 +192,7 @@ def test_a_fit_does_the_whole_job(fit, small, tmp_path):
 
 def test_left_out_risks_keep_their_strata(source):
     data = registry(600, 6)
-    found = quietly(stantl.fit, BOTH, data, source, **FAST)
+    found = stantl.fit(BOTH, data, source, **FAST)
     theirs, ours, _ = found.net_benefit(0.5, times=2)["estimate"]
     assert ours == pytest.approx(theirs, abs=0.03)
     theirs, ours = found.validate(times=2).query("metric == 'auc'")["estimate"]

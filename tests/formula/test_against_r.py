@@ -12,7 +12,7 @@ from stantl.formula.design import own_design
 from stantl.formula.terms import parse_formula
 from tests.formula import r_formulas
 from tests.formula.r_formulas import ROWS
-from tests.helpers import aligned, quick, quietly
+from tests.helpers import aligned, quick
 
 ANSWERS = [json.loads(line) for line in r_formulas.ANSWERS.read_text("utf-8").splitlines()]
 
@@ -142,7 +142,7 @@ def test_a_number_is_a_position_and_the_warning_names_both(term, levels, referen
     with pytest.warns(stantl.StantlWarning, match=f"is '{reference}' and not '{former}'"):
         source = stantl.fit_source(f"y ~ {term}", data := in_tens(levels))
     assert source.coef["Intercept"] == pytest.approx(10 * reference)
-    for same in (source, quietly(stantl.as_source, source.summary(), family="gaussian")):
+    for same in (source, stantl.as_source(source.summary(), family="gaussian")):
         np.testing.assert_allclose(same.predict(data)["estimate"], 10 * data["k"], atol=1e-9)
     assert quick(f"y ~ {term}", data, source).coef.index.equals(source.coef.index)
 

@@ -8,7 +8,9 @@ import pytest
 
 import stantl
 from stantl.formula.splines import restricted_cubic
-from tests.helpers import DATA, quick, quietly, source_predictions
+from tests import warned
+from tests.helpers import DATA, quick, source_predictions
+from tests.warned import tolerating
 
 FROM_R = json.loads((DATA / "r" / "rcs.json").read_text())
 BASIS = FROM_R.pop("basis")
@@ -36,7 +38,7 @@ def test_a_count_gives_rms_knots(name):
 )
 def test_rms_names_are_the_splines_columns(stem, formula, rename):
     source = stantl.as_source({stem: 1, stem + "'": 2, stem + "''": 3}, se=0.1, rename=rename)
-    found = quietly(source_predictions, f"y ~ {formula}", ROWS, source)
+    found = tolerating(source_predictions, warned.OTHER_UNITS)(f"y ~ {formula}", ROWS, source)
     np.testing.assert_allclose(found, VALUES @ [1, 2, 3])
 
 
@@ -46,7 +48,9 @@ def test_a_splines_interaction_and_typeset_primes():
         dict(zip(names, range(1, 8), strict=True)), se=0.1, rename={"dose": SPLINE}
     )
     expected = VALUES @ [1, 2, 3] + (ROWS["sex"] == "M") * (4 + VALUES @ [5, 6, 7])
-    np.testing.assert_allclose(quietly(source_predictions, "y ~ source()", ROWS, source), expected)
+    np.testing.assert_allclose(
+        tolerating(source_predictions, warned.OTHER_UNITS)("y ~ source()", ROWS, source), expected
+    )
 
 
 @pytest.mark.parametrize("formula", ["dose", "rcs(dose, 3)", "source()"])
@@ -59,7 +63,7 @@ def test_a_tables_spline_needs_its_knots(formula):
 def test_learned_knots_go_with_the_source_and_the_saved_fit(tmp_path):
     x = np.array(FROM_R["normal"]["x"])
     data = pd.DataFrame({"x": x, "y": np.sin(x / 8) + np.resize([0.1, -0.1], len(x))})
-    fit = quietly(quick, "y ~ rcs(x, 4)", data[:30], stantl.fit_source("y ~ rcs(x, 4)", data))
+    fit = quick("y ~ rcs(x, 4)", data[:30], stantl.fit_source("y ~ rcs(x, 4)", data))
     basis = restricted_cubic(x, FROM_R["normal"]["knots"]["4"], {})
     fit.save(tmp_path / "fit.json")
     found = stantl.load(tmp_path / "fit.json").predict(data, interval=None)["estimate"]

@@ -12,6 +12,7 @@ from scipy import stats
 import stantl
 from stantl.families import FAMILIES
 from stantl.validation.pooling import pooled
+from tests import warned
 from tests.cohorts import COEF, cohort, grouped, registry, with_gaps
 from tests.helpers import (
     assert_near_truth,
@@ -20,8 +21,8 @@ from tests.helpers import (
     plan_for,
     python,
     quick,
-    quietly,
 )
+from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)
 FAST = {"chains": 2, "draws": 200, "warmup": 150, "seed": 1, "engine": "embedded"}
@@ -30,7 +31,7 @@ MIXED = "y ~ log(x) + ns(z, df=2) + g + b"
 
 def completed(formula, data, count=3, family="gaussian", seed=0):
     plan = plan_for(formula, data, None, family=family, impute=count)
-    return quietly(plan.completed, [data], seed, for_fitting=True)[1]
+    return plan.completed([data], seed, for_fitting=True)[1]
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +126,9 @@ def test_no_outcome_reaches_the_rows_that_are_scored():
     data = pd.DataFrame({"x": rng.normal(size=2000), "y": rng.integers(0, 2, 2000)})
     data["x"] = (data["x"] + 2 * data["y"])[:1100]
     auc, of_opposite = (
-        quietly(stantl.evaluate, "y ~ x", table, source, impute=3).validate()["estimate"][0]
+        tolerating(stantl.evaluate, warned.CONTRADICTED)(
+            "y ~ x", table, source, impute=3
+        ).validate()["estimate"][0]
         for table in (data, data.assign(y=1 - data["y"]))
     )
     assert auc == pytest.approx(1 - of_opposite, abs=1e-12)  # so both had the same imputations
@@ -144,21 +147,19 @@ def test_every_family_does_the_whole_job_with_gaps_and_groups(family, tmp_path):
         columns=[*COEF.index, "extra"],
     )
     right = "source() + sqrt(extra)" + " + (1 | patient)" * has_groups
-    found = quietly(
-        stantl.fit, formula_for(family, right), data, source, family=family, impute=2, **FAST
-    )
+    found = stantl.fit(formula_for(family, right), data, source, family=family, impute=2, **FAST)
     assert_near_truth(found, [*COEF, 0])
     found.save(tmp_path / "fit.json")
     loaded = stantl.load(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(loaded.summary(), found.summary())
     for new in (None, data.assign(marker=data["marker"] + 0.05)):
-        table = quietly(found.validate, new, against="source", **times)
+        table = tolerating(found.validate, warned.HIGH_K)(new, against="source", **times)
         assert table.query("model == 'transfer'")["estimate"].notna().all()
         pd.testing.assert_frame_equal(
-            quietly(loaded.validate, new, against="source", **times), table
+            tolerating(loaded.validate, warned.HIGH_K)(new, against="source", **times), table
         )
-    assert np.isfinite(quietly(found.loo)["elpd"][0])
-    quietly(found.report, tmp_path / "report.html", **times)
+    assert np.isfinite(tolerating(found.loo, warned.HIGH_K)()["elpd"][0])
+    tolerating(found.report, warned.HIGH_K)(tmp_path / "report.html", **times)
     assert "Values of marker imputed" in (tmp_path / "report.html").read_text()
     assert found.plot("ppc").lines
     assert found.to_arviz().posterior.sizes["chain"] == 4
@@ -176,7 +177,10 @@ def test_imputation_removes_the_bias_of_gaps_that_depend_on_the_outcome():
         )
         each = [stantl.fit_source(formula, t).coef for t in completed(formula, gappy, 2, seed=seed)]
         imputed.append(np.mean(each, axis=0) - whole.coef)
-        dropped.append(quietly(stantl.fit_source, formula, gappy).coef - whole.coef)
+        dropped.append(
+            tolerating(stantl.fit_source, warned.DROPPED, warned.FALSE_ALARMS)(formula, gappy).coef
+            - whole.coef
+        )
     bound = stats.t.isf(1e-4, 29)
     assert np.abs(stats.ttest_1samp(imputed, 0).statistic).max() < bound
     assert np.abs(stats.ttest_1samp(dropped, 0).statistic[1:]).min() > 2 * bound

@@ -8,7 +8,9 @@ import pytest
 
 import stantl
 from stantl.errors import collect_warnings
-from tests.helpers import aligned, quietly
+from tests import warned
+from tests.helpers import aligned
+from tests.warned import tolerating
 
 TABLE = """| Predictor | OR (95% CI) |
 | Intercept | 0.05 (0.03–0.083) |
@@ -75,7 +77,7 @@ def test_a_comparison_that_no_row_can_meet(use, rename, message):
 @pytest.mark.parametrize("use", USES)
 def test_a_fitted_source_knows_its_columns(use):
     def fitted(formula, data=ROWS):
-        return quietly(stantl.fit_source, formula, data, family="bernoulli")
+        return stantl.fit_source(formula, data, family="bernoulli")
 
     other = ROWS.assign(age=ROWS["age"] + 1)
     source = fitted("y ~ age + diabetes")
@@ -97,7 +99,9 @@ def test_a_label_without_a_unit_warns_of_a_column_with_one():
 
 
 def test_a_slip_of_the_pen_is_not_the_reference_level():
-    source = quietly(stantl.as_source, "kind,term,value\nterm,smoking == 'Current',0.7\n")
+    source = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(
+        "kind,term,value\nterm,smoking == 'Current',0.7\n"
+    )
     with pytest.warns(stantl.StantlWarning, match="no term for 'Curent'"):
         source.predict({"smoking": ["Current", "Never", "Curent"]}, scale="link")
 
@@ -123,7 +127,9 @@ def test_rows_with_a_gap_take_the_sources_level_for_them(impute):
     odds *= np.repeat([1, 1.5, 4], 40)
     with pytest.warns(stantl.StantlWarning, match="40 rows with a gap there take that level"):
         np.testing.assert_allclose(source.predict(data)["estimate"], odds / (1 + odds))
-    scores = quietly(stantl.evaluate, "y ~ source()", data, source, impute=impute).validate()
+    scores = tolerating(stantl.evaluate, "has a level for missing")(
+        "y ~ source()", data, source, impute=impute
+    ).validate()
     o_e = scores.set_index("metric").loc["o_e", "estimate"]
     assert o_e == pytest.approx(data.y.mean() / (odds / (1 + odds)).mean())
 
@@ -149,7 +155,7 @@ def cohort(n, seed):
 )
 def test_the_rows_give_a_misread_term_away(right, wrong, blamed):
     equation = "logit(p) = -6 + 1.2 × log(crp) + 0.05 × age - 1.5 × treated".replace(right, wrong)
-    source = quietly(stantl.as_source, equation)
+    source = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(equation)
     with collect_warnings() as messages:
         stantl.evaluate("y ~ source()", cohort(1000, 0), source)
     assert len(messages) == bool(blamed)

@@ -7,7 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stantl
-from tests.helpers import DATA, aligned, quick, quietly, source_predictions
+from tests import warned
+from tests.helpers import DATA, aligned, quick, source_predictions
+from tests.warned import tolerating
 
 RNG, N = np.random.default_rng(3), 120
 COHORT = pd.DataFrame(
@@ -47,7 +49,17 @@ def table(*rows, **options):
 def assert_columns(source, columns, formula="y ~ source()", data=COHORT):
     expected = sum(k * np.asarray(column, float) for k, column in enumerate(columns, 1))
     np.testing.assert_allclose(
-        quietly(source_predictions, formula, data, source), expected, atol=1e-9
+        tolerating(
+            source_predictions,
+            warned.OTHER_UNITS,
+            warned.RUNS,
+            warned.CONTRADICTED,
+            "has no coefficient for",
+            warned.NEW_LEVEL,
+            "To change that, use rename",
+        )(formula, data, source),
+        expected,
+        atol=1e-9,
     )
 
 
@@ -197,7 +209,7 @@ def test_a_threshold_is_never_a_slope_or_another_threshold(formula):
 
 def test_the_samples_of_matching():
     def coefficients(name, formula, data=COHORT):
-        target = quietly(aligned, formula, data, DATA / "layouts" / name, "bernoulli")
+        target = aligned(formula, data, DATA / "layouts" / name, "bernoulli")
         return dict(
             zip(target.rows.design.names, target.sources["source"].belief.mean, strict=True)
         )
@@ -318,10 +330,14 @@ def test_a_fit_with_new_and_missing_terms_predicts_and_is_saved(tmp_path):
 
 def test_several_sources_groups_and_a_dot():
     sources = {"a": table("Age > 65", "Male"), "b": table("Male sex", "CRP")}
-    names = quietly(aligned, "y ~ source() + .", COHORT[["y", "age", "sex", "crp", "bmi"]], sources)
+    names = tolerating(aligned, warned.OTHER_UNITS, warned.CONTRADICTED)(
+        "y ~ source() + .", COHORT[["y", "age", "sex", "crp", "bmi"]], sources
+    )
     assert names.rows.design.names == ["Intercept", "I(age > 65)", "sex[T.M]", "crp", "bmi"]
     options = {"prior": stantl.PCP(tau=0.2), "sigma": 1.0, "seed": 1, "engine": "embedded"}
-    found = quietly(stantl.fit_groups, "y ~ source()", COHORT, sources["a"], by="route", **options)
+    found = tolerating(stantl.fit_groups, warned.GROUPS_WARNED)(
+        "y ~ source()", COHORT, sources["a"], by="route", **options
+    )
     assert found["error"].isna().all() and len(found) == 6
     with pytest.raises(ValueError, match="no source"):
         aligned("y ~ source()", COHORT, None)

@@ -13,8 +13,10 @@ import pytest
 
 import stantl
 from stantl.families import FAMILIES
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import DATA, formula_for, gbsg, quietly
+from tests.helpers import DATA, formula_for, gbsg
+from tests.warned import tolerating
 
 MARKUP = '<img src=x onerror="document.title=1">'
 LEVEL = "</td><script>document.title=2</script>{{ 7 * 7 }}"
@@ -31,8 +33,10 @@ def page(tmp_path_factory):
     )
     text = source.equation().replace('"Nodes"', json.dumps(MARKUP))
     formula = f"Surv(years, died) ~ source() + log1p(pgr) + site + `{MARKUP}` + {'x' * 90}"
-    fit = quietly(stantl.fit, formula, women, text, family="cox", **SHORT)
-    quietly(fit.report, path := tmp_path_factory.mktemp("report") / "report.html")
+    fit = tolerating(stantl.fit, warned.DROPPED)(formula, women, text, family="cox", **SHORT)
+    tolerating(fit.report, "net benefit is NaN", warned.HIGH_K)(
+        path := tmp_path_factory.mktemp("report") / "report.html"
+    )
     return path, fit
 
 
@@ -63,7 +67,7 @@ def test_the_report_tells_the_whole_job(page):
         *("The source, as it was understood", "The cohort", "Coefficients", "Validation"),
         *("Calibration", "Decision curve", "Diagnostics", "Warnings", "The equation", "Versions"),
     ]
-    brier = quietly(fit.validate, times=5).query("metric == 'brier'")["estimate"]
+    brier = tolerating(fit.validate, warned.HIGH_K)(times=5).query("metric == 'brier'")["estimate"]
     for part in ("0.804 at time 5", "Dropped 1 of 229", *(f"{value:.3f}" for value in brier)):
         assert part in text
     equation = html.unescape(re.search(r"<pre>(.*)</pre>", raw, re.S)[1])
@@ -72,7 +76,9 @@ def test_the_report_tells_the_whole_job(page):
 
 def test_a_saved_fit_gives_the_same_report(page, tmp_path):
     page[1].save(tmp_path / "fit.json")
-    quietly(stantl.load(tmp_path / "fit.json").report, tmp_path / "again.html")
+    tolerating(stantl.load(tmp_path / "fit.json").report, "net benefit is NaN", warned.HIGH_K)(
+        tmp_path / "again.html"
+    )
     texts = [path.read_text("utf-8") for path in (page[0], tmp_path / "again.html")]
     assert len({re.sub("base64,[^>]*", "", text) for text in texts}) == 1
 
@@ -84,12 +90,12 @@ def test_no_report_holds_a_row(family, tmp_path):
     source = stantl.fit_source(formula_for(family), cohort(500, family, 0), family=family)
     data = cohort(80, family, 1).rename(index="patient-{}".format)
     data["marker"] += np.random.default_rng(0).uniform(1000, 9000, 80) / 1e5
-    fit = quietly(stantl.fit, formula_for(family), data, source, family=family, **SHORT)
+    fit = stantl.fit(formula_for(family), data, source, family=family, **SHORT)
     for result, new in (
         (fit, None),
         (stantl.evaluate(formula_for(family), data, source), data[::2]),
     ):
-        quietly(result.report, tmp_path / "report.html", new=new)
+        tolerating(result.report, warned.HIGH_K)(tmp_path / "report.html", new=new)
         text = (tmp_path / "report.html").read_text("utf-8")
         images = [base64.b64decode(found) for found in re.findall(r'base64,([^"]*)', text)]
         assert len(images) == (1 if FAMILIES[family].outcome.kind == "number" else 2)
@@ -106,10 +112,10 @@ def test_a_report_says_what_it_lacks(tmp_path, monkeypatch):
         ).report(tmp_path / "a.html")
     assert "survival=" in (tmp_path / "a.html").read_text("utf-8")
     older = stantl.load(DATA / "saved" / "poisson-two-sources-v1.json")
-    quietly(older.report, tmp_path / "a.html")
+    tolerating(older.report, warned.HIGH_K)(tmp_path / "a.html")
     assert "older file" in (tmp_path / "a.html").read_text("utf-8")
     with pytest.raises(ValueError, match="Cannot write"):
-        quietly(older.report, tmp_path)
+        tolerating(older.report, warned.HIGH_K)(tmp_path)
     monkeypatch.setitem(sys.modules, "jinja2", None)
     with pytest.raises(ValueError, match=r"stantl\[report\]"):
         older.report(tmp_path / "a.html")
@@ -162,16 +168,18 @@ def test_every_warning_about_a_source_is_in_the_report(form, tmp_path):
             "When the source was fitted: Dropped 1 of 200",
         ),
     }["array" if form == "saved" else form]
-    source = quietly(lambda: stantl.as_source(make()))
+    source = tolerating(
+        lambda: stantl.as_source(make()), warned.DROPPED, warned.TAKEN_AS_EXACT, warned.BY_POSITION
+    )()
     if form == "saved":
         source.save(source := tmp_path / "source.json")
-    found = quietly(stantl.evaluate, "y ~ age", data, source)
+    found = stantl.evaluate("y ~ age", data, source)
     found.report(path := tmp_path / "report.html")
     assert expected in path.read_text("utf-8").partition('id="warnings"')[2]
 
 
 def test_a_source_that_was_given_its_errors_is_no_longer_called_exact(tmp_path):
-    exact = quietly(stantl.as_source, {"Intercept": -2, "age": 0.03})
+    exact = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)({"Intercept": -2, "age": 0.03})
     found = stantl.evaluate(
         "y ~ age", cohort(200, "bernoulli", 0), stantl.as_source(exact, se=0.01)
     )

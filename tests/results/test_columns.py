@@ -8,7 +8,7 @@ import pytest
 
 import stantl
 from tests.cohorts import cohort, with_gaps
-from tests.helpers import quick, quietly
+from tests.helpers import quick
 
 SHORT = {"family": "bernoulli", "chains": 2, "draws": 500, "seed": 1, "prior": "pcp"}
 
@@ -34,7 +34,7 @@ def test_a_value_far_outside_the_fitted_rows_is_named(term, tmp_path):
 
 def test_codes_for_missing_values_are_far_outside_too():
     data = cohort(80, "gaussian", 0)
-    fit = quietly(quick, "y ~ .", with_gaps(data, 0), None, impute=2)
+    fit = quick("y ~ .", with_gaps(data, 0), None, impute=2)
     new = data[:5].assign(age=[60, -999, np.nan, -999, 70], male=[0, 1, 99, 0, 1])
     with pytest.warns(stantl.StantlWarning, match="at index .*So are values of") as caught:
         fit.predict(new)

@@ -10,7 +10,7 @@ import stantl
 from stantl.plots.terms import KINDS
 from stantl.results.inference_data import import_arviz
 from stantl.sampling.diagnostics import convergence
-from tests.helpers import quick, quietly, rows
+from tests.helpers import quick, rows
 
 
 def test_tables_have_the_promised_columns(fitted, target):
@@ -108,9 +108,7 @@ def test_exact_means_go_to_arviz():
 @pytest.mark.parametrize("kind", [*KINDS, "ppc"])
 @pytest.mark.parametrize("p", [5, 500])
 def test_plots_show_the_data_and_stay_readable(kind, p):
-    fit = quietly(
-        quick, "y ~ .", rows(30, np.ones(p), 0).rename(columns={"x1": "$\\odd$"}), None, draws=100
-    )
+    fit = quick("y ~ .", rows(30, np.ones(p), 0).rename(columns={"x1": "$\\odd$"}), None, draws=100)
     ax = fit.plot(kind)
     ax.figure.canvas.draw()
     assert ax.get_xlabel()

@@ -10,7 +10,7 @@ from stantl import engines
 from stantl.engines.base import Options
 from stantl.engines.program import load_program
 from stantl.priors import NAMES, Scales, resolve_prior
-from tests.helpers import ROOT, assert_same_posterior, quietly, rows
+from tests.helpers import ROOT, assert_same_posterior, rows
 
 P, N, DRAWS = 8, 25, 200_000
 LAPLACE = ROOT / "vignettes" / "laplace.stan"
@@ -103,7 +103,7 @@ def test_a_sparse_change_is_recovered(prior):
     change = np.append([2.0, -2.0], np.zeros(18))
     source = stantl.fit_source("y ~ .", rows(3000, np.ones(20), seed=0))
     data = rows(50, 1 + change, seed=1)
-    fit = quietly(stantl.fit, "y ~ .", data, source, prior=prior, seed=1)
+    fit = stantl.fit("y ~ .", data, source, prior=prior, seed=1)
     least_squares = stantl.fit_source("y ~ .", data).coef[1:]
     assert np.sum((fit.coef[1:] - 1 - change) ** 2) < 0.7 * np.sum(
         (least_squares - 1 - change) ** 2
@@ -112,7 +112,7 @@ def test_a_sparse_change_is_recovered(prior):
     assert fit.glance()["divergences"][0] < 20
 
     noisy = np.random.default_rng(2).normal(change, 0.5)
-    means = quietly(stantl.fit_means, noisy, None, n=4, sigma=1, prior=prior, seed=1)
+    means = stantl.fit_means(noisy, None, n=4, sigma=1, prior=prior, seed=1)
     assert np.sum((means.coef - change) ** 2) < np.sum((noisy - change) ** 2)
 
 

@@ -13,8 +13,10 @@ from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
 from stantl.priors import resolve_prior
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import DATA, assert_same_posterior, formula_for, plan_for, quietly, rows
+from tests.helpers import DATA, assert_same_posterior, formula_for, plan_for, rows
+from tests.warned import tolerating
 
 RELEASED = DATA / "released"
 PRIORS = [stantl.Horseshoe(), stantl.Horseshoe(slab=None), stantl.Horseshoe(tau=0.3, slope=False)]
@@ -42,7 +44,7 @@ def test_the_regression_horseshoe_has_the_released_density(family, settings, rar
     data = data.assign(x0=data.index < 2) if rare else data
     source = stantl.Source(dict.fromkeys(data.filter(regex="^x"), 0.1), se=0.05)
     plan = plan_for(formula_for(family), data, source, settings, family)
-    target = quietly(plan.target, data)
+    target = tolerating(plan.target, warned.FALSE_ALARMS)(data)
     model = (Linear if family == "gaussian" else Latent)(
         set_up(target.rows, plan.specification(target))
     )
@@ -71,7 +73,7 @@ def test_a_copy_of_a_released_program_fits(name, family):
     data, formula = cohort(300, family, 0, change=1), formula_for(family)
     source = stantl.fit_source(formula, cohort(2000, family, 1), family=family)
     options = {"family": family, "chains": 1, "draws": 300, "seed": 1}
-    found = quietly(stantl.fit, formula, data, source, prior=RELEASED / f"{name}.stan", **options)
+    found = stantl.fit(formula, data, source, prior=RELEASED / f"{name}.stan", **options)
     assert found.coef["male"] == pytest.approx(1.5, abs=0.3)
 
 
@@ -83,9 +85,7 @@ def test_a_file_with_the_released_includes_beside_it_has_todays_posterior(family
         shutil.copy(path, tmp_path)
     data, options = cohort(120, family, 0), {"family": family, "engine": "embedded", "seed": 1}
     priors = tmp_path / "horseshoe_delta_glm.stan", "horseshoe"
-    fits = [
-        quietly(stantl.fit, formula_for(family), data, None, prior=p, **options) for p in priors
-    ]
+    fits = [stantl.fit(formula_for(family), data, None, prior=p, **options) for p in priors]
     assert_same_posterior(*fits, within=0.12)
     times = {"times": [0.5, 3]} if family == "cox" else {}
     old, new = (fit.predict(data[:5], "confidence", 0.5, **times) for fit in fits)

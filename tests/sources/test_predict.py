@@ -15,8 +15,10 @@ from scipy import special
 import stantl
 from stantl.api.source import record_of
 from stantl.families import FAMILIES
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import DATA, formula_for, gbsg, quietly
+from tests.helpers import DATA, formula_for, gbsg
+from tests.warned import tolerating
 
 TABLE = """
 | Predictor          | HR (95% CI)      |
@@ -169,7 +171,9 @@ def test_each_of_several_models_has_its_own_baseline():
     ],
 )
 def test_a_papers_equation_predicts(text, times, expected):
-    found = quietly(stantl.as_source, text).predict(PATIENTS[:1], times=times)
+    found = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(text).predict(
+        PATIENTS[:1], times=times
+    )
     assert found["estimate"].iloc[0] == pytest.approx(expected)
 
 
@@ -258,7 +262,7 @@ def test_a_fit_is_handed_on_as_an_equation_or_a_file(family, tmp_path):
     formula = formula_for(family, "rcs(age, 3) + male * factor(grade) + scale(log(marker)) + site")
     formula += " + offset(marker / 9)" * (family == "poisson")
     source, new = stantl.fit_source(formula, rows(2000, 0), family=family), rows(200, 2)
-    fit = quietly(stantl.fit, formula, rows(90, 1), source, family=family, chains=1, seed=1)
+    fit = stantl.fit(formula, rows(90, 1), source, family=family, chains=1, seed=1)
     stantl.as_source(fit).save(tmp_path / "source.json")
     times = [1, 2.37] if family == "cox" else None
     (tmp_path / "model.txt").write_text(stantl.as_source(fit).equation(times), "utf-8")
@@ -271,12 +275,14 @@ def test_a_fit_is_handed_on_as_an_equation_or_a_file(family, tmp_path):
         if FAMILIES[family].outcome.kind != "number":
             ours, theirs = (one.predict(new, times=times)["estimate"] for one in (back, fit))
             assert np.abs(ours - theirs).mean() < 0.01
-        assert len(quietly(stantl.evaluate, formula, new, back).matches()) == len(fit.coef)
+        assert len(
+            tolerating(stantl.evaluate, warned.FALSE_ALARMS)(formula, new, back).matches()
+        ) == len(fit.coef)
 
 
 def test_a_fit_as_a_source_has_no_time_of_a_patient(tmp_path):
     data = cohort(60, "cox", 1)
-    fit = quietly(stantl.fit, formula_for("cox"), data, None, family="cox", chains=1, seed=1)
+    fit = stantl.fit(formula_for("cox"), data, None, family="cox", chains=1, seed=1)
     stantl.as_source(fit).save(tmp_path / "source.json")
     saved = json.loads((tmp_path / "source.json").read_text())
     assert saved["version"] == 4
@@ -320,5 +326,7 @@ def test_files_of_version_four_keep_their_baselines():
     source = stantl.load(DATA / "saved" / "source-v4.json")
     found = source.predict(PATIENTS, times=5)["estimate"]
     np.testing.assert_allclose(found, 0.96 ** np.exp(LP - LP[0]))
-    table = quietly(stantl.load(DATA / "saved" / "cox-v4.json").validate, times=0.5)
+    table = tolerating(stantl.load(DATA / "saved" / "cox-v4.json").validate, warned.HIGH_K)(
+        times=0.5
+    )
     assert table["estimate"].notna().all()

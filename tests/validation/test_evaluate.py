@@ -15,8 +15,10 @@ from stantl.families import FAMILIES
 from stantl.families.partial_likelihood import RiskSets
 from stantl.formula.splines import restricted_cubic
 from stantl.outcomes import Survival
+from tests import warned
 from tests.cohorts import COEF, cohort
-from tests.helpers import formula_for, gbsg, quietly, standard_errors
+from tests.helpers import formula_for, gbsg, standard_errors
+from tests.warned import tolerating
 
 SHORT = {"chains": 1, "seed": 1, "engine": "embedded"}
 SE = {"age": 0.005, "male": 0.1, "grade": 0.07, "marker": 0.06}
@@ -32,7 +34,9 @@ def by_metric(table, model="source"):
 
 
 def evaluated(family, data):
-    return quietly(stantl.evaluate, formula_for(family, "source()"), data, SOURCES[family][0])
+    return tolerating(stantl.evaluate, warned.FALSE_ALARMS)(
+        formula_for(family, "source()"), data, SOURCES[family][0]
+    )
 
 
 def spline(x):
@@ -43,7 +47,7 @@ def spline(x):
 def updated(request):
     family, (source, times) = request.param, SOURCES[request.param]
     data = cohort(150, family, 1, change=-1.5)
-    fit = quietly(stantl.fit, formula_for(family), data, source, family=family, **SHORT)
+    fit = stantl.fit(formula_for(family), data, source, family=family, **SHORT)
     return fit, family, data, times
 
 
@@ -138,8 +142,13 @@ def test_score_residuals_are_those_of_statsmodels():
 def test_the_order_of_rows_changes_nothing(seed, family):
     data, times = cohort(80, family, seed).round({"time": 1}), SOURCES[family][1]
     both = [evaluated(family, rows) for rows in (data, data.sample(frac=1, random_state=0))]
-    pd.testing.assert_frame_equal(*(quietly(one.validate, times=times) for one in both))
-    tables = [quietly(one.net_benefit, [0, 0.4, 0.99], times=times) for one in both]
+    pd.testing.assert_frame_equal(
+        *(tolerating(one.validate, warned.HIGH_K)(times=times) for one in both)
+    )
+    tables = [
+        tolerating(one.net_benefit, warned.HIGH_K, warned.FALSE_ALARMS)([0, 0.4, 0.99], times=times)
+        for one in both
+    ]
     pd.testing.assert_frame_equal(*tables)
     table = tables[0].dropna()
     assert table["estimate"].between(table["conf_low"], table["conf_high"]).all()
@@ -163,7 +172,7 @@ def test_with_few_risks_the_curve_passes_through_each_groups_share(values):
     data = cohort(300, "bernoulli", 0).assign(grade=lambda d: d["grade"].clip(upper=values))
     source = stantl.Source({"Intercept": -2, "grade": 0.4}, se=0.1)
     risk = special.expit(0.4 * data["grade"] - 2)
-    found = by_metric(quietly(quietly(stantl.evaluate, "y ~ grade", data, source).validate))
+    found = by_metric(stantl.evaluate("y ~ grade", data, source).validate())
     expected = np.abs(data.groupby("grade")["y"].transform("mean") - risk).mean()
     assert found["estimate"]["ici"] == pytest.approx(expected, abs=1e-4)
 
@@ -175,9 +184,11 @@ def test_an_evaluation_is_the_source_side_of_a_fit(family):
     source = stantl.fit_source(formula_for(family, theirs), cohort(800, family, 0), family=family)
     data, times = cohort(100, family, 1), 2 if family == "cox" else None
     short = SHORT | {"draws": 100, "warmup": 100}
-    fit = quietly(stantl.fit, formula_for(family, ours), data, source, family=family, **short)
+    fit = stantl.fit(formula_for(family, ours), data, source, family=family, **short)
     alone = stantl.evaluate(formula_for(family, "source()"), data, source).validate(times=times)
-    pd.testing.assert_frame_equal(by_metric(quietly(fit.validate, times=times)), by_metric(alone))
+    pd.testing.assert_frame_equal(
+        by_metric(tolerating(fit.validate, warned.HIGH_K)(times=times)), by_metric(alone)
+    )
     if times:
         risks = 1 - source.predict(data, times=2)["estimate"]
         observed = 1 - stats.ecdf(
@@ -208,7 +219,7 @@ def test_a_source_that_gives_no_risks_says_what_to_pass():
         (COX, {}, 3, "at time 3.*only at 2, 4"),
         (COX, {"missing_terms": ["age"]}, 2, "Without 'age'"),
     ):
-        found = quietly(stantl.evaluate, formula, data, source, **options)
+        found = stantl.evaluate(formula, data, source, **options)
         with pytest.warns(stantl.StantlWarning, match=message):
             table = by_metric(found.validate(times=times))["estimate"]
         assert (table.notna()["auc"], table.notna()["brier"]) == (True, False)
@@ -263,13 +274,18 @@ def test_a_paired_interval_is_that_of_the_rows_differences(updated):
 @pytest.mark.slow
 def test_paired_standard_errors_are_those_of_a_bootstrap(updated):
     _, family, data, times = updated
-    fit = quietly(
-        stantl.fit, formula_for(family), data, SOURCES[family][0], family=family, **SHORT, draws=50
+    fit = stantl.fit(
+        formula_for(family), data, SOURCES[family][0], family=family, **SHORT, draws=50
     )
     new = cohort(400, family, 2, change=-1.5)
 
     def gaps(rows):
-        return by_metric(quietly(fit.validate, rows, times=times, against="source"), "difference")
+        return by_metric(
+            tolerating(fit.validate, warned.HIGH_K, warned.FALSE_ALARMS)(
+                rows, times=times, against="source"
+            ),
+            "difference",
+        )
 
     samples = [gaps(new.sample(400, replace=True, random_state=k))["estimate"] for k in range(60)]
     ratios = (gaps(new)["conf_high"] - gaps(new)["estimate"]) / 1.97 / np.std(samples, axis=0)
@@ -280,28 +296,34 @@ def test_paired_standard_errors_are_those_of_a_bootstrap(updated):
 @pytest.mark.newest
 def test_against_another_fit_both_sides_are_left_out(updated):
     fit, family, data, times = updated
-    other = quietly(stantl.fit, formula_for(family, "age"), data, None, family=family, **SHORT)
+    other = stantl.fit(formula_for(family, "age"), data, None, family=family, **SHORT)
     new = cohort(100, family, 2).assign(marker=lambda d: d["marker"].mask(d.index % 9 == 0))
     for rows in (None, new):
-        table = quietly(fit.validate, rows, times=times, against=other)
+        table = tolerating(fit.validate, warned.DROPPED, warned.HIGH_K)(
+            rows, times=times, against=other
+        )
         complete = None if rows is None else rows.dropna()
         ours, theirs = (
-            by_metric(quietly(f.validate, complete, times=times), "transfer") for f in (fit, other)
+            by_metric(tolerating(f.validate, warned.HIGH_K)(complete, times=times), "transfer")
+            for f in (fit, other)
         )
         np.testing.assert_allclose(
             by_metric(table, "difference")["estimate"], (ours - theirs)["estimate"]
         )
     with pytest.raises(ValueError, match="no source"):
         other.validate(against="source")
-    fewer = quietly(stantl.fit, formula_for(family, "age"), data[5:], None, family=family, **SHORT)
+    fewer = stantl.fit(formula_for(family, "age"), data[5:], None, family=family, **SHORT)
     with pytest.raises(ValueError, match="same rows"):
         fit.validate(against=fewer)
 
 
 def test_the_decision_curve_draws_the_net_benefit(updated, tmp_path):
     fit, _, _, times = updated
-    table = quietly(fit.net_benefit, times=times)
-    lines = {line.get_label(): line for line in quietly(fit.plot, "decision", times=times).lines}
+    table = tolerating(fit.net_benefit, warned.HIGH_K)(times=times)
+    lines = {
+        line.get_label(): line
+        for line in tolerating(fit.plot, warned.HIGH_K)("decision", times=times).lines
+    }
     for model, rows in table.groupby("model"):
         np.testing.assert_allclose(
             lines[model.replace("_", " ")].get_xydata(), rows[["threshold", "estimate"]]
@@ -309,5 +331,6 @@ def test_the_decision_curve_draws_the_net_benefit(updated, tmp_path):
     pyplot.close("all")
     fit.save(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(
-        quietly(stantl.load(tmp_path / "fit.json").net_benefit, times=times), table
+        tolerating(stantl.load(tmp_path / "fit.json").net_benefit, warned.HIGH_K)(times=times),
+        table,
     )

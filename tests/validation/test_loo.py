@@ -3,7 +3,9 @@ import pytest
 from scipy import special, stats
 
 import stantl
-from tests.helpers import pareto_k, quick, quietly, rows
+from tests import warned
+from tests.helpers import pareto_k, quick, rows
+from tests.warned import tolerating
 
 
 @pytest.mark.slow
@@ -12,10 +14,12 @@ def test_loo_equals_refits_with_p_near_n(prior):
     source = stantl.fit_source("y ~ .", rows(100, np.ones(16), 0))
     data = rows(20, np.append(2.0, np.ones(15)), 1)
     fit = stantl.fit("y ~ .", data, source, prior=prior, draws=4000, seed=1)
-    ours = quietly(fit.loo, pointwise=True)
+    ours = tolerating(fit.loo, warned.HIGH_K)(pointwise=True)
     brute, errors = [], []
     for i in range(20):
-        refit = quietly(stantl.fit, "y ~ .", data.drop(i), source, prior=prior, seed=i)
+        refit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+            "y ~ .", data.drop(i), source, prior=prior, seed=i
+        )
         eta = refit.draws()["value"].to_numpy().reshape(4000, -1) @ [1, *data.iloc[i, :-1]]
         densities = stats.norm.pdf(data["y"][i], eta, refit.draws("sigma")["value"])
         brute.append(np.log(densities.mean()))
@@ -64,16 +68,14 @@ def test_compare_prefers_a_good_source_and_not_noise():
     sources = {"noise": stantl.Source(rng.normal(size=16), se=0.05), "none": None}
     sources["good"] = stantl.fit_source("y ~ .", rows(1000, beta, rng))
     data = rows(40, beta, rng)
-    fits = {
-        name: quietly(stantl.fit, "y ~ .", data, source, seed=1) for name, source in sources.items()
-    }
-    table = quietly(stantl.compare, fits)
+    fits = {name: stantl.fit("y ~ .", data, source, seed=1) for name, source in sources.items()}
+    table = tolerating(stantl.compare, warned.HIGH_K)(fits)
     assert " ".join(table) == "model elpd elpd_diff se_diff weight"
     assert (table["model"][0], table["elpd_diff"][0]) == ("good", 0)
     assert table["weight"].sum() == pytest.approx(1)
     assert table["weight"][0] > 0.5
     none = (
-        quietly(stantl.compare, {name: fits[name] for name in ("noise", "none")})
+        tolerating(stantl.compare, warned.HIGH_K)({name: fits[name] for name in ("noise", "none")})
         .set_index("model")
         .loc["none"]
     )

@@ -13,7 +13,9 @@ from stantl.api.fit import result_of
 from stantl.families import FAMILIES
 from stantl.outcomes.survival import kaplan_meier
 from stantl.validation.held_out import Models, held_out
-from tests.helpers import DATA, formula_for, pareto_k, quick, quietly, rows, standard_errors
+from tests import warned
+from tests.helpers import DATA, formula_for, pareto_k, quick, rows, standard_errors
+from tests.warned import tolerating
 
 OLD, NEW = [0.8, -0.5, 0], [0.8, -0.5, 0.6]
 SHORT = {"chains": 2, "draws": 500, "seed": 1, "engine": "embedded"}
@@ -24,7 +26,9 @@ def source_of(family, n=1000, coef=OLD):
 
 
 def fit(family, data, source, **options):
-    return quietly(stantl.fit, formula_for(family), data, source, family=family, **SHORT | options)
+    return tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        formula_for(family), data, source, family=family, **SHORT | options
+    )
 
 
 def estimates(table, model="transfer"):
@@ -119,13 +123,16 @@ def test_hazard_ratios_alone_get_a_message_in_place_of_risks():
         "scaled_brier",
     }
     assert abs(estimates(table)["calibration_intercept"]) < 0.1
-    assert quietly(cox.validate)["time"].isna().all()
+    assert tolerating(cox.validate, warned.NO_BASELINE, warned.HIGH_K)()["time"].isna().all()
 
 
 @pytest.mark.parametrize("family", list(FAMILIES))
 def test_a_fit_of_the_true_model_validates(family):
     result = fit(family, rows(150, NEW, 1, family=family), source_of(family))
-    tables = quietly(result.validate), result.validate(rows(1000, NEW, 2, family=family))
+    tables = (
+        tolerating(result.validate, warned.HIGH_K)(),
+        result.validate(rows(1000, NEW, 2, family=family)),
+    )
     errors = standard_errors(tables[0].query("model == 'transfer'").set_index("metric"))
     for table in tables:
         ours, theirs = estimates(table), estimates(table, "source")
@@ -153,13 +160,11 @@ def test_leaving_out_agrees_with_refits(family):
         for i in data.index
     ]
     refits, inside = pd.concat(refits), whole.predict(data, **times)["estimate"]
-    ours = quietly(held_out, Models.of(result_of(whole)), None, times.get("times"), 0.95).models[
-        "transfer"
-    ]
+    ours = held_out(Models.of(result_of(whole)), None, times.get("times"), 0.95).models["transfer"]
     ours = ours.surviving[0] if times else ours.expected
     miss, optimism = (np.abs(v - refits["estimate"]).mean() for v in (ours, inside))
     assert miss < 0.3 * optimism
-    found = estimates(quietly(whole.validate))
+    found = estimates(tolerating(whole.validate, warned.HIGH_K)())
     if family == "gaussian":
         rmse = metrics.root_mean_squared_error(data["y"], refits["estimate"])
         assert found["rmse"] == pytest.approx(rmse, rel=0.01)
@@ -185,9 +190,10 @@ def test_a_model_that_knows_nothing_has_an_auc_of_a_half():
 @pytest.mark.parametrize("family", ["bernoulli", "cox"])
 def test_equal_rows_stay_tied_when_left_out(family):
     data = rows(100, [1], 1, family=family)
-    table = quietly(
-        fit(family, data.assign(x0=data["x0"] > 0), source_of(family, coef=[1])).validate
-    )
+    table = tolerating(
+        fit(family, data.assign(x0=data["x0"] > 0), source_of(family, coef=[1])).validate,
+        warned.HIGH_K,
+    )()
     assert estimates(table).iloc[0] == pytest.approx(estimates(table, "source").iloc[0])
 
 
@@ -202,14 +208,18 @@ def test_what_a_source_cannot_give_is_nan(source, target, tmp_path):
         (source, partial, []),
     ):
         quick("y ~ .", source=given, **{"data": target} | options).save(tmp_path / "fit.json")
-        found = estimates(quietly(stantl.load(tmp_path / "fit.json").validate), "source")
+        found = estimates(
+            tolerating(stantl.load(tmp_path / "fit.json").validate, warned.HIGH_K)(), "source"
+        )
         assert found.index[found.isna()].tolist() == lacking
     assert set(quick("y ~ .", target, None).validate()["model"]) == {"transfer"}
 
 
 def test_a_fit_that_an_earlier_release_saved_validates():
     for name in ("regression", "poisson-two-sources"):
-        table = quietly(stantl.load(DATA / "saved" / f"{name}-v1.json").validate)
+        table = tolerating(
+            stantl.load(DATA / "saved" / f"{name}-v1.json").validate, warned.HIGH_K
+        )()
         assert np.isfinite(estimates(table)).all()
 
 
@@ -306,14 +316,16 @@ def test_survival_curves_keep_equal_rows_together():
 def test_an_offset_stays_one_in_the_calibration_slope(family):
     data = rows(900, [0.2, 1], 2, family=family)
     source, formula = stantl.Source({"x0": 0.4}, se=0.02), formula_for(family, "x0 + offset(x1)")
-    result = quietly(stantl.fit, formula, data[:80], source, family=family, **SHORT)
+    result = stantl.fit(formula, data[:80], source, family=family, **SHORT)
     new = data[80:]
     if family == "cox":
         refit = sm.PHReg(new["time"], 0.4 * new[["x0"]], new["event"], offset=new["x1"].to_numpy())
     else:
         law = sm.families.Poisson() if family == "poisson" else sm.families.Gaussian()
         refit = sm.GLM(new["y"], sm.add_constant(0.4 * new["x0"]), law, offset=new["x1"])
-    found = estimates(quietly(result.validate, new), "source")["calibration_slope"]
+    found = estimates(
+        tolerating(result.validate, warned.NO_BASELINE, warned.HIGH_K)(new), "source"
+    )["calibration_slope"]
     assert found == pytest.approx(np.asarray(refit.fit().params)[-1], abs=1e-3)
 
 
@@ -357,7 +369,7 @@ def test_the_calibration_plot_shows_each_groups_share(logistic, cox):
     expected = new.groupby(pd.qcut(new["risk"], 3), observed=True)[["risk", "y"]].mean()
     np.testing.assert_allclose(lines["transfer"].get_xydata(), expected)
     assert "source" in lines
-    ax = quietly(cox.plot, "calibration", times=0.5)
+    ax = tolerating(cox.plot, warned.HIGH_K)("calibration", times=0.5)
     assert ax.get_legend_handles_labels()[1] == ["source", "transfer", "perfect"]
     with pytest.raises(ValueError, match="one time"):
         cox.plot("calibration", times=[0.5, 1])

@@ -13,7 +13,7 @@ from scipy import special
 import stantl
 from stantl.errors import collect_warnings
 from tests.cohorts import COEF, cohort
-from tests.helpers import aligned, formula_for, quick, quietly
+from tests.helpers import aligned, formula_for, quick
 
 COX = formula_for("cox")
 RATIOS = stantl.Source(COEF, se=COEF.abs() / 10, family="cox")
@@ -37,7 +37,7 @@ def test_timedeltas_are_refused_with_the_way_to_days():
         with pytest.raises(ValueError, match=r"data\['time'\] / pd.Timedelta\(days=1\)"):
             stantl.fit(COX, frame, RATIOS, family="cox")
     result, days = (
-        quietly(stantl.fit, COX, data, RATIOS, family="cox", **SHORT),
+        stantl.fit(COX, data, RATIOS, family="cox", **SHORT),
         lasting["time"][:2],
     )
     for times in (
@@ -153,7 +153,7 @@ def test_statas_missing_values_are_missing():
 @pytest.mark.parametrize("right", [".", "male + grade"])
 def test_rows_of_the_source_fit_count_twice(right, tmp_path):
     data, formula = cohort(300, "bernoulli", 0).sample(frac=1, random_state=0), f"y ~ {right}"
-    first = quietly(stantl.fit, formula, data[:80], None, family="bernoulli", **SHORT)
+    first = stantl.fit(formula, data[:80], None, family="bernoulli", **SHORT)
     first.save(tmp_path / "fit.json")
     for source in (first, stantl.as_source(first), tmp_path / "fit.json"):
         assert "80 of these rows were already fitted" in said(

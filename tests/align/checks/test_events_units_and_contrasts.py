@@ -9,7 +9,9 @@ from sklearn.linear_model import LogisticRegression
 
 import stantl
 from stantl.errors import collect_warnings
-from tests.helpers import DATA, aligned, quick, quietly, rows, source_predictions
+from tests import warned
+from tests.helpers import DATA, aligned, quick, rows, source_predictions
+from tests.warned import tolerating
 
 R = DATA / "r"
 RIGHT = " ~ x0 + x1 + x2"
@@ -52,7 +54,7 @@ def test_the_no_of_a_pair_is_turned_into_its_yes(deaths):
         LogisticRegression(C=1e6).fit(big[["x0", "x1", "x2"]], labels),
     )
     for source in sources:
-        source = quietly(stantl.as_source, source)
+        source = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(source)
         found = slopes("y" + RIGHT, small, source, "bernoulli")
         np.testing.assert_allclose(found, logistic("y", big).params[1:], atol=0.01)
 

@@ -6,7 +6,9 @@ import pytest
 import stantl
 from stantl.families import FAMILIES
 from stantl.priors import RATIO_SCALE
-from tests.helpers import formula_for, quietly, rows
+from tests import warned
+from tests.helpers import formula_for, rows
+from tests.warned import tolerating
 
 pytestmark = pytest.mark.slow
 P, N = 10, 40
@@ -35,11 +37,13 @@ def simulate(prior, n1, family, replicates):
         source = stantl.fit_source(formula, rows(n1, beta, rng, family=family), family=family)
         data = rows(N + 50, beta + change, rng, family=family)
         options = {"prior": prior, "family": family, "chains": 1, "warmup": 200, "seed": replicate}
-        fit = quietly(stantl.fit, formula, data[:N], source, **options, draws=500)
+        fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+            formula, data[:N], source, **options, draws=500
+        )
         summary = fit.summary()
         truth = np.append(0.5, beta + change)[-len(summary) :]
         terms.append((summary["conf_low"] <= truth) & (truth <= summary["conf_high"]))
-        if "y" in data:
+        if "y" in data and family != "bernoulli":  # a risk has no prediction interval
             guess = fit.predict(data[N:])
             new.append(data["y"][N:].between(guess["conf_low"], guess["conf_high"]))
     return np.mean(terms), np.mean(new or np.nan)
@@ -59,3 +63,7 @@ def test_glm_intervals_cover(family):
     terms, new = simulate("horseshoe", 300, family, 150)
     print(f"coverage {family}: terms {terms:.3f}, new rows {new:.3f}")
     assert 0.93 <= terms <= 0.97
+    if family == "student_t":
+        assert 0.93 <= new <= 0.97
+    elif family in ("poisson", "negative_binomial"):  # whole ends make an interval cover more
+        assert 0.95 <= new <= 0.995

@@ -11,7 +11,9 @@ from scipy import integrate, stats
 import stantl
 from stantl.models.regression.reduction import compress, reduce
 from stantl.sampling.shortcuts.tuning import Tuning
-from tests.helpers import assert_same_posterior, predictions, python, quick, quietly, rows
+from tests import warned
+from tests.helpers import assert_same_posterior, predictions, python, quick, rows
+from tests.warned import tolerating
 
 
 @pytest.mark.parametrize(("n", "p"), [(30, 6), (5, 12), (8, 8)])
@@ -112,7 +114,7 @@ def test_the_outlook_tells_clear_changes_from_doubtful_ones():
 def test_a_shorter_run_still_gives_the_draws_asked_for():
     source = stantl.fit_source("y ~ .", rows(3000, np.ones(101), 0))
     data = rows(600, np.append(2.0, np.ones(100)), 1)
-    fit = quietly(stantl.fit, "y ~ .", data, source, chains=2, draws=101, warmup=150, seed=1)
+    fit = stantl.fit("y ~ .", data, source, chains=2, draws=101, warmup=150, seed=1)
     assert len(fit.draws("sigma")) == 202
     assert fit.coef["x0"] == pytest.approx(2, abs=0.15)
 
@@ -160,7 +162,7 @@ def test_one_outlier_in_a_rare_level_is_not_taken_for_a_change():
     small.loc[0, "y"] += 12
     source = stantl.fit_source("y ~ .", big)
     assert abs(stantl.fit("y ~ .", small, source, seed=1).coef["rare"]) < 1
-    plain = quietly(stantl.fit, "y ~ .", small, source, prior=stantl.Horseshoe(slab=None), seed=1)
+    plain = stantl.fit("y ~ .", small, source, prior=stantl.Horseshoe(slab=None), seed=1)
     assert plain.coef["rare"] > 8
 
 
@@ -174,7 +176,9 @@ def test_awkward_designs_fit(case, prior):
     small = small.assign(
         **dict.fromkeys({"constant": ["x0"], "all constant": ["x0", "x1", "x2"]}.get(case, []), 2.0)
     )
-    fit = quietly(stantl.fit, "y ~ .", small, stantl.fit_source("y ~ .", big), prior=prior, seed=1)
+    fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        "y ~ .", small, stantl.fit_source("y ~ .", big), prior=prior, seed=1
+    )
     assert np.isfinite(fit.summary().drop(columns="term")).all(axis=None)
     assert fit.glance()["max_r_hat"][0] < 1.02
     assert fit.coef["x1"] == pytest.approx(1, abs=0.6)
@@ -246,7 +250,7 @@ def test_bad_arguments_are_named(source, target, options, message):
 
 def test_data_without_noise_or_rows_are_refused(source, target):
     with pytest.raises(ValueError, match="fit the response exactly"):
-        quietly(stantl.fit, "y ~ .", target.assign(y=target["x0"]), source)
+        tolerating(stantl.fit, warned.CONTRADICTED)("y ~ .", target.assign(y=target["x0"]), source)
     with pytest.raises(ValueError, match="at least 2"):
         stantl.fit("y ~ .", target[:1], source)
 

@@ -6,8 +6,10 @@ import pytest
 from scipy import special, stats
 
 import stantl
+from tests import warned
 from tests.cohorts import COEF, cohort
-from tests.helpers import formula_for, quietly, rows
+from tests.helpers import formula_for, rows
+from tests.warned import tolerating
 
 FIXED = {"prior": stantl.PCP(tau=0.02), "standardize": False, "seed": 1}
 
@@ -36,10 +38,10 @@ def test_sigma_is_learned_from_the_mean_too():
     data = pd.DataFrame({"x": [0, 1, 0, 1, 1, 0], "y": [3.1, 4.2, 2.8, 3.9, 4.1, 3.0]})
     source = stantl.Source({"Intercept": 0, "x": 1}, se=0)
     for prior in ("horseshoe", "pcp"):
-        fit = quietly(stantl.fit, "y ~ x", data, source, intercept_sd=0, prior=prior, seed=1)
+        fit = stantl.fit("y ~ x", data, source, intercept_sd=0, prior=prior, seed=1)
         assert fit.predict({"x": [0.5]})["estimate"][0] == pytest.approx(0.5)
         assert fit.glance()["sigma"][0] > 1.5  # every row is 3 too high
-        assert np.isfinite(quietly(fit.loo)["elpd"][0])
+        assert np.isfinite(tolerating(fit.loo, warned.HIGH_K)()["elpd"][0])
 
 
 @pytest.mark.parametrize("sd", [0, 0.4])
@@ -74,9 +76,9 @@ def test_a_wide_prior_frees_the_intercept_and_none_keeps_the_sources(family):
     data = rows(40, [0.5, 0], 1, family=family, intercept=1.5)
     options = {"family": family, "new_terms": ["x1"], "chains": 2, "draws": 500, "seed": 1}
     free, wide, kept = (
-        quietly(stantl.fit, formula_for(family), data, source, intercept_sd=sd, **options).predict(
-            data.mean().to_frame().T, scale="link"
-        )["estimate"][0]
+        tolerating(stantl.fit, warned.FALSE_ALARMS)(
+            formula_for(family), data, source, intercept_sd=sd, **options
+        ).predict(data.mean().to_frame().T, scale="link")["estimate"][0]
         for sd in (None, 10, 0)
     )
     assert wide == pytest.approx(free, abs=0.03)
@@ -95,7 +97,9 @@ def test_intercept_sd_needs_a_level():
         ("y ~ .", table, {"intercept_sd": -1}, "at least 0"),
     ):
         with pytest.raises(ValueError, match=message):
-            quietly(stantl.fit, formula, data, source, **{"intercept_sd": 0.1} | options)
+            tolerating(stantl.fit, warned.CONTRADICTED)(
+                formula, data, source, **{"intercept_sd": 0.1} | options
+            )
 
 
 def test_with_few_events_a_typical_ratio_changes_by_about_five_percent():
@@ -104,7 +108,9 @@ def test_with_few_events_a_typical_ratio_changes_by_about_five_percent():
     options = {"family": "bernoulli", "seed": 1, "draws": 2000}
     source = stantl.Source({"x": 0.0}, se=0)
     tight, plain = (
-        quietly(stantl.fit, "y ~ x", data, source, prior=prior, **options)
+        tolerating(stantl.fit, "looks like a yes/no term")(
+            "y ~ x", data, source, prior=prior, **options
+        )
         for prior in ("horseshoe", stantl.Horseshoe(slab=None))
     )
     rng = np.random.default_rng(0)
@@ -121,7 +127,9 @@ def test_a_source_of_noise_lends_no_rows(family, size):
     coef, formula = np.append([0.6, 0.3, 0.2], np.zeros(7)), formula_for(family)
     noise = stantl.fit_source(formula, rows(size, 0 * coef, 0, family=family), family=family)
     options = {"family": family, "chains": 2, "draws": 500, "seed": 1}
-    fit = quietly(stantl.fit, formula, rows(100, coef, 1, family=family), noise, **options)
+    fit = tolerating(stantl.fit, warned.CONTRADICTED)(
+        formula, rows(100, coef, 1, family=family), noise, **options
+    )
     assert abs(fit.glance()["rows_borrowed"][0]) < 10
 
 
@@ -145,7 +153,7 @@ def test_a_classifiers_last_layer_is_a_logistic_source():
         assert (source.family, source.sigma) == ("bernoulli", None)
         np.testing.assert_allclose(source.coef, exact.coef)
         np.testing.assert_allclose(source.cov, exact.cov, rtol=0.02, atol=2e-5)
-    fit = quietly(stantl.fit, "y ~ .", data[:40], source, family="bernoulli", chains=1, seed=1)
+    fit = stantl.fit("y ~ .", data[:40], source, family="bernoulli", chains=1, seed=1)
     assert ((fit.coef - exact.coef).abs().to_numpy() < 2 * fit.summary()["std_error"]).all()
     with pytest.raises(ValueError, match="shapes do not agree"):
         stantl.last_layer_source(hidden, np.ones((3, 4)), np.ones(3), family="bernoulli")

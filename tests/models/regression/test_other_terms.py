@@ -10,15 +10,16 @@ from scipy import special, stats
 import stantl
 from stantl.families import FAMILIES
 from stantl.models.regression.omitted_terms import absorption
+from tests import warned
 from tests.helpers import (
     assert_near_truth,
     assert_same_posterior,
     formula_for,
     gbsg,
     quick,
-    quietly,
     rows,
 )
+from tests.warned import tolerating
 
 SHORT = {"chains": 1, "draws": 500, "warmup": 200, "seed": 1}
 TRUTH = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 1.0])
@@ -39,7 +40,9 @@ def source_of(data, family="gaussian", right="."):
 
 
 def fit(data, source, family="gaussian", **options):
-    return quietly(stantl.fit, formula_for(family), data, source, family=family, **SHORT | options)
+    return tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        formula_for(family), data, source, family=family, **SHORT | options
+    )
 
 
 def covers(found, truth):
@@ -120,7 +123,7 @@ def test_intervals_cover_with_a_new_term(family, n):
 
 def test_a_new_factor_may_have_one_level(big, small):
     source, data = stantl.fit_source("y ~ x + z", big), small.assign(g="a")
-    found = quietly(quick, "y ~ x + z + g", data, source, new_terms=["g"])
+    found = quick("y ~ x + z + g", data, source, new_terms=["g"])
     np.testing.assert_allclose(found.coef, quick("y ~ x + z", data, source).coef)
 
 
@@ -249,10 +252,10 @@ def test_delta_is_the_change_in_the_sources_own_model(family, prior):
 
     source, data = source_of(population(40000, 0, 0), family, ". - x5"), population(6000, 1, 0.4)
     options = {"family": family, "new_terms": ["x5"], "prior": prior, **SHORT}
-    found = quietly(stantl.fit, formula_for(family), data, source, **options)
+    found = stantl.fit(formula_for(family), data, source, **options)
     table, alone = (
         found.summary().set_index("term")[:-1],
-        quietly(source_of, data, family, ". - x5"),
+        source_of(data, family, ". - x5"),
     )
     assert ((table["delta"] - (alone.coef - source.coef)) / alone.se).abs().max() < 4
     assert (table["source"] - table["estimate"])["x1":].min() > 0.08  # what x5 takes over

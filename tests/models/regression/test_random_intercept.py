@@ -13,8 +13,10 @@ from stantl.families import FAMILIES
 from stantl.formula.terms import parse_formula
 from stantl.priors import NAMES
 from stantl.validation import reweighting
+from tests import warned
 from tests.cohorts import COEF, cohort, grouped
-from tests.helpers import DATA, ROOT, formula_for, quietly
+from tests.helpers import DATA, ROOT, formula_for
+from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)
 FAST = {"chains": 2, "draws": 300, "warmup": 200, "seed": 1, "engine": "embedded"}
@@ -26,7 +28,9 @@ def source_for(family):
 
 def fit(family, data, source, **options):
     formula = formula_for(family, TERMS + " + (1 | patient)")
-    return quietly(stantl.fit, formula, data, source, family=family, **FAST | options)
+    return tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        formula, data, source, family=family, **FAST | options
+    )
 
 
 @pytest.fixture(scope="module")
@@ -105,13 +109,15 @@ def test_every_family_does_the_whole_job(family, tmp_path):
     assert abs(sd.mean() - 0.8) < 4 * sd.std() < 1.5
     truth = data.groupby("patient")["intercept"].first()
     assert np.corrcoef(found.random_effects()["estimate"], truth)[0, 1] > 0.5
-    table = quietly(found.validate, against="source", **times)
+    table = tolerating(found.validate, warned.HIGH_K)(against="source", **times)
     assert table.query("model == 'transfer'")["estimate"].notna().all()
     found.save(tmp_path / "fit.json")
     loaded = stantl.load(tmp_path / "fit.json")
-    pd.testing.assert_frame_equal(quietly(loaded.validate, against="source", **times), table)
+    pd.testing.assert_frame_equal(
+        tolerating(loaded.validate, warned.HIGH_K)(against="source", **times), table
+    )
     pd.testing.assert_frame_equal(loaded.predict(data, **times), found.predict(data, **times))
-    quietly(found.report, tmp_path / "report.html", **times)
+    tolerating(found.report, warned.HIGH_K)(tmp_path / "report.html", **times)
     assert "its whole group" in (tmp_path / "report.html").read_text()
     assert found.plot("ppc").lines
     assert found.to_arviz().posterior["group_intercept"].sizes["group"] == 40
@@ -133,8 +139,7 @@ def test_every_family_does_the_whole_job(family, tmp_path):
 @pytest.mark.slow
 def test_a_logistic_fit_is_the_posterior_by_quadrature():
     data = grouped(12, 5, "bernoulli", 3, sd=1.5)
-    found = quietly(
-        stantl.fit,
+    found = tolerating(stantl.fit, warned.CONTRADICTED)(
         "y ~ 0 + marker + (1 | patient)",
         data,
         stantl.Source({"marker": 0.1}, se=0.0),
@@ -191,8 +196,7 @@ def test_cmdstan_agrees_with_the_embedded_engine(family):
         TERMS + " + (1 | patient)" + " + strata(grade > 1)" * (family == "cox"),
     )
     fits = [
-        quietly(
-            stantl.fit,
+        stantl.fit(
             formula_for(family, right),
             data,
             source_for(family),
@@ -214,13 +218,15 @@ def test_an_update_that_only_learns_the_patients_is_not_preferred():
     for seed in range(6):
         data = grouped(20, 5, "gaussian", seed, sd=2)
         with_groups = fit("gaussian", data, source)
-        plain = quietly(stantl.fit, f"y ~ {TERMS}", data, None, **FAST)
+        plain = stantl.fit(f"y ~ {TERMS}", data, None, **FAST)
         alone, together = (
-            quietly(found.validate, against=rival).query("metric == 'rmse'")["estimate"].to_numpy()
+            tolerating(found.validate, warned.HIGH_K)(against=rival)
+            .query("metric == 'rmse'")["estimate"]
+            .to_numpy()
             for found, rival in ((plain, None), (plain, with_groups))
         )
         gaps.append(together[0] - alone[0])
-        ranks = quietly(stantl.compare, {"groups": with_groups, "plain": plain})
+        ranks = tolerating(stantl.compare, warned.HIGH_K)({"groups": with_groups, "plain": plain})
         assert ranks["model"][0] == "groups"
     assert np.mean(gaps) > 0.05  # rows of the same patient flattered the plain fit
 
@@ -229,7 +235,9 @@ def test_intervals_of_metrics_allow_for_groups():
     source, covered = stantl.Source({"Intercept": -2.3, **COEF}, family="gaussian"), []
     for seed in range(60):
         data = grouped(20, 5, "gaussian", seed, sd=2)
-        found = quietly(stantl.evaluate, "y ~ source() + (1 | patient)", data, source).validate()
+        found = tolerating(stantl.evaluate, warned.FALSE_ALARMS)(
+            "y ~ source() + (1 | patient)", data, source
+        ).validate()
         _, _, _, low, high = found.query("metric == 'calibration_intercept'").iloc[0]
         covered.append(low < 0 < high)
     assert np.mean(covered) > 0.88

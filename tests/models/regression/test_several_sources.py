@@ -4,11 +4,15 @@ from scipy import stats
 
 import stantl
 from stantl.models.regression.source_weights import gaussian_stand_in
-from tests.helpers import predictions, quick, quietly, rows
+from tests import warned
+from tests.helpers import predictions, quick, rows
+from tests.warned import tolerating
 
 
 def error(data, source, truth):
-    fit = quietly(stantl.fit, "y ~ .", data, source, chains=2, draws=400, seed=1)
+    fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        "y ~ .", data, source, chains=2, draws=400, seed=1
+    )
     return fit, np.sum((fit.coef[1:] - truth) ** 2)
 
 

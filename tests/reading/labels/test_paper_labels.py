@@ -6,7 +6,9 @@ import pytest
 
 import stantl
 from stantl.api.source import record_of
-from tests.helpers import DATA, aligned, quietly
+from tests import warned
+from tests.helpers import DATA, aligned
+from tests.warned import tolerating
 
 RNG = np.random.default_rng(0)
 PATIENTS = pd.DataFrame(
@@ -24,7 +26,9 @@ PATIENTS = pd.DataFrame(
 def read(formula, lines, **options):
     text = "\n".join(["Predictor\tOR (95% CI)", *lines])
     source = stantl.as_source(text, **options)
-    target = quietly(aligned, f"y ~ {formula}", PATIENTS, source, "bernoulli")
+    target = tolerating(aligned, warned.FALSE_ALARMS)(
+        f"y ~ {formula}", PATIENTS, source, "bernoulli"
+    )
     return dict(
         zip(
             target.rows.design.names[1:],

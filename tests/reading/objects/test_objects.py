@@ -12,8 +12,10 @@ from sklearn.pipeline import make_pipeline
 
 import stantl
 from stantl.api.source import record_of
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import aligned, mixed_rows, quick, quietly, rows, source_predictions
+from tests.helpers import aligned, mixed_rows, quick, rows, source_predictions
+from tests.warned import tolerating
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 
@@ -41,7 +43,7 @@ def test_a_pipeline_is_restated_on_raw_columns(name, big, small):
     model = make_pipeline(*NUMERIC_STEPS[name], linear_model.Ridge(30))
     model.fit(big[["x", "z"]], big["y"])
     formula = "y ~ x * z + I(x^2) + I(z^2)" if name == "squares" else "y ~ z + x"
-    found = quietly(source_predictions, formula, small, model)
+    found = tolerating(source_predictions, warned.TAKEN_AS_EXACT)(formula, small, model)
     np.testing.assert_allclose(found, model.predict(small[["x", "z"]]))
 
 
@@ -51,13 +53,19 @@ def test_one_hot_columns_become_contrasts(drop, big, small):
     model = make_pipeline(by_column(pre.StandardScaler(), drop=drop), linear_model.Ridge())
     search = model_selection.GridSearchCV(model, {"ridge__alpha": [1, 50]}, cv=2)
     search.fit(big[columns], big["y"])
-    found = quietly(source_predictions, "y ~ x + z + g + b", small, search)
+    found = tolerating(source_predictions, warned.TAKEN_AS_EXACT)(
+        "y ~ x + z + g + b", small, search
+    )
     np.testing.assert_allclose(found, search.predict(small[columns]))
 
 
 def test_dummies_for_every_level_are_labelled_as_contrasts(big, small):
     model = linear_model.LinearRegression().fit(pd.get_dummies(big[["x", "g"]]), big["y"])
-    table = quietly(quick, "y ~ x + g", small, model).summary().set_index("term")
+    table = (
+        tolerating(quick, warned.TAKEN_AS_EXACT)("y ~ x + g", small, model)
+        .summary()
+        .set_index("term")
+    )
     pd.testing.assert_series_equal(
         table["source"],
         stantl.fit_source("y ~ x + g", big).coef,
@@ -71,7 +79,10 @@ def test_a_column_that_selection_dropped_is_no_term(big):
     model = make_pipeline(select, linear_model.Ridge()).fit(
         big[["x", "z"]], big["y"] + 5 * big["z"]
     )
-    assert list(quietly(stantl.as_source, model).coef.index) == ["Intercept", "z"]
+    assert list(tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(model).coef.index) == [
+        "Intercept",
+        "z",
+    ]
 
 
 @pytest.mark.parametrize("step", [pre.QuantileTransformer(n_quantiles=9), pre.Normalizer()])
@@ -181,7 +192,7 @@ def test_variance_weights_give_the_sd_of_a_row(big):
 
 
 def source_of(model):
-    return quietly(stantl.as_source, model)
+    return tolerating(stantl.as_source, warned.TAKEN_AS_EXACT, warned.BY_POSITION)(model)
 
 
 def test_an_array_keeps_its_order_whatever_the_pipeline_does():
@@ -196,7 +207,7 @@ def test_powers_of_an_array_meet_the_formulas_columns(big, small, tmp_path):
     model = make_pipeline(pre.PolynomialFeatures(), linear_model.Ridge())
     source_of(model.fit(big[["x", "z"]].to_numpy(), big["y"])).save(tmp_path / "source.json")
     source = stantl.load(tmp_path / "source.json")
-    found = quietly(source_predictions, "y ~ x * z + I(z^2) + I(x^2)", small, source)
+    found = source_predictions("y ~ x * z + I(z^2) + I(x^2)", small, source)
     np.testing.assert_allclose(found, model.predict(small[["x", "z"]].to_numpy()))
     with pytest.raises(ValueError, match="array of 2 columns, but the formula uses 3"):
         aligned("y ~ x + z + b", small, source)
@@ -214,7 +225,7 @@ def test_text_that_is_imputed_and_encoded(big, small):
     text = make_pipeline(impute.SimpleImputer(strategy="most_frequent"), pre.OneHotEncoder())
     first = compose.make_column_transformer((text, ["g"]), remainder="passthrough")
     model = make_pipeline(first, linear_model.Ridge()).fit(big[["x", "g"]], big["y"])
-    found = quietly(source_predictions, "y ~ x + g", small, model)
+    found = tolerating(source_predictions, warned.TAKEN_AS_EXACT)("y ~ x + g", small, model)
     np.testing.assert_allclose(found, model.predict(small[["x", "g"]]))
 
 
@@ -338,7 +349,9 @@ def test_scikit_survival_with_its_own_encoder():
     y = data[["event", "time"]].astype({"event": bool}).to_records(index=False)
     model = make_pipeline(OneHotEncoder(), models.CoxPHSurvivalAnalysis()).fit(x, y)
     for source in (model, model[-1]):
-        found = quietly(source_predictions, "Surv(time, event) ~ x + g", data, source, "cox")
+        found = tolerating(source_predictions, warned.TAKEN_AS_EXACT)(
+            "Surv(time, event) ~ x + g", data, source, "cox"
+        )
         assert np.ptp(found - model.predict(x)) < 1e-9
     with pytest.raises(ValueError, match="IPCRidge is not"):
         stantl.as_source(models.IPCRidge().fit(x[["x"]], y))

@@ -13,8 +13,10 @@ from sklearn import base, compose, decomposition, feature_selection, impute, lin
 from sklearn import preprocessing as pre
 
 import stantl
+from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import formula_for, quietly, source_predictions
+from tests.helpers import formula_for, source_predictions
+from tests.warned import tolerating
 
 SEEDS = range(40)
 NUMBERS = ["age", "marker", "male", "grade"]
@@ -34,7 +36,9 @@ def pick(rng, plain, awkward):
 def verdict(model, formula, family, data, expected):
     """None if the model is read rightly, or the refusal. A misreading fails."""
     try:
-        found = quietly(source_predictions, formula_for(family, formula()), data, model, family)
+        found = tolerating(
+            source_predictions, warned.OTHER_UNITS, warned.TAKEN_AS_EXACT, warned.BY_POSITION
+        )(formula_for(family, formula()), data, model, family)
     except stantl.StantlError as refusal:
         return str(refusal)
     gaps = found - np.asarray(expected)
@@ -140,7 +144,11 @@ def given(data, columns, as_array):
 
 def formula_of_terms(model, columns, as_array):
     """What a user would write, having seen the source's terms."""
-    names = list(quietly(stantl.as_source, model).coef.index.drop("Intercept", errors="ignore"))
+    names = list(
+        tolerating(stantl.as_source, warned.TAKEN_AS_EXACT, warned.BY_POSITION)(
+            model
+        ).coef.index.drop("Intercept", errors="ignore")
+    )
     if as_array:
         names = [re.sub(r"x(\d)", lambda m: columns[int(m[1])], name) for name in names]
     names = [re.sub(r"site_(c a|a|b)", "site", name) for name in names]

@@ -11,7 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import stantl
-from tests.helpers import DATA, gbsg, mixed_rows, quietly, rows, source_predictions
+from tests import warned
+from tests.helpers import DATA, gbsg, mixed_rows, rows, source_predictions
+from tests.warned import tolerating
 
 ROWS = mixed_rows(200, 0).assign(k=lambda d: np.resize([1, 2, 3, 5], len(d)), t=lambda d: d.x + 1)
 ROWS["my x\xa0é"] = ROWS["x"] ** 2
@@ -33,17 +35,17 @@ FORMULAS = [
 
 
 def link(source, data=NEW):
-    return quietly(source.predict, data, scale="link")["estimate"].to_numpy()
+    return source.predict(data, scale="link")["estimate"].to_numpy()
 
 
 def back(sheet):
-    return quietly(stantl.as_source, sheet)
+    return tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(sheet)
 
 
 @pytest.mark.parametrize("formula", FORMULAS)
 @pytest.mark.parametrize("data", [None, NEW], ids=["alone", "with data"])
 def test_a_fitted_source(formula, data, tmp_path):
-    source = quietly(stantl.fit_source, formula, ROWS)
+    source = tolerating(stantl.fit_source, warned.FALSE_ALARMS)(formula, ROWS)
     for path in (tmp_path / "model.csv", tmp_path / "model.xlsx"):
         for given in (source.sheet(data, path=path), path):
             np.testing.assert_allclose(link(back(given)), link(source), rtol=1e-9)
@@ -55,15 +57,19 @@ def test_a_fitted_source(formula, data, tmp_path):
 
 @pytest.mark.parametrize("formula", [f for f in FORMULAS if "offset" not in f])
 def test_a_sheet_serves_a_fit_through_source(formula):
-    source = quietly(stantl.fit_source, formula, ROWS)
-    found = quietly(source_predictions, "y ~ source()", NEW, back(source.sheet()))
+    source = tolerating(stantl.fit_source, warned.FALSE_ALARMS)(formula, ROWS)
+    found = tolerating(source_predictions, warned.OTHER_UNITS)(
+        "y ~ source()", NEW, back(source.sheet())
+    )
     np.testing.assert_allclose(found, link(source), rtol=1e-8)
 
 
 def test_a_sheet_meets_a_formula_that_is_written_out():
     sheet = "kind,term,value\nterm,Intercept,1\nterm,x / 10,2\nterm,g == 'b',3\nterm,g == 'c',4\n"
     sheet += "term,x * (g == 'c'),5\nterm,x:(g == 'b'),6\n"
-    found = quietly(source_predictions, "y ~ x * g", NEW, sheet)
+    found = tolerating(source_predictions, warned.CONTRADICTED, warned.TAKEN_AS_EXACT)(
+        "y ~ x * g", NEW, sheet
+    )
     b, c = NEW.g == "b", NEW.g == "c"
     np.testing.assert_allclose(found, 1 + NEW.x * (0.2 + 5 * c + 6 * b) + 3 * b + 4 * c)
 
@@ -76,7 +82,7 @@ def test_the_models_of_other_libraries():
         make_pipeline(columns, Ridge()).fit(ROWS[["x", "z", "g"]], ROWS.y),
     ]
     for model in models:
-        source = quietly(stantl.as_source, model)
+        source = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(model)
         own = model.predict(NEW if hasattr(model, "params") else NEW[["x", "z", "g"]])
         np.testing.assert_allclose(link(back(source.sheet(NEW))), own, rtol=1e-8)
 
@@ -107,7 +113,7 @@ def test_every_saved_source_has_a_sheet_that_opens(path):
 
 
 def test_what_cannot_be_written_is_left_blank_with_the_reason():
-    source = quietly(stantl.fit_source, "y ~ cr(z, df = 4, constraints = 'center')", ROWS)
+    source = stantl.fit_source("y ~ cr(z, df = 4, constraints = 'center')", ROWS)
     spline = source.sheet(NEW).query("label.str.startswith('cr(')")
     assert (spline["term"] == "").all()
     assert spline["reads_as"].str.contains("cannot be written into it").all()

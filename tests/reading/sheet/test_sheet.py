@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import stantl
-from tests.helpers import quietly
+from tests import warned
+from tests.warned import tolerating
 
 TABLE = """
 | Predictor          | HR (95% CI)      |
@@ -26,7 +27,9 @@ COHORT = pd.DataFrame(
 
 
 def typed(*lines):
-    return quietly(stantl.as_source, "\n".join(["kind,term,value,std_error,label", *lines]))
+    return tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(
+        "\n".join(["kind,term,value,std_error,label", *lines])
+    )
 
 
 def test_a_sheet_says_what_each_term_became():
@@ -44,7 +47,7 @@ def test_a_blank_term_is_an_error_until_it_is_filled_or_declared_missing():
     with pytest.raises(ValueError, match=r"SBP \(per SD\).*no expression.*sheet"):
         stantl.as_source(sheet).predict(COHORT, scale="link")
     data = COHORT.assign(time=np.arange(40.0, 0, -1), event=1)
-    quietly(stantl.evaluate, "Surv(time, event) ~ source()", data, sheet, missing_terms=["SBP"])
+    stantl.evaluate("Surv(time, event) ~ source()", data, sheet, missing_terms=["SBP"])
     sheet.loc[sheet["label"] == "SBP (per SD)", "term"] = "sbp / 20"
     x = np.column_stack([COHORT.age / 10, COHORT["size"] > 50, COHORT.sbp / 20, COHORT.flutter])
     found = stantl.as_source(sheet).predict(COHORT, scale="link")["estimate"]
@@ -171,10 +174,10 @@ def test_the_pooled_cohort_equations_give_their_worked_example():
     """
     woman = {"age": 55, "total_cholesterol": 213, "hdl_c": 50, "sbp": 120}
     woman = pd.DataFrame([woman | {"treated": 0, "current_smoker": 0, "diabetes": 0}])
-    sheet = quietly(stantl.as_source, table).sheet(woman)
+    sheet = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(table).sheet(woman)
     blank = (sheet["kind"] == "term") & (sheet["term"] == "")
     sheet.loc[blank, "term"] = ["log(sbp) * treated", "log(sbp) * (1 - treated)"]
-    source = quietly(stantl.as_source, sheet)
+    source = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(sheet)
     assert source.predict(woman, scale="link")["estimate"][0] == pytest.approx(-29.67, abs=0.01)
     assert 1 - source.predict(woman, times=10)["estimate"][0] == pytest.approx(0.021, abs=5e-4)
 
@@ -193,10 +196,14 @@ def test_the_framingham_model_gives_its_worked_example():
     """
     woman = {"age": 61, "total_cholesterol": 180, "hdl_cholesterol": 47, "sbp": 124}
     woman = pd.DataFrame([woman | {"treated": 0, "smoking": 1, "diabetes": 0}])
-    sheet = quietly(stantl.as_source, table, survival={10: 0.95012}, centre=26.1931).sheet(woman)
+    sheet = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(
+        table, survival={10: 0.95012}, centre=26.1931
+    ).sheet(woman)
     blank = (sheet["kind"] == "term") & (sheet["term"] == "")
     sheet.loc[blank, "term"] = ["log(sbp) * (1 - treated)", "log(sbp) * treated"]
-    survival = quietly(stantl.as_source, sheet).predict(woman, times=10)["estimate"][0]
+    survival = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(sheet).predict(woman, times=10)[
+        "estimate"
+    ][0]
     assert 1 - survival == pytest.approx(0.1048, abs=5e-5)
 
 
@@ -208,5 +215,7 @@ def test_the_mayo_model_of_lung_nodules_gives_its_tables_risk():
     )
     nodule = dict.fromkeys(["cigarettes", "cancer", "spiculation", "upper"], 0)
     nodule = pd.DataFrame([nodule | {"age": 55, "diameter": 20}])
-    found = quietly(stantl.as_source, equation, family="bernoulli").predict(nodule)
+    found = tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(
+        equation, family="bernoulli"
+    ).predict(nodule)
     assert found["estimate"][0] == pytest.approx(0.11, abs=0.005)

@@ -15,7 +15,9 @@ from openpyxl.cell.text import InlineFont
 import stantl
 from stantl import checks
 from stantl.errors import collect_warnings
-from tests.helpers import DATA, quietly
+from tests import warned
+from tests.helpers import DATA
+from tests.warned import tolerating
 
 LAYOUTS = DATA / "layouts"
 EXPECTED = json.loads((LAYOUTS / "expected.json").read_text(encoding="utf-8"))
@@ -28,7 +30,13 @@ REFUSED = {
 
 
 def read(table, **options):
-    return quietly(stantl.as_source, table, **options)
+    return tolerating(
+        stantl.as_source,
+        "read without the space",
+        "does not agree with itself",
+        warned.TAKEN_AS_EXACT,
+        "which was not applied",
+    )(table, **options)
 
 
 def html(*rows, head="Factor|OR (95% CI)", caption="", notes=""):
@@ -286,13 +294,13 @@ def test_a_studys_rows_are_refused_from_their_start(form, dropped, tmp_path, mon
     rows, path = study_rows(1500).drop(columns=dropped), tmp_path / f"rows.{form}"
     writers = {"csv": rows.to_csv, "xlsx": rows.to_excel, "html": rows.to_html}
     writers.get(form, rows.to_markdown)(path, index=False)
-    read_all = stantl.sources.tables.formats.documents
+    read_all = stantl.reading.tables.formats.documents
 
     def only_the_start(table, most_rows=None, exact=False):
         assert most_rows
         return read_all(table, most_rows, exact)
 
-    monkeypatch.setattr(stantl.sources.tables.formats, "documents", only_the_start)
+    monkeypatch.setattr(stantl.reading.tables.formats, "documents", only_the_start)
     with pytest.raises(ValueError, match="fit_source"):
         stantl.as_source(rows if form == "frame" else path)
 

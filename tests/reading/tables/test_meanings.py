@@ -10,13 +10,17 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 
 import stantl
-from tests.helpers import aligned, quietly, rows
+from tests import warned
+from tests.helpers import aligned, rows
+from tests.warned import tolerating
 
 ROWS = pd.DataFrame({"age": [44.0, 57, 78], "smoker": [0, 1, 1], "bili": [0.5, 3, 18]})
 
 
 def link(source, data=ROWS):
-    return quietly(quietly(stantl.as_source, source).predict, data, scale="link")["estimate"]
+    return tolerating(
+        tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(source).predict, warned.TAKEN_AS_EXACT
+    )(data, scale="link")["estimate"]
 
 
 @pytest.mark.parametrize("title", ["log(OR)", "Log HR", "ln(HR)", "log(IRR)", "Log of odds ratio"])
@@ -156,7 +160,9 @@ LAYOUTS = {
 
 @pytest.mark.parametrize(("table", "model", "right"), LAYOUTS.values(), ids=LAYOUTS)
 def test_a_layout(table, model, right):
-    np.testing.assert_allclose(quietly(stantl.as_source, table, model=model).coef, right)
+    np.testing.assert_allclose(
+        tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(table, model=model).coef, right
+    )
 
 
 def test_mices_total_variance_gives_the_standard_errors():
@@ -176,7 +182,9 @@ def test_a_workbooks_number_has_the_decimals_that_it_shows(tmp_path):
         for cell in page[page.max_row][1:]:
             cell.number_format = "0.000"
     book.save(tmp_path / "table.xlsx")
-    assert quietly(stantl.as_source, tmp_path / "table.xlsx").se["income"] == pytest.approx(5e-4)
+    assert tolerating(stantl.as_source, "lost to rounding")(tmp_path / "table.xlsx").se[
+        "income"
+    ] == pytest.approx(5e-4)
 
 
 def run(text, properties=""):

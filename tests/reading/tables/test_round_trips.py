@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import stantl
-from tests.helpers import DATA, quietly, rows
+from tests.helpers import DATA, rows
 
 MODELS = {
     "ols": ("gaussian", smf.ols),
@@ -151,7 +151,7 @@ def test_a_table_is_read_rightly_or_refused(
     rng = np.random.default_rng(seed)
     text, coef, se, rounding = printed_table(rng, layout, joiner, ratios, digits, level, dash, mark)
     try:
-        source = quietly(stantl.as_source, text)
+        source = stantl.as_source(text)
     except stantl.StantlError as error:
         assert any(remedy in str(error) for remedy in ("exponentiated=", "se=", "decimal=")), text
         return

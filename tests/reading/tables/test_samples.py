@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import stantl
-from tests.helpers import DATA, quietly
+from tests import warned
+from tests.helpers import DATA
+from tests.warned import tolerating
 
 TABLES = DATA / "tables"
 EXPECTED = json.loads((TABLES / "expected.json").read_text(encoding="utf-8"))
@@ -36,7 +38,7 @@ def test_a_sample_is_read_as_a_file_and_as_pasted_text(name):
         read = (
             stantl.as_source
             if EXPECTED[name]["std_error"]
-            else lambda *a, **k: quietly(stantl.as_source, *a, **k)
+            else lambda *a, **k: tolerating(stantl.as_source, warned.TAKEN_AS_EXACT)(*a, **k)
         )
         assert_read(read(form, model=MODELS.get(name)), EXPECTED[name])
 

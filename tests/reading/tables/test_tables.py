@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import stantl
-from tests.helpers import DATA, assert_same_posterior, predictions, quick, quietly
+from tests.helpers import DATA, assert_same_posterior, predictions, quick
 
 R = DATA / "r"
 FORMULAS = {
@@ -39,9 +39,7 @@ def test_r_tables_match_our_own_first_stage(name):
 def test_glms_equal_r(name, family, formula):
     data = pd.read_csv(R / "data.csv")
     ours = stantl.fit_source(formula, data, family=family)
-    fit = quietly(
-        stantl.fit, formula, data, R / f"{name}_tidy.csv", family=family, draws=50, seed=1
-    )
+    fit = stantl.fit(formula, data, R / f"{name}_tidy.csv", family=family, draws=50, seed=1)
     np.testing.assert_allclose(fit.summary()["source"], ours.coef, atol=1e-6)
     np.testing.assert_allclose(stantl.as_source(R / f"{name}_tidy.csv").se, ours.se, rtol=1e-3)
 

@@ -8,7 +8,7 @@ import stantl
 from stantl.engines.base import Run
 from stantl.sampling import regression
 from stantl.sampling.shortcuts import resampling
-from tests.helpers import ROOT, assert_same_posterior, formula_for, quietly, rows
+from tests.helpers import ROOT, assert_same_posterior, formula_for, rows
 
 
 @pytest.fixture
@@ -82,8 +82,7 @@ def test_a_level_without_events_gets_the_exact_likelihood(screened, taken, monke
 
 def test_a_users_file_gets_its_familys_data(taken):
     options = {"prior": ROOT / "vignettes" / "laplace.stan", "chains": 1, "draws": 200, "seed": 1}
-    quietly(
-        stantl.fit,
+    stantl.fit(
         "y ~ .",
         rows(1000, [0.5], 1, family="poisson"),
         None,

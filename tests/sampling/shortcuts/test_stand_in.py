@@ -13,8 +13,10 @@ from stantl.models.regression.latent import Latent
 from stantl.models.regression.setup import set_up
 from stantl.sampling import regression
 from stantl.sampling.shortcuts import resampling
+from tests import warned
 from tests.cohorts import COEF, cohort, registry
-from tests.helpers import assert_same_posterior, formula_for, plan_for, quietly
+from tests.helpers import assert_same_posterior, formula_for, plan_for
+from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)
 
@@ -55,7 +57,7 @@ def source_of(family):
 def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     stanli, (family, data, formula, _) = pytest.importorskip("stanli"), case(name)
     plan = plan_for(formula, data, source_of(family), family=family)
-    target = quietly(plan.target, data)
+    target = tolerating(plan.target, warned.OTHER_OFFSET)(data)
     setup = set_up(target.rows, plan.specification(target))
     short, programs = regression._shortcut(setup), []
     for model, includes in ((Latent(setup), ""), (short, f"shortcuts/{short.includes}")):
@@ -93,12 +95,16 @@ def test_it_agrees_with_sampling_the_exact_likelihood(name, monkeypatch):
     options["new_terms"] = ["rare"] * ("rare" in formula)
     if not held:  # it is then tried all the same, so that the draws' own weights must decide
         monkeypatch.setattr(resampling, "is_promising", lambda *arguments: True)
-    short = quietly(stantl.fit, formula, data, source_of(family), **options)
+    short = tolerating(stantl.fit, warned.OTHER_OFFSET, warned.FALSE_ALARMS)(
+        formula, data, source_of(family), **options
+    )
     assert len(taken) == 1
     assert taken[0] or not held
     if taken[0]:
         monkeypatch.setattr(regression, "_shortcut", lambda setup: None)
-        long = quietly(stantl.fit, formula, data, source_of(family), **options)
+        long = tolerating(stantl.fit, warned.OTHER_OFFSET, warned.FALSE_ALARMS)(
+            formula, data, source_of(family), **options
+        )
         assert_same_posterior(short, long, within=0.15)
         for variable in FAMILIES[family].variables:
             one, other = (
@@ -114,7 +120,7 @@ def test_cmdstan_takes_the_shortcut_too(family):
     _, data, formula, _ = case(family)
     options = {"family": family, "seed": 1}
     fits = (
-        quietly(stantl.fit, formula, data, source_of(family), engine=e, **options)
+        stantl.fit(formula, data, source_of(family), engine=e, **options)
         for e in ("cmdstan", "embedded")
     )
     assert_same_posterior(*fits, within=0.12)
@@ -129,7 +135,7 @@ def test_the_baseline_has_its_stated_prior():
         stantl.Source({"male": 0.5}, se=0.0),
     )
     options = {"family": "cox", "prior": stantl.PCP(tau=1e-6), "draws": 3000, "seed": 1}
-    result = result_of(quietly(stantl.fit, formula, data, source, **options))
+    result = result_of(stantl.fit(formula, data, source, **options))
     rng, owners, basis = np.random.default_rng(0), hazard.owners(result.constants), result.constants
     found = result.params()["baseline"] * np.exp(result.params()["alpha"])
     for stratum in (0, 1):

@@ -8,7 +8,7 @@ from scipy import stats
 import stantl
 from stantl.sampling import run
 from stantl.sampling.shortcuts import term_updates
-from tests.helpers import assert_same_posterior, quietly
+from tests.helpers import assert_same_posterior
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
@@ -98,10 +98,10 @@ def test_many_steps_keep_the_posterior_of_the_stan_program(monkeypatch, prior, e
     source = stantl.fit_source("y ~ .", cohort(3000, np.ones(12), 0))
     data = cohort(80, 1.1 + np.r_[1, 0, 0.5, np.zeros(8), 2], 1)
     options = {"prior": prior, "engine": engine, "draws": 2500, "adapt_delta": 0.95, "seed": 1}
-    plain = quietly(stantl.fit, "y ~ .", data, source, **options)
+    plain = stantl.fit("y ~ .", data, source, **options)
     monkeypatch.setattr(term_updates, "_MANY_TERMS", 1)
     monkeypatch.setattr(term_updates, "_SWEEPS", 25)
-    stepped = quietly(stantl.fit, "y ~ .", data, source, **options)
+    stepped = stantl.fit("y ~ .", data, source, **options)
     assert not stepped.coef.equals(plain.coef)
     assert_same_posterior(plain, stepped, within=0.07)
     one, other = (np.log(fit.draws("tau")["value"]).quantile(LEVELS) for fit in (plain, stepped))
@@ -115,9 +115,9 @@ def test_a_wide_fit_has_the_posterior_and_the_effective_draws_of_longer_chains(m
     source = stantl.fit_source("y ~ .", cohort(5000, np.ones(400), 0))
     data = cohort(700, 1 + 0.3 * (np.arange(400) < 15), 1)
     options = {"chains": 2, "engine": "embedded", "seed": 1}
-    stepped = quietly(stantl.fit, "y ~ .", data, source, **options)
+    stepped = stantl.fit("y ~ .", data, source, **options)
     monkeypatch.setattr(term_updates, "_MANY_TERMS", 401)
-    plain = quietly(stantl.fit, "y ~ .", data, source, **options)
+    plain = stantl.fit("y ~ .", data, source, **options)
     assert not stepped.coef.equals(plain.coef)
     assert_same_posterior(plain, stepped, within=0.25)
     assert stepped.glance()["divergences"][0] == 0
@@ -135,5 +135,5 @@ def test_a_users_settings_are_kept(monkeypatch, given, used):
     monkeypatch.setattr(run.engines, "sample", watched)
     monkeypatch.setattr(term_updates, "_MANY_TERMS", 1)
     options = {"chains": 1, "draws": 50, "warmup": given[0], "adapt_delta": given[1], "seed": 1}
-    quietly(stantl.fit, "y ~ .", cohort(80, np.ones(4), 1), None, **options)
+    stantl.fit("y ~ .", cohort(80, np.ones(4), 1), None, **options)
     assert seen == [used]
