@@ -66,7 +66,7 @@ def read_formula(
         )
     if not terms:
         raise InputError("source() stands for no terms: the source has none that the data have.")
-    written = " + ".join(dict.fromkeys(terms + _strata(sources, family, columns)))
+    written = " + ".join(dict.fromkeys(terms + _strata(sources, columns)))
     readings = (r for found in parsed_labels.values() for r in found.readings.values() if r)
     used = {
         c for r in readings for atom in r.atoms for c in syntax.columns_in(syntax.parse(atom.key))
@@ -88,9 +88,9 @@ def empty_columns(source: SourceRecord, data: pd.DataFrame) -> list[str]:
     return [name for name, words in empty.items() if words and any(words <= t for t in terms)]
 
 
-def _strata(sources: Mapping[str, SourceRecord], family: Family, columns: list[str]) -> list[str]:
+def _strata(sources: Mapping[str, SourceRecord], columns: list[str]) -> list[str]:
     """Return the text of each source's strata() term, if the data have its columns."""
-    if not family.has_baseline or callers_function("strata"):
+    if callers_function("strata"):
         return []
     baselines = (source.details.baseline for source in sources.values())
     terms = (f"strata({', '.join(b.strata)})" for b in baselines if b and b.strata)

@@ -13,13 +13,12 @@ from stantl.checks import Array
 from stantl.classical.information import MOST_COLUMNS, information_root, working_weights
 from stantl.errors import StantlError, collect_warnings, listing, warn
 from stantl.families.base import Family, Parameters, scattered_shares
-from stantl.families.cox import FAMILY as COX
 from stantl.formula.design import canonical_form
 from stantl.formula.overlap import Fingerprints
 from stantl.imputation.imputer import Imputer
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
 from stantl.moments import triangle
-from stantl.outcomes import Outcome, Survival
+from stantl.outcomes import Outcome
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import of_regression
 from stantl.results.columns import ColumnNotes
@@ -27,7 +26,7 @@ from stantl.results.published import Account, Published
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
-from stantl.sources.baseline import Baseline, fitted_curves
+from stantl.sources import baseline
 from stantl.sources.details import Details, of_fitting
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -252,25 +251,12 @@ class RegressionResult(Result):
             # The posterior's covariance is much the prior's, and says nothing of the columns.
             robust=True,
             model_cov=self._covariance_without_prior(),
-            baseline=self._baseline(self.y) if isinstance(self.y, Survival) else None,
+            baseline=baseline.of_posterior(rows, self.posterior.flat("beta"), self.params()),
             group_sd=group_sd,
             warnings=of_fitting(self.account.warnings if self.account else []),
             fitted_to=(design, Fingerprints.of(rows.x, rows.y.recorded, rows.index)),
         )
         return source
-
-    def _baseline(self, y: Survival) -> Baseline:
-        """Return the fit's baseline survival, for use as a source.
-
-        It is the posterior mean of survival for a row whose columns and offset are the means.
-        """
-        rows, params = self.rows, self.params()
-        eta = self.posterior.flat("beta") @ rows.term_columns.mean(axis=0) + rows.offset.mean()
-
-        def surviving(stratum: int, times: Array) -> Array:
-            return COX.surviving(times, params, eta[:, None], stratum).mean(axis=0)
-
-        return fitted_curves(rows.design, y, surviving, eta.mean())
 
     def _covariance_without_prior(self) -> Array | None:
         """Return σ²(XᵀWX)⁻¹ of the fit's rows, or None if there are too many columns.

@@ -12,9 +12,13 @@ import pandas as pd
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
+from stantl.families.base import Parameters
+from stantl.families.cox import FAMILY as COX
+from stantl.families.partial_likelihood import baseline_survival
 from stantl.formula.design import Design
 from stantl.outcomes import coarse_times
 from stantl.outcomes.survival import Survival
+from stantl.rows import Rows
 
 # A value of xβ, or of each predictor. None if a table says that there is one, but not which.
 Centre: TypeAlias = float | dict[str, float | str] | None
@@ -175,7 +179,32 @@ def restated(known: Baseline | None, survival: object, centre: object) -> Baseli
     return found
 
 
-def fitted_curves(
+def of_estimates(rows: Rows, coef: Array) -> Baseline | None:
+    """Return Breslow's baseline at the mean row for the coefficients ``coef``; None if not Cox."""
+    if not isinstance(y := rows.y, Survival):
+        return None
+    eta = rows.term_columns @ coef + rows.offset
+
+    def surviving(stratum: int, times: Array) -> Array:
+        inside = y.stratum == stratum
+        return baseline_survival(y[inside], eta[inside] - eta.mean(), times)
+
+    return _fitted_curves(rows.design, y, surviving, eta.mean())
+
+
+def of_posterior(rows: Rows, beta: Array, params: Parameters) -> Baseline | None:
+    """Return the mean row's survival, averaged over a fit's draws; None if the fit is not Cox."""
+    if not isinstance(rows.y, Survival):
+        return None
+    eta = beta @ rows.term_columns.mean(axis=0) + rows.offset.mean()
+
+    def surviving(stratum: int, times: Array) -> Array:
+        return COX.surviving(times, params, eta[:, None], stratum).mean(axis=0)
+
+    return _fitted_curves(rows.design, rows.y, surviving, eta.mean())
+
+
+def _fitted_curves(
     design: Design, y: Survival, surviving: Callable[[int, Array], Array], centre: float
 ) -> Baseline:
     """Return a fitted Cox model's Baseline, with one `fitted_curve` for each stratum.

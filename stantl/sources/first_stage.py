@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
-from stantl.families.partial_likelihood import baseline_survival
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.formula.stacked import report_stacked
 from stantl.moments import Moments, Solution, least_squares
-from stantl.outcomes import Survival
 from stantl.rows import Rows
-from stantl.sources import chunks
-from stantl.sources.baseline import fitted_curves
+from stantl.sources import baseline, chunks
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -55,14 +51,7 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
         warn(message)
     design = design.only(family.reported)
     source = _source(design, fit.moments, fit.solution, fit.sigma, cases.count, family.name)
-    if isinstance(times_seen := rows.y, Survival):
-        eta = rows.term_columns @ fit.solution.coef + rows.offset
-
-        def surviving(stratum: int, times: Array) -> Array:
-            own = rows.stratum == stratum
-            return baseline_survival(times_seen[own], eta[own] - eta.mean(), times)
-
-        source.details.baseline = fitted_curves(design, times_seen, surviving, eta.mean())
+    source.details.baseline = baseline.of_estimates(rows, fit.solution.coef)
     return source
 
 

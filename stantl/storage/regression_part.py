@@ -143,7 +143,7 @@ def read_rows(part: dict[str, Any], p: int, functions: Mapping[str, Callable[...
     x, y = decode(part["x"], n, p), decode(part["y"], *((n, -1) if widths else (n,)))
     if widths and (y.shape[1] not in widths or bool(design.strata) != (y.shape[1] == _WITH_STRATA)):
         raise ValueError(f"its response has {y.shape[1]} columns.")
-    if family.has_baseline:
+    if family.reported.start:
         design = replace(design, names=[INTERCEPT, *design.names], columns=[(), *design.columns])
         x = np.column_stack([np.ones(n), x])
     group = _read_group(part, n) if design.group else None

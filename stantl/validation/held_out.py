@@ -167,7 +167,7 @@ def _of_one(
 def with_rival(
     fit: RegressionResult, other: RegressionResult, new: object, times: Times, conf_level: float
 ) -> tuple[HeldOut, HeldOut]:
-    """Return `held_out` of ``fit`` with its source, and of ``other`` alone, on the same rows."""
+    """Return held-out predictions of the same rows: by ``fit`` and its source, and by ``other``."""
     if fit.family.outcome.kind != other.family.outcome.kind:
         raise InputError(
             f"A {fit.family.name} fit and a {other.family.name} fit have no metrics in common."

@@ -55,7 +55,7 @@ def left_out(result: Result, scored: Rows | None, every_k: bool) -> Iterator[Lef
 
 
 def _one_by_one(result: Result, every_k: bool) -> Iterator[LeftOut]:
-    """Yield what `left_out` does, where each unit is one observation, scored as it was fitted."""
+    """Yield blocks of observations, with the weights on the draws that leave each one out."""
 
     def density(draws: Predictive) -> Array:
         return result.family.log_density(result.y[draws.rows], draws.eta, draws.params)

@@ -201,7 +201,7 @@ class Trial:
         return np.sum([np.zeros(len(self.table.names)), *kept], axis=0)
 
     def odd_rows(self, slightly: bool = False) -> list[tuple[str, Array]]:
-        """Return (description, row positions) for each check that just one row fails.
+        """Return (description, row positions) for each identity of the table that one row fails.
 
         The row must miss beyond doubt, unless ``slightly`` lowers the threshold.
         """
