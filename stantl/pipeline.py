@@ -101,7 +101,7 @@ class Plan:
             result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
             report_trouble(result.posterior, options)
             _report_misfit(result)
-        result.columns = plan.column_notes(tables[0], imputer)
+        result.columns = plan.column_notes(tables[0], len(rows), imputer)
         result.account = self.account(given[0], noted)
         result.seconds = time.perf_counter() - started
         return result
@@ -259,10 +259,11 @@ class Plan:
         # Recoding a factor leaves a constant in the intercept, which users do not see.
         return replace(baseline, centre=float(centre - mean[0]))
 
-    def column_notes(self, table: pd.DataFrame, imputer: Imputer | None) -> ColumnNotes:
-        """Return the ranges and checksums of the fitted rows' columns, as before any imputing."""
+    def column_notes(self, table: pd.DataFrame, used: int, imputer: Imputer | None) -> ColumnNotes:
+        """Return the ranges and checksums of the ``used`` rows' columns, before any imputing."""
         formula = self.formula
-        table = table[formula.cases(table, {}).complete]
+        if used < len(table):
+            table = table[formula.cases(table, {}).complete]
         if imputer and len(imputer.table) == len(table):
             table = with_columns(table, imputer.table)
         keys = [

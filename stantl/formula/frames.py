@@ -41,9 +41,9 @@ def column(data: pd.DataFrame, name: str) -> Values:
     """One column as floats or as a factor."""
     if name not in data.columns:
         raise missing_column(name, list(data.columns))
-    if isinstance(data[name], pd.DataFrame):
+    if isinstance(series := data[name], pd.DataFrame):
         raise InputError(f"The data have more than one column named {name!r}.")
-    return as_values(data[name], name)
+    return as_values(series, name)
 
 
 def missing_column(name: str, columns: list[str]) -> InputError:
@@ -62,6 +62,8 @@ def as_values(series: pd.Series, name: str) -> Values:
 
     The Categorical is ordered if its categories were declared. Dates and the like are an error.
     """
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
+        return np.asarray(series, float)
     if "dictionary" in str(series.dtype):  # Arrow's categorical
         series = series.astype(object).astype("category")
     series = _without_stata_codes(series)

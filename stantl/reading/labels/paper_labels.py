@@ -7,6 +7,7 @@ import ast
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 from stantl.errors import InputError
 from stantl.formula import syntax
@@ -38,9 +39,18 @@ class LabelReader:
     def __init__(self, scope: Scope, names: NameReader, spare: Collection[str] = ()) -> None:
         """``spare`` lists the columns that a label may also match by a part of its name."""
         self.scope, self.names = scope, names
-        self.levels, self.columns = LevelReader(scope), ColumnNames(scope.subjects)
-        self.finders: list[Finder] = [self.columns.exactly, self.columns.loosely]
-        self.finders += [ColumnNames(spare).partly] * bool(spare)
+        self.levels, self._spare = LevelReader(scope), spare
+
+    @cached_property
+    def columns(self) -> ColumnNames:
+        """The index of the data's columns, which a source with exact names never needs."""
+        return ColumnNames(self.scope.subjects)
+
+    @cached_property
+    def finders(self) -> list[Finder]:
+        """The ways to look up a label's column, from the surest to the loosest."""
+        partly = [ColumnNames(self._spare).partly] * bool(self._spare)
+        return [self.columns.exactly, self.columns.loosely, *partly]
 
     def variable(self, text: str) -> str | None:
         """Return the key of the variable that a heading names; None if it names none or several."""
