@@ -11,6 +11,8 @@ import re
 from collections.abc import Collection, Iterable
 from functools import lru_cache, reduce
 
+import numpy as np
+
 from stantl.errors import InputError, clipped
 from stantl.formula import arguments, r_grammar
 from stantl.formula.transforms import ALIASES, ELEMENTWISE, RCS, STATEFUL
@@ -195,7 +197,7 @@ class _Canonical(ast.NodeTransformer):
 def level_text(value: object) -> str:
     """A factor level as text, the same for 2, 2.0 and "2"."""
     if isinstance(value, str):
-        return value
+        return str(value) if isinstance(value, np.str_) else value  # whose repr is no literal
     if isinstance(value, numbers.Integral):  # a float would round a label of over 15 digits
         return str(int(value))
     try:

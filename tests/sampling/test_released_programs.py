@@ -69,11 +69,12 @@ def test_the_horseshoe_of_means_has_the_released_density(slab):
         ("horseshoe_delta_glm", "cox"),
     ],
 )
-def test_a_copy_of_a_released_program_fits(name, family):
+def test_a_copy_of_a_released_program_fits(name, family, tmp_path):
     data, formula = cohort(300, family, 0, change=1), formula_for(family)
     source = stantl.fit_source(formula, cohort(2000, family, 1), family=family)
+    path = shutil.copy(RELEASED / f"{name}.stan", tmp_path)
     options = {"family": family, "chains": 1, "draws": 300, "seed": 1}
-    found = stantl.fit(formula, data, source, prior=RELEASED / f"{name}.stan", **options)
+    found = stantl.fit(formula, data, source, prior=path, **options)
     assert found.coef["male"] == pytest.approx(1.5, abs=0.3)
 
 
