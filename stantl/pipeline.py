@@ -84,6 +84,11 @@ class Plan:
         if self.formula.group:
             self.prior = resolve_prior(prior, family, grouped=True)
 
+    @property
+    def of_layer(self) -> bool:
+        """Whether the sources are last layers of networks."""
+        return bool(self.sources) and all(s.details.is_layer for s in self.sources.values())
+
     def fit(self, given: list[pd.DataFrame], options: Options, started: float) -> RegressionResult:
         """Fill any gaps, align the sources with the rows, sample, and return the result.
 
@@ -227,18 +232,22 @@ class Plan:
     def specification(self, target: Target) -> Specification:
         """Return the model's Specification: the sources' beliefs, column scales and settings."""
         matched = list(target.sources.values())
-        scale = column_scales(target.rows, matched)
+        scale = column_scales(target.rows, matched, self.of_layer)
         basis = Basis(scale, target.products.scaled(scale) if target.products else None)
         if self.intercept_sd is not None:
             _require_intercepts(target)
         beliefs = [m.belief for m in matched]
-        return Specification(beliefs, basis, self.standardize, self.sigma, self.intercept_sd)
+        settings = self.standardize, self.sigma, self.intercept_sd, self.of_layer
+        return Specification(beliefs, basis, *settings)
 
     def published(self, target: Target, coef: Array, baseline: Baseline | None) -> Published:
         """Return the source as validation scores it, given ``coef`` on all the design's columns."""
         partial = any(m.belief.missing.size for m in target.sources.values())
         shown = coef[target.rows.family.reported]
-        return Published(shown, self._source_sigma(target), partial, baseline, target.matches())
+        scales = [source.details.prediction_scale for source in self.sources.values()]
+        scale = "score" if "score" in scales else scales[0] * (len(scales) == 1)
+        sigma = self._source_sigma(target)
+        return Published(shown, sigma, partial, baseline, target.matches(), scale)
 
     def baseline(self, target: Target, frame: pd.DataFrame) -> Baseline | None:
         """Return the source's baseline survival, with its centre restated for the target's design.
@@ -270,7 +279,9 @@ class Plan:
             *(variable.key for variable in formula.variables if not variable.as_factor),
             *formula.offsets,
         ]
-        return ColumnNotes.of(table, syntax.columns_of(keys), syntax.columns_of([formula.response]))
+        # A unit that is seldom active has values far beyond those of a few rows, and no slips.
+        predictors = [] if self.of_layer else syntax.columns_of(keys)
+        return ColumnNotes.of(table, predictors, syntax.columns_of([formula.response]))
 
     def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
         """Return the Account for a report: the rows given, the sources, and all the warnings.

@@ -28,7 +28,7 @@ def needs_of(program: Program) -> frozenset[str]:
             f"known. It may declare {listing(_DECLARABLE)}."
         )
     needs = program.declared | set(filter(program.mentions, ("rotated", "tau_guess", "delta")))
-    needs |= {"learn_slope", "centring"} & set(program.data_names)
+    needs |= {"learn_slope", "centring", "principal_axes"} & set(program.data_names)
     needs |= set(filter(program.uses, ["support"]))
     return needs if "shortcuts" in needs and _allows_shortcuts(program) else needs - {"shortcuts"}
 

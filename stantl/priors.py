@@ -67,6 +67,9 @@ class PCP:
         The paper's λ.
     upper, alpha : float
         Choose λ so that P(τ > upper) = alpha.
+    slope : bool
+        Also learn one factor on all the source's slopes, as the horseshoe does. It suits a
+        network's last layer, above all an overconfident one. False is the paper's prior.
 
     Examples
     --------
@@ -77,8 +80,11 @@ class PCP:
     rate: float | None = None
     upper: float | None = None
     alpha: float = 0.05
+    slope: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.slope, bool):
+            raise InputError(f"slope must be True or False, not {self.slope!r}.")
         names = ("tau", "rate", "upper")
         given = [n for n in names if checks.optional_positive(getattr(self, n), n) is not None]
         checks.positive(self.alpha, "alpha", below=1)
@@ -106,6 +112,7 @@ class Prior:
     "tau_guess"    a start for a τ that is in the response's units
     "learn_slope"  the source's estimates, as one more direction of change
     "centring"     what least squares foresees of the change, to tune the sampler
+    "principal_axes"  the likelihood's own axes, along which ``information`` is then given
     "delta"        its draws of δ to be kept, where they could be made afterwards
     """
 
@@ -130,10 +137,15 @@ class Prior:
         variance = scales.source_variance or 1e-14 * upper**2
         fixed = getattr(self.settings, "tau", None) or 0.0
         tau_factor = min(1, RATIO_SCALE * math.sqrt(scales.weight)) if scales.weight else 1.0
+        slab = self.slab
+        if (head := scales.head) and "ratio_scale" in self.needs:
+            # By default about five terms change, by a standard error. In a head all of them may.
+            tau_factor = max(head.in_standard_errors * max(head.units / 5, 1), 1)
+            slab *= max(2 * head.size, 1) if getattr(self.settings, "slab", "auto") == "auto" else 1
         return {
             "tau_fixed": fixed / self.tau_unit(scales),
             "tau_factor": tau_factor,
-            "slab": self.slab,
+            "slab": slab,
             "rate": pcp.rate or -math.log(pcp.alpha) / pcp_distance(upper**2 / variance),
             "source_variance": variance,
             "tau_guess": min(scales.change / scales.sigma, upper),
@@ -171,8 +183,6 @@ def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> P
     if "shortcuts" in needs and (STAN_DIR / (faster := f"shortcuts/{likelihood}")).is_dir():
         program = load_program(path, (*groups, faster, *folders))
     if isinstance(settings, Horseshoe):
-        if settings.slope is True and family is None:
-            raise InputError("Horseshoe(slope=True) is for regression; means have no slopes.")
         slab = slab if settings.slab == "auto" else float(settings.slab or 0)
         if not slab:
             needs -= {"support", "ratio_scale"}
@@ -188,8 +198,12 @@ def _chosen(prior: PriorLike, kind: str) -> tuple[str, Path, Horseshoe | PCP | N
         {"horseshoe": Horseshoe(), "pcp": PCP()}.get(prior) if isinstance(prior, str) else prior
     )
     if isinstance(settings, Horseshoe | PCP):
+        if settings.slope is True and not kind:
+            asked = f"{type(settings).__name__}(slope=True)"
+            raise InputError(f"{asked} is for regression; means have no slopes.")
         name = "pcp" if isinstance(settings, PCP) else "horseshoe"
-        return name, STAN_DIR / f"{name}_delta{kind}.stan", settings
+        stem = "pcp_slope" if name == "pcp" and settings.slope else name
+        return name, STAN_DIR / f"{stem}_delta{kind}.stan", settings
     if isinstance(prior, str) and prior in NAMES:
         return prior, STAN_DIR / f"{prior}_delta.stan", None
     if isinstance(prior, str | os.PathLike) and str(prior).lower().endswith(".stan"):

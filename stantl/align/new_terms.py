@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,44 @@ from stantl.formula.design import Atom, Design
 from stantl.formula.variables import read_variable
 from stantl.reading.terms import unmet_advice
 from stantl.sources.record import SourceRecord
+
+STARTS_AT_ZERO = "starts at 0"  # as `Fit.matches` says of a term beside a source of predictions
+
+
+def declared_columns(design: Design, new_terms: Sequence[str]) -> Array:
+    """Return a mask of the design's columns that ``new_terms`` covers, or refuse an entry."""
+    declared = np.zeros(len(design.columns), dtype=bool)
+    for term in new_terms:
+        # A factor with one level here is in the formula, but has no column.
+        if not (covered := _columns_of(term, design)).any() and not _is_factor(term, design):
+            raise InputError(f"new_terms has {term!r}, which is not in {listing(design.names)}.")
+        declared |= covered
+    return declared
+
+
+def start_at_zero(matched: Matched, design: Design, new_terms: Sequence[str], scale: str) -> None:
+    """Give a source of predictions a coefficient of 0 for each column that is not declared new.
+
+    The model behind the predictions may already use those columns, so they are no new terms. If the
+    predictions' ``scale`` is "score", their coefficient becomes unknown. ``matched`` is changed.
+    """
+    belief = matched.belief
+    if scale == "score":
+        belief.unknown = np.column_stack([belief.unknown, belief.mean])
+    zero = belief.absent & ~declared_columns(design, new_terms)
+    zero[: design.intercept] = False
+    belief.absent, matched.valued = belief.absent & ~zero, matched.valued | zero
+    matched.pairs = [
+        (term, at, STARTS_AT_ZERO if at is not None and zero[at] else how)
+        for term, at, how in matched.pairs
+    ]
+
+
+def with_corrections(design: Design, new_terms: Sequence[str]) -> Design:
+    """Return the design for a source of predictions, whose factors are corrections unless new."""
+    declared = compress(design.columns, declared_columns(design, new_terms))
+    new = {atom.key for column in declared for atom in column} | set(new_terms)
+    return replace(design, corrections=[key for key in design.levels if key not in new])
 
 
 def check_new_terms(
@@ -30,12 +69,7 @@ def check_new_terms(
     ``new_terms`` declares some columns, and ``all_new`` any. An entry that is not in the formula is
     an error too, and one that a source has gets a warning.
     """
-    declared = np.zeros(len(design.columns), dtype=bool)
-    for term in new_terms:
-        # A factor with one level here is in the formula, but has no column.
-        if not (covered := _columns_of(term, design)).any() and not _is_factor(term, design):
-            raise InputError(f"new_terms has {term!r}, which is not in {listing(design.names)}.")
-        declared |= covered
+    declared = declared_columns(design, new_terms)
     if not matched:
         return
     absent = np.logical_and.reduce([item.belief.absent for item in matched.values()])

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from stantl.align.match import Matched
+from stantl.align.new_terms import STARTS_AT_ZERO
 from stantl.checks import Array
 from stantl.formula.design import canonical_form
 from stantl.moments import two_valued
 from stantl.rows import Rows
 
+_BOUNDLESS = 1e12
 
-def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
+
+def column_scales(rows: Rows, sources: Sequence[Matched], of_layer: bool) -> Array:
     """Return each design column's scale: its sd in the sources if known, or else in the target.
 
     The target's few rows give a noisy sd, or none. A column with two values gets their distance,
-    however rare one of them is.
+    however rare one of them is. The hidden units ``of_layer`` share one scale, as they share units.
     """
     design, x, counts = rows.design, rows.x, rows.counts
     low, high = x.min(axis=0), x.max(axis=0)
@@ -45,12 +48,21 @@ def column_scales(rows: Rows, sources: Sequence[Matched]) -> Array:
     in_target = np.where(
         zero_one, 1.0, np.where(pair, high - low, np.where(sd > 0, sd, np.abs(high)))
     )
+    if (
+        of_layer
+        and (units := np.flatnonzero(sources[0].valued[rows.slopes]) + rows.slopes.start).size
+    ):
+        in_target[units] = np.sqrt(np.mean(spreads[units] ** 2)) or 1.0
     logs = np.log(np.where(np.array(found) > 0, found, np.nan)).reshape(len(found), len(in_target))
     stating = np.isfinite(logs).sum(axis=0)
     scale = np.where(
         stating > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(stating, 1)), in_target
     )
     indicator = [all(atom.level for atom in column) for column in design.columns]
+    # Nothing gives the size of a correction's column that is constant in these rows. In any units,
+    # its change must then move no prediction, not even by Monte Carlo error.
+    corrections = [at for s in sources for _, at, how in s.pairs if at and how == STARTS_AT_ZERO]
+    scale[[at for at in corrections if not (varies[at] or stating[at])]] = _BOUNDLESS
     return np.where(indicator, 1.0, scale)
 
 

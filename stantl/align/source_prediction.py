@@ -16,6 +16,7 @@ from stantl.reading.gap_levels import filled, gap_levels
 from stantl.reading.source_columns import on_columns
 from stantl.reading.source_formula import empty_columns
 from stantl.sources.baseline import Baseline, report_absurd_risks, why_no_risks
+from stantl.sources.predictions import ONLY_RANKS, check_column, other_time
 from stantl.sources.record import SourceRecord
 
 
@@ -28,6 +29,7 @@ def predict(
     is the survival probability, in one row for each new row and time.
     """
     _check_request(source, times, link)
+    check_column(source, new, [])
     new = filled(new, gap_levels([source], new))
     family, baseline = FAMILIES[source.family or "gaussian"], source.details.baseline
     source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
@@ -67,6 +69,10 @@ def _check_request(source: SourceRecord, times: list[float] | None, link: bool) 
     baseline = source.details.baseline
     if link and times is not None:
         raise InputError("scale='link' does not depend on time. Leave times= out.")
+    if source.details.prediction_scale == "score" and not link:
+        raise InputError(f"{ONLY_RANKS} Fit it to some rows, or ask for scale='link'.")
+    if source.details.prediction_scale and (refusal := other_time(baseline, times or [])):
+        raise InputError(refusal)
     if times is not None:
         if source.family not in (None, "cox"):
             raise InputError(f"times= is for a Cox source, and this one is {source.family!r}.")

@@ -1,7 +1,7 @@
 """The target's rows, coded as its sources were, with each source restated on their columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from stantl.align.checks.repeated_rows import report_reuse, report_runs
 from stantl.align.checks.survival import report_censoring_flag
 from stantl.align.match import Matched, match_source, report_omitted, trace_aliasing
 from stantl.align.missing_terms import check_missing_terms
-from stantl.align.new_terms import check_new_terms
+from stantl.align.new_terms import check_new_terms, start_at_zero, with_corrections
 from stantl.align.products import Products, find_products
 from stantl.align.recode import Recoder
 from stantl.align.standard_errors import correlated, dropped_products, without_columns
@@ -144,6 +144,11 @@ def align(
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
     rows.check_fittable()
     matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
+    for name, record in records.items():
+        if scale := record.details.prediction_scale:
+            start_at_zero(matched[name], design, new_terms, scale)
+    if records and all(record.details.prediction_scale for record in records.values()):
+        rows = replace(rows, design=with_corrections(design, new_terms))
     check_missing_terms(records, matched, missing_terms)
     atoms = _atoms(*(source.terms for source in interpreted.values()))
     check_new_terms(design, data, records, matched, new_terms, atoms, all_new=bool(parsed_labels))

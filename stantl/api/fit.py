@@ -170,7 +170,8 @@ class Fit:
 
         ``match`` is "matched", "recoded" (another coding or step), "reversed" (the other event),
         "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
-        "no rows" (a level that no row can have), "new level" or "new term".
+        "no rows" (a level that no row can have), "new level", "new term", or "starts at 0"
+        (beside a source of predictions).
         """
         return summaries.matches(self._result.matches())
 

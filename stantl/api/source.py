@@ -15,7 +15,7 @@ from stantl.families import check_ratios
 from stantl.formula.frames import as_frame
 from stantl.reading.sheet import draft
 from stantl.results import display
-from stantl.sources import equation_text
+from stantl.sources import equation_text, predictions
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import sheet_file, source_file
 from stantl.validation.predictions import Times
@@ -112,6 +112,35 @@ class Source:
         """
         n, sigma = checks.whole(n, "n"), checks.optional_positive(sigma, "sigma")
         return cls(means, se=None if sigma is None else sigma / np.sqrt(n), sigma=sigma, n=n)
+
+    @classmethod
+    def from_predictions(
+        cls, column: str, *, family: str, time: float | None = None, scale: str = "response"
+    ) -> "Source":
+        """Any model at all, known only by its predictions for your rows.
+
+        `evaluate` scores them as they are. `fit` recalibrates them, and any other term of its
+        formula starts at 0, since the model may already use it.
+
+        Parameters
+        ----------
+        column : str
+            The column of the data, and of any new rows, that holds the predictions.
+        family : str
+            As in `fit`.
+        time : float, optional
+            For "cox": the predictions are risks of the event by this time.
+        scale : {"response", "link", "score"}
+            Whether they are means or risks, a linear predictor, or points that only rank the rows.
+
+        Examples
+        --------
+        >>> est = Source.from_predictions("guess", family="gaussian")
+        >>> scored = small.assign(guess=1 + 2 * small["x"] - small["z"])
+        >>> stantl.fit("y ~ source() + z", scored, est, seed=1).coef[1:].round().to_dict()
+        {'guess': 1.0, 'z': -1.0}
+        """
+        return source_of(predictions.from_predictions(column, family, time, scale))
 
     def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
         """One row a term: ``term, estimate, std_error, conf_low, conf_high``.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array, unique_names
-from stantl.errors import InputError, listing
+from stantl.errors import InputError, listing, warn
 from stantl.formula import coding, frames, grouping, syntax
 from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.terms import Formula
@@ -63,6 +63,8 @@ class Design:
     strata: list[str] = field(default_factory=list)  # the keys whose combinations are the strata
     stratum_levels: list[str] = field(default_factory=list)
     group: list[str] = field(default_factory=list)  # the keys of (1 | g)
+    # The factors that only correct a column of predictions, so new rows may have other levels.
+    corrections: list[str] = field(default_factory=list)
 
     @property
     def intercept(self) -> bool:
@@ -79,14 +81,23 @@ class Design:
         return replace(self, names=self.names[columns], columns=self.columns[columns])
 
     def cases(self, data: pd.DataFrame, with_response: bool = False) -> CompleteCases:
-        """Return the complete rows of ``data``. A level that the design lacks is an error."""
+        """Return the complete rows of ``data``. A level that the design lacks is an error.
+
+        In one of the ``corrections`` it counts as the reference level, with a warning.
+        """
         keys = [*(atom.key for column in self.columns for atom in column), *self.levels]
         keys += [self.response] * with_response + self.strata
         cases = CompleteCases(
             data, dict.fromkeys(keys + self.offsets), self.functions, self.constants
         )
         for key, known in self.levels.items() if cases.count else ():
-            if unseen := sorted(set(frames.levels_present(cases.factor(key))) - set(known)):
+            unseen = sorted(set(frames.levels_present(cases.factor(key))) - set(known))
+            if unseen and key in self.corrections:
+                warn(
+                    f"No fitted row had the level {listing(unseen)} of {key!r}. Those rows keep "
+                    f"the source's predictions, with the same correction as {known[0]!r} has."
+                )
+            elif unseen:
                 advice = f" If that is the source's baseline, {reference_advice(key, unseen[0])}"
                 raise InputError(
                     f"{key!r} has the level {listing(unseen)}, which neither the source nor the "

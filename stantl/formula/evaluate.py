@@ -16,7 +16,7 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.formula import arguments, frames, responses, syntax, transforms
+from stantl.formula import arguments, frames, links, responses, syntax, transforms
 from stantl.formula.frames import Values
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -261,6 +261,9 @@ class CompleteCases:
         }
         if lacking := [key for key, value in values.items() if value is ...]:
             raise InputError(f"{ast.unparse(node)!r} lacks the argument {lacking[0]!r}.")
+        if name in links.LINKS:
+            column = ast.unparse(given["x"])
+            values["x"] = links.checked_predictions(name, column, np.asarray(values["x"]))
         return transforms.ELEMENTWISE[name](*_by_row(list(values.values())))
 
     def _response(self, name: str, node: ast.Call) -> Array:

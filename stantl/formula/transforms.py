@@ -10,6 +10,7 @@ import pandas as pd
 from stantl.checks import MAX_TERMS, Array, within_limit
 from stantl.errors import InputError
 from stantl.formula import library, splines
+from stantl.formula.links import LINKS
 
 
 def _log(x: Array, base: float | None) -> Array:
@@ -66,6 +67,7 @@ def with_labels(codes: Array, labels: list[object]) -> pd.Categorical:
 _NUMPY = "abs arcsinh ceil cos exp exp2 expm1 floor log10 log1p log2 sign sin sqrt tan tanh"
 ELEMENTWISE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in f"{_NUMPY} clip maximum minimum round where".split()},
+    **LINKS,
     "log": _log,
     "cut": _cut,
     "as.numeric": lambda x: np.asarray(x, dtype=float),

@@ -82,6 +82,11 @@ def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcom
             f"The formula has no strata(), but {label} was fitted within strata, so its "
             "coefficients compare only rows of one stratum. Add strata(g) for the same columns."
         )
+    if source.details.prediction_scale in ("response", "link") and formula.offsets:
+        warn(
+            f"The formula's offset is added to the predictions of {label}. That is right only if "
+            "they do not include it, as rates do not. Expected counts need no offset."
+        )
     offsets = source.details.offsets
     if offsets is not None and bool(offsets) != bool(formula.offsets):
         warn(f"The formula has {'no' if offsets else 'an'} offset, unlike {label}.")

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stantl.errors import InputError
+from stantl.errors import InputError, listing
 from stantl.families import suits
+from stantl.formula import syntax
+from stantl.formula.design import INTERCEPT, is_intercept
 from stantl.formula.frames import as_frame
 from stantl.reading import from_table, objects
+from stantl.reading.objects.layers import is_layer
+from stantl.reading.objects.verify import BY_POSITION as BY_POSITION
 from stantl.reading.objects.verify import checked_source
 from stantl.reading.tables.formats import Table
 from stantl.reading.tables.formats.equation import is_equation
 from stantl.reading.tables.reader import Request
 from stantl.sources import restate
-from stantl.sources.details import COULD_BE_RATIOS
+from stantl.sources.details import COULD_BE_RATIOS, Details
 from stantl.sources.record import SourceRecord, checked_record, reference_levels
 
 
@@ -47,6 +51,12 @@ def read(obj: object, kind: str, request: Request) -> SourceRecord:
         return from_table.from_table(table, request)
     if request.model is not None:
         raise InputError(f"model= picks from a table, but this is a {kind}.")
+    if is_layer(obj):
+        raise InputError(
+            f"A {kind} has no coefficients for your columns. To transfer its last layer, make the "
+            "source with last_layer_source. To use it whole, add its predictions to your data, and "
+            "make the source with Source.from_predictions."
+        )
     if isinstance(obj, SourceRecord) or objects.library_of(obj):
         if request.exponentiated:
             raise InputError(f"exponentiated=True, but a {kind} holds coefficients.")
@@ -55,7 +65,7 @@ def read(obj: object, kind: str, request: Request) -> SourceRecord:
         raise InputError(
             f"A {kind} cannot be a source. Give a Source, a Fit, a fitted model of statsmodels, "
             "scikit-learn, scikit-survival or lifelines, a coefficient table, a path, or a Series, "
-            "dict or array."
+            "dict or array. For any other model, see Source.from_predictions."
         )
     source = checked_record(obj)
     if request.exponentiated:
@@ -112,3 +122,36 @@ def completed(
     details.labelled |= source.details.labelled and base.coef.index.dtype.kind == "i"
     source.details = details
     return source
+
+
+def on_array(
+    source: SourceRecord, columns: list[str], keep_names: bool
+) -> tuple[SourceRecord, list[str]]:
+    """Return the source with one exact term for each of an array's ``columns``, and their names.
+
+    The columns are its terms, in order. They take the terms' names, unless those are only
+    positions or the columns are to ``keep_names``.
+    """
+    details, names = source.details, list(map(str, source.coef.index))
+    if details.prediction_scale:
+        raise InputError("A source of predictions needs a DataFrame that has their column.")
+    marked = [is_intercept(name) for name in names]
+    if not (details.labelled or any(marked) or details.from_model) and len(names) > len(columns):
+        marked[0] = True  # bare coefficients start with the intercept
+    terms = [name for name, is_marked in zip(names, marked, strict=True) if not is_marked]
+    if len(terms) != len(columns):
+        raise InputError(
+            f"X has {len(columns)} columns, but the source has {len(terms)} terms beside any "
+            f"intercept: {listing(terms)}. The columns must be those terms, in order."
+        )
+    columns = terms if details.labelled and not keep_names else columns
+    remaining = iter(map(syntax.quote, columns))
+    index = pd.Index([INTERCEPT if is_marked else next(remaining) for is_marked in marked])
+    cov = None if source.cov is None else source.cov.set_axis(index).set_axis(index, axis=1)
+    se = None if source.se is None else source.se.set_axis(index)
+    # Only what is known of the numbers still holds, and nothing of the names.
+    kept = ("scale", "unknown", "robust", "model_cov", "event", "offsets", "caveats", "from_model")
+    details = Details(exact=True, **{name: getattr(details, name) for name in kept})
+    return replace(
+        source, coef=source.coef.set_axis(index), cov=cov, se=se, details=details
+    ), columns

@@ -15,7 +15,7 @@ from stantl.errors import InputError, clipped
 from stantl.families import FAMILIES
 from stantl.formula.design import INTERCEPT
 from stantl.sources.baseline import checked_baseline, stratified
-from stantl.sources.details import CONTRASTS, Details, Event
+from stantl.sources.details import CONTRASTS, SCALES, Details, Event
 from stantl.sources.equation_text import EXACT, GROUP_SD, NO_INTERCEPT, UNKNOWN_FAMILY
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -122,6 +122,8 @@ class _Reader:
                 self.strata = list(map(_string, keys))
             case _, int() | float() if title == GROUP_SD:
                 self.details.group_sd = checks.positive(value, "The groups' sd")
+            case "Prediction scale", str(scale) if scale in SCALES:
+                self.details.prediction_scale = scale
             case "Offsets", list(offsets):
                 self.details.offsets = list(map(_string, offsets))
             case "Event", [str(label), str(other), str(column), bool(stated)]:

@@ -23,6 +23,7 @@ from stantl.reading.labels.messages import report_guesses, unmatched_error
 from stantl.reading.labels.names import Reading
 from stantl.reading.labels.parsing import ParsedLabels, parse_labels
 from stantl.reading.labels.scope import Scope
+from stantl.sources.predictions import check_column
 from stantl.sources.record import SourceRecord
 
 
@@ -41,12 +42,16 @@ def read_formula(
     """
     columns = list(data.columns)
     if not isinstance(text, str) or with_source_terms(text, "1") == text:
-        return parse_formula(text, columns, not_in_dot), {}
+        formula = parse_formula(text, columns, not_in_dot)
+        if not (sources and all(source.details.prediction_scale for source in sources.values())):
+            return formula, {}
+        text = text.replace("~", "~ source() +", 1)  # predictions can serve in no other way
     if not sources:
         raise InputError("The formula has source(), but there is no source.")
     outcome = parse_formula(text.partition("~")[0] + "~ 1", columns)
     parsed_labels, terms = {}, []
     for name, source in sources.items():
+        check_column(source, data, syntax.columns_of([outcome.response]))
         details = source.details
         scope = Scope.open(outcome, data, details.constants)
         record = without_ancillary(source, family, data.columns, missing_terms)

@@ -11,6 +11,7 @@ from stantl.imputation.imputer import Imputer
 from stantl.results.base import Match
 from stantl.rows import Rows
 from stantl.sources.baseline import HOW_TO_GIVE, Baseline, why_no_risks
+from stantl.sources.predictions import ONLY_RANKS, other_time
 from stantl.sources.record import SourceRecord
 from stantl.sources.terms import NO_INTERCEPT
 
@@ -29,9 +30,12 @@ class Published:
     partial: bool  # the source has terms that are neither in ``coef`` nor taken out
     baseline: Baseline | None  # with a number as its centre, for these columns
     pairs: list[Match]
+    prediction_scale: str = ""  # if it is a column of predictions
 
     def why_only_ranks(self, rows: Rows) -> str | None:
         """Return a message on why the source can only rank these rows; None if it can predict."""
+        if self.prediction_scale == "score":
+            return ONLY_RANKS
         lacking = unused_terms(self.pairs)
         if rows.family.has_baseline:
             if len({name for name, *_ in self.pairs}) > 1:
@@ -45,6 +49,12 @@ class Published:
         if self.partial:
             return f"Without {listing(lacking)} the source's intercept does not hold."
         return NO_INTERCEPT if rows.intercept and np.isnan(self.coef[0]) else None
+
+    def lacks(self, times: list[float], strata: list[str]) -> str | None:
+        """Return a message if the source gives no risks by some of ``times``; else None."""
+        if self.prediction_scale:
+            return other_time(self.baseline, times)
+        return self.baseline.lacks(times, strata) if self.baseline else None
 
     def _other_strata(self, design: Design) -> str | None:
         """Return a message if the source's baseline survival lacks the design's strata, or None."""

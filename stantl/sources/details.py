@@ -10,6 +10,7 @@ from stantl.formula.overlap import Fingerprints
 from stantl.sources.baseline import Baseline
 
 CONTRASTS = ("treatment", "sum", "helmert", "poly")
+SCALES = ("response", "link", "score")
 EVERY_FACTOR = ""
 # What a source left open, and a fit may have to warn of.
 COULD_BE_RATIOS = "could be ratios"
@@ -33,6 +34,12 @@ OTHER_RATIOS = {
         "model takes a competing event for censoring, so it finds too high an observed risk.",
     ),
 }
+
+_OF_PREDICTIONS = (
+    "It is known only by its predictions. In a fit, any other term starts at 0.",
+    "It is known only by a score that ranks. A fit learns the score's coefficient from the rows, "
+    "and any other term starts at 0.",
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,7 @@ class Details:
     model_cov: Array | None = None  # the model-based one, beside a robust one
     baseline: Baseline | None = None  # of a Cox model
     group_sd: float | None = None  # of a random intercept, which its predictions take as 0
+    prediction_scale: str = ""  # of a model known only by a column of predictions; see SCALES
     notes: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
     # For a source that is a Fit, by which to know its rows again. This is never saved.
@@ -81,6 +89,11 @@ class Details:
     def is_whole(self) -> bool:
         """Whether the source came from a fitted model, so that no term can have gone unprinted."""
         return self.from_model or self.scale is not None
+
+    @property
+    def is_layer(self) -> bool:
+        """Whether the source is a network's last layer, whose terms are hidden units."""
+        return IS_LAYER in self.caveats
 
     def report_other_ratios(self, outcome: str) -> None:
         """Warn if a model of this kind of outcome would mistake the source's ratios for its own.
@@ -99,7 +112,10 @@ class Details:
 
     def sentences(self) -> list[str]:
         """Return sentences for printing: the source's notes, reference levels, event and so on."""
-        found = list(self.notes)
+        found = [
+            *self.notes,
+            *[_OF_PREDICTIONS[self.prediction_scale == "score"]] * bool(self.prediction_scale),
+        ]
         printed = [*self.references, *self.stated_references.items()]
         if printed:
             shown = (f"{variable}: {level}" if variable else level for variable, level in printed)
@@ -111,7 +127,9 @@ class Details:
             found.append(f"Offset: {' + '.join(self.offsets)}.")
         if self.event:
             found.append(f"Event: {self.event.label!r}.")
-        if self.baseline:
+        if self.baseline and self.prediction_scale and self.baseline.times:
+            found.append(f"Its risks are by time {self.baseline.times[0]:g}.")
+        elif self.baseline:
             found.append(self.baseline.sentence())
         if self.group_sd:
             found.append(

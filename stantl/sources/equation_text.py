@@ -95,7 +95,8 @@ def _facts(source: SourceRecord) -> Iterator[str]:
         yield from (f"{title} of {_text(key)}: {_json(value)}" for key, value in entries.items())
     yield from (f"Reference row: {_json(pair)}" for pair in details.references)
     event = details.event and astuple(details.event)
-    single = {"Offsets": details.offsets, "Event": event, "Rows": source.n}
+    single: dict[str, object] = {"Offsets": details.offsets, "Event": event, "Rows": source.n}
+    single["Prediction scale"] = details.prediction_scale
     yield from (f"{title}: {_json(value)}" for title, value in single.items() if value)
     if source.sigma:
         yield f"Residual sd: {source.sigma:.6g}"

@@ -27,7 +27,7 @@ from stantl.sources.belief import Belief
 from stantl.storage import document, former_meanings
 from stantl.storage.arrays import decode
 from stantl.storage.document import fields, labels
-from stantl.storage.source_file import read_survival, survival_part
+from stantl.storage.source_file import read_scale, read_survival, survival_part
 
 _FIRST_VARIABLES = {"beta", "delta", "sigma", "tau", "weight", "delta_scale"}
 _FIRST_FAMILIES = ("gaussian", "bernoulli", "poisson")
@@ -62,7 +62,7 @@ def written(result: RegressionResult) -> dict[str, Any]:
         part["centring"] = fields(scaled.centring, ("columns", "block"))
     version = 3 if "ends" in result.constants or scaled.centring else 1 if plain else 2
     source = result.published
-    found = {
+    found: dict[str, Any] = {
         "version": version,
         "source_sigma": source and source.sigma,
         "source_partial": bool(source and source.partial),
@@ -76,13 +76,19 @@ def written(result: RegressionResult) -> dict[str, Any]:
         part["group_levels"] = list(result.group_levels)
         found |= {"version": 5}
     misread = former_meanings.would_be_misread(rows.design.names, rows.design.constants)
-    if misread or "whole_change" in result.posterior.variables:
+    recipe = _recipe(result.recipe) if result.recipe and result.recipe.prior.is_shipped else {}
+    if source and source.prediction_scale:
+        found["prediction_scale"] = source.prediction_scale
+    if rows.design.corrections:
+        part["design"]["corrections"] = rows.design.corrections
+    is_newer = "prediction_scale" in found or "of_layer" in recipe or "pcp_slope" in recipe
+    if misread or is_newer or "whole_change" in result.posterior.variables:
         found["version"] = 6
     found["columns"] = asdict(result.columns)
     if result.account:
         found["account"] = asdict(result.account)
-    if result.recipe and result.recipe.prior.is_shipped:
-        found["recipe"] = _recipe(result.recipe)
+    if recipe:
+        found["recipe"] = recipe
     return found | {"matches": result.matches()}
 
 
@@ -98,7 +104,8 @@ def read_published(content: dict[str, Any], coef: Array, matches: list[Match]) -
     )
     if baseline and baseline.times and isinstance(baseline.centre, dict):
         raise ValueError("the centre of its source's survival is not a number.")
-    return Published(coef, sigma, bool(content.get("source_partial")), baseline, matches)
+    scale = read_scale(content.get("prediction_scale", ""))
+    return Published(coef, sigma, bool(content.get("source_partial")), baseline, matches, scale)
 
 
 def read_account(part: dict[str, Any]) -> Account:
@@ -122,10 +129,14 @@ def read_columns(content: dict[str, Any], rows: Rows) -> ColumnNotes:
 
 
 def _recipe(recipe: Recipe) -> dict[str, Any]:
-    settings = asdict(recipe.prior.settings).items() if recipe.prior.settings else ()
+    settings = asdict(recipe.prior.settings) if recipe.prior.settings else {}
+    # These are written only if they are true, so that other fits keep their format version.
+    newer = {"of_layer": recipe.spec.of_layer}
+    newer["pcp_slope"] = isinstance(recipe.prior.settings, PCP) and settings.pop("slope")
     return {
+        **{name: True for name, value in newer.items() if value},
         "sources": [fields(belief, _BELIEF) for belief in recipe.spec.beliefs],
-        "settings": {k: v.item() if isinstance(v, np.generic) else v for k, v in settings},
+        "settings": {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()},
         "scale": recipe.spec.basis.scale,
         **fields(recipe.spec, ("standardized", "sigma", "intercept_sd")),
         **fields(recipe.options, ("warmup", "adapt_delta")),
@@ -181,7 +192,7 @@ def _read_design(
         document.levels(saved["levels"]),
         document.constants(saved["constants"]),
         Functions(functions),
-        *(document.texts(saved.get(name, [])) for name in _SORTING),
+        *(document.texts(saved.get(name, [])) for name in (*_SORTING, "corrections")),
     )
 
 
@@ -224,7 +235,8 @@ def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
     ]
     checks.one_of(result.prior, NAMES, "prior")
     kind = {"horseshoe": Horseshoe, "pcp": PCP}.get(result.prior)
-    chosen = kind(**part["settings"]) if kind else result.prior
+    settings = part["settings"] | ({"slope": True} if part.get("pcp_slope") else {})
+    chosen = kind(**settings) if kind else result.prior
     prior = resolve_prior(chosen, result.family.name, bool(result.rows.design.group))
     chains, draws, _ = result.posterior.variables["beta"].shape
     tuning = part["warmup"], part["adapt_delta"]
@@ -233,4 +245,4 @@ def read_recipe(part: dict[str, Any], result: RegressionResult) -> Recipe:
     sigma = checks.optional_positive(part["sigma"], "sigma")
     intercept_sd = checks.optional_sd(part["intercept_sd"], "intercept_sd")
     spec = Specification(beliefs, basis, bool(part["standardized"]), sigma, intercept_sd)
-    return Recipe(spec, prior, options)
+    return Recipe(replace(spec, of_layer=bool(part.get("of_layer"))), prior, options)

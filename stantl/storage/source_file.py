@@ -13,7 +13,7 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.sources import covariance
 from stantl.sources.baseline import Baseline, checked_baseline, stratified
-from stantl.sources.details import CONTRASTS, Details, Event
+from stantl.sources.details import CONTRASTS, SCALES, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import document, former_meanings
 
@@ -47,7 +47,9 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     if details.exact or former_meanings.would_be_misread(names, details.constants):
         version = 6
     remarks = {"notes": details.notes, "doubts": details.caveats}
-    remarks |= document.fields(details, ("printed", "warnings", "exact", "blank"))
+    remarks |= document.fields(
+        details, ("printed", "warnings", "exact", "blank", "prediction_scale")
+    )
     fields = {
         "format": FORMAT,
         "version": version,
@@ -65,6 +67,12 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
         "unknown": None if details.unknown is None else map(_listed, details.unknown.T),
     }
     document.write(path, _lines(fields))
+
+
+def read_scale(saved: object) -> str:
+    """Return a file's scale of a column of predictions, which is "" for any other source."""
+    checks.one_of(saved, ("", *SCALES), "prediction_scale")
+    return str(saved)
 
 
 def survival_part(baseline: Baseline | None) -> dict[str, Any] | None:
@@ -156,6 +164,7 @@ def read(content: dict[str, Any]) -> SourceRecord:
     details = Details(
         labelled=bool(content["labelled"]),
         exact=bool(content.get("exact")),
+        prediction_scale=read_scale(content.get("prediction_scale", "")),
         blank=document.texts(content.get("blank", [])),
         levels=document.levels(content["levels"]),
         stated_references={key: str(level) for key, level in content["baseline"].items()},

@@ -154,10 +154,10 @@ def _of_one(
             held.models["source"] = Predictions.of_score(eta.mean(axis=0), asked)
         else:
             held.models["source"] = validation.of_source(eta, published)
-        baseline = published.baseline
-        held.lacking = lacking or (
-            baseline.lacks(asked, rows.design.stratum_levels) if baseline else None
-        )
+        held.models["source"].has_scale = published.prediction_scale != "score"
+        held.lacking = lacking or published.lacks(asked, rows.design.stratum_levels)
+        if held.lacking and published.prediction_scale and not (lacking or fit):
+            raise InputError(held.lacking)  # nothing at all could be scored at that time
     if fit:
         ours = validation.of_new_rows(fit, tables) if tables else left_out(fit, validation)
         held.models["transfer"] = ours

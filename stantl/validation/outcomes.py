@@ -155,7 +155,8 @@ class Validation:
         found = self._accuracy(model)
         varied = all(self.rows.y.tallies().values())
         found["calibration_intercept"] = self._intercept(model) if varied else Measure()
-        found["calibration_slope"] = self._slope(model.score) if varied else Measure()
+        has_slope = varied and model.has_scale
+        found["calibration_slope"] = self._slope(model.score) if has_slope else Measure()
         return [(name, np.nan, measure) for name, measure in found.items()]
 
     def interval(self, measure: Measure) -> Score:

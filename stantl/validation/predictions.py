@@ -28,6 +28,7 @@ class Predictions:
     at_times: Sequence[Ranking] = ()  # ``left_out`` for the risk by each time, if strata alter it
     # For a source with no whole baseline hazard: one time, and the cumulative hazards at it.
     horizon: tuple[float, Array] | None = None
+    has_scale: bool = True  # False if ``score`` is points, which have no calibration slope
 
     @classmethod
     def of_score(cls, score: Array, times: Sequence[float]) -> "Predictions":

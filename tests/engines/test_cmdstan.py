@@ -60,6 +60,7 @@ def shipped(likelihood):
     priors = [*NAMES, ROOT / "vignettes" / "laplace.stan"]
     programs = [resolve_prior(prior, likelihood).program for prior in priors]
     if likelihood != "means":
+        programs.append(resolve_prior(stantl.PCP(slope=True), likelihood).program)
         programs += [resolve_prior(prior, likelihood, grouped=True).program for prior in NAMES[:2]]
     if likelihood not in ("means", "gaussian"):
         folder = f"shortcuts/{_STAND_INS.get(likelihood, Quadratic).includes}"

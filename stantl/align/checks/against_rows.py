@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from stantl.align.checks.contradiction import contradiction
 from stantl.align.checks.units import unit_factors
@@ -27,6 +28,11 @@ _REVERSALS = {
     "accelerated-failure-time model, whose coefficients are log time ratios; or {response!r} may "
     "mark the censored rows.",
 }
+_REVERSED_PREDICTIONS = (
+    "The predictions of {label} seem reversed: the rows with higher ones have a lower risk of "
+    "{response!r}. The column must rise with the risk of the event, so give 1 less a chance of "
+    "surviving or of the other class."
+)
 
 
 class SourceCheck:
@@ -74,24 +80,47 @@ class SourceCheck:
         """
         if not self.usable:
             return
+        if details.is_layer:
+            self._report_forgotten_family()
+            return
         if message := self._units(matched, label):
             warn(message)
             return
         found = (
             contradiction(self.rows, matched, details, intercept_holds) if same_response else None
         )
-        message, coef = self._event(matched, label), matched.belief.mean
-        if message and found and found.gain > self.gain(coef, -coef) + _RIVAL:
+        message, coef = self._event(matched, label, details), matched.belief.mean
+        if (
+            message
+            and found
+            and not details.prediction_scale
+            and found.gain > self.gain(coef, -coef) + _RIVAL
+        ):
             message = None  # one term explains it better
-        elif not message and same_response:
+        elif not message and same_response and details.prediction_scale != "score":
             message = self._response(matched, label)
         if message:
             warn(message)
+        elif found and details.prediction_scale:
+            warn(
+                f"The rows contradict {label}: {found.sign}. Its predictions may only be "
+                "overconfident, which a fit mends. But check that they are of this outcome, on the "
+                "scale that from_predictions was told, and no 0/1 labels in place of risks."
+            )
         elif found:
             warn(
                 f"The rows contradict {label}: {found.sign}. The likeliest cause is "
                 f"{self.rows.design.names[found.column]!r}, which may be in other units, or have "
                 f"a log or a sign that was misread. {_SEE_SHEET}"
+            )
+
+    def _report_forgotten_family(self) -> None:
+        """Warn if a layer is fitted to 0/1 labels as if it were a regression's."""
+        if self.rows.family.has_sigma and np.isin(self.rows.y.observed, (0, 1)).all():
+            warn(
+                f"{self.rows.design.response!r} has only the values 0 and 1, but the layer is "
+                "taken for a regression's. If it is a classifier's, pass family='bernoulli' to "
+                "last_layer_source and to fit."
             )
 
     @cached_property
@@ -121,10 +150,19 @@ class SourceCheck:
             f"estimates will be wrong. {also}{_SEE_SHEET}"
         )
 
-    def _event(self, matched: Matched, label: str) -> str | None:
+    def _event(self, matched: Matched, label: str, details: Details) -> str | None:
         """Return a warning's text if the source ranks the rows' risks backwards, or None."""
         if self.rows.family.outcome.kind not in _REVERSALS:
             return None
+        if details.prediction_scale:  # by ranks, since a few may be all but 0 or 1
+            ranks = pd.Series(self.rows.x @ matched.belief.mean).rank(pct=True).to_numpy()
+            slope = self._fit(0.0, ranks)
+            is_reversed = slope.coef[0] < -2.5 * slope.se[0]
+            return (
+                _REVERSED_PREDICTIONS.format(label=label, response=self.rows.design.response)
+                if is_reversed
+                else None
+            )
         slope = self._fit(0.0, self.rows.x @ matched.belief.mean)
         if (
             slope.coef[0] > -1.64 * slope.se[0]

@@ -13,7 +13,7 @@ from stantl.checks import Array
 from stantl.classical.calibration import Calibration, calibrate, rough_parameters
 from stantl.families import FAMILIES
 from stantl.rows import Rows
-from stantl.sources.details import IS_LAYER, Details
+from stantl.sources.details import Details
 
 # Ratios of the source's loss to that with no predictors, and to that with one sign turned.
 _OVER_NONE, _OVER_TURNED = 1.5, 1.1
@@ -41,7 +41,7 @@ def contradiction(
     and a firm effect that runs the other way. ``intercept_holds`` says that the source's intercept
     should hold for these rows as it is.
     """
-    if not details.labelled or IS_LAYER in details.caveats:
+    if not details.labelled or details.prediction_scale == "score":
         return None
     coef, linear = matched.belief.mean, rows.family.has_sigma
     eta = rows.x @ coef

@@ -31,7 +31,9 @@ class Linear(Regression):
         upper = triangle(np.column_stack([self.R, self.setup.reduced.u / sigma]))
         found = {"r": len(self.R), "R": upper[:, :-1], "u": upper[:, -1]}
         if "rotated" in needs:
-            found["rotated"], found["singular"], _ = self._singular_basis
+            rotated, singular, right = self._singular_basis
+            found |= {"rotated": rotated, "singular": singular}
+            found["rotated_source"] = singular * (right @ self.source)
         extra = self.setup.reduced.extra
         return found | {
             "rss": (data.rss + extra @ extra) / sigma**2,
@@ -59,4 +61,10 @@ class Linear(Regression):
         kept = 1 / (1 + (ratio * singular) ** 2)
         noise = ratio * sigma * rng.standard_normal((len(ratio), right.shape[1]))
         noise += ((np.sqrt(kept) - 1) * (noise @ right.T)) @ right
-        return centred(noise) + (ratio**2 * kept * singular * rotated) @ right
+        if "slope" in stan:
+            common = (stan["slope"][:, None] - 1) * self.source
+            rotated = rotated - singular * (common @ right.T)
+            noise = centred(noise) + common
+        else:
+            noise = centred(noise)
+        return noise + (ratio**2 * kept * singular * rotated) @ right

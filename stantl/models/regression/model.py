@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stantl.checks import Array
 from stantl.classical import effective_rows
-from stantl.models.prior_scales import Scales
+from stantl.models.prior_scales import HeadChange, Scales
 from stantl.models.regression import other_terms
+from stantl.models.regression.classifier_head import change_in_logits
 from stantl.models.regression.pilot import source_error
 from stantl.models.regression.setup import Setup
 
@@ -25,6 +27,7 @@ class Regression(ABC):
         self.setup, self.rows, self.pilot, self.prior = setup, setup.rows, setup.pilot, setup.prior
         self.R = setup.reduced.R * setup.rescale  # u ~ N(Rδ, σ²I), exactly or roughly
         self.information = np.sum(self.R**2, axis=0)
+        self.source = self.prior.centre / (setup.rescale * self.pilot.sigma)  # in δ's units
 
     @abstractmethod
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
@@ -51,7 +54,7 @@ class Regression(ABC):
         Both the result and Stan's draws, ``stan``, have one row a draw, with the chains end to end.
         """
 
-    @property
+    @cached_property
     def scales(self) -> Scales:
         """The sizes, such as the pilot's σ, against which a prior states its settings."""
         data, sigma = self.pilot.data, self.pilot.sigma
@@ -61,22 +64,24 @@ class Regression(ABC):
             if self.rows.family.has_sigma
             else 1.0
         )
+        head = None
+        if self.setup.spec.of_layer and self.rows.y.kind == "binary":
+            logits = change_in_logits(self.rows, self.prior.centre)
+            unexplained, each = max(logits, 1.0), float(logits / columns)
+            head = HeadChange(each, each * np.sqrt(self.pilot.weight), len(self.source))
         change = self.pilot.change / np.sqrt(np.mean(self.setup.rescale**2))
         weight = self.pilot.weight if self.setup.of_ratios else None
         spread = float(unexplained / columns)
-        return Scales(sigma, self.prior.variance, spread, float(change), weight)
+        return Scales(sigma, self.prior.variance, spread, float(change), weight, head)
 
     def stan_data(self, needs: Collection[str]) -> dict[str, Any]:
         """The Stan data of the likelihood; docs/priors.md lists them.
 
         What is costly is computed only if the prior ``needs`` it.
         """
-        (n, p), source = (
-            self.rows.predictors.shape,
-            self.prior.centre / (self.setup.rescale * self.pilot.sigma),
-        )
+        (n, p), source = self.rows.predictors.shape, self.source
         information = float(np.sum((self.R @ source) ** 2))
-        return {
+        found: dict[str, Any] = {
             "n": n,
             "p": p,
             "information": self.information,
@@ -87,7 +92,11 @@ class Regression(ABC):
             "source_information": information,
             "sigma_known": int(self.setup.spec.sigma is not None),
             "sigma_median": self.pilot.sigma_median / self.pilot.sigma,
-        } | self._likelihood_data(needs)
+        }
+        if "principal_axes" in needs:
+            curvatures, found["principal_axes"] = np.linalg.eigh(self.R.T @ self.R)
+            found["information"] = curvatures.clip(0)
+        return found | self._likelihood_data(needs)
 
     def _coefficients(self, change: Array, error: Array, shift: Array) -> dict[str, Array]:
         """Draws of β₂, δ and the sources' weights in the user's units, one a row.

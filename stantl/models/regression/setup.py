@@ -8,7 +8,7 @@ import numpy as np
 from stantl.checks import Array
 from stantl.classical import effective_rows
 from stantl.classical.centring import Basis
-from stantl.models.regression import other_terms
+from stantl.models.regression import classifier_head, other_terms
 from stantl.models.regression.blend import Blend
 from stantl.models.regression.other_terms import NewTerms
 from stantl.models.regression.pilot import Pilot, fit_pilot
@@ -29,6 +29,7 @@ class Specification:
     standardized: bool  # the prior acts on them too; otherwise on the design's own
     sigma: float | None  # if it is known
     intercept_sd: float | None = None  # of the change at the mean row; None for a free intercept
+    of_layer: bool = False  # the sources are last layers of networks, and no published models
 
 
 @dataclass
@@ -79,8 +80,11 @@ def set_up(rows: Rows, spec: Specification, ratio_scale: bool = False) -> Setup:
     rescale = np.where(spec.standardized, 1.0, spec.basis.scale[rows.slopes])
     # With no source the change is the whole coefficient, and on raw columns it has any size.
     of_ratios = ratio_scale and spec.standardized and bool(beliefs) and not rows.family.has_sigma
+    of_ratios &= not spec.of_layer
     if of_ratios:
         rescale /= effective_rows.tail_factors(rows)
+    if spec.of_layer and rows.y.kind == "binary":
+        beliefs = [classifier_head.tempered(belief, rows) for belief in beliefs]
     new = _new_columns(rows, beliefs)
     blend = Blend(_restated(rows, beliefs, new), len(origin), rows.slopes)
     pilot, new_terms = _pilot_and_new_terms(rows, blend, new, spec.sigma)

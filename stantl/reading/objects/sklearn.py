@@ -90,7 +90,10 @@ def _family(model: "BaseEstimator") -> str:
 
     kind, base = type(model).__name__, library_class(model, "sklearn", "sksurv")
     if not hasattr(model, "coef_"):
-        raise InputError(f"This {kind} has no coef_. A source is a fitted linear model.")
+        raise InputError(
+            f"This {kind} has no coef_, as a fitted linear model has. Any other model can be a "
+            "source through its predictions, with Source.from_predictions."
+        )
     if base.__module__.startswith("sksurv"):
         if base.__name__ in _COX:
             return "cox"

@@ -19,6 +19,10 @@ from stantl.reading.objects.probe import FittedModel, Probe, agree
 from stantl.reading.terms import read_terms
 from stantl.sources.record import SourceRecord
 
+BY_POSITION = (
+    "The source was fitted on an array without column names, so its coefficients are taken in the "
+    "order of the formula's columns. Check that in Fit.matches()."
+)
 _WAY_OUT = (
     "Refit it on plain columns that you compute beforehand, or pass its coefficients as a Series "
     "named for the columns of your data."
@@ -34,10 +38,7 @@ def checked_source(obj: object) -> SourceRecord:
         _check(model)
     model.source.details.from_model = True
     if not model.source.details.labelled:
-        warn(
-            "The source was fitted on an array without column names, so its coefficients are "
-            "taken in the order of the formula's columns. Check that in Fit.matches()."
-        )
+        warn(BY_POSITION)
     if model.warning:
         warn(model.warning)
     return modelling(model.source, *model.labels) if model.labels else model.source

@@ -290,6 +290,7 @@ def _fact_rows(source: SourceRecord) -> Iterator[_Row]:
     event = source.details.event or known.Event("")
     words = {"response": source.response, "event": event.label}
     words["other_event"] = "" if event.stated else event.other
+    words["predictions"] = source.details.prediction_scale
     yield from (_Row(kind, word) for kind, word in words.items() if word)
     numbers = {"n": source.n, "sigma": source.sigma, "group_sd": source.details.group_sd}
     yield from (_Row(kind, value=float(number)) for kind, number in numbers.items() if number)

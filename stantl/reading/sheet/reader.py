@@ -17,11 +17,17 @@ from stantl.formula.design import INTERCEPT, Column, canonical_form
 from stantl.reading import events
 from stantl.reading.sheet.rows import Row, Sheet
 from stantl.sources.baseline import Baseline, Centre, checked_baseline, stratified
-from stantl.sources.details import Details, Event
+from stantl.sources.details import SCALES, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 
 _FAMILIES = {name: name for name in FAMILIES} | {"logistic": "bernoulli", "linear": "gaussian"}
-_WORDS = ("family", "response", "event", "other_event")  # the kinds that have one term
+_WORDS = (
+    "family",
+    "response",
+    "event",
+    "other_event",
+    "predictions",
+)  # the kinds that have one term
 _NUMBERS = ("n", "sigma", "group_sd")  # and those that have one value
 _IN_STRATUM = re.compile(r"""(?s)(\S+) +in +(['"].*['"])""")
 
@@ -180,6 +186,9 @@ class _Reader:
             family=self._family(),
             response=self.words.get("response"),
         )
+        details.prediction_scale = self.words.get("predictions", "").casefold()
+        if details.prediction_scale:
+            checks.one_of(details.prediction_scale, SCALES, "The term of the row 'predictions'")
         details.group_sd, details.baseline = self.numbers.get("group_sd"), self._baseline()
         if details.baseline and source.family not in (None, "cox"):
             raise InputError(

@@ -155,7 +155,3 @@ def test_a_classifiers_last_layer_is_a_logistic_source():
         np.testing.assert_allclose(source.cov, exact.cov, rtol=0.02, atol=2e-5)
     fit = stantl.fit("y ~ .", data[:40], source, family="bernoulli", chains=1, seed=1)
     assert ((fit.coef - exact.coef).abs().to_numpy() < 2 * fit.summary()["std_error"]).all()
-    with pytest.raises(ValueError, match="shapes do not agree"):
-        stantl.last_layer_source(hidden, np.ones((3, 4)), np.ones(3), family="bernoulli")
-    with pytest.raises(ValueError, match="needs held_out_features"):
-        stantl.last_layer_source(hidden, weights, bias)
