@@ -1,5 +1,8 @@
 """Bayesian transfer learning from a source study's coefficients, in Stan."""
 
+import importlib as _importlib
+import types as _types
+
 from stantl.api.as_source import as_source
 from stantl.api.compare import compare
 from stantl.api.evaluate import Evaluation, evaluate
@@ -33,3 +36,9 @@ __all__ = [
     "last_layer_source",
     "load",
 ]
+
+
+def __getattr__(name: str) -> "_types.ModuleType":
+    if name == "estimators":  # it needs scikit-learn, so it is imported only when it is used
+        return _importlib.import_module("stantl.estimators")
+    raise AttributeError(f"module 'stantl' has no attribute {name!r}")
