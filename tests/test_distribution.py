@@ -31,7 +31,7 @@ PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 @pytest.mark.parametrize("name", VIGNETTES)
 def test_a_vignette_runs_and_its_page_is_current(name, tmp_path):
-    smaller = ["--rows=40", "--draws=50"] * (name == "band_gap")
+    smaller = ["--rows=40", "--draws=50", "--splits=2"] * (name == "band_gap")
     subprocess.run(
         [sys.executable, ROOT / "tools" / "render_vignettes.py", name, "--out", tmp_path, *smaller],
         check=True,

@@ -30,7 +30,8 @@ small = simulate(40, beta)
 # %% [markdown]
 # ## Pass them all
 #
-# The fit learns a weight for each source. The weights sum to one.
+# The fit learns a weight for each source. The weights sum to one. Each source is also tried
+# on the rows, and one of the two unrelated ones is far enough off to get a warning.
 
 # %%
 fit = stantl.fit("y ~ .", small, source=studies, seed=1)
