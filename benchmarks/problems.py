@@ -13,6 +13,10 @@ import psutil
 from scipy import special
 
 import stantl
+from stantl import families
+
+# The families that `response` can simulate.
+FAMILIES = {name: one for name, one in families.FAMILIES.items() if not one.has_causes}
 
 
 def response(eta: np.ndarray, family: str, rng: np.random.Generator) -> dict[str, np.ndarray]:

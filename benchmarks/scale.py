@@ -15,11 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import rivals
-from problems import formula, fresh, peak_memory, problem
+from problems import FAMILIES, formula, fresh, peak_memory, problem
 
 import stantl
 from stantl import engines
-from stantl.families import FAMILIES
 from stantl.paper import designs
 
 Figures = dict[str, float]

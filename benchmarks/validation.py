@@ -12,11 +12,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from problems import formula, response
+from problems import FAMILIES, formula, response
 from threadpoolctl import threadpool_limits
 
 import stantl
-from stantl.families import FAMILIES
 
 TIME, THRESHOLDS = 0.7, [0.3, 0.5, 0.7]
 BETTER = {"auc": 1, "c_index": 1, "scaled_brier": 1, "brier": -1, "ici": -1, "rmse": -1}

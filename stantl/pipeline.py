@@ -62,6 +62,7 @@ class Plan:
         intercept_sd: float | None = None,
         impute: int | None = None,
         not_in_dot: tuple[str, ...] = (),
+        cause: object = None,
     ) -> None:
         self.family, self.sources = get_family(family).name, sources
         self.prior: Prior = resolve_prior(prior, family)
@@ -80,7 +81,9 @@ class Plan:
             parsed, self.parsed_labels = read_formula(
                 formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
             )
-        self.formula = get_family(family).formula(parsed)
+            self.formula = get_family(family).formula(parsed)
+            if cause is not None:
+                self.formula = self.formula.with_cause(frame, cause)
         if self.formula.group:
             self.prior = resolve_prior(prior, family, grouped=True)
 

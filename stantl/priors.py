@@ -180,7 +180,7 @@ def resolve_prior(prior: PriorLike, likelihood: str, grouped: bool = False) -> P
         )
     prior_files.report_unused_edits(program)
     needs, slab = prior_files.needs_of(program), float(family is not None)
-    if "shortcuts" in needs and (STAN_DIR / (faster := f"shortcuts/{likelihood}")).is_dir():
+    if "shortcuts" in needs and (STAN_DIR / (faster := f"shortcuts/{folders[0]}")).is_dir():
         program = load_program(path, (*groups, faster, *folders))
     if isinstance(settings, Horseshoe):
         slab = slab if settings.slab == "auto" else float(settings.slab or 0)

@@ -9,6 +9,7 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families import Family
+from stantl.formula import causes
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases
 from stantl.outcomes import Counts, Outcome, Survival
@@ -57,6 +58,12 @@ class Rows:
         y = y.with_strata(design.stratum(cases)) if design.strata else y
         group = None if group is None else group[cases.complete].remove_unused_categories()
         return cls(design, family, design.matrix(cases), y, design.offset(cases), index, group)
+
+    @property
+    def title(self) -> str:
+        """The formula and the family, and how a status with competing events was read."""
+        status = causes.described(self.design.response, self.design.constants)
+        return f"{self.design.formula} ({'; '.join(filter(None, [self.family.name, status]))})"
 
     def __len__(self) -> int:
         return len(self.y)

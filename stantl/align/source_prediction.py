@@ -8,6 +8,7 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.families import FAMILIES
+from stantl.families.asked import Asked
 from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases
 from stantl.reading.ancillary import without_ancillary
@@ -20,14 +21,13 @@ from stantl.sources.predictions import ONLY_RANKS, check_column, other_time
 from stantl.sources.record import SourceRecord
 
 
-def predict(
-    source: SourceRecord, new: pd.DataFrame, times: list[float] | None, link: bool
-) -> pd.DataFrame:
+def predict(source: SourceRecord, new: pd.DataFrame, asked: Asked) -> pd.DataFrame:
     """Return the source's own predictions for the rows ``new``, as the table of `Source.predict`.
 
     Its ``estimate`` is the mean response, or with ``link`` the linear predictor. With ``times`` it
-    is the survival probability, in one row for each new row and time.
+    is the chance of surviving or the risk, in one row for each new row and time.
     """
+    times, link, starts = asked.times, asked.link, asked.starts(new)
     _check_request(source, times, link)
     check_column(source, new, [])
     new = filled(new, gap_levels([source], new))
@@ -47,10 +47,14 @@ def predict(
             eta -= centre_of(source, design, np.nan_to_num(coef), new)
             report_absurd_risks(baseline, eta)
             hazards[cases.complete] = _hazards(baseline, times, design, cases)
+            if starts is not None:
+                passed = _hazards_until(baseline, starts[cases.complete], design, cases)
+                hazards[cases.complete] -= passed[:, None]
     if times is None or baseline is None:
         return pd.DataFrame({"estimate": eta if link else family.mean(eta)}, new.index)
     hazards *= np.exp(np.minimum(eta, 300))[:, None]
-    columns = {"time": np.tile(times, len(new)), "estimate": np.exp(-hazards).ravel()}
+    chances = -np.expm1(-hazards) if asked.risk else np.exp(-hazards)
+    columns = {"time": np.tile(times, len(new)), "estimate": chances.ravel()}
     return pd.DataFrame(columns, new.index.repeat(len(times)))
 
 
@@ -64,23 +68,35 @@ def _hazards(baseline: Baseline, times: list[float], design: Design, cases: Comp
     return np.column_stack([baseline.hazards_at(time, levels, stratum) for time in times])
 
 
+def _hazards_until(
+    baseline: Baseline, starts: Array, design: Design, cases: CompleteCases
+) -> Array:
+    """The baseline's cumulative hazard at each row's own start, shaped (rows,). NaN stays NaN."""
+    design, found = design.with_strata_of(cases), np.where(np.isnan(starts), np.nan, 0.0)
+    stratum, parts = design.stratum(cases), baseline.parts(design.stratum_levels)
+    for row in np.flatnonzero(starts > 0):
+        part = parts[stratum[row] * bool(baseline.strata)]
+        found[row] = part.hazard_at(starts[row])
+        if np.isnan(found[row]):
+            raise InputError(f"after= needs the baseline then too. {part.lacks([starts[row]])}")
+    return found
+
+
 def _check_request(source: SourceRecord, times: list[float] | None, link: bool) -> None:
     """Raise an error if the source cannot predict on this scale or at these times."""
     baseline = source.details.baseline
-    if link and times is not None:
-        raise InputError("scale='link' does not depend on time. Leave times= out.")
     if source.details.prediction_scale == "score" and not link:
         raise InputError(f"{ONLY_RANKS} Fit it to some rows, or ask for scale='link'.")
     if source.details.prediction_scale and (refusal := other_time(baseline, times or [])):
         raise InputError(refusal)
     if times is not None:
-        if source.family not in (None, "cox"):
+        if source.family and not source.has_baseline:
             raise InputError(f"times= is for a Cox source, and this one is {source.family!r}.")
         plain = baseline if baseline and not baseline.strata else None  # else the rows decide
         if problem := why_no_risks(baseline) or (plain and plain.lacks(times)):
             raise InputError(problem)
     elif source.has_baseline and not link:
-        raise InputError("A Cox source predicts at given times: pass times=[...], or scale='link'.")
+        raise InputError("This source predicts at given times: pass times=[...], or scale='link'.")
     elif source.family is None and not link:
         raise InputError(
             "The source does not say what kind of model it is. Give it as as_source(..., "

@@ -13,7 +13,7 @@ from stantl import checks
 from stantl.api import validating
 from stantl.api.as_source import as_sources
 from stantl.errors import InputError, note_warnings
-from stantl.families import FAMILIES
+from stantl.families import FAMILIES, check_cause, get_family
 from stantl.formula.terms import parse_formula
 from stantl.imputation.cohort import as_frames
 from stantl.pipeline import Plan
@@ -85,9 +85,7 @@ class Evaluation:
 
     def __repr__(self) -> str:
         rows = self._models.rows
-        return (
-            f"<stantl.Evaluation: {rows.design.formula} ({rows.family.name}), {len(rows):,} rows>"
-        )
+        return f"<stantl.Evaluation: {rows.title}, {len(rows):,} rows>"
 
 
 def evaluate(
@@ -99,6 +97,7 @@ def evaluate(
     new_terms: Sequence[str] = (),
     missing_terms: Sequence[str] = (),
     impute: int | None = None,
+    cause: object = None,
 ) -> Evaluation:
     """Validate a published model on your rows, as it stands. Nothing is fitted or sampled.
 
@@ -113,6 +112,9 @@ def evaluate(
     impute : int, optional
         Keep the rows that lack predictors. Their gaps are filled without the outcome, and the
         metrics of this many imputations are pooled. The same rows always give the same answer.
+    cause : optional
+        The event of interest, as in `fit`. The source's risks are then scored against its
+        cumulative incidence, whether or not the source allowed for competing events.
 
     Examples
     --------
@@ -126,6 +128,8 @@ def evaluate(
             raise InputError(f"evaluate takes one source, not {len(sources)}. Call it for each.")
         (record,) = sources.values()
         family = _family(formula, frame, record) if family is None else family
+        if get_family(family).has_causes:
+            check_cause(get_family(family), cause)
         plan = Plan(
             formula,
             frame,
@@ -135,6 +139,7 @@ def evaluate(
             new_terms=new_terms,
             missing_terms=missing_terms,
             impute=impute,
+            cause=cause,
         )
         plan, tables, imputer = plan.completed(given, 0, for_fitting=False)
         target, *_ = targets = plan.targets(tables)
@@ -157,9 +162,11 @@ def _family(formula: str, frame: pd.DataFrame, source: SourceRecord) -> str:
         else formula
     )
     outcome = parse_formula(left, list(frame.columns))
-    by_call = {family.call: name for name, family in FAMILIES.items() if family.call}
-    if named := by_call.get(outcome.response.partition("(")[0]) or source.family:
-        return named
+    call = outcome.response.partition("(")[0]
+    if having := [name for name, family in FAMILIES.items() if family.call == call]:
+        return source.family if source.family in having else having[0]
+    if source.family:
+        return source.family
     values = outcome.cases(frame, {}).values(outcome.response)
     with suppress(InputError):
         FAMILIES["bernoulli"].response(outcome.response, values)

@@ -10,6 +10,7 @@ import pandas as pd
 from stantl import checks
 from stantl.api import validating
 from stantl.errors import InputError, clipped
+from stantl.families.asked import Asked
 from stantl.formula.frames import as_frame
 from stantl.plots import kinds
 from stantl.report import page
@@ -96,6 +97,7 @@ class Fit:
         *,
         scale: str = "response",
         times: Times = None,
+        after: float | str | None = None,
     ) -> pd.DataFrame:
         """Predict new rows. The same row always gets the same answer.
 
@@ -110,10 +112,14 @@ class Fit:
             survival response both are intervals for the probability.
         level : float
             The probability inside the interval.
-        scale : {"response", "link"}
-            "link" gives the linear predictor (for "cox", without the baseline).
+        scale : {"response", "risk", "link"}
+            For "cox", "response" is the chance of surviving, and "risk" that of the event. For
+            "fine_gray" both are the cumulative incidence. "link" gives the linear predictor,
+            without any baseline hazard.
         times : float or list of floats
-            For "cox": when to give the probability of surviving.
+            For a survival model: by when.
+        after : float or str, optional
+            For "cox": a time, or a column of times, at which the rows are known to be event-free.
 
         Returns
         -------
@@ -128,10 +134,10 @@ class Fit:
         0       3.0       3.0        3.0
         """
         checks.one_of(interval, ("prediction", "confidence", None), "interval")
-        checks.one_of(scale, ("response", "link"), "scale")
         level = checks.positive(level, "level", below=1)
         result = self._regression("has no predictors. Its estimates are in summary().")
-        return predict(result, as_frame(new, "new"), interval, level, scale == "link", times)
+        asked = Asked.checked(result.family, scale, times, after)
+        return predict(result, as_frame(new, "new"), interval, level, asked)
 
     def draws(self, variable: str = "beta") -> pd.DataFrame:
         """Posterior draws as a long table: ``chain, draw, term, value``, counted from 0.

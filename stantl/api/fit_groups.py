@@ -15,7 +15,7 @@ from stantl.api.as_source import as_sources
 from stantl.api.fit import Fit
 from stantl.engines.base import Options
 from stantl.errors import InputError, StantlError, collect_warnings, listing, warn
-from stantl.families import get_family
+from stantl.families import check_cause, get_family
 from stantl.formula import frames, syntax
 from stantl.formula.evaluate import CompleteCases
 from stantl.parallel import run_all
@@ -49,6 +49,7 @@ _MODEL = (
     "missing_terms",
     "intercept_sd",
     "impute",
+    "cause",
 )
 
 
@@ -118,8 +119,11 @@ def fit_groups(
     settings = Options.checked(**sampler, seed=seed, progress=False)
     plan = Plan(formula, frame, as_sources(source), **options, not_in_dot=tuple(map(str, keys)))
 
+    check_cause(get_family(plan.family), options.get("cause"))
     if get_family(plan.family).call:  # a group may be too small to show how events are coded
-        whole = CompleteCases(frame, [plan.formula.response], plan.formula.functions, {})
+        whole = CompleteCases(
+            frame, [plan.formula.response], plan.formula.functions, plan.formula.constants
+        )
         whole.values(plan.formula.response)
         plan.formula = replace(plan.formula, constants=whole.constants)
 

@@ -7,6 +7,7 @@ from typing import Any
 from stantl.api.as_source import as_sources
 from stantl.api.fit import Fit
 from stantl.engines.base import Options
+from stantl.families import check_cause, get_family
 from stantl.imputation.cohort import as_frames
 from stantl.pipeline import Plan
 from stantl.priors import PriorLike
@@ -25,6 +26,7 @@ def fit(
     missing_terms: Sequence[str] = (),
     intercept_sd: float | None = None,
     impute: int | None = None,
+    cause: object = None,
     engine: str = "auto",
     chains: int = 4,
     draws: int = 1000,
@@ -52,9 +54,9 @@ def fit(
         "dirichlet_laplace", an object, or the path of a ``.stan`` file.
     family : str
         "gaussian" or "student_t"; "bernoulli" or "binomial" (logistic); "poisson" or
-        "negative_binomial" (log-linear); or "cox". The response of "binomial" is
-        ``cbind(successes, failures)``, and that of "cox" is ``Surv(time, event)`` or
-        ``Surv(entry, exit, event)``.
+        "negative_binomial" (log-linear); "cox"; or "fine_gray", for competing risks. The response
+        of "binomial" is ``cbind(successes, failures)``, and that of "cox" is ``Surv(time, event)``
+        or ``Surv(entry, exit, event)``.
     sigma : float, optional
         The noise sd, or Student t's scale, if it is known.
     standardize : bool
@@ -73,6 +75,9 @@ def fit(
     impute : int, optional
         Keep the rows that lack predictors, and pool the fits of this many imputations; 10 is usual.
         It needs the extra ``impute``.
+    cause : optional
+        The event of interest, where the status in ``Surv(time, status)`` has several. 0, a word
+        such as "censored", or a Categorical's first level is censoring. Other values compete.
     engine : {"auto", "cmdstan", "embedded"}
         "auto" takes CmdStan if a usable one is installed.
     chains, draws, warmup, adapt_delta
@@ -91,7 +96,8 @@ def fit(
     """
     started = time.perf_counter()
     options = Options.checked(engine, chains, draws, warmup, adapt_delta, seed, progress)
+    check_cause(get_family(family), cause)
     tables = as_frames(data, impute)
     settings = prior, family, sigma, standardize, new_terms, missing_terms, intercept_sd, impute
-    plan = Plan(formula, tables[0], as_sources(source), *settings)
+    plan = Plan(formula, tables[0], as_sources(source), *settings, cause=cause)
     return Fit(plan.fit(tables, options, started))

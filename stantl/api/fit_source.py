@@ -4,12 +4,14 @@ from typing import Any
 
 from stantl.api.source import Source, source_of
 from stantl.errors import note_warnings
-from stantl.families import get_family
+from stantl.families import check_cause, get_family
 from stantl.sources.details import of_fitting
 from stantl.sources.first_stage import first_stage
 
 
-def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
+def fit_source(
+    formula: str, data: Any, *, family: str = "gaussian", cause: object = None
+) -> Source:
     """Fit the source study by least squares or maximum likelihood.
 
     Parameters
@@ -21,6 +23,8 @@ def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
         and memory does not grow with the number of rows.
     family : str
         As in `fit`. "cox" maximises the partial likelihood, with Efron's rule for ties.
+    cause : optional
+        For "fine_gray": the event of interest, as in `fit`.
 
     Returns
     -------
@@ -33,7 +37,8 @@ def fit_source(formula: str, data: Any, *, family: str = "gaussian") -> Source:
     >>> est.coef.round(2).to_dict()
     {'Intercept': 1.09, 'x': 1.94}
     """
+    check_cause(get_family(family), cause)
     with note_warnings() as noted:
-        source = first_stage(formula, data, get_family(family))
+        source = first_stage(formula, data, get_family(family), cause)
     source.details.warnings = of_fitting(noted)
     return source_of(source)

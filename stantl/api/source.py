@@ -11,7 +11,8 @@ from scipy import special
 
 from stantl import checks
 from stantl.align import source_prediction
-from stantl.families import check_ratios
+from stantl.families import FAMILIES, check_ratios
+from stantl.families.asked import Asked
 from stantl.formula.frames import as_frame
 from stantl.reading.sheet import draft
 from stantl.results import display
@@ -54,8 +55,8 @@ class Source:
     n : int, optional
         The source's number of rows.
     family : str, optional
-        "gaussian", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial" or "cox".
-        A fit whose coefficients mean something else then refuses this source.
+        "gaussian", "student_t", "bernoulli", "binomial", "poisson", "negative_binomial", "cox" or
+        "fine_gray". A fit whose coefficients mean something else then refuses this source.
     response : str, optional
         The source's response, such as ``"log(price)"``. A fit of another one then warns.
     baseline : dict, optional
@@ -169,7 +170,14 @@ class Source:
             table[["estimate", *limits]] = np.exp(table[["estimate", *limits]])
         return table
 
-    def predict(self, new: object, *, times: Times = None, scale: str = "response") -> pd.DataFrame:
+    def predict(
+        self,
+        new: object,
+        *,
+        times: Times = None,
+        scale: str = "response",
+        after: float | str | None = None,
+    ) -> pd.DataFrame:
         """The published model's own answer for some rows.
 
         Its terms are built from the columns of ``new``, as ``source()`` in a formula builds them.
@@ -181,8 +189,10 @@ class Source:
         times : float or list of floats
             For a Cox source: when to give the probability of surviving. It needs a baseline
             survival at each.
-        scale : {"response", "link"}
-            "link" gives the linear predictor, which for a Cox source is not centred.
+        scale : {"response", "risk", "link"}
+            As in `Fit.predict`. A Cox source's linear predictor is not centred.
+        after : float or str, optional
+            As in `Fit.predict`. It needs a baseline survival at those times too.
 
         Returns
         -------
@@ -198,9 +208,8 @@ class Source:
         0   5.0     0.900
         1   5.0     0.825
         """
-        checks.one_of(scale, ("response", "link"), "scale")
-        asked = None if times is None else checks.times(times)
-        return source_prediction.predict(self._record, as_frame(new, "new"), asked, scale == "link")
+        asked = Asked.checked(FAMILIES.get(self.family or ""), scale, times, after)
+        return source_prediction.predict(self._record, as_frame(new, "new"), asked)
 
     def sheet(
         self, data: object = None, *, path: str | os.PathLike[str] | None = None

@@ -15,6 +15,7 @@ _MODULES = (
     "poisson",
     "negative_binomial",
     "cox",
+    "fine_gray",
 )
 FAMILIES: dict[str, Family] = {
     name: import_module(f"{__name__}.{name}").FAMILY for name in _MODULES
@@ -41,4 +42,15 @@ def check_ratios(family: str | None, response: str | None) -> None:
             "exponentiate=True gives odds, rate or hazard ratios, but these coefficients are "
             f"{FAMILIES[family].effects}. It suits a linear model only if the response is written "
             "log(y)."
+        )
+
+
+def check_cause(family: Family, cause: object) -> None:
+    """Refuse to fit a family that needs ``cause=`` without it, or another family with it."""
+    if family.has_causes and cause is None:
+        raise InputError(f"family={family.name!r} needs cause=, the status's event of interest.")
+    if cause is not None and not family.has_causes:
+        raise InputError(
+            f"cause= cannot be fitted with family={family.name!r}. To model the risk of one event "
+            "among several, pass family='fine_gray'."
         )

@@ -59,6 +59,7 @@ class Family(ABC, Generic[Y]):
     group_scale: ClassVar[float] = 1.0  # of the half-normal prior of a random intercept's sd
     conjugate: ClassVar[bool] = False  # the source's error integrates out
     has_baseline: ClassVar[bool] = False  # a baseline hazard takes the place of the intercept
+    has_causes: ClassVar[bool] = False  # it models one of several events, and predicts its risk
 
     @property
     def reported(self) -> slice:

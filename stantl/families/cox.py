@@ -51,11 +51,13 @@ class Cox(Family[Survival]):
         self._basis = basis
 
     def with_constants(self, constants: Parameters) -> "Cox":
-        return Cox(constants)
+        return type(self)(constants)
 
     def formula(self, formula: Formula) -> Formula:
         if not super().formula(formula).response.startswith("Surv("):
-            raise InputError(f"family='cox' needs Surv(time, event) ~, not {formula.response!r}.")
+            raise InputError(
+                f"family={self.name!r} needs Surv(time, event) ~, not {formula.response!r}."
+            )
         terms = formula.terms if () in formula.terms else ((), *formula.terms)
         if len(terms) == 1:
             raise InputError(f"The formula {formula.text!r} has no predictors.")
@@ -67,6 +69,8 @@ class Cox(Family[Survival]):
             raise self.refusal(name, f"the negative time {first:g}")
         time, *entry = without_rounding_error(np.hstack([time, *entry])).reshape(-1, len(time))
         y = Survival.of(time, event, *entry)
+        if y.is_delayed and y.competing.any():
+            raise InputError(f"{name} has delayed entry, which cannot be combined with cause=.")
         if (late := y.entry > y.time).any():
             raise InputError(
                 f"In {name}, the entry is after the exit in {late.sum()} of the rows: the first "
@@ -76,10 +80,10 @@ class Cox(Family[Survival]):
         if (never := y.entry == y.time).any():
             warn(
                 f"In {name}, {never.sum()} rows exit at the time of their entry, so they were "
-                f"never at risk. As in R, neither they nor their {y.event[never].sum():.0f} events "
+                f"never at risk. As in R, neither they nor their {y.ended[never].sum():.0f} events "
                 "count. To count them, make their exit a little later."
             )
-        return replace(y, event=y.event * ~never)
+        return replace(y, event=y.event * ~never, competing=y.competing & ~never)
 
     def constants(self, y: Survival) -> Parameters:
         return self._basis or hazard.basis_for(y)
@@ -104,8 +108,9 @@ class Cox(Family[Survival]):
         return np.full(len(y), self.typical_eta(y)), {**basis, "baseline": shares}
 
     def as_predictors(self, y: Survival) -> Array:
-        """The event, and Nelson–Aalen's hazard while at risk (White and Royston 2009)."""
-        return np.column_stack([y.event, y.nelson_aalen()])
+        """Each kind of event, and its Nelson–Aalen hazard (White and Royston 2009)."""
+        kinds = [y, *[replace(y, event=1.0 * y.competing)] * bool(y.competing.any())]
+        return np.column_stack([part for one in kinds for part in (one.event, one.nelson_aalen())])
 
     def typical_eta(self, y: Survival) -> float:
         return float(np.log(y.event.mean()))  # the mean cumulative baseline hazard is 1
@@ -227,6 +232,14 @@ class Cox(Family[Survival]):
                 "that the hazard is taken to stay as it was, which the data cannot show."
             )
         return [(float(time), partial(self.surviving, time, params)) for time in asked]
+
+    def surviving_from(
+        self, start: Array, time: float, params: Parameters, eta: Array, stratum: Array | int
+    ) -> Array:
+        """P(T > time | T > start), shaped as ``eta``. Each row of data has its own ``start``."""
+        curves = hazard.cumulative(np.array([time]), params, stratum)
+        curves = curves - hazard.cumulative(np.where(start > 0, start, -1), params, stratum)
+        return np.exp(-self._risk(eta, params) * _weighted(curves.clip(0), params))
 
     def surviving(
         self, time: float | Array, params: Parameters, eta: Array, stratum: Array | int = 0

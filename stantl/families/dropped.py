@@ -8,7 +8,7 @@ import numpy as np
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families.base import Family, Y
-from stantl.formula import responses, syntax
+from stantl.formula import causes, responses, syntax
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.terms import report_dropped
 from stantl.outcomes import Outcome
@@ -44,10 +44,11 @@ def _tally_of_all(family: Family, name: str, cases: CompleteCases) -> Array:
     """Return `_tally` of every row whose outcome is known, even if it lacks a time or predictor."""
     if isinstance(call := syntax.parse(name), ast.Call) and syntax.called(call) == "Surv":
         key = ast.unparse(responses.arguments(call)[-1])
-        codes = responses.event_codes(
-            CompleteCases(cases.data, [key], cases.functions, {}).values(key), key
-        )
-        codes = codes - cases.constants[name]["one_two"]
+        status = CompleteCases(cases.data, [key], cases.functions, {}).values(key)
+        if "codes" in (state := cases.constants[name]):
+            codes = np.where(causes.coded(status, key, state["codes"]) == 1, 1.0, 0.0)
+        else:
+            codes = responses.event_codes(status, key) - state["one_two"]
         return np.array([np.sum(codes == 1), np.sum(codes == 0)])
     known = CompleteCases(cases.data, [name], cases.functions, cases.constants)
     return _tally(family.response(name, known.values(name)))

@@ -45,9 +45,38 @@ def basis_for(y: Survival) -> Parameters:
     else:
         basis |= {f"{name} {at}": one[name] for at, one in enumerate(own) for name in one}
         basis["stratum"] = np.repeat(np.arange(len(own), dtype=float), sizes)
+    if y.competing.any():
+        basis |= censoring(y)
     exposure = at_risk(y, basis | {"exposure": np.ones(sum(sizes))}).mean(axis=0)
     # No row bears on a curve without exposure, and it must not then become a huge hazard.
     return basis | {"exposure": np.where(exposure > 0, exposure, exposure.max())}
+
+
+def censoring(y: Survival) -> dict[str, Array]:
+    """Return Kaplan–Meier's distribution of censoring: its times, and the chance of reaching each.
+
+    The last time is the end of follow-up, which takes whatever mass is left.
+    """
+    is_step = (y.ended == 0) | (y.time == y.time.max())
+    times, first = np.unique(y.time[is_step], return_index=True)
+    return {"censored at": times, "uncensored": y.uncensored()[is_step][first]}
+
+
+def _until_censoring(y: Survival, basis: Parameters) -> Array:
+    """Each curve's integral up to a row's censoring, averaged over that; shaped (rows, curves).
+
+    The rows have competing events, so their censoring is only known to be no earlier than those.
+    """
+    times, reaching = basis["censored at"], basis["uncensored"]
+    at = np.searchsorted(times, y.time).clip(max=len(times) - 1)
+    masses, found = -np.diff(reaching, append=0), np.empty((len(y), len(basis["exposure"])))
+    for stratum in np.unique(y.stratum):
+        last = np.minimum(times, of_stratum(basis, stratum)["knots"][-1])
+        counted = bounds(Survival.of(last, np.zeros(len(last))), basis)[0]
+        tails = np.cumsum((masses[:, None] * cumulative(counted, basis, stratum))[::-1], 0)[::-1]
+        rows = y.stratum == stratum
+        found[rows] = tails[at[rows]] / reaching[at[rows], None]
+    return found
 
 
 def _knots_and_pace(y: Survival, pieces: bool) -> dict[str, Array]:
@@ -102,8 +131,13 @@ def cumulative(time: Array, basis: Parameters, stratum: Array | int = 0) -> Arra
 
 
 def since_entry(time: Array, y: Survival, basis: Parameters) -> Array:
-    """Each curve's integral from each row's entry to its ``time``, shaped (rows, curves)."""
+    """Each curve's integral from each row's entry to its ``time``, shaped (rows, curves).
+
+    As in Fine and Gray's model, a row with a competing event instead counts until it is censored.
+    """
     found = cumulative(time, basis, y.stratum)
+    if "censored at" in basis and y.competing.any():
+        found[y.competing] = _until_censoring(y[y.competing], basis)
     if y.is_delayed:
         found = np.maximum(found - cumulative(y.entry, basis, y.stratum), 0)
     return found

@@ -12,7 +12,8 @@ from stantl.outcomes.survival import Survival
 class RiskSets:
     """The sums over rows at risk that a Cox model needs, with no regard to strata.
 
-    Ties follow Efron's rule.
+    Ties follow Efron's rule. A row with a competing event stays at risk, with the weight of its
+    chance of not having been censored since (Fine and Gray 1999).
 
     Attributes
     ----------
@@ -42,6 +43,12 @@ class RiskSets:
             np.add.at(waiting, self._missed, table)
             at_risk -= np.cumsum(waiting[::-1], axis=0)[::-1][tie + 1]
             at_risk[:, 0] = np.maximum(at_risk[:, 0], tied[:, 0])  # whatever the rounding
+        self._lingering = None
+        if y.competing.any():
+            uncensored = y.uncensored()[order]
+            self._lingering = y.competing[order] / uncensored, uncensored[events]
+            earlier = np.cumsum(table * self._lingering[0][:, None], axis=0)[first[tie] - 1]
+            at_risk += earlier * ((first[tie] > 0) * self._lingering[1])[:, None]
         sums = at_risk - self._gone[:, None] * tied
         self.times, self._totals, self.means = time[events], sums[:, 0], sums[:, 1:] / sums[:, :1]
         self.jumps = 1 / self._totals
@@ -56,6 +63,10 @@ class RiskSets:
         size, group = self._group[-1] + 1, self._group
         totals = np.append(0, np.cumsum(np.bincount(self._tie, values / self._totals, size)))
         whole = totals[group + 1] - totals[self._missed]
+        if self._lingering:
+            of_rows, of_events = self._lingering
+            later = np.bincount(self._tie, values * of_events / self._totals, size)
+            whole = whole + of_rows * (later.sum() - later.cumsum()[group])
         gone = np.bincount(self._tie, values * self._gone / self._totals, size)[group]
         return self._risk * (whole - self._event * gone)
 

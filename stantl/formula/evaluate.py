@@ -16,7 +16,7 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.formula import arguments, frames, links, responses, syntax, transforms
+from stantl.formula import arguments, causes, frames, links, responses, syntax, transforms
 from stantl.formula.frames import Values
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -270,7 +270,8 @@ class CompleteCases:
         """Evaluate ``cbind()`` or ``Surv()``, and return a matrix with a row for each complete row.
 
         Its columns are the successes and failures; or the time, the 0/1 event and any entry time.
-        Whether the event is coded 1/2 is learned once, and kept in ``constants``.
+        Whether the event is coded 1/2 is learned once, and kept in ``constants``. Those may
+        instead hold the codes of a status with competing events.
         """
         first, *rest = responses.arguments(node)
         if name == "cbind":
@@ -278,7 +279,13 @@ class CompleteCases:
         if not rest:
             return np.column_stack([self._number(first), np.ones(self.count)])
         event, key = self._evaluate(rest[-1]), ast.unparse(rest[-1])
-        if "one_two" not in (state := self.constants.get(ast.unparse(node), {})):
+        state = self.constants.get(ast.unparse(node), {})
+        times = list(map(self._number, [first, *rest[:-1]]))
+        if "codes" in state:
+            return np.column_stack(
+                [times[-1], causes.coded(event, key, state["codes"]), *times[:-1]]
+            )
+        if "one_two" not in state:
             # From every row, since the dropped ones may hold all of one code.
             whole = (
                 CompleteCases(self.data, [key], self.functions, {}).values(key)
@@ -287,7 +294,6 @@ class CompleteCases:
             )
             one_two = np.ndim(whole) == 1 and responses.is_one_two(whole, key)
             state = self.constants[ast.unparse(node)] = {"one_two": one_two}
-        times = list(map(self._number, [first, *rest[:-1]]))
         return responses.survival(times, event, key, bool(state["one_two"]))
 
     def _call_own(self, name: str, unnamed: list[Any], keywords: dict[str, Any]) -> Any:

@@ -74,5 +74,8 @@ def survival(times: list[Array], event: frames.Values, name: str, one_two: bool)
 def _other_codes(name: str, found: list[str]) -> InputError:
     return InputError(
         f"The event {name!r} has the values {listing(found)}, but must be coded in one way: 0/1, "
-        f"False/True, no/yes or R's 1/2. Say which value is the event: Surv(time, {name} == ...)."
+        f"False/True, no/yes or R's 1/2. If some values are competing events, name the event of "
+        "interest with cause=, to evaluate a source or to fit family='fine_gray'. "
+        f"Surv(time, {name} == ...) instead takes all other values for censoring. That gives "
+        "cause-specific hazard ratios, but overstates the risks if any of those is an event."
     )

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from stantl.checks import MAX_FORMULA_CHARACTERS, MAX_NESTING, MAX_TERMS, within_limit
 from stantl.errors import InputError, clipped, listing, outside_frame, warn
-from stantl.formula import algebra, frames, grouping, responses, syntax
+from stantl.formula import algebra, causes, frames, grouping, responses, syntax
 from stantl.formula.evaluate import CONSTANTS, CompleteCases, Functions
 from stantl.formula.transforms import ELEMENTWISE, RCS, STATEFUL
 from stantl.formula.variables import Variable, read_variable
@@ -43,6 +43,20 @@ class Formula:
     def variables(self) -> list[Variable]:
         """Each predictor, once."""
         return list(dict.fromkeys(variable for term in self.terms for variable in term))
+
+    def with_cause(self, data: pd.DataFrame, cause: object) -> "Formula":
+        """Return the formula with the coding of its status, where ``cause`` is of interest."""
+        call = syntax.parse(self.response)
+        if not (
+            isinstance(call, ast.Call)
+            and syntax.called(call) == "Surv"
+            and responses.arguments(call)[1:]
+        ):
+            raise InputError(f"cause= needs Surv(time, status) ~, not {self.response!r}.")
+        key = ast.unparse(responses.arguments(call)[-1])
+        status = CompleteCases(data, [key], self.functions, {}).values(key)
+        state = {"codes": causes.coding(status, key, cause)}
+        return replace(self, constants={**self.constants, self.response: state})
 
     def cases(self, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> CompleteCases:
         """The rows of ``data`` that are complete in the columns this formula uses."""

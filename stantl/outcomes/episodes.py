@@ -47,7 +47,7 @@ def _counts_by_time(y: Survival) -> tuple[Array, Array, Array, Array]:
     """
     times, at = np.unique(np.append(y.entry, y.time), return_inverse=True)
     entered, left = np.split(at, 2)
-    parts = entered[y.entry > 0], left[y.event == 0]
+    parts = entered[y.entry > 0], left[y.ended == 0]
     entries, exits = (np.bincount(part, minlength=len(times)) for part in parts)
     return entered, left, entries, exits
 
@@ -64,7 +64,7 @@ def _change_between_neighbours(kinds: Array, y: Survival) -> bool:
     rows are together, from first to last or the reverse.
     """
     entered, left, entries, exits = _counts_by_time(y)
-    left = np.where(y.event == 0, left, -1)
+    left = np.where(y.ended == 0, left, -1)
     continues = max(left[:-1] == entered[1:], left[1:] == entered[:-1], key=np.count_nonzero)
     chance = entries @ exits / len(y)  # of so many in a shuffled table
     # Only a patient's first row can meet another's last, and only if it too enters late.
@@ -85,7 +85,7 @@ def _change_at_shared_times(kinds: Array, y: Survival) -> bool:
     explains_all = entries[is_cut].sum() >= 0.95 * entries.sum()
     if entries[is_cut].sum() < 10 or not (explains_all or is_cut.sum() > 2 * shared_otherwise):
         return False
-    before = pd.MultiIndex.from_arrays([left, kinds])[y.event == 0]
+    before = pd.MultiIndex.from_arrays([left, kinds])[y.ended == 0]
     after = pd.MultiIndex.from_arrays([entered, kinds])[is_cut[entered]]
     changes = after.value_counts().sub(before.value_counts(), fill_value=0).clip(lower=0).sum()
     return _exceeds(changes, 0 if explains_all else int(shared_otherwise))

@@ -7,6 +7,7 @@ import numpy as np
 
 from stantl.checks import Array
 from stantl.errors import InputError
+from stantl.formula.causes import COMPETING
 from stantl.outcomes.base import Outcome
 
 
@@ -15,9 +16,10 @@ class Survival(Outcome):
     """A censored time in each row. The row is at risk at t if entry < t ≤ time."""
 
     time: Array
-    event: Array  # 1 for an event, and 0 for a censored row
+    event: Array  # 1 for the event of interest, and otherwise 0
     entry: Array  # -1 for a row that is at risk from the start, time 0 included
     stratum: Array  # integers from 0
+    competing: Array  # True for another event, after which that of interest cannot happen
 
     kind = "survival"
     row_names = ("events", "censored rows")
@@ -25,12 +27,17 @@ class Survival(Outcome):
 
     @classmethod
     def of(
-        cls, time: Array, event: Array, entry: Array | int = 0, stratum: Array | int = 0
+        cls, time: Array, status: Array, entry: Array | int = 0, stratum: Array | int = 0
     ) -> Self:
-        """The outcome of rows that by default all enter at time 0, and are of one stratum."""
+        """The outcome of rows that by default all enter at time 0, and are of one stratum.
+
+        ``status`` is 0 for a censored row, 1 for the event of interest, and 2 for a competing one.
+        """
         zeros = np.zeros(len(time), int)
         entry = np.where(entry + zeros > 0, entry, -1.0)
-        return cls(time, event, entry, (stratum + zeros).astype(int))
+        return cls(
+            time, 1.0 * (status == 1), entry, (stratum + zeros).astype(int), status == COMPETING
+        )
 
     @classmethod
     def from_array(cls, array: Array) -> Self:
@@ -38,11 +45,16 @@ class Survival(Outcome):
 
     def as_array(self) -> Array:
         width = 4 if self.stratum.any() else 3 if self.is_delayed else 2
-        return np.column_stack([self.time, self.event, self.entry.clip(0), self.stratum][:width])
+        return np.column_stack([*self.recorded, self.entry.clip(0), self.stratum][:width])
 
     @property
     def recorded(self) -> tuple[Array, ...]:
-        return self.time, self.event
+        return self.time, self.event + COMPETING * self.competing
+
+    @property
+    def ended(self) -> Array:
+        """1 for a row with an event of any kind, and 0 for a censored row."""
+        return self.event + self.competing
 
     @property
     def is_delayed(self) -> bool:
@@ -88,10 +100,51 @@ class Survival(Outcome):
 
     def are_episodes(self) -> Array:
         # One of the two must be censored, and the other must enter at that time or later.
-        time, entry, censored = self.time, self.entry, self.event == 0
+        time, entry, censored = self.time, self.entry, self.ended == 0
         return (censored[:-1] & (entry[1:] >= time[:-1])) | (
             censored[1:] & (entry[:-1] >= time[1:])
         )
+
+    def uncensored(self) -> Array:
+        """Each row's chance of not being censored before its own time, by Kaplan–Meier.
+
+        At a tied time, events come before censoring.
+        """
+        steps, step = np.unique(self.time, return_inverse=True)
+        at_risk = count_at_risk(steps, self.time, self.entry) - np.bincount(step, self.ended)
+        hazards = np.bincount(step, 1 - self.ended) / at_risk.clip(1)
+        return np.append(1, np.cumprod(1 - hazards))[step]
+
+    def spared(self) -> tuple[Array, Array]:
+        """Return (times, 1 less the cumulative incidence), at 0 and then at each distinct time.
+
+        That is Aalen–Johansen's curve, which without competing events is Kaplan–Meier's.
+        """
+        steps, free = kaplan_meier(self.time, self.ended, self.entry)
+        if not self.competing.any():
+            return steps, free
+        events = np.bincount(np.searchsorted(steps[1:], self.time), self.event)
+        hazards = events / count_at_risk(steps[1:], self.time, self.entry).clip(1)
+        return steps, np.append(1, 1 - np.cumsum(free[:-1] * hazards))
+
+    def risk_by(self, when: float) -> tuple[float, float, int]:
+        """Return the cumulative incidence at ``when``, its variance, and a number of rows.
+
+        `surviving_at` says what that number counts, and when the first two are NaN. With competing
+        events the variance is by the delta method, and without them that is Greenwood's.
+        """
+        free, variance, followed = surviving_at(when, self.time, self.ended, self.entry)
+        if np.isnan(free) or not self.competing.any():
+            return 1 - free, variance, followed
+        (steps, spared), before = self.spared(), kaplan_meier(self.time, self.ended, self.entry)[1]
+        count = np.searchsorted(steps[1:], as_recorded(when, self.time), side="right")
+        step = np.searchsorted(steps[1:], self.time)
+        ours, ended = (np.bincount(step, one)[:count] for one in (self.event, self.ended))
+        n = count_at_risk(steps[1 : count + 1], self.time, self.entry).clip(1)
+        to_come, before = spared[1 : count + 1] - spared[count], before[:count]
+        parts = to_come**2 * ended / n / np.maximum(n - ended, 1)
+        parts += before**2 * ours * (n - ours) / n**3 - 2 * to_come * before * ours / n**2
+        return float(1 - spared[count]), max(float(parts.sum()), 0.0), followed
 
     def nelson_aalen(self) -> Array:
         """Each row's cumulative hazard over its time at risk, estimated within its stratum."""

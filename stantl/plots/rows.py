@@ -17,6 +17,7 @@ from stantl.validation.groups import by_score
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SPARED = ("surviving", "without the event")
 Curve = tuple[Array, Array]
 _COLOURS = (TARGET, SOURCE, "#009e73", "#cc79a7", "#56b4e9", "#e69f00")
 
@@ -76,13 +77,12 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
 
 
 def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
-    ax.set(xlabel="time", ylabel="share surviving")
     y, last = result.y, np.empty(len(result.y))
     assert isinstance(y, Survival)
     for rows in y.strata():
         last[rows] = y.time[rows].max()
-    outcomes = [(y.time, y.event), *((copy, copy < last) for copy in copies)]
-    return [kaplan_meier(time, event, y.entry) for time, event in outcomes]
+    ax.set(xlabel="time", ylabel=f"share {_SPARED[result.family.has_causes]}")
+    return [y.spared(), *(kaplan_meier(copy, copy < last, y.entry) for copy in copies)]
 
 
 # Each labels the axes, and returns the observed curve and then that of each copy.
@@ -105,15 +105,18 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
         halves = by_score(eta.mean(axis=0), np.ones(len(y)), 2)
         names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
         parts = dict(zip(names, halves, strict=True))
+    has_causes = result.family.has_causes
+    observed = "Aalen–Johansen" if has_causes else "Kaplan–Meier"
+    fitted = "1 − cumulative incidence" if has_causes else "survival"
     for (name, rows), colour in zip(parts.items(), _COLOURS, strict=False):
         times, means = _mean_survival(y[rows], eta[:, rows], params)
         low, high = np.quantile(means, central_tails(conf_level), axis=0)
         ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
         ax.plot(times, means.mean(axis=0), color=colour, label=name)
-        steps, shares = kaplan_meier(y.time[rows], y.event[rows], y.entry[rows])
-        label = "Kaplan–Meier" if name == [*parts][-1] else ""
+        steps, shares = y[rows].spared()
+        label = observed if name == [*parts][-1] else ""
         ax.step(steps.clip(times[0]), shares, where="post", color="black", lw=0.8, label=label)
-    ax.set(xlabel="time", ylabel=f"survival, with {100 * conf_level:g}% interval", ylim=(0, 1.02))
+    ax.set(xlabel="time", ylabel=f"{fitted}, with {100 * conf_level:g}% interval", ylim=(0, 1.02))
     add_legend(ax)
     return ax
 

@@ -12,6 +12,7 @@ import pandas as pd
 from stantl.errors import InputError, warn
 from stantl.families import Family, suits
 from stantl.formula import responses, syntax
+from stantl.formula.causes import with_event
 from stantl.formula.design import is_intercept
 from stantl.formula.terms import Formula
 from stantl.reading import response_labels
@@ -20,6 +21,11 @@ from stantl.reading.events import reversed_source
 from stantl.reading.labels import spellings
 from stantl.sources.details import HAS_STRATA, HAS_TIME_SCALE
 from stantl.sources.record import SourceRecord
+
+_OTHER_HAZARDS = (
+    " A Fine–Gray source needs family='fine_gray' and cause=. A Cox source can be scored with "
+    "cause=, and updated through its risks with Source.from_predictions(family='fine_gray')."
+)
 
 
 @dataclass
@@ -67,14 +73,17 @@ def _check_family(source: SourceRecord, label: str, family: Family) -> None:
         raise InputError(
             f"This fit has family={family.name!r}, but {label} has family={source.family!r}. "
             "Their coefficients are on different scales."
+            + _OTHER_HAZARDS
+            * (family.has_baseline and source.has_baseline)
         )
 
 
 def _check_model(source: SourceRecord, label: str, formula: Formula, same_outcome: bool) -> None:
     """Warn if the source and the formula differ in their response, strata or offset."""
     if has_other_response(source, formula) and not same_outcome:
+        response = with_event(formula.response, formula.constants)
         warn(
-            f"The response is {formula.response!r} here but {source.response!r} in {label}. "
+            f"The response is {response!r} here but {source.response!r} in {label}. "
             "Transfer makes sense only if they are the same quantity in the same units."
         )
     if HAS_STRATA in source.details.caveats and not formula.strata:
@@ -99,7 +108,8 @@ def has_other_response(source: SourceRecord, formula: Formula) -> bool:
     # Counts and single rows of one outcome cannot be spelled alike.
     grouped = {response.startswith("cbind(") for response in (source.response, formula.response)}
     theirs = set(map(_without_entry, _spellings(source.response)))
-    return len(grouped) == 1 and _without_entry(formula.response) not in theirs
+    ours = {formula.response, with_event(formula.response, formula.constants)}
+    return len(grouped) == 1 and theirs.isdisjoint(map(_without_entry, ours))
 
 
 def _without_entry(response: str) -> str:

@@ -82,7 +82,7 @@ class _Reader:
         elif term := _TERM.fullmatch(line):
             name = _unquoted(term[3]) if term[3] else INTERCEPT
             self.terms.append((name, float(term[1] + term[2]), float(term[4] or "nan")))
-        elif (survival := _SURVIVAL.fullmatch(line)) and self.family == "cox":
+        elif (survival := _SURVIVAL.fullmatch(line)) and FAMILIES[self.family or ""].has_baseline:
             of_stratum = self.survival.setdefault(_unquoted(survival[2] or ""), {})
             of_stratum[float(survival[1])] = float(survival[3])
         elif fact := _FACT.fullmatch(line):

@@ -20,6 +20,8 @@ from stantl.sources import details as known
 from stantl.sources.details import Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 
+# A table that also names these may hold them beside a Fine–Gray model, so its user must say.
+_OF_ONE_CAUSE = re.compile(r"(?i)\bcox\b|cause[- ]specific|\bcs-?hrs?\b")
 _WAY_OUT = (
     "You can also type the model as a sheet, with the columns kind, term and value, which is read "
     "with no guessing (docs/sheet.md)."
@@ -42,7 +44,11 @@ def from_table(given: formats.Table, request: Request) -> SourceRecord:
         table = read_table(given, request)
     except InputError as error:
         raise InputError(f"{error} {_WAY_OUT}") from None
-    family = table.family
+    family, caveats = table.family, _caveats(table)
+    is_sure = known.SUBDISTRIBUTION in caveats and not _OF_ONE_CAUSE.search(table.words)
+    asked = request.family or ("fine_gray" if is_sure else family)
+    if asked == "fine_gray" and (family == asked or suits(family, "cox")):  # both have "HR"
+        family, caveats = asked, [one for one in caveats if one != known.SUBDISTRIBUTION]
     if request.family and not suits(family, request.family):
         warn(
             f"{where} seems to come from a {family!r} model, whose coefficients are on another "
@@ -64,7 +70,7 @@ def from_table(given: formats.Table, request: Request) -> SourceRecord:
         robust=table.robust,
         baseline=table.baseline,
         notes=notes(table),
-        caveats=_caveats(table),
+        caveats=caveats,
     )
     return source
 

@@ -11,6 +11,7 @@ from importlib import metadata, resources
 from typing import TYPE_CHECKING
 
 from stantl.errors import InputError, missing_extra, note_warnings, warn
+from stantl.formula import causes
 from stantl.plots.calibration import calibration
 from stantl.plots.decision import decision
 from stantl.report import tables
@@ -54,8 +55,12 @@ def write(
             warn(held.lacking)
         metrics = metrics_table(held, held.only("source") if len(held.models) > 1 else None)
         calibrations, decisions = _figures(held)
+    design = models.rows.design
+    if status := causes.described(design.response, design.constants):
+        metrics["metric"] = metrics["metric"].replace("c_index", "competing_c_index")
     parts = {
-        "formula": models.rows.design.formula,
+        "status": status,
+        "formula": design.formula,
         "family": models.rows.family.title,
         "updated": fit is not None,
         "has_new_terms": fit is not None and "whole_change" in fit.posterior.variables,

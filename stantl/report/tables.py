@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.imputation.imputer import Imputer
+from stantl.outcomes.survival import Survival
 from stantl.results import summaries
 from stantl.results.published import Account
 from stantl.results.regression import RegressionResult
@@ -20,6 +21,7 @@ _METRICS = {
     "coverage": ("Coverage of predictions", "ideally 0.95"),
     "auc": ("AUC", "higher is better"),
     "c_index": ("Harrell's C", "higher is better"),
+    "competing_c_index": ("Wolbers' C", "higher is better"),
     "brier": ("Brier score", "lower is better"),
     "calibration_intercept": ("Calibration intercept", "ideally 0"),
     "calibration_slope": ("Calibration slope", "ideally 1"),
@@ -91,6 +93,8 @@ def tallies(
     if rows.design.strata:
         found["Strata"] = len(np.unique(rows.stratum))
     found |= {k.capitalize(): v for k, v in rows.y.tallies().items() if k != "rows"}
+    if isinstance(rows.y, Survival) and rows.y.competing.any():
+        found["Competing events"] = rows.y.competing.sum()
     return [(name, f"{count:,.0f}") for name, count in found.items()]
 
 

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.errors import InputError, distinct_warnings
+from stantl.errors import distinct_warnings
+from stantl.families.asked import Asked
 from stantl.families.base import Predictor, central_tails, quantiles
+from stantl.families.cox import FAMILY as COX
 from stantl.results.regression import RegressionResult
 from stantl.rows import dealt
 
@@ -20,23 +22,22 @@ def predict(
     new: pd.DataFrame,
     interval: str | None,
     conf_level: float,
-    link: bool,
-    times: object,
+    asked: Asked,
 ) -> pd.DataFrame:
     """Return the table of `Fit.predict`: a posterior mean and interval for each row and time.
 
     A row with a gap gets NaN, unless the fit was imputed and can fill it.
     """
-    imputer, asked = result.imputer, (interval, conf_level, link, times)
+    imputer, rest = result.imputer, (interval, conf_level, asked)
     result.columns.report_far_values(new)
     if imputer is None or new.empty:
-        return of_completions(result, [new], *asked)
+        return of_completions(result, [new], *rest)
     tables = []
     with distinct_warnings():
         for start in range(0, len(new), _IMPUTED_ROWS):
             part = new.iloc[start : start + _IMPUTED_ROWS]
             filled = [t for at in range(imputer.count) for t in imputer.completions(part, at)]
-            tables.append(of_completions(result, filled, *asked))
+            tables.append(of_completions(result, filled, *rest))
     return pd.concat(tables)
 
 
@@ -45,8 +46,7 @@ def of_completions(
     tables: list[pd.DataFrame],
     interval: str | None,
     conf_level: float,
-    link: bool,
-    times: object,
+    asked: Asked,
 ) -> pd.DataFrame:
     """Return ``estimate``, ``conf_low`` and ``conf_high`` for each new row and time.
 
@@ -55,8 +55,7 @@ def of_completions(
     """
     family, posterior, new = result.family, result.posterior, tables[0]
     design, beta = result.rows.design.only(family.reported), posterior.flat("beta")
-    if link and times is not None:
-        raise InputError("scale='link' does not depend on time. Leave times= out.")
+    link, times, starts = asked.link, asked.times, asked.starts(new)
     design = replace(design, strata=[]) if link else design
     each, params = list(map(design.cases, tables)), result.params()
     cases, group = each[0], design.groups(new)
@@ -67,8 +66,8 @@ def of_completions(
     found = np.full((cases.count, len(predictors), 3), np.nan)
     offset = design.offset(cases) if cases.count else np.empty(0)
     size, linear = max(1, _BLOCK // max(beta.shape)), link or family.has_sigma
-    for start in range(0, cases.count, size):
-        part = slice(start, start + size)
+    for first in range(0, cases.count, size):
+        part = slice(first, first + size)
         x = np.stack([design.matrix(one, part) for one in each], axis=1)
         shift = offset[part] + result.intercepts(None if group is None else group[part])
         found[part, 0, 0] = x.mean(axis=1) @ posterior.moments["estimate"] + shift.mean(axis=0)
@@ -76,8 +75,14 @@ def of_completions(
             continue
         eta = dealt(beta, x)
         eta += shift
-        for at, (_, predictor) in enumerate(predictors):
-            draws = predictor(eta, stratum[part] if design.strata else 0)
+        for at, (time, predictor) in enumerate(predictors):
+            strata = stratum[part] if design.strata else 0
+            if starts is None or time is None:
+                draws = predictor(eta, strata)
+            else:
+                start = np.nan_to_num(starts[cases.complete][part])
+                draws = COX.surviving_from(start, time, params, eta, strata)
+            draws = 1 - draws if asked.risk else draws
             if not linear:
                 found[part, at, 0] = draws.mean(axis=0)
             if interval == "prediction" and not link:
@@ -86,6 +91,8 @@ def of_completions(
                 found[part, at, 1:] = quantiles(draws, tails).T
     values = np.full((len(new), len(predictors), 3), np.nan)
     values[cases.complete] = found
+    if starts is not None:
+        values[np.isnan(starts)] = np.nan
     index = new.index if times is None else new.index.repeat(len(predictors))
     table = pd.DataFrame(values.reshape(-1, 3), index, ["estimate", "conf_low", "conf_high"])
     if times is not None:

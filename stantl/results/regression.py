@@ -13,6 +13,7 @@ from stantl.checks import Array
 from stantl.classical.information import MOST_COLUMNS, information_root, working_weights
 from stantl.errors import StantlError, collect_warnings, listing, warn
 from stantl.families.base import Family, Parameters, scattered_shares
+from stantl.formula import causes
 from stantl.formula.design import canonical_form
 from stantl.formula.overlap import Fingerprints
 from stantl.imputation.imputer import Imputer
@@ -63,7 +64,7 @@ class RegressionResult(Result):
 
     @property
     def title(self) -> str:
-        return f"{self.rows.design.formula} ({self.family.name})"
+        return self.rows.title
 
     @property
     def response(self) -> str:
@@ -241,7 +242,7 @@ class RegressionResult(Result):
             np.atleast_2d(np.cov(self.posterior.flat("beta").T)),
             sigma=sigma if np.isfinite(sigma) else None,
             family=self.family.name,
-            response=design.response,
+            response=causes.with_event(design.response, design.constants),
         )
         source.details = Details(
             levels=design.levels,

@@ -22,6 +22,7 @@ _STAND_INS: dict[str, type[StandIn]] = {
     "student_t": JointQuadratic,
     "negative_binomial": JointQuadratic,
     "cox": CoxSummary,
+    "fine_gray": CoxSummary,
 }
 
 

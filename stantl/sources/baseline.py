@@ -24,7 +24,7 @@ from stantl.rows import Rows
 Centre: TypeAlias = float | dict[str, float | str] | None
 HOW_TO_GIVE = (
     "Pass the published one as as_source(..., survival={time: S0}), with centre= if its linear "
-    "predictor was centred."
+    "predictor was centred. For a Fine–Gray model, S0 is 1 less the baseline cumulative incidence."
 )
 _MOST_TIMES = 100_000
 

@@ -31,7 +31,8 @@ OTHER_RATIOS = {
     SUBDISTRIBUTION: (
         "survival",
         "The source has subdistribution hazard ratios, from a model of competing risks. A Cox "
-        "model takes a competing event for censoring, so it finds too high an observed risk.",
+        "model takes a competing event for censoring, so it finds too high an observed risk. Give "
+        "the source family='fine_gray'.",
     ),
 }
 

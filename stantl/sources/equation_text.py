@@ -36,7 +36,7 @@ def written(source: SourceRecord, times: list[float] | None) -> str:
     ]
     lines += _terms(source)
     if baseline and baseline.times:
-        lines += _survival(baseline, times)
+        lines += [(family or FAMILIES["cox"]).prediction, *_survival(baseline, times)]
     elif family and not family.has_baseline:
         lines.append(family.prediction)
     return "\n".join([*lines, *_facts(source)])
@@ -59,7 +59,6 @@ def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
             unit = 10 ** np.floor(np.log10(times[-1]) - 1)
             step = unit * next(k for k in (1, 2, 5, 10) if times[-1] / (unit * k) < 11)
             times = (step * np.arange(1, times[-1] / step + 1e-9)).tolist()
-    yield FAMILIES["cox"].prediction
     for level, part in (baseline.of_strata or {"": baseline}).items():
         where = f" in {_json(level)}" if baseline.strata else ""
         for time in sorted({time for time in times if not part.lacks([time])} or part.times[-1:]):

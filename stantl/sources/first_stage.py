@@ -9,6 +9,7 @@ import pandas as pd
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
+from stantl.formula import causes
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.formula.stacked import report_stacked
@@ -21,7 +22,7 @@ from stantl.sources.record import SourceRecord, checked_record
 _MOST_COMPARED = 2_000_000  # cells of a design in which copies of rows are sought
 
 
-def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
+def first_stage(formula: str, data: Any, family: Family, cause: object) -> SourceRecord:
     """Fit the formula by maximum likelihood, and return the estimates as a SourceRecord.
 
     ``data`` is one table or, for the Gaussian family, may be chunks.
@@ -34,6 +35,7 @@ def first_stage(formula: str, data: Any, family: Family) -> SourceRecord:
         return _gaussian_source(*chunks.summarise(formula, data))
     frame = as_frame(data)
     parsed = chunks.source_formula(formula, list(frame.columns), family)
+    parsed = parsed if cause is None else parsed.with_cause(frame, cause)
     cases = parsed.cases(frame, {})
     y = complete_response(family, parsed.response, cases)
     y.check_fittable(parsed.response)
@@ -79,7 +81,12 @@ def _source(
     root = solution.root * (sigma or 1.0)
     coef = pd.Series(solution.coef, design.names)
     source = checked_record(
-        coef, root @ root.T, sigma=sigma, n=n, family=family, response=design.response
+        coef,
+        root @ root.T,
+        sigma=sigma,
+        n=n,
+        family=family,
+        response=causes.with_event(design.response, design.constants),
     )
     source.details = Details(
         levels=design.levels,

@@ -21,6 +21,7 @@ _LINKS = {
     "log odds ratios": "logit_of",
     "log rate ratios": "log_of",
     "log hazard ratios": "cloglog_of",
+    "log subdistribution hazard ratios": "cloglog_of",
 }
 ONLY_RANKS = "The source is a score, so it can rank rows but not predict them."
 _NO_TIME = "Its column is a linear predictor. For risks, give them with scale='response' and time=."

@@ -47,6 +47,11 @@ class SourceRecord:
         """Whether the source is known to have a baseline hazard in place of an intercept."""
         return self.family is not None and FAMILIES[self.family].has_baseline
 
+    @property
+    def has_causes(self) -> bool:
+        """Whether it is known to model one of several competing events."""
+        return self.family is not None and FAMILIES[self.family].has_causes
+
     def described(self) -> list[str]:
         """Return lines for printing: the source's size and kind, then sentences on its details."""
         known = "covariance" if self.cov is not None else "standard errors"

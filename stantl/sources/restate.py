@@ -45,13 +45,13 @@ def with_baseline(source: SourceRecord, survival: object, centre: object) -> Sou
     """Return the source as a Cox model with this baseline survival, or unchanged if given none."""
     if survival is None and centre is None:
         return source
-    if source.family not in (None, "cox"):
+    if source.family and not source.has_baseline:
         raise InputError(
             f"survival= and centre= are for a Cox model, but this source is {source.family!r}."
         )
     other = source.copy()
     other.family, other.details.baseline = (
-        "cox",
+        source.family or "cox",
         restated(source.details.baseline, survival, centre),
     )
     return other

@@ -82,7 +82,7 @@ def written(result: RegressionResult) -> dict[str, Any]:
     if rows.design.corrections:
         part["design"]["corrections"] = rows.design.corrections
     is_newer = "prediction_scale" in found or "of_layer" in recipe or "pcp_slope" in recipe
-    if misread or is_newer or "whole_change" in result.posterior.variables:
+    if misread or is_newer or family.has_causes or "whole_change" in result.posterior.variables:
         found["version"] = 6
     found["columns"] = asdict(result.columns)
     if result.account:

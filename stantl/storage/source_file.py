@@ -44,7 +44,11 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     version = 4 if details.baseline else 3 if details.array_columns else 1 if plain else 2
     version = 5 if details.group_sd or (details.baseline and details.baseline.strata) else version
     names = map(str, source.coef.index)
-    if details.exact or former_meanings.would_be_misread(names, details.constants):
+    if (
+        details.exact
+        or source.has_causes
+        or former_meanings.would_be_misread(names, details.constants)
+    ):
         version = 6
     remarks = {"notes": details.notes, "doubts": details.caveats}
     remarks |= document.fields(

@@ -84,7 +84,8 @@ def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
     """Harrell's c, with a U-statistic's interval.
 
     It is the share of comparable pairs in which the row with the higher score has its event first.
-    A pair is comparable if the other row was then at risk in the same stratum.
+    A pair is comparable if the other row was then at risk in the same stratum. As in Wolbers and
+    others (2009), so is one that had a competing event before, with Fine and Gray's weight.
     """
     order, events, found = order_of_exit(y), y.event > 0, np.zeros((2, len(y)))
     # On the scale of ``order``, where a row that enters at an event's time comes after that event.
@@ -101,6 +102,8 @@ def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
             for total, counts in zip(found, (wins * first, first), strict=True):
                 total[rows] += counts.sum(axis=1)
                 total += counts.sum(axis=0)
+    if y.competing.any():
+        found += _pairs_with_competing(ranking, y)
     right, pairs = found
     if not pairs.any():
         return Measure()
@@ -108,6 +111,28 @@ def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
     influence = (right - estimate * pairs) / (pairs.sum() / 2)
     score = share(estimate, float(influence @ influence), int(events.sum()), conf_level)
     return Measure(score, influence)
+
+
+def _pairs_with_competing(ranking: Ranking, y: Survival) -> Array:
+    """Weigh each row's concordant and comparable pairs of an event and an earlier competing event.
+
+    The result is shaped (2, rows). A pair's weight is the chance of no censoring between the two.
+    """
+    uncensored, found = y.uncensored(), np.zeros((2, len(y)))
+    of_event, of_other = y.event * uncensored, y.competing / uncensored
+    if ranking.moves is None:
+        ranks = ranking.ranks()
+        for at in y.strata():
+            found[:, at] = of_event[at] * _later_and_lower(-y.time[at], ranks[at], of_other[at])
+            found[:, at] += of_other[at] * _later_and_lower(y.time[at], -ranks[at], of_event[at])
+        return found
+    for rows, wins in ranking.wins():
+        is_pair = (y.time[rows, None] > y.time) & (y.stratum[rows, None] == y.stratum)
+        weights = is_pair * np.outer(of_event[rows], of_other)
+        for total, counts in zip(found, (wins * weights, weights), strict=True):
+            total[rows] += counts.sum(axis=1)
+            total += counts.sum(axis=0)
+    return found
 
 
 def _pairs(order: Array, entry: Array, ranks: Array, events: Array) -> Array:
@@ -133,7 +158,7 @@ def _pairs(order: Array, entry: Array, ranks: Array, events: Array) -> Array:
 
 
 def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
-    """Count, for each row, the rows in the mask ``among`` that come later in ``order``.
+    """Count, for each row, the rows that come later in ``order``, with the weights ``among``.
 
     The result is (2, rows): the number with a lower score (ties count half), and the number in all.
     Two ranks first differ in one bit, so a pass for each bit meets every pair once.
@@ -142,9 +167,11 @@ def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
     found, width = np.zeros((2, len(order))), score.max() + 1
     for bit in range(int(order.max()).bit_length()):
         late, start = (order >> bit) % 2 == 1, (order >> (bit + 1)) * width
-        pool, start, side = np.sort((start + score)[late & among]), start[~late], score[~late]
-        first, below, within, last = np.searchsorted(
-            pool, [start, start + side, start + side + 1, start + width]
-        )
+        counted = np.flatnonzero(late & (among > 0))
+        counted = counted[np.argsort((start + score)[counted])]
+        pool, totals = (start + score)[counted], np.append(0, np.cumsum(among[counted]))
+        start, side = start[~late], score[~late]
+        ends = np.searchsorted(pool, [start, start + side, start + side + 1, start + width])
+        first, below, within, last = totals[ends]
         found[:, ~late] += [(below + within) / 2 - first, last - first]
     return found

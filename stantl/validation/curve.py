@@ -74,7 +74,7 @@ def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
     It is a Cox model, up to that time, on a spline of the predicted log cumulative hazard.
     """
     time = as_recorded(time, y.time)
-    y = Survival.of(y.time, y.event * (y.time <= time), y.entry)  # risks hold the strata
+    y = Survival.of(y.time, y.recorded[1] * (y.time <= time), y.entry)  # risks hold the strata
     spline = _spline(risk, np.ones(len(y)), lambda risks: np.log(-np.log1p(-risks)))
     x = spline(risk)
     fit = calibrate(y, np.zeros(len(y)), list(x.T), FAMILIES["cox"], intercept=False)

@@ -10,6 +10,7 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.classical.calibration import calibrate
 from stantl.families import FAMILIES
+from stantl.families.asked import Asked
 from stantl.families.base import Parameters, central_tails
 from stantl.results.predict import of_completions
 from stantl.results.published import Published
@@ -92,7 +93,7 @@ class Validation:
 
         ``tables`` are the completions of those rows, or just their table if they have no gaps.
         """
-        found = of_completions(result, tables, "prediction", self.conf_level, False, None)
+        found = of_completions(result, tables, "prediction", self.conf_level, Asked())
         mean, low, high = found.T.to_numpy()
         covered = ((low <= self.rows.y.observed) & (self.rows.y.observed <= high)).astype(float)
         return Predictions(self.rows.family.link(mean), mean, covered, np.empty((0, len(mean))))
@@ -287,9 +288,7 @@ class BinaryValidation(Validation):
     has_risks = True
 
     def of_new_rows(self, result: RegressionResult, tables: list[pd.DataFrame]) -> Predictions:
-        risk = of_completions(result, tables, None, self.conf_level, False, None)[
-            "estimate"
-        ].to_numpy()
+        risk = of_completions(result, tables, None, self.conf_level, Asked())["estimate"].to_numpy()
         found = Predictions.of_score(self.rows.family.link(risk), self.times)
         found.expected = risk
         return found

@@ -107,20 +107,22 @@ def order_of_exit(y: Survival) -> Array:
 
 
 def status_at(time: float, y: Survival) -> tuple[Array, Array]:
-    """Return each row's weight as a case by ``time``, and its weight as a survivor.
+    """Return each row's weight as a case by ``time``, and its weight as a control.
 
     A weight is 1 over the chance of being seen, or 0 for a row that is not of that kind. Rows share
     the mass that Kaplan–Meier's curve gives their outcome, which allows for censoring and for
-    delayed entry. A row that is censored at ``time`` itself was seen to survive it.
+    delayed entry. A row that is censored at ``time`` itself was seen to survive it. A row with a
+    competing event is a control.
     """
     time, entry = as_recorded(time, y.time), y.entry
-    steps, surviving = kaplan_meier(y.time, y.event, entry)
-    cases = (y.time <= time) & (y.event > 0)
-    survivors = (y.time >= time) & (entry < time) & ~cases
+    steps, surviving = kaplan_meier(y.time, y.ended, entry)
+    ended = (y.time <= time) & (y.ended > 0)
+    survivors = (y.time >= time) & (entry < time) & ~ended
     before = surviving[np.searchsorted(steps[1:], y.time)]
     through = surviving[np.searchsorted(steps[1:], time, side="right")]
-    masses = cases * before / count_at_risk(y.time, y.time, entry).clip(1)
-    return len(y) * masses, len(y) * survivors * through / max(survivors.sum(), 1)
+    masses = len(y) * (ended * before / count_at_risk(y.time, y.time, entry).clip(1))
+    controls = len(y) * survivors * through / max(survivors.sum(), 1) + masses * y.competing
+    return masses * y.event, controls
 
 
 def log_ratio(events: Array, expected: Array, conf_level: float) -> Measure:

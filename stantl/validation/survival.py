@@ -13,7 +13,7 @@ from stantl.families import hazard
 from stantl.families.base import Parameters
 from stantl.families.cox import FAMILY as COX
 from stantl.outcomes import coarse_times, episodes
-from stantl.outcomes.survival import Survival, as_recorded, surviving_at
+from stantl.outcomes.survival import Survival, as_recorded
 from stantl.results.base import blocks
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
@@ -109,6 +109,7 @@ class SurvivalValidation(Validation):
         With ``new``, every row is taken to be in a group that the fit has not seen.
         """
         params = {**result.params(draws), **coarse_times.intervals(self.y)}
+        params |= hazard.censoring(self.y) if self.y.competing.any() else {}
         found, count = (
             Predictions.of_score(np.empty(len(self.rows)), self.times),
             len(params["alpha"]),
@@ -166,9 +167,10 @@ class SurvivalValidation(Validation):
     def tallies_at_times(self) -> dict[str, float]:
         found = {}
         for time in self.times:
-            cases, survivors = map(np.count_nonzero, scores.status_at(time, self.y))
-            found[f"events by time {time:g}"] = float(cases)
-            found[f"rows followed to {time:g}"] = float(survivors)
+            cases, controls = scores.status_at(time, self.y)
+            followed = controls * ~(self.y.competing & (self.y.time < time))
+            found[f"events by time {time:g}"] = float(np.count_nonzero(cases))
+            found[f"rows followed to {time:g}"] = float(np.count_nonzero(followed))
         return found
 
     def _status(self, time: float) -> Status:
@@ -219,11 +221,10 @@ class SurvivalValidation(Validation):
         return 1 - model.surviving[at]
 
     def observed(self, group: Array, at: int) -> Score:
-        y = self.y[group]
-        surviving, variance, followed = surviving_at(self.times[at], y.time, y.event, y.entry)
-        if np.isnan(surviving):
+        risk, variance, followed = self.y[group].risk_by(self.times[at])
+        if np.isnan(risk):
             return scores.UNKNOWN
-        return scores.share(1 - surviving, variance, followed, self.conf_level)
+        return scores.share(risk, variance, followed, self.conf_level)
 
     def curve(self, model: Predictions, at: int) -> Curve | None:
         if not (

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from scipy import special
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.models.regression.setup import set_up
 from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import aligned, formula_for, plan_for, quick
+from tests.helpers import FAMILIES, aligned, formula_for, plan_for, quick
 from tests.warned import tolerating
 
 RIGHTS = [

@@ -10,13 +10,12 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.setup import set_up
 from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import formula_for, plan_for
+from tests.helpers import FAMILIES, formula_for, plan_for
 from tests.warned import tolerating
 
 TERMS = ["age", "male", "grade", "marker"]

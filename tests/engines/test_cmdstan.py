@@ -10,11 +10,10 @@ import stantl
 from stantl.engines import cmdstan
 from stantl.engines.base import Options
 from stantl.engines.program import STAN_DIR
-from stantl.families import FAMILIES
 from stantl.priors import NAMES, resolve_prior
 from stantl.sampling.regression import _STAND_INS
 from stantl.sampling.shortcuts.quadratic import Quadratic
-from tests.helpers import ROOT
+from tests.helpers import FAMILIES, ROOT
 
 
 def sample(chains=2, **changes):

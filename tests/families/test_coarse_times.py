@@ -9,11 +9,12 @@ from scipy import special
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.families import FAMILIES, hazard
+from stantl.families import hazard
 from stantl.outcomes import Survival
 from stantl.outcomes.survival import kaplan_meier
 from tests import warned
 from tests.cohorts import COEF, cohort
+from tests.helpers import FAMILIES
 from tests.warned import tolerating
 
 FORMULA = "Surv(time, event) ~ ."

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import stantl
-from stantl.families import FAMILIES, hazard
+from stantl.families import hazard
 from stantl.outcomes import Survival
 from tests import warned
-from tests.helpers import DATA, assert_near_truth, assert_same_posterior, rows
+from tests.helpers import DATA, FAMILIES, assert_near_truth, assert_same_posterior, rows
 from tests.warned import tolerating
 
 FORMULA = "Surv(time, event) ~ x0 + x1"

@@ -11,12 +11,11 @@ from statsmodels.miscmodels.tmodel import TLinearModel
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.families import FAMILIES
 from stantl.outcomes.survival import kaplan_meier
 from stantl.plots.kinds import kinds
 from stantl.priors import NAMES
 from tests import warned
-from tests.helpers import DATA, assert_same_posterior, formula_for, rows
+from tests.helpers import DATA, FAMILIES, assert_same_posterior, formula_for, rows
 from tests.warned import tolerating
 
 NEW = ["student_t", "binomial", "negative_binomial", "cox"]

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.validation.pooling import pooled
 from tests import warned
 from tests.cohorts import COEF, cohort, grouped, registry, with_gaps
 from tests.helpers import (
+    FAMILIES,
     assert_near_truth,
     formula_for,
     mixed_rows,

@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.outcomes import Survival, Trials, YesNo
 from tests.cohorts import cohort, registry
-from tests.helpers import aligned, formula_for
+from tests.helpers import FAMILIES, aligned, formula_for
 
 
 @pytest.mark.parametrize("family", FAMILIES)

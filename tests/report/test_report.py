@@ -12,10 +12,9 @@ import numpy as np
 import pytest
 
 import stantl
-from stantl.families import FAMILIES
 from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import DATA, formula_for, gbsg
+from tests.helpers import DATA, FAMILIES, formula_for, gbsg
 from tests.warned import tolerating
 
 MARKUP = '<img src=x onerror="document.title=1">'

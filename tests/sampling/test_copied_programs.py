@@ -7,12 +7,11 @@ import pytest
 
 import stantl
 from stantl.engines.program import STAN_DIR
-from stantl.families import FAMILIES
 from stantl.priors import NAMES, resolve_prior
 from stantl.sampling import run
 from stantl.sampling.shortcuts import term_updates
 from tests.cohorts import cohort
-from tests.helpers import formula_for, rows
+from tests.helpers import FAMILIES, formula_for, rows
 
 SHORT = {"chains": 1, "draws": 200, "seed": 1, "engine": "embedded"}
 DECLARATION = "// @stantl: ratio_scale, shortcuts\n"

@@ -7,7 +7,6 @@ import pytest
 
 import stantl
 from stantl.engines.program import load_program
-from stantl.families import FAMILIES
 from stantl.models.means.model import Means
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.linear import Linear
@@ -15,7 +14,7 @@ from stantl.models.regression.setup import set_up
 from stantl.priors import resolve_prior
 from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import DATA, assert_same_posterior, formula_for, plan_for, rows
+from tests.helpers import DATA, FAMILIES, assert_same_posterior, formula_for, plan_for, rows
 from tests.warned import tolerating
 
 RELEASED = DATA / "released"

@@ -14,10 +14,9 @@ from scipy import special
 
 import stantl
 from stantl.api.source import record_of
-from stantl.families import FAMILIES
 from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import DATA, formula_for, gbsg
+from tests.helpers import DATA, FAMILIES, formula_for, gbsg
 from tests.warned import tolerating
 
 TABLE = """

@@ -10,10 +10,9 @@ from scipy import special
 from sklearn import metrics
 
 import stantl
-from stantl.families import FAMILIES
 from tests import warned
 from tests.cohorts import COEF, cohort
-from tests.helpers import DATA, formula_for
+from tests.helpers import DATA, FAMILIES, formula_for
 from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)

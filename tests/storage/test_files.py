@@ -65,7 +65,7 @@ def test_files_of_every_format_version_still_load(path):
     pd.testing.assert_frame_equal(loaded.summary(), expected, check_dtype=False, atol=1e-6)
     if (predicted := path.with_suffix(".predict.csv")).exists():
         new = pd.read_csv(predicted)
-        times = {"times": 0.5} if "cox" in path.stem else {}
+        times = {"times": 0.5} if path.stem.startswith(("cox", "fine-gray")) else {}
         columns = ["estimate", "conf_low", "conf_high"]
         pd.testing.assert_frame_equal(loaded.predict(new, **times)[columns], new[columns])
 

@@ -11,13 +11,12 @@ from scipy import special, stats
 from sklearn import metrics
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.families.partial_likelihood import RiskSets
 from stantl.formula.splines import restricted_cubic
 from stantl.outcomes import Survival
 from tests import warned
 from tests.cohorts import COEF, cohort
-from tests.helpers import formula_for, gbsg, standard_errors
+from tests.helpers import FAMILIES, formula_for, gbsg, standard_errors
 from tests.warned import tolerating
 
 SHORT = {"chains": 1, "seed": 1, "engine": "embedded"}

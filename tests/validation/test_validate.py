@@ -10,11 +10,10 @@ from sklearn import metrics
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.families import FAMILIES
 from stantl.outcomes.survival import kaplan_meier
 from stantl.validation.held_out import Models, held_out
 from tests import warned
-from tests.helpers import DATA, formula_for, pareto_k, quick, rows, standard_errors
+from tests.helpers import DATA, FAMILIES, formula_for, pareto_k, quick, rows, standard_errors
 from tests.warned import tolerating
 
 OLD, NEW = [0.8, -0.5, 0], [0.8, -0.5, 0.6]

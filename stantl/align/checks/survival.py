@@ -25,7 +25,7 @@ def report_censoring_flag(rows: Rows, scores: Sequence[Array]) -> bool:
     events at the end of the study, is enough unless they speak against it.
     """
     y, response = rows.y, rows.design.response
-    if not (isinstance(y, Survival) and np.ptp(y.event)):
+    if not (isinstance(y, Survival) and np.ptp(y.event)) or y.competing.any():
         return False
     evidence = " Its events are heaped at the end of follow-up." * _heaped_at_end(y)
     suspect = bool(evidence or _NAME.search(response))

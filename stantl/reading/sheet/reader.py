@@ -190,7 +190,7 @@ class _Reader:
         if details.prediction_scale:
             checks.one_of(details.prediction_scale, SCALES, "The term of the row 'predictions'")
         details.group_sd, details.baseline = self.numbers.get("group_sd"), self._baseline()
-        if details.baseline and source.family not in (None, "cox"):
+        if details.baseline and source.family and not source.has_baseline:
             raise InputError(
                 "Rows of the kinds survival, curve, strata and centre are for a Cox model. "
                 "In another model, write a centred predictor as in age - 60."

@@ -94,7 +94,7 @@ def read_table(table: formats.Table, request: Request) -> Table:
     for caveat in caveats(model, caption, terms, effects.ratios):
         warn(f"{where} {caveat}")
     baseline = None
-    if suits(family, "cox") and suits(request.family, "cox"):
+    if suits(family, "cox") and request.family in (None, "cox", "fine_gray"):
         # A note under several models does not say whose baseline it gives.
         remarks = caption.near if len(found) == 1 else []
         baseline = read_baseline(

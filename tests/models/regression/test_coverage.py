@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.priors import RATIO_SCALE
 from tests import warned
-from tests.helpers import formula_for, rows
+from tests.helpers import FAMILIES, formula_for, rows
 from tests.warned import tolerating
 
 pytestmark = pytest.mark.slow

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import stantl
-from stantl.families import FAMILIES
 from stantl.models.regression.omitted_terms import absorption
 from tests import warned
 from tests.helpers import (
+    FAMILIES,
     assert_near_truth,
     assert_same_posterior,
     formula_for,

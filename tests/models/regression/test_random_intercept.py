@@ -9,13 +9,12 @@ from scipy import integrate, special, stats
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.families import FAMILIES
 from stantl.formula.terms import parse_formula
 from stantl.priors import NAMES
 from stantl.validation import reweighting
 from tests import warned
 from tests.cohorts import COEF, cohort, grouped
-from tests.helpers import DATA, ROOT, formula_for
+from tests.helpers import DATA, FAMILIES, ROOT, formula_for
 from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)

@@ -85,8 +85,7 @@ def test_a_column_of_means_withholds_risks(given):
 @pytest.mark.parametrize(
     ("title", "formula", "family", "message"),
     [
-        ("Subdistribution HR", "Surv(time, event) ~ x0", "cox", "competing risks"),
-        ("SHR", "Surv(time, event) ~ x0", "cox", "competing risks"),
+        ("Cox or subdistribution HR", "Surv(time, event) ~ x0", "cox", "competing risks"),
         ("Risk ratio", "y ~ x0", "bernoulli", "risk ratios"),
         ("aRR", "y ~ x0", "bernoulli", "risk ratios"),
     ],

@@ -8,14 +8,14 @@ from scipy import special
 
 import stantl
 from stantl.api.fit import result_of
-from stantl.families import FAMILIES, hazard
+from stantl.families import hazard
 from stantl.models.regression.latent import Latent
 from stantl.models.regression.setup import set_up
 from stantl.sampling import regression
 from stantl.sampling.shortcuts import resampling
 from tests import warned
 from tests.cohorts import COEF, cohort, registry
-from tests.helpers import assert_same_posterior, formula_for, plan_for
+from tests.helpers import FAMILIES, assert_same_posterior, formula_for, plan_for
 from tests.warned import tolerating
 
 TERMS = " + ".join(COEF.index)
