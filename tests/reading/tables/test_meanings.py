@@ -85,7 +85,7 @@ def test_a_column_of_means_withholds_risks(given):
 @pytest.mark.parametrize(
     ("title", "formula", "family", "message"),
     [
-        ("Cox or subdistribution HR", "Surv(time, event) ~ x0", "cox", "competing risks"),
+        ("Cox and subdistribution HR", "Surv(time, event) ~ x0", "cox", "competing risks"),
         ("Risk ratio", "y ~ x0", "bernoulli", "risk ratios"),
         ("aRR", "y ~ x0", "bernoulli", "risk ratios"),
     ],
