@@ -8,7 +8,7 @@ from scipy import special, stats
 import stantl
 from tests import warned
 from tests.cohorts import COEF, cohort
-from tests.helpers import formula_for, rows
+from tests.helpers import assert_near_truth, formula_for, rows
 from tests.warned import tolerating
 
 FIXED = {"prior": stantl.PCP(tau=0.02), "standardize": False, "seed": 1}
@@ -154,4 +154,4 @@ def test_a_classifiers_last_layer_is_a_logistic_source():
         np.testing.assert_allclose(source.coef, exact.coef)
         np.testing.assert_allclose(source.cov, exact.cov, rtol=0.02, atol=2e-5)
     fit = stantl.fit("y ~ .", data[:40], source, family="bernoulli", chains=1, seed=1)
-    assert ((fit.coef - exact.coef).abs().to_numpy() < 2 * fit.summary()["std_error"]).all()
+    assert_near_truth(fit, exact.coef)
