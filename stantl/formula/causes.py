@@ -1,6 +1,7 @@
 """A status with several values: the event of interest, competing events, and censoring."""
 
 import ast
+import difflib
 import re
 from collections.abc import Mapping
 
@@ -47,13 +48,33 @@ def coding(status: frames.Values, name: str, cause: object) -> dict[str, int]:
     if label in censored:
         raise InputError(f"cause={label!r} is the value of {name!r} that marks censoring.")
     codes = dict.fromkeys(levels, COMPETING) | dict.fromkeys(censored, 0) | {label: 1}
-    if odd := [v for v in present if codes[v] == COMPETING and _PERHAPS_NO_EVENT.search(v.strip())]:
+    _check_competing([v for v in present if codes[v] == COMPETING], name, label)
+    return codes
+
+
+def _check_competing(values: list[str], name: str, label: str) -> None:
+    """Refuse or warn if the values that count as competing events may be something else."""
+    folded = {value.strip().casefold(): value for value in values}
+    if same := folded.get(label.strip().casefold()):
+        raise InputError(f"{name!r} has both {label!r} and {same!r}. Spell the event in one way.")
+    if not values:
+        warn(
+            f"{name!r} has no competing event. If such events are coded as censoring, the observed "
+            "risk is too high, so give them a value of their own."
+        )
+    # "cause 2" is no slip for "cause 1", nor "non-cancer death" for "cancer death".
+    words = [text for text in folded if abs(len(text) - len(label)) < 2 and text[-2:].isalpha()]
+    if alike := difflib.get_close_matches(label.casefold(), words, cutoff=0.85):
+        warn(
+            f"{name!r} has the value {folded[alike[0]]!r}, which counts as a competing event. If "
+            f"it is the event {label!r}, spell it so."
+        )
+    if odd := [value for text, value in folded.items() if _PERHAPS_NO_EVENT.search(text)]:
         warn(
             f"{name!r} has the value {listing(odd)}, which counts as a competing event. If it "
             "only marks the end of follow-up, recode it as 'censored'. If nothing is known, make "
             "it missing."
         )
-    return codes
 
 
 def coded(status: frames.Values, name: str, codes: Mapping[str, int]) -> Array:

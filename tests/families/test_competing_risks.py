@@ -139,6 +139,8 @@ def test_a_cox_source_or_a_column_is_scored_against_the_incidence(cohort, publis
     ("values", "cause"),
     [
         (["censored", "relapse", "death"], "relapse"),
+        (["Alive", "cancer death", "non-cancer death"], "cancer death"),
+        (["none", "cause 1", "cause 2"], "cause 1"),
         ([0.0, 2.0, 1.0], 2),
         (pd.Categorical(["well", "pcm", "dead"], ["well", "dead", "pcm"]), "pcm"),
     ],
@@ -169,7 +171,9 @@ def test_a_cox_model_of_the_same_event_overstates_the_risk(mgus, cohort):
     assert scores_of(scored.validate(times=20))["o_e"] < 0.7
 
 
-@pytest.mark.parametrize("word", ["Lost graft", "withdrawn", "censored at transplant", "99"])
+@pytest.mark.parametrize(
+    "word", ["Lost graft", "withdrawn", "censored at transplant", "99", "relapsed"]
+)
 def test_a_doubtful_value_competes_with_a_warning(word, cohort, published):
     rows = cohort.assign(fate=cohort["fate"].map({0: "LTFU", 1: "relapse", 2: word}))
     with pytest.warns(stantl.StantlWarning, match="counts as a competing event"):
@@ -238,6 +242,17 @@ def test_a_table_of_hazard_ratios_is_fine_gray_only_if_it_says_so_alone(title, f
 def test_what_cannot_work_is_refused_by_name(formula, options, message, cohort, published):
     with pytest.raises(stantl.StantlError, match=message):
         stantl.fit(formula, cohort, published, **FINE_GRAY | options)
+
+
+def test_the_cause_in_two_spellings_is_refused(cohort, published):
+    rows = cohort.assign(fate=cohort["fate"].map({0: "alive", 1: "relapse", 2: "Relapse "}))
+    with pytest.raises(stantl.StantlError, match="Spell the event in one way"):
+        stantl.evaluate(FORMULA, rows, published, cause="relapse")
+
+
+def test_competing_events_that_were_censored_get_a_warning(cohort, published):
+    with pytest.warns(stantl.StantlWarning, match="has no competing event"):
+        stantl.evaluate("Surv(years, fate == 1) ~ source()", cohort, published, cause=True)
 
 
 def test_a_status_with_several_values_points_to_cause(cohort):
