@@ -262,4 +262,5 @@ def _quantile(weight: Array, mean: Array, sd: Array, probability: float) -> Arra
     of_each = mean + sd * special.ndtri(probability)
     bracket = of_each.min(axis=1) - 1e-6, of_each.max(axis=1) + 1e-6
     rows = (np.arange(len(of_each)),)
-    return find_root(excess, bracket, args=rows, tolerances={"xatol": 1e-9, "xrtol": 1e-9}).x
+    found = find_root(excess, bracket, args=rows, tolerances={"xatol": 1e-9, "xrtol": 1e-9})
+    return np.asarray(found.x)
