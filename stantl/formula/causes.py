@@ -11,9 +11,9 @@ import pandas as pd
 from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.formula import frames, responses, syntax
+from stantl.formula.transforms import Constants
 
 COMPETING = 2  # the code of a competing event. The event of interest is 1, and censoring 0
-Constants = Mapping[str, Mapping[str, object]]
 _CENSORED = re.compile(
     r"(?i)0|cens(or(ed|ing)?)?|alive|none|no.?event|event.?free|lost(.to.follow.?up)?|ltfu"
 )

@@ -7,7 +7,7 @@ a basis such as ``rcs(age, c(40, 55, 70))[2]``. Products may also be written wit
 import ast
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,9 @@ import numpy as np
 from stantl.errors import InputError, clipped
 from stantl.formula import syntax, transforms
 from stantl.formula.design import INTERCEPT, Atom, Column
-from stantl.formula.transforms import BOUNDS, ELEMENTWISE, RCS, STATEFUL
+from stantl.formula.transforms import BOUNDS, ELEMENTWISE, RCS, STATEFUL, Constants
 from stantl.formula.variables import read_variable
 
-Constants = Mapping[str, dict[str, Any]]
 _BRACKETED = re.compile(r"(?s)(.*?[\w.)`])\[(T\.)?(.+)\]")
 _LONGEST = 100_000
 

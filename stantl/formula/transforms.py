@@ -1,6 +1,6 @@
 """The functions that a formula may call without the caller supplying them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,9 @@ from stantl.checks import MAX_TERMS, Array, within_limit
 from stantl.errors import InputError
 from stantl.formula import library, splines
 from stantl.formula.links import LINKS
+
+# What each call learned from the fitted rows, such as a spline's knots, by the text of the call.
+Constants = Mapping[str, dict[str, Any]]
 
 
 def _log(x: Array, base: float | None) -> Array:

@@ -6,7 +6,7 @@ unsorted. A model that stantl fitted then is respelled as it loads, so that it k
 """
 
 import ast
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -15,9 +15,7 @@ import numpy as np
 from stantl.errors import InputError
 from stantl.formula import syntax
 from stantl.formula.r_grammar import SPECIAL
-from stantl.formula.transforms import BOUNDS, STATEFUL
-
-Constants = Mapping[str, dict[str, Any]]
+from stantl.formula.transforms import BOUNDS, STATEFUL, Constants
 
 
 def as_fitted(names: Iterable[str], constants: Constants) -> tuple[list[str], dict[str, Any]]:
