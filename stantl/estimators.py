@@ -14,6 +14,7 @@ from stantl.checks import Array
 from stantl.errors import InputError, listing, missing_extra
 from stantl.formula import syntax
 from stantl.formula.frames import as_frame
+from stantl.formula.weights import Weights
 from stantl.priors import PriorLike
 
 try:
@@ -65,7 +66,9 @@ class _Transfer(BaseEstimator):
             )
         return table
 
-    def _fit(self, table: pd.DataFrame, y: Array, family: str, event: object = None) -> None:
+    def _fit(
+        self, table: pd.DataFrame, y: Array, weights: Weights, family: str, event: object = None
+    ) -> None:
         """Set ``fit_``, ``coef_`` and ``intercept_``. ``event`` is a classifier's second class."""
         validation.check_consistent_length(table, y)
         source, self._columns, terms = on_columns(self.source, table.columns, family)
@@ -81,6 +84,7 @@ class _Transfer(BaseEstimator):
             source,
             prior=self.prior,
             family=family,
+            weights=None if weights is None else np.asarray(weights),
             chains=self.chains,
             draws=self.draws,
             seed=seed,
@@ -143,11 +147,14 @@ class TransferRegressor(RegressorMixin, _Transfer):
         self.source, self.prior, self.family = source, prior, family
         self.chains, self.draws, self.random_state = chains, draws, random_state
 
-    def fit(self, X: object, y: object) -> Self:
-        """Sample the posterior, and return the estimator."""
+    def fit(self, X: object, y: object, sample_weight: Weights = None) -> Self:
+        """Sample the posterior, and return the estimator.
+
+        ``sample_weight`` holds sampling weights, as in `stantl.fit`, and not counts of rows.
+        """
         checks.one_of(self.family, _REGRESSIONS, "family")
         table = self._table(X, reset=True)
-        self._fit(table, _vector(y, self).astype(float), self.family)
+        self._fit(table, _vector(y, self).astype(float), sample_weight, self.family)
         return self
 
     def predict(self, X: object) -> Array:
@@ -193,8 +200,11 @@ class TransferClassifier(ClassifierMixin, _Transfer):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def fit(self, X: object, y: object) -> Self:
-        """Sample the posterior, and return the estimator."""
+    def fit(self, X: object, y: object, sample_weight: Weights = None) -> Self:
+        """Sample the posterior, and return the estimator.
+
+        ``sample_weight`` holds sampling weights, as in `stantl.fit`, and not counts of rows.
+        """
         table, labels = self._table(X, reset=True), _vector(y, self)
         multiclass.check_classification_targets(labels)
         self.classes_ = np.unique(labels)
@@ -204,9 +214,9 @@ class TransferClassifier(ClassifierMixin, _Transfer):
                 f"{'class' if count == 1 else 'classes'}."
             )
         if np.array_equal(self.classes_, [0, 1]):
-            self._fit(table, labels.astype(float), "bernoulli")
+            self._fit(table, labels.astype(float), sample_weight, "bernoulli")
         else:  # a source that knows its labels is then matched to these
-            self._fit(table, labels, "bernoulli", self.classes_[1])
+            self._fit(table, labels, sample_weight, "bernoulli", self.classes_[1])
         self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])
         return self
 

@@ -63,6 +63,7 @@ class Plan:
         impute: int | None = None,
         not_in_dot: tuple[str, ...] = (),
         cause: object = None,
+        weights: str = "",
     ) -> None:
         self.family, self.sources = get_family(family).name, sources
         self.prior: Prior = resolve_prior(prior, family)
@@ -79,9 +80,14 @@ class Plan:
             self.gap_levels = gap_levels(self.sources.values(), frame)
             frame = filled(frame, self.gap_levels)
             parsed, self.parsed_labels = read_formula(
-                formula, frame, get_family(family), self.sources, self.missing_terms, not_in_dot
+                formula,
+                frame,
+                get_family(family),
+                self.sources,
+                self.missing_terms,
+                (*not_in_dot, weights),
             )
-            self.formula = get_family(family).formula(parsed)
+            self.formula = replace(get_family(family).formula(parsed), weights=weights)
             if cause is not None:
                 self.formula = self.formula.with_cause(frame, cause)
         if self.formula.group:

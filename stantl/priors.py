@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 from stantl import checks, prior_files
 from stantl.engines.program import STAN_DIR, Program, load_program
 from stantl.errors import InputError
-from stantl.families import FAMILIES
+from stantl.families import FAMILIES, Family
 from stantl.models.prior_scales import Scales
 
 NAMES = ("horseshoe", "pcp", "horseshoe_plus", "r2d2", "dirichlet_laplace")
@@ -150,6 +150,21 @@ class Prior:
             "source_variance": variance,
             "tau_guess": min(scales.change / scales.sigma, upper),
         }
+
+    def weighted(self, family: Family) -> "Prior":
+        """Return the prior with a likelihood that takes sampling weights.
+
+        A Gaussian program needs no other, since its data are summaries that hold the weights.
+        """
+        if family.conjugate:
+            return self
+        program = self.program.reassembled("weighted").reassembled(f"weighted/{family.folders[0]}")
+        if not program.uses("stantl_w"):
+            raise InputError(
+                f"'{program.path}' writes its own likelihood, so it cannot take weights=. Let it "
+                "take the likelihood from '#include stantl_likelihood.stan'."
+            )
+        return replace(self, program=program)
 
     def tau_unit(self, scales: Scales) -> float:
         """What Stan's ``tau`` is a multiple of: the PCP's is in the response's units."""

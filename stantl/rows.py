@@ -27,7 +27,7 @@ class Rows:
     x : array, shape (rows, columns)
         The design matrix. An intercept is its first column, even one that users do not see.
     y : Outcome
-        The response, of the type that the family has.
+        The response, of the type that the family has, with any sampling weights.
     offset : array, shape (rows,)
     index : Index
         The rows' labels in the user's table.
@@ -35,8 +35,6 @@ class Rows:
         The label of each row's group. It is missing for a new row whose group is not known.
     completions : array, shape (rows, any, columns), optional
         If rows have gaps, the design matrix under each of several imputations. ``x`` is their mean.
-    weights : array, shape (rows,), optional
-        Sampling weights, or None if all are equal. Binomial trials are not weights, but ``counts``.
     """
 
     design: Design
@@ -47,9 +45,8 @@ class Rows:
     index: pd.Index
     group: pd.Categorical | None = None
     completions: Array | None = None
-    weights: Array | None = None
 
-    _OF_EACH_ROW = ("x", "y", "offset", "index", "group", "completions", "weights")
+    _OF_EACH_ROW = ("x", "y", "offset", "index", "group", "completions")
 
     @classmethod
     def of(cls, design: Design, family: Family, cases: CompleteCases, y: Outcome) -> "Rows":
@@ -61,9 +58,11 @@ class Rows:
 
     @property
     def title(self) -> str:
-        """The formula and the family, and how a status with competing events was read."""
+        """The formula, the family, how a status with competing events was read, and any weights."""
         status = causes.described(self.design.response, self.design.constants)
-        return f"{self.design.formula} ({'; '.join(filter(None, [self.family.name, status]))})"
+        weights = self.design.weights and f"weights: {self.design.weights!r}"
+        about = "; ".join(filter(None, [self.family.name, status, weights]))
+        return f"{self.design.formula} ({about})"
 
     def __len__(self) -> int:
         return len(self.y)
@@ -145,6 +144,12 @@ class Rows:
         if self.group is None:
             return
         term, count = f"(1 | {':'.join(self.design.group)})", self.group_codes.max() + 1
+        if self.y.weights is not None:
+            raise InputError(
+                f"{term} cannot be fitted with weights=, since one weight does not say how the "
+                "groups were sampled and how their rows were. Enter the groups as a factor, or "
+                "for family='cox' as strata()."
+            )
         if count == 1:
             cause = f"only one group, {self.group[0]!r}"
         elif count == self.counts.sum() and not isinstance(self.y, Counts):
@@ -184,8 +189,8 @@ class Rows:
 
     @property
     def counts(self) -> Array:
-        """How many observations each row stands for: 1, or its trials."""
-        return self.y.counts
+        """How many observations each row stands for: 1 or its trials, times its weight."""
+        return self.y.weighted(self.y.counts)
 
     def as_columns(self) -> list[Array] | None:
         """Return the design, response and offset, in which to look for duplicated rows.

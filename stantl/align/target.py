@@ -17,6 +17,7 @@ from stantl.align.products import Products, find_products
 from stantl.align.recode import Recoder
 from stantl.align.standard_errors import correlated, dropped_products, without_columns
 from stantl.classical.information import MOST_COLUMNS, information_root, working_weights
+from stantl.classical.robust import tempered
 from stantl.errors import InputError
 from stantl.families import Family
 from stantl.families.dropped import complete_response
@@ -137,12 +138,13 @@ def align(
     given = admitted(sources, formula, data, family, missing_terms)
     records = {name: source.record for name, source in given.items()}
     cases = formula.cases(data, shared_constants(formula, records))
-    y = complete_response(family, formula.response, cases, imputable(formula) if cases.gaps else ())
+    y = complete_response(family, formula, cases, imputable(formula) if cases.gaps else ())
     y.check_fittable(formula.response)
     interpreted = _interpreted(given, formula, cases, parsed_labels or {})
     design = _common_design(formula, cases, list(interpreted.values()))
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
     rows.check_fittable()
+    rows = tempered(rows)
     matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
     for name, record in records.items():
         if scale := record.details.prediction_scale:

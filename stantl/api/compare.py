@@ -49,4 +49,4 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         table = fit.loo(pointwise=True) if group is None else loo.pointwise(result_of(fit), group)
         loo.warn_if_unreliable(table["pareto_k"].to_numpy(), group is not None, f" of {name!r}")
         densities[name] = table["elpd"]
-    return ranked(densities)
+    return ranked(densities, loo.unit_weights(result_of(fits[first]), group))

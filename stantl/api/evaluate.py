@@ -15,6 +15,7 @@ from stantl.api.as_source import as_sources
 from stantl.errors import InputError, note_warnings
 from stantl.families import FAMILIES, check_cause, get_family
 from stantl.formula.terms import parse_formula
+from stantl.formula.weights import Weights, attached
 from stantl.imputation.cohort import as_frames
 from stantl.pipeline import Plan
 from stantl.report import page
@@ -98,6 +99,7 @@ def evaluate(
     missing_terms: Sequence[str] = (),
     impute: int | None = None,
     cause: object = None,
+    weights: Weights = None,
 ) -> Evaluation:
     """Validate a published model on your rows, as it stands. Nothing is fitted or sampled.
 
@@ -115,6 +117,8 @@ def evaluate(
     cause : optional
         The event of interest, as in `fit`. The source's risks are then scored against its
         cumulative incidence, whether or not the source allowed for competing events.
+    weights : str, optional
+        The column of sampling weights, as in `fit`. Every score is then one of the population.
 
     Examples
     --------
@@ -122,7 +126,8 @@ def evaluate(
     >>> evaluate("y ~ source()", small, est).validate()["metric"].tolist()
     ['rmse', 'coverage', 'calibration_intercept', 'calibration_slope']
     """
-    frame = (given := as_frames(data, impute))[0]
+    given, column = attached(as_frames(data, impute), weights)
+    frame = given[0]
     with note_warnings() as noted:
         if len(sources := as_sources(source)) != 1:
             raise InputError(f"evaluate takes one source, not {len(sources)}. Call it for each.")
@@ -140,6 +145,7 @@ def evaluate(
             missing_terms=missing_terms,
             impute=impute,
             cause=cause,
+            weights=column,
         )
         plan, tables, imputer = plan.completed(given, 0, for_fitting=False)
         target, *_ = targets = plan.targets(tables)

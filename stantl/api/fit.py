@@ -205,9 +205,9 @@ class Fit:
         """
         if pointwise:
             return self._pointwise.copy()
-        grouped = common_groups([self._result]) is not None
-        loo.warn_if_unreliable(self._pointwise["pareto_k"].to_numpy(), grouped)
-        return pd.DataFrame([loo.total(self._pointwise)])
+        group = common_groups([self._result])
+        loo.warn_if_unreliable(self._pointwise["pareto_k"].to_numpy(), group is not None)
+        return pd.DataFrame([loo.total(self._pointwise, loo.unit_weights(self._result, group))])
 
     def validate(
         self,

@@ -18,6 +18,7 @@ from stantl.errors import InputError, StantlError, collect_warnings, listing, wa
 from stantl.families import check_cause, get_family
 from stantl.formula import frames, syntax
 from stantl.formula.evaluate import CompleteCases
+from stantl.formula.weights import attached
 from stantl.parallel import run_all
 from stantl.pipeline import Plan
 
@@ -50,6 +51,7 @@ _MODEL = (
     "intercept_sd",
     "impute",
     "cause",
+    "weights",
 )
 
 
@@ -97,7 +99,7 @@ def fit_groups(
     >>> table.query("term == 'x'")[["site", "n"]].values.tolist()
     [['north', 30], ['south', 30]]
     """
-    frame = frames.as_frame(data)
+    (frame,), options["weights"] = attached([frames.as_frame(data)], options.get("weights"))
     keys: list[Any] = list(by) if isinstance(by, list | tuple) else [by]
     for key in keys:
         if key not in frame.columns and key in frame.index.names:

@@ -8,6 +8,7 @@ from stantl.api.as_source import as_sources
 from stantl.api.fit import Fit
 from stantl.engines.base import Options
 from stantl.families import check_cause, get_family
+from stantl.formula.weights import Weights, attached
 from stantl.imputation.cohort import as_frames
 from stantl.pipeline import Plan
 from stantl.priors import PriorLike
@@ -27,6 +28,7 @@ def fit(
     intercept_sd: float | None = None,
     impute: int | None = None,
     cause: object = None,
+    weights: Weights = None,
     engine: str = "auto",
     chains: int = 4,
     draws: int = 1000,
@@ -78,6 +80,9 @@ def fit(
     cause : optional
         The event of interest, where the status in ``Surv(time, status)`` has several. 0, a word
         such as "censored", or a Categorical's first level is censoring. Other values compete.
+    weights : str, optional
+        The column of sampling weights, as in a survey or a case-cohort study. Their scale does not
+        matter, and a row of weight 0 is left out. They are not counts of rows, nor precisions.
     engine : {"auto", "cmdstan", "embedded"}
         "auto" takes CmdStan if a usable one is installed.
     chains, draws, warmup, adapt_delta
@@ -97,7 +102,7 @@ def fit(
     started = time.perf_counter()
     options = Options.checked(engine, chains, draws, warmup, adapt_delta, seed, progress)
     check_cause(get_family(family), cause)
-    tables = as_frames(data, impute)
+    tables, column = attached(as_frames(data, impute), weights)
     settings = prior, family, sigma, standardize, new_terms, missing_terms, intercept_sd, impute
-    plan = Plan(formula, tables[0], as_sources(source), *settings, cause=cause)
+    plan = Plan(formula, tables[0], as_sources(source), *settings, cause=cause, weights=column)
     return Fit(plan.fit(tables, options, started))

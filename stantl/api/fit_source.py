@@ -5,12 +5,18 @@ from typing import Any
 from stantl.api.source import Source, source_of
 from stantl.errors import note_warnings
 from stantl.families import check_cause, get_family
+from stantl.formula.weights import Weights
 from stantl.sources.details import of_fitting
 from stantl.sources.first_stage import first_stage
 
 
 def fit_source(
-    formula: str, data: Any, *, family: str = "gaussian", cause: object = None
+    formula: str,
+    data: Any,
+    *,
+    family: str = "gaussian",
+    cause: object = None,
+    weights: Weights = None,
 ) -> Source:
     """Fit the source study by least squares or maximum likelihood.
 
@@ -25,6 +31,8 @@ def fit_source(
         As in `fit`. "cox" maximises the partial likelihood, with Efron's rule for ties.
     cause : optional
         For "fine_gray": the event of interest, as in `fit`.
+    weights : str, optional
+        The column of sampling weights, as in `fit`. The covariance is then the sandwich.
 
     Returns
     -------
@@ -39,6 +47,6 @@ def fit_source(
     """
     check_cause(get_family(family), cause)
     with note_warnings() as noted:
-        source = first_stage(formula, data, get_family(family), cause)
+        source = first_stage(formula, data, get_family(family), cause, weights)
     source.details.warnings = of_fitting(noted)
     return source_of(source)

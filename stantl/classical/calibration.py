@@ -20,7 +20,7 @@ class Calibration:
 
     coef: Array
     se: Array
-    cov: Array  # of ``coef``: the inverse information, without the dispersion
+    cov: Array  # of ``coef``: the inverse information without the dispersion, or the sandwich
     influence: Array | None  # (columns, rows): how far each row moves ``coef``, if ``robust``
     eta: Array
     log_likelihood: float
@@ -35,6 +35,21 @@ def rough_parameters(family: Family, y: Outcome) -> Parameters:
     return {} if family.has_baseline else family.start(y)[1]
 
 
+def influences(
+    family: Family, y: Outcome, x: Array, eta: Array, params: Parameters, cov: Array
+) -> Array:
+    """Return about how far leaving each row out would move the coefficients, shaped as ``x``.
+
+    ``eta`` is a maximum-likelihood fit on the columns ``x``, and ``cov`` its inverse information
+    over σ². The result's cross-products are the sandwich covariance.
+    """
+    if isinstance(y, Survival):
+        return score_residuals(y, x, eta) @ cov
+    (scores, weights), pulls = family.working(y, eta, params), x @ cov
+    left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)
+    return pulls * (scores / left)[:, None]
+
+
 def calibrate(
     y: Outcome,
     offset: Array,
@@ -47,10 +62,11 @@ def calibrate(
 
     If ``robust``, the result has each row's influence, and a standard error is the larger of the
     model's and the sandwich's (HC3). Cox keeps the model's, since its partial likelihood is not a
-    sum over rows.
+    sum over rows. With sampling weights, only the sandwich holds.
     """
     x = np.array([*columns, *[np.ones(len(y))] * intercept]).reshape(-1, len(y)).T
-    x[:, : len(columns)] -= x[:, : len(columns)].mean(axis=0) * intercept
+    if columns and intercept:
+        x[:, : len(columns)] -= np.average(x[:, : len(columns)], 0, y.weights)
     sizes = np.sqrt(np.mean(x**2, axis=0)) + 1e-300
     x, count = x / sizes, len(columns)
     linear = family.has_sigma
@@ -77,20 +93,19 @@ def calibrate(
         params = params and family.refine(y, predictor(coef), params)
     eta, dof = predictor(coef), max(len(y) - x.shape[1], 1)
     if linear:
-        squares = float(np.sum((y.observed - eta) ** 2))
-        value, dispersion = -len(y) / 2 * np.log(squares + 1e-300), squares / dof
+        squares = y.mean((y.observed - eta) ** 2) * len(y)
+        value, dispersion = -y.mass.sum() / 2 * np.log(squares + 1e-300), squares / dof
     else:
         value, dispersion = penalised(coef)[0], max(family.dispersion(y, eta, dof), 1)
     cov = np.linalg.pinv(curvature)
     se = np.sqrt(dispersion * np.diag(cov))
     influence = None
-    if robust and isinstance(y, Survival):
-        influence = score_residuals(y, x, eta) @ cov
-    elif robust:
-        (scores, weights), pulls = family.working(y, eta, params), x @ cov
-        left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)
-        influence = pulls * (scores / left)[:, None]
-        se = np.maximum(se, np.linalg.norm(influence, axis=0))
+    if robust:
+        influence = influences(family, y, x, eta, params, cov)
+        if y.weights is not None:
+            cov, se = influence.T @ influence, np.linalg.norm(influence, axis=0)
+        elif not isinstance(y, Survival):
+            se = np.maximum(se, np.linalg.norm(influence, axis=0))
     with np.errstate(over="ignore"):  # a constant column has no finite variance
         cov = cov / sizes / sizes[:, None]
     return Calibration(

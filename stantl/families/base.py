@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -33,6 +33,7 @@ class Estimate:
     solution: Solution
     eta: Array
     sigma: float | None = None
+    params: Parameters = field(default_factory=dict)
 
 
 class Family(ABC, Generic[Y]):
@@ -156,8 +157,13 @@ class Family(ABC, Generic[Y]):
         """The linear predictor of a model with only an intercept, roughly, and always finite."""
 
     @abstractmethod
-    def working(self, y: Y, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: Y, eta: Array, params: Parameters) -> tuple[Array, Array]:
         """Each row's score ∂ℓ/∂eta and its positive weight, about −∂²ℓ/∂eta², both times σ²."""
+
+    def working(self, y: Y, eta: Array, params: Parameters) -> tuple[Array, Array]:
+        """Return the scores and weights of `of_each_row`, times the rows' sampling weights."""
+        score, weights = self.of_each_row(y, eta, params)
+        return y.weighted(score), y.weighted(weights)
 
     def refine(self, y: Y, eta: Array, params: Parameters) -> Parameters:
         """Return ``params`` with the family's parameters, such as φ, estimated anew at ``eta``."""
@@ -166,6 +172,10 @@ class Family(ABC, Generic[Y]):
     @abstractmethod
     def log_density(self, y: Y, eta: Array, params: Parameters) -> Array:
         """Each row's log-likelihood, with its constants, shaped as ``eta``."""
+
+    def log_likelihood(self, y: Y, eta: Array, params: Parameters) -> float:
+        """Return the weighted sum of `log_density` over the rows, for one ``eta``."""
+        return float(y.weighted(self.log_density(y, eta, params)).sum())
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator, y: Y, eta: Array, params: Parameters) -> Array:
@@ -217,11 +227,7 @@ class Family(ABC, Generic[Y]):
     ) -> tuple[float, Array, Array]:
         """The log-likelihood, with its gradient (p,) and information (p, p) for ``x``."""
         score, weights = self.working(y, eta, params)
-        return (
-            float(self.log_density(y, eta, params).sum()),
-            x.T @ score,
-            x.T @ (x * weights[:, None]),
-        )
+        return self.log_likelihood(y, eta, params), x.T @ score, x.T @ (x * weights[:, None])
 
     def information(self, y: Y, x: Array, eta: Array, params: Parameters) -> Array:
         """The Fisher information XᵀWX about the coefficients of ``x``, times σ²."""
@@ -244,7 +250,7 @@ class Family(ABC, Generic[Y]):
 
     def first_stage(self, x: Array, y: Y, offset: Array, intercept: bool) -> Estimate:
         """The maximum-likelihood fit of a source's rows."""
-        return reweighted(self, x, y, offset, intercept, self.refine)[0]
+        return reweighted(self, x, y, offset, intercept, self.refine)
 
 
 def reweighted(
@@ -254,10 +260,10 @@ def reweighted(
     offset: Array,
     intercept: bool,
     refine: Callable[[Y, Array, Parameters], Parameters],
-) -> tuple[Estimate, Parameters]:
+) -> Estimate:
     """Iteratively reweighted least squares, halving a step that lowers the likelihood.
 
-    Returns the fit and the family's parameters, which ``refine`` updates after each step.
+    ``refine`` updates the family's parameters after each step.
     """
     (eta, params), best = family.start(y), -np.inf
     for _ in range(500):
@@ -267,14 +273,14 @@ def reweighted(
         solution = least_squares(moments, intercept)
         step, least = offset + x @ solution.coef - eta, best - 1e-9 * abs(best)
         with np.errstate(over="ignore", invalid="ignore"):
-            while step.any() and not family.log_density(y, eta + step, params).sum() >= least:
+            while step.any() and not family.log_likelihood(y, eta + step, params) >= least:
                 step /= 2
         eta = eta + step
         params = refine(y, eta, params)
-        best, step = family.log_density(y, eta, params).sum(), step / params.get("sigma", 1)
+        best, step = family.log_likelihood(y, eta, params), step / params.get("sigma", 1)
         if weights @ step**2 < 1e-10:
             report_separation(step)
-            return Estimate(moments, solution, eta), params
+            return Estimate(moments, solution, eta, params=params)
     raise InputError("The source's fit did not converge. Check it for extreme values.")
 
 
@@ -290,11 +296,13 @@ def rounded(counts: Array) -> Array:
     return np.where(np.abs(counts - counts.round()) <= slack, counts.round() + 0.0, counts)
 
 
-def excess_dispersion(squares: Array, variances: Array, dof: float) -> float | None:
+def excess_dispersion(y: Outcome, squares: Array, variances: Array, dof: float) -> float | None:
     """Return Pearson's dispersion if it is over 1.5 and four standard errors over 1; else None.
 
     ``squares`` are the rows' squared Pearson residuals, and ``variances`` the variances of those.
     """
+    y = y.normalised()
+    squares, variances = y.weighted(squares), y.weighted(y.weighted(variances))
     found = squares.sum() / dof if dof >= 5 else 0
     return (
         float(found) if found >= 1.5 and (found - 1) * dof >= 4 * variances.sum() ** 0.5 else None

@@ -18,7 +18,7 @@ class Bernoulli(Binary):
     effects = "log odds ratios"
     folders = ("bernoulli", "glm")
 
-    def working(self, y: YesNo, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: YesNo, eta: Array, params: Parameters) -> tuple[Array, Array]:
         expected = y.counts * special.expit(eta)
         return y.events - expected, expected * special.expit(-eta)
 
@@ -35,7 +35,8 @@ class Bernoulli(Binary):
         # The slope of logit(E[p]) in eta, averaged over rows with their weights.
         risks = special.expit(eta[:, None] + np.sqrt(variance) * NODES)
         within, mean = (risks * (1 - risks)) @ MASSES, risks @ MASSES
-        return float(y.counts @ within / (y.counts @ (mean * (1 - mean)) + 1e-300))
+        counts = y.weighted(y.counts)
+        return float(counts @ within / (counts @ (mean * (1 - mean)) + 1e-300))
 
 
 FAMILY = Bernoulli()

@@ -11,7 +11,7 @@ from stantl.outcomes import YesNo
 
 
 class Binary(Family[YesNo]):
-    """y is 0 or 1. A subclass gives the link, `log_density` and `working`."""
+    """y is 0 or 1. A subclass gives the link, `log_density` and `of_each_row`."""
 
     wanted = "0/1, True/False or yes/no (for other labels, write I(y == 'label') as the response)"
     outcome: type[YesNo] = YesNo
@@ -26,7 +26,7 @@ class Binary(Family[YesNo]):
         return self.link((y.events + 0.5) / 2), {}
 
     def typical_eta(self, y: YesNo) -> float:
-        return float(self.link(np.asarray(((y.events + 0.5) / 2).mean())))
+        return float(self.link(np.asarray(y.mean((y.events + 0.5) / 2))))
 
     def simulate(self, rng: np.random.Generator, y: YesNo, eta: Array, params: Parameters) -> Array:
         return np.asarray(rng.binomial(1, self.mean(eta)))

@@ -35,7 +35,7 @@ class Binomial(Bernoulli):
         return np.log((y.events + 0.5) / (y.counts - y.events + 0.5)), {}
 
     def typical_eta(self, y: YesNo) -> float:
-        return super().typical_eta(YesNo(y.events.sum(keepdims=True) / y.counts.sum()))
+        return super().typical_eta(YesNo(np.array([y.mean(y.events) / y.mean(y.counts)])))
 
     def log_density(self, y: YesNo, eta: Array, params: Parameters) -> Array:
         orders = special.gammaln(y.events + 1) + special.gammaln(y.counts - y.events + 1)
@@ -52,7 +52,7 @@ class Binomial(Bernoulli):
         kept = (trials > 1) & (variance > 0.02)
         squares = (y.events - trials * risk)[kept] ** 2 / variance[kept]
         spread = 2 + (1 - 6 * risk * (1 - risk))[kept] / variance[kept]
-        if (found := excess_dispersion(squares, spread, dof * kept.mean())) is None:
+        if (found := excess_dispersion(y[kept], squares, spread, dof * kept.mean())) is None:
             return None
         return (
             f"The counts are overdispersed: their dispersion is {found:.1f}, where a binomial's is "

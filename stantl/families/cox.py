@@ -69,8 +69,11 @@ class Cox(Family[Survival]):
             raise self.refusal(name, f"the negative time {first:g}")
         time, *entry = without_rounding_error(np.hstack([time, *entry])).reshape(-1, len(time))
         y = Survival.of(time, event, *entry)
-        if y.is_delayed and y.competing.any():
-            raise InputError(f"{name} has delayed entry, which cannot be combined with cause=.")
+        if y.is_delayed and self.has_causes and y.competing.any():
+            raise InputError(
+                f"{name} has delayed entry, which family={self.name!r} does not allow for. "
+                "family='cox' with cause= does."
+            )
         if (late := y.entry > y.time).any():
             raise InputError(
                 f"In {name}, the entry is after the exit in {late.sum()} of the rows: the first "
@@ -113,14 +116,14 @@ class Cox(Family[Survival]):
         return np.column_stack([part for one in kinds for part in (one.event, one.nelson_aalen())])
 
     def typical_eta(self, y: Survival) -> float:
-        return float(np.log(y.event.mean()))  # the mean cumulative baseline hazard is 1
+        return float(np.log(y.mean(y.event)))  # the mean cumulative baseline hazard is 1
 
     def _risk(self, eta: Array, params: Parameters) -> Array:
         """Return exp(alpha + eta), the factor on the baseline hazard, capped against overflow."""
         logs = eta + params.get("alpha", 0.0)
         return np.exp(np.minimum(logs, 300, out=logs), out=logs)
 
-    def working(self, y: Survival, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: Survival, eta: Array, params: Parameters) -> tuple[Array, Array]:
         survived, grouped = coarse_times.bounds(y, params)
         before, through = (self._reached(time, y, eta, params) for time in (survived, y.time))
         expected = _consumed(before, through, grouped)
@@ -163,10 +166,11 @@ class Cox(Family[Survival]):
         It takes five steps of EM, in which each event is shared among the splines.
         """
         rates, shares = hazard.at_events(y.events, params), params["baseline"]
-        exposure = self._risk(eta, params) @ hazard.at_risk(y, params)
+        exposure = y.weighted(self._risk(eta, params)) @ hazard.at_risk(y, params)
+        mass = y.events.mass
         for _ in range(5):
-            events = shares * (rates / (rates @ shares)[:, None]).sum(axis=0) + 0.5
-            shares = events / (exposure + 0.5 * len(shares) * (exposure @ shares) / len(rates))
+            events = shares * (rates / (rates @ shares / mass)[:, None]).sum(axis=0) + 0.5
+            shares = events / (exposure + 0.5 * len(shares) * (exposure @ shares) / mass.sum())
             shares /= shares.sum()
         return {**params, "baseline": shares}
 
@@ -253,7 +257,7 @@ class Cox(Family[Survival]):
         events = events[np.argsort(~grouped[events], kind="stable")]
         rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
         return {
-            **hazard_sampling.stan_data(rates, params["baseline"]),
+            **hazard_sampling.stan_data(rates, params["baseline"], y.mass[events]),
             "stantl_strata": int(owners.max()) + 1,
             "stantl_owners": (np.unique(owners)[:, None] == owners).astype(float),
             "y": y.event.astype(int),
@@ -270,7 +274,7 @@ class Cox(Family[Survival]):
         self, y: Survival, params: Parameters, draws: dict[str, Array]
     ) -> dict[str, Array]:
         rates = hazard.at_events(y.events, params)
-        data = hazard_sampling.stan_data(rates, params["baseline"])
+        data = hazard_sampling.stan_data(rates, params["baseline"], y.events.mass)
         return {"baseline": hazard_sampling.shares_from(draws["baseline"], data)}
 
     def derivatives(
@@ -283,11 +287,11 @@ class Cox(Family[Survival]):
 
         Rows with high unseen risk leave first, so the survivors of two groups grow alike.
         """
-        reached = np.minimum(self.working(y, eta, params)[1][y.event > 0], 20)
+        reached = np.minimum(self.of_each_row(y, eta, params)[1][y.event > 0], 20)
         frailty = np.exp(np.sqrt(variance) * NODES)
         surviving = MASSES * np.exp(-np.outer(reached, frailty))
         total, first, second = (surviving @ frailty**power for power in range(3))
-        return float(np.mean(1 - reached * (second / first - first / total)))
+        return y.events.mean(1 - reached * (second / first - first / total))
 
     def first_stage(self, x: Array, y: Survival, offset: Array, intercept: bool) -> Estimate:
         return maximised(x, y, offset, intercept)

@@ -2,36 +2,42 @@
 
 import ast
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families.base import Family, Y
-from stantl.formula import causes, responses, syntax
+from stantl.formula import causes, responses, syntax, weights
+from stantl.formula.design import Design
 from stantl.formula.evaluate import CompleteCases
-from stantl.formula.terms import report_dropped
+from stantl.formula.terms import Formula, report_dropped
 from stantl.outcomes import Outcome
 
 _LEAST_Z = 2.6  # so that gaps which are unrelated to the outcome get the remark once in 100
 
 
 def complete_response(
-    family: Family[Y], name: str, cases: CompleteCases, imputable: Collection[str] = ()
+    family: Family[Y],
+    model: Formula | Design,
+    cases: CompleteCases,
+    imputable: Collection[str] = (),
 ) -> Y:
-    """Return the response ``name`` on the complete rows, and warn if any rows were dropped.
+    """Return the weighted response of the complete rows, and warn if any rows were dropped.
 
     The warning suggests ``impute=`` if one of the ``imputable`` columns has a gap.
     """
     if not cases.count:
         report_dropped(0, len(cases.data), cases.gaps)
+    name = model.response
     y = family.response(name, cases.values(name))
     if cases.count < len(cases.data):
         remark = _remark(family, name, cases, y) if y.row_names else ""
         if set(imputable) & set(cases.gaps):
             remark = f"{remark} To keep the rows that lack only predictors, pass impute=10.".strip()
         report_dropped(cases.count, len(cases.data), cases.gaps, remark)
-    return y
+    return replace(y, weights=weights.of_rows(cases.data, model.weights, cases.complete))
 
 
 def _tally(y: Outcome) -> Array:

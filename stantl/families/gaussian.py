@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.families.base import Family, Parameters, quantiles, scattered_shares
+from stantl.families.base import Estimate, Family, Parameters, quantiles, scattered_shares
+from stantl.moments import Moments, least_squares
 from stantl.outcomes import Numbers
 
 
@@ -29,9 +30,9 @@ class Gaussian(Family[Numbers]):
         return y.values[:, None]
 
     def typical_eta(self, y: Numbers) -> float:
-        return float(y.values.mean())
+        return y.mean(y.values)
 
-    def working(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
         return y.values - eta, np.ones(len(y))
 
     def log_density(self, y: Numbers, eta: Array, params: Parameters) -> Array:
@@ -43,6 +44,11 @@ class Gaussian(Family[Numbers]):
         self, rng: np.random.Generator, y: Numbers, eta: Array, params: Parameters
     ) -> Array:
         return rng.normal(eta, params["sigma"])
+
+    def first_stage(self, x: Array, y: Numbers, offset: Array, intercept: bool) -> Estimate:
+        moments = Moments.of(np.column_stack([x, y.values - offset]), y.weights)
+        solution = least_squares(moments, intercept)
+        return Estimate(moments, solution, offset + x @ solution.coef)
 
     def mean(self, eta: Array) -> Array:
         return eta

@@ -47,7 +47,7 @@ def basis_for(y: Survival) -> Parameters:
         basis["stratum"] = np.repeat(np.arange(len(own), dtype=float), sizes)
     if y.competing.any():
         basis |= censoring(y)
-    exposure = at_risk(y, basis | {"exposure": np.ones(sum(sizes))}).mean(axis=0)
+    exposure = np.average(at_risk(y, basis | {"exposure": np.ones(sum(sizes))}), 0, y.weights)
     # No row bears on a curve without exposure, and it must not then become a huge hazard.
     return basis | {"exposure": np.where(exposure > 0, exposure, exposure.max())}
 

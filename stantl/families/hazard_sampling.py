@@ -10,13 +10,13 @@ from scipy import special
 from stantl.checks import Array
 
 
-def stan_data(at_events: Array, shares: Array) -> dict[str, Array]:
+def stan_data(at_events: Array, shares: Array, mass: Array) -> dict[str, Array]:
     """Return the Stan data that define coordinates centred on the pilot's ``shares``.
 
     They serve both stan/cox/priors.stan and stan/shortcuts/cox/priors.stan. ``at_events`` is each
-    curve at each event, shaped (events, curves).
+    curve at each event, shaped (events, curves), and ``mass`` is each event's weight.
     """
-    claims = at_events * shares / (at_events @ shares)[:, None]
+    claims = at_events * shares / (at_events @ shares / np.sqrt(mass))[:, None]
     identity, largest = np.eye(len(shares)), shares.argmax()
     of_logs = claims.T @ claims + identity / 4  # information; the prior's log shares have sd 2
     ratios = np.delete(identity - identity[largest], largest, axis=0)

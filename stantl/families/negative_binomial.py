@@ -25,14 +25,14 @@ class NegativeBinomial(Poisson):
             y, np.array(self.typical_eta(y)), {}
         )
 
-    def working(self, y: Counts, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: Counts, eta: Array, params: Parameters) -> tuple[Array, Array]:
         share = special.expit(np.log(params["phi"]) - eta)
         return (y.values - np.exp(eta)) * share, np.exp(eta) * share
 
     def refine(self, y: Counts, eta: Array, params: Parameters) -> Parameters:
         def slope(phi: float) -> float:
             steps, mean = special.digamma(y.values + phi) - special.digamma(phi), np.exp(eta)
-            return float(np.sum(steps - np.log1p(mean / phi) + (mean - y.values) / (mean + phi)))
+            return y.mean(steps - np.log1p(mean / phi) + (mean - y.values) / (mean + phi)) * len(y)
 
         return {"phi": maximiser(slope, 1e-3, 1e4)}  # the upper bound is Stan's too
 
@@ -41,8 +41,8 @@ class NegativeBinomial(Poisson):
         return log_ways(y.values, phi) + y.values * odds - (y.values + phi) * np.log1p(np.exp(odds))
 
     def stan_data(self, y: Counts, params: Parameters) -> dict[str, Array | float]:
-        values, counts = np.unique(y.values, return_counts=True)
-        distinct = {"stantl_values": values, "stantl_counts": counts.astype(float)}
+        values, at = np.unique(y.values, return_inverse=True)
+        distinct = {"stantl_values": values, "stantl_counts": np.bincount(at, y.mass)}
         return super().stan_data(y, params) | {"stantl_distinct": len(values), **distinct}
 
     def simulate(

@@ -12,8 +12,9 @@ from stantl.outcomes.survival import Survival
 class RiskSets:
     """The sums over rows at risk that a Cox model needs, with no regard to strata.
 
-    Ties follow Efron's rule. A row with a competing event stays at risk, with the weight of its
-    chance of not having been censored since (Fine and Gray 1999).
+    Ties follow Efron's rule, in which tied events share their mean weight, as in R. A row with a
+    competing event stays at risk, with the weight of its chance of not having been censored since
+    (Fine and Gray 1999).
 
     Attributes
     ----------
@@ -28,7 +29,8 @@ class RiskSets:
     def __init__(self, y: Survival, x: Array, eta: Array) -> None:
         self._order = order = np.argsort(y.time, kind="stable")
         time, event, x, eta = y.time[order], y.event[order], x[order], eta[order] - eta.max()
-        self._x, self._event, self._risk = x, event, np.exp(np.maximum(eta, -600))
+        self._mass = mass = y.mass[order]
+        self._x, self._event, self._risk = x, event, mass * np.exp(np.maximum(eta, -600))
         events = np.flatnonzero(event)
         steps, first, self._group = np.unique(time, return_index=True, return_inverse=True)
         self._missed = np.searchsorted(steps, y.entry[order], side="right")  # before entry
@@ -51,16 +53,18 @@ class RiskSets:
             at_risk += earlier * ((first[tie] > 0) * self._lingering[1])[:, None]
         sums = at_risk - self._gone[:, None] * tied
         self.times, self._totals, self.means = time[events], sums[:, 0], sums[:, 1:] / sums[:, :1]
-        self.jumps = 1 / self._totals
-        self.log_likelihood = float(eta[events].sum() - np.log(self._totals).sum())
+        self._shared = np.bincount(tie, mass[events])[tie] / np.bincount(tie)[tie]
+        self.jumps = self._shared / self._totals
+        logs = (mass * eta)[events].sum() - (self._shared * np.log(self._totals)).sum()
+        self.log_likelihood = float(logs)
 
     def _accrued(self, values: Array | float) -> Array:
         """Return, for each row in order of time, a sum over the events at which it was at risk.
 
         Each event adds its entry of ``values`` times the row's hazard then. So with ``values`` of
-        1, the result is the row's cumulative hazard.
+        1, the result is the row's cumulative hazard times its weight.
         """
-        size, group = self._group[-1] + 1, self._group
+        size, group, values = self._group[-1] + 1, self._group, values * self._shared
         totals = np.append(0, np.cumsum(np.bincount(self._tie, values / self._totals, size)))
         whole = totals[group + 1] - totals[self._missed]
         if self._lingering:
@@ -73,18 +77,26 @@ class RiskSets:
     def derivatives(self) -> tuple[Array, Array]:
         """The partial log-likelihood's gradient (p,) and information (p, p)."""
         x, expected = self._x, self._accrued(1)
-        information = x.T @ (x * expected[:, None]) - self.means.T @ self.means
-        return x.T @ (self._event - expected), information
+        means = self.means * np.sqrt(self._shared)[:, None]
+        information = x.T @ (x * expected[:, None]) - means.T @ means
+        return x.T @ (self._mass * self._event - expected), information
 
     def score_residuals(self) -> Array:
         """Each row's share of the gradient, shaped (rows, p), in the order that was given."""
-        found, events = self._x * (self._event - self._accrued(1))[:, None], self._event > 0
+        events = self._event > 0
+        found = self._x * (self._mass * self._event - self._accrued(1))[:, None]
         for column, means in zip(found.T, self.means.T, strict=True):
             column += self._accrued(means)
-            column[events] -= (
+            column[events] -= self._mass[events] * (
                 np.bincount(self._tie, means)[self._tie] / np.bincount(self._tie)[self._tie]
             )
         return found[np.argsort(self._order)]
+
+    def height_variance(self) -> float:
+        """The sandwich's variance of the log of the whole baseline hazard, for a known eta."""
+        moves = -self._accrued(1 / self._totals)
+        moves[self._event > 0] += self._mass[self._event > 0] / self._totals
+        return float(moves @ moves / self.jumps.sum() ** 2)
 
 
 def partial_likelihood(y: Survival, x: Array, eta: Array) -> tuple[float, Array, Array]:
@@ -118,7 +130,7 @@ def maximised(x: Array, y: Survival, offset: Array, intercept: bool) -> Estimate
     The first column of ``x`` is the hidden intercept, which gets no coefficient. The steps keep to
     the directions that the other columns span within strata.
     """
-    moments, within = Moments.of(np.column_stack([x, y.event])), y.within_strata(x)
+    moments, within = Moments.of(np.column_stack([x, y.event]), y.weights), y.within_strata(x)
     span = least_squares(Moments.of(np.column_stack([within, y.event])), intercept)
     basis = span.root[1:, 1:] * np.sqrt(len(x))
     white, coef = within[:, 1:] @ basis, np.zeros(basis.shape[1])

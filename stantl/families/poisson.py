@@ -27,9 +27,9 @@ class Poisson(Family[Counts]):
         return np.log(y.values + 0.5), {}
 
     def typical_eta(self, y: Counts) -> float:
-        return float(np.log((y.values + 0.5).mean()))
+        return float(np.log(y.mean(y.values + 0.5)))
 
-    def working(self, y: Counts, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: Counts, eta: Array, params: Parameters) -> tuple[Array, Array]:
         return y.values - np.exp(eta), np.exp(eta)
 
     def log_density(self, y: Counts, eta: Array, params: Parameters) -> Array:
@@ -60,14 +60,15 @@ class Poisson(Family[Counts]):
         return np.quantile(counts, tails, axis=1, method="inverted_cdf", overwrite_input=True)
 
     def dispersion(self, y: Counts, eta: Array, dof: float) -> float:
-        return float(np.sum((y.values - np.exp(eta)) ** 2 / np.maximum(np.exp(eta), 1e-12)) / dof)
+        squares = (y.values - np.exp(eta)) ** 2 / np.maximum(np.exp(eta), 1e-12)
+        return float(y.normalised().weighted(squares).sum() / dof)
 
     def misfit(self, y: Counts, eta: Array, dof: float) -> str | None:
         # A row's Pearson term has variance 2 + 1/μ. Rows that expect next to nothing are left out.
         kept = eta > -4
         mean = np.exp(eta[kept])
         found = excess_dispersion(
-            (y.values[kept] - mean) ** 2 / mean, 2 + 1 / mean, dof - np.sum(~kept)
+            y[kept], (y.values[kept] - mean) ** 2 / mean, 2 + 1 / mean, dof - np.sum(~kept)
         )
         if found is None:
             return None

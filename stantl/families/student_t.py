@@ -34,7 +34,7 @@ class StudentT(Gaussian):
     def typical_eta(self, y: Numbers) -> float:
         return float(np.median(y.values))
 
-    def working(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
+    def of_each_row(self, y: Numbers, eta: Array, params: Parameters) -> tuple[Array, Array]:
         """Return each row's score times σ², and EM's weight, which unlike the curvature is > 0."""
         weights = (params["nu"] + 1) / (params["nu"] + ((y.values - eta) / params["sigma"]) ** 2)
         return weights * (y.values - eta), weights
@@ -53,7 +53,7 @@ class StudentT(Gaussian):
         return np.array(2 * [special.stdtr(params["nu"], (y.values - eta) / params["sigma"])])
 
     def information(self, y: Numbers, x: Array, eta: Array, params: Parameters) -> Array:
-        return x.T @ x * (params["nu"] + 1) / (params["nu"] + 3)
+        return y.weighted(x.T) @ x * (params["nu"] + 1) / (params["nu"] + 3)
 
     def noise(self, shares: Array, params: Parameters) -> Array:
         return params["sigma"] * special.stdtrit(params["nu"], shares)
@@ -63,12 +63,15 @@ class StudentT(Gaussian):
 
     def first_stage(self, x: Array, y: Numbers, offset: Array, intercept: bool) -> Estimate:
         """Return the maximum-likelihood fit by EM, with the expected information's covariance."""
-        fit, params = reweighted(self, x, y, offset, intercept, self._best_tails)
-        plain = Moments.of(np.column_stack([x, y.values]))
+        fit = reweighted(self, x, y, offset, intercept, self._best_tails)
+        params = fit.params
+        plain = Moments.of(np.column_stack([x, y.values]), y.weights)
         root = least_squares(plain, intercept).root * np.sqrt(
             (params["nu"] + 3) / (params["nu"] + 1)
         )
-        return Estimate(plain, replace(fit.solution, root=root), fit.eta, float(params["sigma"]))
+        return Estimate(
+            plain, replace(fit.solution, root=root), fit.eta, float(params["sigma"]), params
+        )
 
     def _best_tails(self, y: Numbers, eta: Array, params: Parameters) -> Parameters:
         """Return "sigma" after one step of EM at ``eta``, and the most likely "nu" given that."""
@@ -83,7 +86,7 @@ class StudentT(Gaussian):
         def slope(nu: float) -> float:
             squares = ((y.values - eta) / sigma) ** 2
             each = (squares - 1) / (nu + squares) - np.log1p(squares / nu)
-            return float(special.digamma((nu + 1) / 2) - special.digamma(nu / 2) + each.mean())
+            return float(special.digamma((nu + 1) / 2) - special.digamma(nu / 2) + y.mean(each))
 
         return {"sigma": sigma, "nu": maximiser(slope, 1, 1000)}
 

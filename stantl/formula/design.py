@@ -65,6 +65,7 @@ class Design:
     group: list[str] = field(default_factory=list)  # the keys of (1 | g)
     # The factors that only correct a column of predictions, so new rows may have other levels.
     corrections: list[str] = field(default_factory=list)
+    weights: str = ""  # the column of sampling weights
 
     @property
     def intercept(self) -> bool:
@@ -264,6 +265,7 @@ def build_design(
         formula.functions,
         strata=list(formula.strata),
         group=list(formula.group),
+        weights=formula.weights,
     )
 
 

@@ -38,6 +38,7 @@ class Formula:
     hidden_intercept: bool = False  # the intercept is part of a baseline hazard; no source has it
     strata: tuple[str, ...] = ()  # the keys whose combinations are the strata
     group: tuple[str, ...] = ()  # the keys whose combinations are the groups of (1 | g)
+    weights: str = ""  # the column of sampling weights
 
     @property
     def variables(self) -> list[Variable]:

@@ -12,7 +12,7 @@ from stantl.checks import Array
 from stantl.errors import InputError, listing, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
-from stantl.formula import frames, grouping, syntax
+from stantl.formula import frames, grouping, syntax, weights
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.frames import with_columns
 from stantl.formula.terms import Formula
@@ -81,7 +81,8 @@ def _imputer(
     keys = [variable.key for variable in formula.variables]
     table = pd.DataFrame({name: tidy(data, name).array for name in syntax.columns_of(keys)})
     factors = [variable.key for variable in formula.variables if variable.as_factor]
-    return Imputer(table, keys, factors, formula.functions, count, seed, elsewhere)
+    mass = weights.of_rows(data, formula.weights, np.ones(len(data), bool))
+    return Imputer(table, keys, factors, formula.functions, count, seed, elsewhere, mass)
 
 
 def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) -> Imputer:
@@ -122,7 +123,7 @@ def with_gaps(
     of columns that are mostly missing.
     """
     cases = CompleteCases(data, _fixed_keys(formula), formula.functions, formula.constants)
-    y = complete_response(family, formula.response, cases)
+    y = complete_response(family, formula, cases)
     imputer = _imputer(formula, data[cases.complete], count, seed, False)
     check_seen(imputer.table)
     table = imputer.table
@@ -169,7 +170,7 @@ def for_fitting(
 ) -> list[pd.DataFrame]:
     """Return a completed table of the rows of ``cases`` for each imputation; one if no gaps.
 
-    The outcome helps to fill the gaps, as do any strata, offsets and groups.
+    The outcome helps to fill the gaps, as do any strata, offsets, weights and groups.
     """
     data, others = cases.data[cases.complete], [np.empty((len(y), 0))]
     if not imputer.gaps():
@@ -179,6 +180,7 @@ def for_fitting(
         y, others = y.with_strata(stratum), [*others, FACTOR + stratum]
     outcome = family.as_predictors(y)
     others += [_standardised(cases.numbers(key)) for key in formula.offsets]
+    others += [] if y.weights is None else [_standardised(np.log(y.weights))]
     shared: list[str] = []
     if formula.group:
         codes = _group_codes(formula, cases)

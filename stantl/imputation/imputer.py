@@ -38,6 +38,7 @@ class Imputer:
     count: int
     seed: int
     elsewhere: bool = False
+    weights: Array | None = None  # the sampling weights of the table's rows
     _fitted: dict[tuple[int, bool], "Equations"] = field(default_factory=dict)
 
     @cached_property
@@ -85,9 +86,14 @@ class Imputer:
         return [self._filled(data, copy) for copy in np.split(copies, COMPLETIONS)]
 
     def _without_outcome(self, number: int, every_column: bool) -> "Equations":
-        """Return imputation ``number``'s equations that use no outcome, fitted on first use."""
+        """Return imputation ``number``'s equations that use no outcome, fitted on first use.
+
+        Weights may betray the outcome, as a case-cohort study's do. So they are no predictor here,
+        and the rows are instead resampled by them, to stand for the population.
+        """
         if (number, every_column) not in self._fitted:
             table = self._with_lots([self._codes], number)
+            table = table if self.weights is None else _resampled(table, self.weights)
             equations = _equations(table, 0, self.seed + number, every_column)
             self._fitted[number, every_column] = equations
         return self._fitted[number, every_column]
@@ -164,6 +170,16 @@ def completed(rows: Rows, tables: list[pd.DataFrame]) -> Rows:
     """Return ``rows`` with design matrices computed from ``tables``, one for each completion."""
     design = replace(rows.design, offsets=[], strata=[])
     return rows.completed([design.matrix(design.cases(table)) for table in tables])
+
+
+def _resampled(table: Array, weights: Array) -> Array:
+    """Return the table's rows in proportion to their weights, each at least once."""
+    lots = table[:, -1]
+    unit = max(weights.min(), weights.mean() / 5)
+    copies = np.maximum(np.floor(weights / unit + lots), 1).astype(int)
+    found = table.repeat(copies, axis=0)
+    found[:, -1] = (found[:, -1] + np.arange(len(found)) * np.sqrt(0.5)) % 1
+    return found
 
 
 def _equations(table: Array, outcomes: int, seed: int, every_column: bool) -> "Equations":

@@ -1,6 +1,6 @@
 """What every outcome can say of itself, and the outcomes that are numbers, counts or yes/no."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -11,7 +11,13 @@ from stantl.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The response of some rows. A subclass's fields are float arrays with one entry a row."""
+    """The response of some rows. A subclass's fields are float arrays with one entry a row.
+
+    ``weights`` are the rows' sampling weights, or None if all are equal. Each multiplies its row's
+    log-likelihood, so their scale matters to a fit, and `robust.tempered` sets it.
+    """
+
+    weights: Array | None = field(default=None, kw_only=True)
 
     # Decides how it is validated and drawn, and which checks a cohort gets.
     kind: ClassVar[Literal["number", "binary", "survival"]] = "number"
@@ -31,12 +37,12 @@ class Outcome:
         return len(self.observed)
 
     def __getitem__(self, rows: Array | slice) -> Self:
-        return type(self)(*(field[rows] for field in vars(self).values()))
+        return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
 
     @property
     def recorded(self) -> tuple[Array, ...]:
         """The fields that say what happened in each row, and not how the row was sampled."""
-        return tuple(vars(self).values())
+        return tuple(values for name, values in vars(self).items() if name != "weights")
 
     @property
     def observed(self) -> Array:
@@ -47,6 +53,28 @@ class Outcome:
     def counts(self) -> Array:
         """How many observations each row stands for: 1, or its binomial trials."""
         return np.ones(len(self))
+
+    def weighted(self, values: Array) -> Array:
+        """Return ``values``, whose last axis is the rows, times the rows' weights."""
+        return values if self.weights is None else values * self.weights
+
+    @property
+    def mass(self) -> Array:
+        """Each row's sampling weight, which is 1 if there are none."""
+        return self.weighted(np.ones(len(self)))
+
+    def mean(self, values: Array) -> float:
+        """Return the weighted mean of one value for each row."""
+        return float(np.average(values, weights=self.weights))
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's effective number of rows, (Σw)² / Σw²."""
+        return float(self.mass.sum() ** 2 / np.sum(self.mass**2))
+
+    def normalised(self) -> Self:
+        """Return the outcome with its weights scaled to a mean of 1, as scores take them."""
+        return self if self.weights is None else replace(self, weights=self.mass / self.mass.mean())
 
     def tallies(self) -> dict[str, float]:
         """The totals that limit what the rows can show, by name, such as {"events": 12}."""

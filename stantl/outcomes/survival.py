@@ -105,54 +105,66 @@ class Survival(Outcome):
             censored[1:] & (entry[:-1] >= time[1:])
         )
 
-    def uncensored(self) -> Array:
-        """Each row's chance of not being censored before its own time, by Kaplan–Meier.
+    def at_risk(self, when: Array) -> Array:
+        """The weight of the rows at risk at each time ``when``; 1 if none is, so it can divide."""
+        return _at_risk(when, self.time, self.entry, self.mass)
 
-        At a tied time, events come before censoring.
+    def event_free(self) -> tuple[Array, Array]:
+        """Return Kaplan–Meier's curve of having had no event of any kind, as `kaplan_meier`."""
+        return kaplan_meier(self.time, self.ended, self.entry, self.weights)
+
+    def uncensored(self) -> Array:
+        """Each row's chance of being under observation at its own time, if it had no event before.
+
+        That is Kaplan–Meier's curve of censoring, and with delayed entry Geskus's (2011) product of
+        that and the chance of having entered. At a tied time, events come before censoring.
         """
-        steps, step = np.unique(self.time, return_inverse=True)
-        at_risk = count_at_risk(steps, self.time, self.entry) - np.bincount(step, self.ended)
-        hazards = np.bincount(step, 1 - self.ended) / at_risk.clip(1)
-        return np.append(1, np.cumprod(1 - hazards))[step]
+        steps, free = self.event_free()
+        chances = self.at_risk(steps[1:]) / self.mass.sum() / free[:-1].clip(1e-12)
+        return chances[np.searchsorted(steps[1:], self.time)]
 
     def spared(self) -> tuple[Array, Array]:
         """Return (times, 1 less the cumulative incidence), at 0 and then at each distinct time.
 
         That is Aalen–Johansen's curve, which without competing events is Kaplan–Meier's.
         """
-        steps, free = kaplan_meier(self.time, self.ended, self.entry)
+        steps, free = self.event_free()
         if not self.competing.any():
             return steps, free
-        events = np.bincount(np.searchsorted(steps[1:], self.time), self.event)
-        hazards = events / count_at_risk(steps[1:], self.time, self.entry).clip(1)
-        return steps, np.append(1, 1 - np.cumsum(free[:-1] * hazards))
+        events = np.bincount(np.searchsorted(steps[1:], self.time), self.weighted(self.event))
+        return steps, np.append(1, 1 - np.cumsum(free[:-1] * events / self.at_risk(steps[1:])))
 
     def risk_by(self, when: float) -> tuple[float, float, int]:
         """Return the cumulative incidence at ``when``, its variance, and a number of rows.
 
-        `surviving_at` says what that number counts, and when the first two are NaN. With competing
-        events the variance is by the delta method, and without them that is Greenwood's.
+        `surviving_at` says what that number counts, and when the first two are NaN. The variance is
+        Greenwood's, or with competing events or weights the infinitesimal jackknife's.
         """
         free, variance, followed = surviving_at(when, self.time, self.ended, self.entry)
-        if np.isnan(free) or not self.competing.any():
+        if np.isnan(free) or (self.weights is None and not self.competing.any()):
             return 1 - free, variance, followed
-        (steps, spared), before = self.spared(), kaplan_meier(self.time, self.ended, self.entry)[1]
+        (steps, spared), before = self.spared(), self.event_free()[1][:-1]
         count = np.searchsorted(steps[1:], as_recorded(when, self.time), side="right")
-        step = np.searchsorted(steps[1:], self.time)
-        ours, ended = (np.bincount(step, one)[:count] for one in (self.event, self.ended))
-        n = count_at_risk(steps[1 : count + 1], self.time, self.entry).clip(1)
-        to_come, before = spared[1 : count + 1] - spared[count], before[:count]
-        parts = to_come**2 * ended / n / np.maximum(n - ended, 1)
-        parts += before**2 * ours * (n - ours) / n**3 - 2 * to_come * before * ours / n**2
-        return float(1 - spared[count]), max(float(parts.sum()), 0.0), followed
+        step, n = np.searchsorted(steps[1:], self.time), self.at_risk(steps[1:])
+        ours, ended = (np.bincount(step, self.weighted(one)) for one in (self.event, self.ended))
+        # How far an event of interest, and an event of any kind, at each time moves the incidence.
+        in_time = np.arange(len(n)) < count
+        rise = in_time * before / n
+        fall = in_time * (spared[1:] - spared[count]) / np.maximum(n - ended, 1e-9 * n)
+        expected = np.append(0, np.cumsum((rise * ours - fall * ended) / n))
+        moves = self.event * rise[step] - self.ended * fall[step] - expected[step + 1]
+        moves += expected[np.searchsorted(steps[1:], self.entry, side="right")]
+        return float(1 - spared[count]), float(np.sum(self.weighted(moves) ** 2)), followed
 
     def nelson_aalen(self) -> Array:
         """Each row's cumulative hazard over its time at risk, estimated within its stratum."""
         found = np.empty(len(self))
         for rows in self.strata():
-            time, entry, steps = self.time[rows], self.entry[rows], np.sort(self[rows].events.time)
-            hazard = np.append(0, np.cumsum(1 / count_at_risk(steps, time, entry)))
-            found[rows] = np.subtract(*hazard[np.searchsorted(steps, [time, entry], "right")])
+            own, events = self[rows], self[rows].events
+            events = events[np.argsort(events.time)]
+            hazard = np.append(0, np.cumsum(events.mass / own.at_risk(events.time)))
+            ends = np.searchsorted(events.time, [own.time, own.entry], "right")
+            found[rows] = np.subtract(*hazard[ends])
         return found
 
 
@@ -169,17 +181,25 @@ def as_recorded(when: float, time: Array) -> float:
     return float(near[0]) if near.size else when
 
 
-def count_at_risk(when: Array, time: Array, entry: Array | None) -> Array:
-    """How many rows are at risk at each time ``when``."""
-    entered = len(time) if entry is None else np.searchsorted(np.sort(entry), when)
-    return entered - np.searchsorted(np.sort(time), when)
+def _at_risk(when: Array, time: Array, entry: Array | None, mass: Array) -> Array:
+    """Return the total ``mass`` of the rows at risk at each time ``when``, or 1 if none is."""
+
+    def not_before(times: Array) -> Array:
+        order = np.argsort(times)
+        return np.append(np.cumsum(mass[order][::-1])[::-1], 0)[np.searchsorted(times[order], when)]
+
+    found = not_before(time) - (0 if entry is None else not_before(entry))
+    return np.where(found > 1e-12 * mass.sum(), found, 1.0)
 
 
-def kaplan_meier(time: Array, event: Array, entry: Array | None = None) -> tuple[Array, Array]:
+def kaplan_meier(
+    time: Array, event: Array, entry: Array | None = None, weights: Array | None = None
+) -> tuple[Array, Array]:
     """Return Kaplan–Meier's curve as (times, survival), at 0 and then at each distinct time."""
     steps, step = np.unique(time, return_inverse=True)
-    hazards = np.bincount(step, event) / count_at_risk(steps, time, entry).clip(1)
-    return np.append(0, steps), np.append(1, np.cumprod(1 - hazards))
+    mass = np.ones(len(time)) if weights is None else weights
+    hazards = np.bincount(step, event * mass) / _at_risk(steps, time, entry, mass)
+    return np.append(0, steps), np.append(1, np.cumprod(1 - hazards.clip(max=1)))
 
 
 def surviving_at(
@@ -192,7 +212,7 @@ def surviving_at(
     """
     when = as_recorded(when, time)
     steps, deaths = np.unique(time[(event > 0) & (time <= when)], return_counts=True)
-    at_risk = count_at_risk(steps, time, entry)
+    at_risk = _at_risk(steps, time, entry, np.ones(len(time)))
     share = float(np.prod(1 - deaths / at_risk))
     seen = np.where(event > 0, True, time >= when) & (True if entry is None else entry < when)
     if share and not np.any(seen & (time >= when)):

@@ -49,7 +49,7 @@ def _distributions(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel=label_text(result.response), ylabel="share at or below")
     shares = np.linspace(0, 1, min(len(result.y), 500) + 1)
     return [
-        (np.quantile(v, shares, method="inverted_cdf"), shares)
+        (np.quantile(v, shares, method="inverted_cdf", weights=result.y.weights), shares)
         for v in (result.y.observed, *copies)
     ]
 
@@ -60,7 +60,7 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     The distribution of a 0/1 outcome is one number, so it is shown within bands of risk.
     """
     ax.set(xlabel="fitted probability, in bands of rows", ylabel="share with outcome 1")
-    family, counts = result.family, result.y.counts
+    family, counts = result.family, result.y.normalised().weighted(result.y.counts)
     # From all the draws: the few that are shown would move rows between bands by chance.
     parts = blocks(len(counts), len(result.posterior.sampled.flat("beta")))
     risk = np.concatenate([family.mean(result.fitted(rows=rows)[0]).mean(0) for rows in parts])
@@ -71,7 +71,10 @@ def _shares_by_risk(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     bands = by_score(score, counts, int(np.clip(counts.sum() // 10, 2, 10)))
     across, *shares = (
         np.array([values[band].sum() / counts[band].sum() for band in bands])
-        for values in (risk * counts, result.y.observed, *copies)
+        for values in (
+            risk * counts,
+            *result.y.normalised().weighted(np.vstack([result.y.observed, copies])),
+        )
     )
     return [(np.sort(across), values[across.argsort()]) for values in shares]
 
@@ -82,7 +85,7 @@ def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     for rows in y.strata():
         last[rows] = y.time[rows].max()
     ax.set(xlabel="time", ylabel=f"share {_SPARED[result.family.has_causes]}")
-    return [y.spared(), *(kaplan_meier(copy, copy < last, y.entry) for copy in copies)]
+    return [y.spared(), *(kaplan_meier(copy, copy < last, y.entry, y.weights) for copy in copies)]
 
 
 # Each labels the axes, and returns the observed curve and then that of each copy.
@@ -102,7 +105,7 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
         shown = np.sort(np.argsort(-np.bincount(y.stratum), kind="stable")[: len(_COLOURS)])
         parts = {label_text(levels[at]): np.flatnonzero(y.stratum == at) for at in shown}
     else:
-        halves = by_score(eta.mean(axis=0), np.ones(len(y)), 2)
+        halves = by_score(eta.mean(axis=0), y.mass, 2)
         names = ("lower risk", "higher risk") if len(halves) > 1 else ("all rows",)
         parts = dict(zip(names, halves, strict=True))
     has_causes = result.family.has_causes
@@ -135,7 +138,7 @@ def _mean_survival(y: Survival, eta: Array, params: Parameters) -> Curve:
     before, factors = np.ones(eta.shape), []
     for start, time in zip(np.append(first, times), times, strict=False):
         now = np.minimum(COX.surviving(time, params, eta, stratum) / at_entry, 1)
-        inside = entry <= max(start, entry.min())
+        inside = y.weighted(entry <= max(start, entry.min()))
         factors.append(now @ inside / (before @ inside + 1e-300))
         before = now
     return times, np.cumprod(factors, axis=0).T

@@ -60,6 +60,7 @@ def write(
         metrics["metric"] = metrics["metric"].replace("c_index", "competing_c_index")
     parts = {
         "status": status,
+        "weights": design.weights if held.validation.rows.y.weights is not None else "",
         "formula": design.formula,
         "family": models.rows.family.title,
         "updated": fit is not None,

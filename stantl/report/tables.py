@@ -88,6 +88,8 @@ def tallies(
         found["Of those, rows with an imputed value"] = imputer.table.isna().any(axis=1).sum()
         found |= {f"Values of {name} imputed": count for name, count in imputer.gaps().items()}
         found["Imputations"] = imputer.count
+    if rows.y.weights is not None:
+        found["Effective number of rows, given their weights (Kish)"] = rows.y.effective_size
     if rows.group is not None:
         found["Groups"] = rows.group_codes.max() + 1
     if rows.design.strata:

@@ -30,6 +30,8 @@ class Predictive:
     params: Parameters
     beta: Array  # the draws of the coefficients
     integrated: bool = False  # ``eta`` has integrated those out
+    # If so, and with sampling weights: the log of what each observation added to the posterior.
+    fitted: Array | None = None
 
 
 @dataclass

@@ -44,7 +44,7 @@ def to_arviz(result: Result) -> Any:
         },
         "sample_stats": statistics,
         "observed_data": observed,
-        "log_likelihood": {"y": family.log_density(y, eta, params).reshape(shape)},
+        "log_likelihood": {"y": y.weighted(family.log_density(y, eta, params)).reshape(shape)},
         "posterior_predictive": {
             "y": family.simulate(np.random.default_rng(result.seed), y, eta, params).reshape(shape)
         },

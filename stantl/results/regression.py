@@ -174,10 +174,11 @@ class RegressionResult(Result):
             yield from super().predictives()
             return
         draws = {name: self.posterior.flat(name) for name in self.posterior.variables}
-        residual, sd = left_out_residuals(self.rows, self.scaled, draws)
+        residual, sd, fitted = left_out_residuals(self.rows, self.scaled, draws)
         for rows in blocks(self.n, len(sd)):
             eta = self.y.observed[rows] - residual[:, rows]
-            yield Predictive(rows, eta, {"sigma": sd[:, rows]}, draws["beta"], integrated=True)
+            own = None if fitted is None else fitted[:, rows]
+            yield Predictive(rows, eta, {"sigma": sd[:, rows]}, draws["beta"], True, own)
 
     def refitted(self, row: int) -> Predictive | None:
         if (refit := self.without(np.array([row]))) is None:
@@ -215,6 +216,8 @@ class RegressionResult(Result):
             return f"their responses differ ({self.response!r} and {other.response!r})"
         if same_values and ("ends" in self.constants) != ("ends" in other.constants):
             return "an older stantl fitted one of them, with another likelihood for tied times"
+        if same_values and not np.allclose(self.y.normalised().mass, other.y.normalised().mass):
+            return "their sampling weights differ"
         y = self.y.as_array()
         # Equal responses prove equal rows, unless the response takes few values.
         relabelled = list(map(str, self.labels)) != list(map(str, other.labels))

@@ -44,6 +44,7 @@ class Recipe:
         shortcut = _shortcut(setup) if _has_replaceable_likelihood(prior) else None
         if shortcut and (found := sample_shortcut(shortcut, prior, options)):
             return setup, *found
+        prior = prior if rows.y.weights is None else prior.weighted(rows.family)
         kinds = (Grouped, GaussianGrouped) if rows.design.group else (Latent, Linear)
         model = kinds[rows.family.conjugate](setup)
         data, needed = model.stan_data(prior.needs), model.variables(prior.needs)

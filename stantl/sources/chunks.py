@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -29,9 +29,9 @@ def is_chunked(data: Any) -> bool:
     )
 
 
-def source_formula(text: str, columns: list[str], family: Family) -> Formula:
+def source_formula(text: str, columns: list[str], family: Family, weights: str = "") -> Formula:
     """Parse and return the formula of `fit_source`, refusing a random intercept."""
-    formula = family.formula(parse_formula(text, columns))
+    formula = replace(family.formula(parse_formula(text, columns, (weights,))), weights=weights)
     if formula.group:
         raise InputError(
             "fit_source does not fit a random intercept. Use stantl.fit(formula, data, None), "

@@ -1,11 +1,13 @@
 """The paper's first stage: the source's estimates, from its rows."""
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stantl.classical.calibration import influences
 from stantl.errors import InputError, warn
 from stantl.families import Family
 from stantl.families.dropped import complete_response
@@ -13,6 +15,7 @@ from stantl.formula import causes
 from stantl.formula.design import Design, own_design
 from stantl.formula.frames import as_frame
 from stantl.formula.stacked import report_stacked
+from stantl.formula.weights import Weights, attached
 from stantl.moments import Moments, Solution, least_squares
 from stantl.rows import Rows
 from stantl.sources import baseline, chunks
@@ -22,39 +25,55 @@ from stantl.sources.record import SourceRecord, checked_record
 _MOST_COMPARED = 2_000_000  # cells of a design in which copies of rows are sought
 
 
-def first_stage(formula: str, data: Any, family: Family, cause: object) -> SourceRecord:
+def first_stage(
+    formula: str, data: Any, family: Family, cause: object, weights: Weights
+) -> SourceRecord:
     """Fit the formula by maximum likelihood, and return the estimates as a SourceRecord.
 
     ``data`` is one table or, for the Gaussian family, may be chunks.
     """
     if chunks.is_chunked(data):
-        if not family.conjugate:
-            raise InputError(
-                f"family={family.name!r} needs all its rows in one DataFrame, not chunks."
-            )
+        if not family.conjugate or weights is not None:
+            asked = "weights=" if family.conjugate else f"family={family.name!r}"
+            raise InputError(f"{asked} needs all its rows in one DataFrame, not chunks.")
         return _gaussian_source(*chunks.summarise(formula, data))
-    frame = as_frame(data)
-    parsed = chunks.source_formula(formula, list(frame.columns), family)
+    (frame,), column = attached([as_frame(data)], weights)
+    parsed = chunks.source_formula(formula, list(frame.columns), family, column)
     parsed = parsed if cause is None else parsed.with_cause(frame, cause)
     cases = parsed.cases(frame, {})
-    y = complete_response(family, parsed.response, cases)
+    y = complete_response(family, parsed, cases)
     y.check_fittable(parsed.response)
     design = own_design(parsed, cases)
     is_small = cases.count * len(design.columns) <= _MOST_COMPARED
     report_stacked(frame, Rows.of(design, family, cases, y).as_columns() if is_small else None)
-    if family.conjugate:
+    if family.conjugate and y.weights is None:
         return _gaussian_source(
             design, reduce(Moments.merge, chunks.blocks(design, cases, y.observed))
         )
     rows = Rows.of(design, family, cases, y)
+    return _of_rows(rows)
+
+
+def _of_rows(rows: Rows) -> SourceRecord:
+    """Return the maximum-likelihood fit. With sampling weights, its covariance is the sandwich."""
     rows.check_fittable()
-    fit = family.first_stage(rows.x, rows.y, rows.offset, design.intercept)
-    if message := family.misfit(y, fit.eta, cases.count - fit.solution.root.shape[1]):
+    family, y = rows.family, rows.y
+    fit = family.first_stage(rows.x, y, rows.offset, rows.intercept)
+    root, dof = fit.solution.root, len(rows) - fit.solution.root.shape[1]
+    if message := family.misfit(y, fit.eta, dof):
         warn(message)
-    design = design.only(family.reported)
-    source = _source(design, fit.moments, fit.solution, fit.sigma, cases.count, family.name)
+    if y.weights is not None and dof < 1:
+        raise InputError("With weights=, the source needs more rows than terms.")
+    sigma = np.sqrt(fit.solution.rss / dof) if family.conjugate else fit.sigma
+    design = rows.design.only(family.reported)
+    source = _source(design, fit.moments, fit.solution, sigma, len(rows), family.name)
     source.details.baseline = baseline.of_estimates(rows, fit.solution.coef)
-    return source
+    if y.weights is None:
+        return source
+    moves = influences(family, y, rows.term_columns, fit.eta, fit.params, root @ root.T)
+    robust = checked_record(source.coef, moves.T @ moves)
+    details = replace(source.details, robust=True, model_cov=np.asarray(source.cov))
+    return replace(source, cov=robust.cov, se=robust.se, details=details)
 
 
 def _gaussian_source(design: Design, moments: Moments) -> SourceRecord:

@@ -20,6 +20,7 @@ def written(imputer: Imputer) -> dict[str, Any]:
     The imputation equations are not saved, but are fitted again when they are needed.
     """
     settings = document.fields(imputer, ("keys", "factors", "count", "seed", "elsewhere"))
+    settings |= {} if imputer.weights is None else {"weights": imputer.weights}
     return settings | {
         "columns": {name: _column(imputer.table, name) for name in imputer.table.columns}
     }
@@ -40,9 +41,9 @@ def read(part: dict[str, Any], rows: Rows) -> Imputer:
     count, seed = checks.whole(part["count"], "count", 2), checks.whole(part["seed"], "seed", 0)
     checks.within_limit(count, MOST_IMPUTATIONS, "count")
     keys, factors = document.texts(part["keys"]), document.texts(part["factors"])
-    return Imputer(
-        table, keys, factors, rows.design.functions, count, seed, bool(part["elsewhere"])
-    )
+    weights = decode(part["weights"], len(rows)) if "weights" in part else None
+    settings = count, seed, bool(part["elsewhere"]), weights
+    return Imputer(table, keys, factors, rows.design.functions, *settings)
 
 
 def _read_column(part: dict[str, Any], size: int) -> pd.Series:

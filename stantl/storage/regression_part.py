@@ -81,7 +81,14 @@ def written(result: RegressionResult) -> dict[str, Any]:
         found["prediction_scale"] = source.prediction_scale
     if rows.design.corrections:
         part["design"]["corrections"] = rows.design.corrections
-    is_newer = "prediction_scale" in found or "of_layer" in recipe or "pcp_slope" in recipe
+    if rows.design.weights:
+        part["design"]["weights"], part["weights"] = rows.design.weights, rows.y.weights
+    is_newer = (
+        "weights" in part
+        or "prediction_scale" in found
+        or "of_layer" in recipe
+        or "pcp_slope" in recipe
+    )
     if misread or is_newer or family.has_causes or "whole_change" in result.posterior.variables:
         found["version"] = 6
     found["columns"] = asdict(result.columns)
@@ -159,6 +166,10 @@ def read_rows(part: dict[str, Any], p: int, functions: Mapping[str, Callable[...
         x = np.column_stack([np.ones(n), x])
     group = _read_group(part, n) if design.group else None
     offset, outcome = decode(part["offset"], n), family.outcome.from_array(y)
+    if part.get("weights") is not None:
+        if not ((weights := decode(part["weights"], n)) > 0).all():
+            raise ValueError("its weights are not all positive.")
+        outcome = replace(outcome, weights=weights)
     rows = Rows(design, family, np.asfortranarray(x), outcome, offset, index, group)
     if design.strata and not np.array_equal(
         np.unique(rows.stratum), range(len(design.stratum_levels))
@@ -183,6 +194,9 @@ def _read_design(
     ]
     if len(columns) != p:
         raise ValueError("its design and its terms differ in number.")
+    strata, levels, group, corrections = (
+        document.texts(saved.get(name, [])) for name in (*_SORTING, "corrections")
+    )
     return Design(
         str(saved["formula"]),
         str(saved["response"]),
@@ -192,7 +206,11 @@ def _read_design(
         document.levels(saved["levels"]),
         document.constants(saved["constants"]),
         Functions(functions),
-        *(document.texts(saved.get(name, [])) for name in (*_SORTING, "corrections")),
+        strata,
+        levels,
+        group,
+        corrections,
+        str(saved.get("weights", "")),
     )
 
 

@@ -10,21 +10,23 @@ from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.results.base import Result
 from stantl.results.regression import RegressionResult
+from stantl.validation.loo import weighted_total
 
 
-def ranked(densities: Mapping[str, pd.Series]) -> pd.DataFrame:
+def ranked(densities: Mapping[str, pd.Series], mass: Array) -> pd.DataFrame:
     """Return the table of `compare`: each fit's elpd, gap to the best, and stacking weight.
 
-    ``densities`` holds, by the fit's name, the left-out log density of each observation.
+    ``densities`` holds, by the fit's name, the left-out log density of each observation, and
+    ``mass`` holds their sampling weights.
     """
     elpd = np.column_stack(list(densities.values()))
-    gaps = elpd - elpd[:, [elpd.sum(axis=0).argmax()]]
+    gaps, errors = weighted_total(elpd.T - elpd[:, (mass @ elpd).argmax()], mass)
     table = {
         "model": list(densities),
-        "elpd": elpd.sum(axis=0),
-        "elpd_diff": gaps.sum(axis=0),
-        "se_diff": np.sqrt(len(gaps) * gaps.var(axis=0, ddof=1)),
-        "weight": _stacking(elpd),
+        "elpd": mass @ elpd,
+        "elpd_diff": gaps,
+        "se_diff": errors,
+        "weight": _stacking(elpd, mass),
     }
     return pd.DataFrame(table).sort_values("elpd", ascending=False, ignore_index=True)
 
@@ -62,7 +64,7 @@ def common_groups(results: Sequence[Result]) -> pd.Categorical | None:
     return grouped[0].group if grouped else None
 
 
-def _stacking(elpd: Array) -> Array:
+def _stacking(elpd: Array, mass: Array) -> Array:
     """The mixture weights with the best leave-one-out score (Yao and others 2018)."""
     from scipy import optimize
 
@@ -72,7 +74,7 @@ def _stacking(elpd: Array) -> Array:
     def loss(weights: Array) -> tuple[float, Array]:
         # At this loss's minimum over non-negative weights they sum to one, unconstrained.
         mixed = density @ weights
-        return weights.sum() - np.log(mixed).mean(), 1 - np.mean(density / mixed[:, None], axis=0)
+        return weights.sum() - np.mean(mass * np.log(mixed)), 1 - mass / mixed @ density / len(mass)
 
     start, bounds = np.full(count, 1 / count), [(1e-12, 1)] * count
     best = optimize.minimize(loss, start, jac=True, bounds=bounds, tol=1e-12).x

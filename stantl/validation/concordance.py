@@ -67,16 +67,15 @@ def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
     """The chance that a case outscores a control, with DeLong's variance."""
     if not status.varies:
         return Measure()
-    influence, sizes = [], []
+    influence = []
     sides = np.array([status.cases, status.controls])
-    for side, beaten in zip(
-        sides[::-1], ranking.beaten(sides / sides.sum(1)[:, None]), strict=True
+    for side, size, beaten in zip(
+        sides[::-1], status.sizes[::-1], ranking.beaten(sides / sides.sum(1)[:, None]), strict=True
     ):
         estimate = side @ beaten / side.sum()
-        sizes.append(side.sum() if status.counted else float(np.count_nonzero(side)))
-        weights = (np.sqrt(side) if status.counted else side) / side.sum()
-        influence.append(weights * (beaten - estimate) * np.sqrt(sizes[-1] / max(sizes[-1] - 1, 1)))
-    score = share(estimate, np.sum(np.square(influence)), min(sizes), conf_level)
+        weights = (np.sqrt(side * status.mass) if status.counted else side) / side.sum()
+        influence.append(weights * (beaten - estimate) * np.sqrt(size / max(size - 1, 1)))
+    score = share(estimate, np.sum(np.square(influence)), status.sizes.min(), conf_level)
     return Measure(score, np.array([influence[1], -influence[0]]))
 
 
@@ -93,12 +92,13 @@ def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
     if ranking.moves is None:
         ranks = ranking.ranks()
         for at in y.strata():
-            found[:, at] = _pairs(order[at], entry[at], ranks[at], events[at])
+            found[:, at] = _pairs(order[at], entry[at], ranks[at], events[at], y.mass[at])
     else:
         for rows, wins in ranking.wins():
             first = events[rows, None] & (order[rows, None] < order)
             if y.is_delayed or y.stratum.any():
                 first &= (entry < order[rows, None]) & (y.stratum[rows, None] == y.stratum)
+            first = first if y.weights is None else first * np.outer(y.weights[rows], y.weights)
             for total, counts in zip(found, (wins * first, first), strict=True):
                 total[rows] += counts.sum(axis=1)
                 total += counts.sum(axis=0)
@@ -119,7 +119,7 @@ def _pairs_with_competing(ranking: Ranking, y: Survival) -> Array:
     The result is shaped (2, rows). A pair's weight is the chance of no censoring between the two.
     """
     uncensored, found = y.uncensored(), np.zeros((2, len(y)))
-    of_event, of_other = y.event * uncensored, y.competing / uncensored
+    of_event, of_other = y.weighted(y.event * uncensored), y.weighted(y.competing / uncensored)
     if ranking.moves is None:
         ranks = ranking.ranks()
         for at in y.strata():
@@ -135,25 +135,24 @@ def _pairs_with_competing(ranking: Ranking, y: Survival) -> Array:
     return found
 
 
-def _pairs(order: Array, entry: Array, ranks: Array, events: Array) -> Array:
+def _pairs(order: Array, entry: Array, ranks: Array, events: Array, mass: Array) -> Array:
     """Count each row's concordant pairs and its comparable pairs in one stratum, shaped (2, rows).
 
-    ``order`` and ``entry`` rank the times of exit and entry, and ``ranks`` ranks the scores.
+    ``order`` and ``entry`` rank the times of exit and entry, and ``ranks`` ranks the scores. A pair
+    counts as the product of its rows' ``mass``.
     """
 
     def before(ends: Array) -> Array:
         """Return both counts over the pairs of an event and a row whose ``ends`` is later."""
         both, scores = np.append(order, ends), np.tile(ranks, 2)
-        is_event, is_end = np.append(events, 0 * events) > 0, np.arange(len(both)) >= len(ends)
+        is_event, is_end = np.append(events * mass, 0 * mass), np.append(0 * mass, mass)
         found = _later_and_lower(both, scores, is_end) * is_event
         found += _later_and_lower(-both, -scores, is_event) * is_end
         return found.reshape(2, 2, -1).sum(axis=1)
 
     if entry.max() < 0:
-        everyone = np.ones(len(order), bool)
-        return _later_and_lower(order, ranks, everyone) * events + _later_and_lower(
-            -order, -ranks, events
-        )
+        as_first = _later_and_lower(order, ranks, mass) * events
+        return mass * (as_first + _later_and_lower(-order, -ranks, events * mass))
     return before(order) - before(entry)
 
 

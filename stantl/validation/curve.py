@@ -1,7 +1,7 @@
 """The smooth calibration curve of predicted risks, and the ICI: their mean distance from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -60,12 +60,14 @@ def quantiles(risk: Array, counts: Array, shares: Array) -> Array:
 
 def logistic_curve(y: Outcome, family: Family, risk: Array) -> Curve:
     """Return the calibration curve of ``risk``: a logistic regression on a spline of its logit."""
-    spline = _spline(risk, y.counts, family.link)
+    spline = _spline(risk, y.weighted(y.counts), family.link)
     x = spline(risk)
-    fit = calibrate(y, np.zeros(len(y)), list(x.T), family, intercept=True)
-    weights = family.working(y, fit.eta, {})[1] + 1e-300
+    fit = calibrate(y, np.zeros(len(y)), list(x.T), family, True, y.weights is not None)
+    score, weights = family.working(y, fit.eta, {})
+    weights = weights + 1e-300
+    variance = 1 / weights.sum() if y.weights is None else score @ score / weights.sum() ** 2
     centre, height = weights @ x / weights.sum(), float(weights @ fit.eta / weights.sum())
-    return _curve(spline, centre, height, 1 / weights.sum(), fit.coef, fit.cov, family.mean)
+    return _curve(spline, centre, height, variance, fit.coef, fit.cov, family.mean)
 
 
 def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
@@ -74,10 +76,11 @@ def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
     It is a Cox model, up to that time, on a spline of the predicted log cumulative hazard.
     """
     time = as_recorded(time, y.time)
-    y = Survival.of(y.time, y.recorded[1] * (y.time <= time), y.entry)  # risks hold the strata
-    spline = _spline(risk, np.ones(len(y)), lambda risks: np.log(-np.log1p(-risks)))
+    until = Survival.of(y.time, y.recorded[1] * (y.time <= time), y.entry)  # risks hold the strata
+    y = replace(until, weights=y.weights)
+    spline = _spline(risk, y.mass, lambda risks: np.log(-np.log1p(-risks)))
     x = spline(risk)
-    fit = calibrate(y, np.zeros(len(y)), list(x.T), FAMILIES["cox"], intercept=False)
+    fit = calibrate(y, np.zeros(len(y)), list(x.T), FAMILIES["cox"], False, y.weights is not None)
     eta = x @ fit.coef
     sets = RiskSets(y, x, eta)
     shares = sets.jumps / sets.jumps.sum()
@@ -87,7 +90,8 @@ def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
     def unlink(logs: Array) -> Array:
         return -np.expm1(-np.exp(np.minimum(logs, 300)))
 
-    return _curve(spline, centre, height, shares @ shares, fit.coef, fit.cov, unlink)
+    variance = shares @ shares if y.weights is None else sets.height_variance()
+    return _curve(spline, centre, height, variance, fit.coef, fit.cov, unlink)
 
 
 def _spline(risk: Array, counts: Array, link: Callable[[Array], Array]) -> Callable[[Array], Array]:

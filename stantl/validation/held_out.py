@@ -14,6 +14,7 @@ from stantl.formula.frames import as_frame
 from stantl.formula.overlap import Fingerprints, rows_in_common
 from stantl.formula.stacked import report_stacked
 from stantl.formula.terms import report_dropped
+from stantl.formula.weights import sampled
 from stantl.imputation.imputer import Imputer, completed
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
@@ -49,6 +50,12 @@ class Models:
         if self.imputer:
             design = replace(design, names=[], columns=[], levels={})
         return design.cases(frame, with_response=True)
+
+    def weighted_by(self, column: str) -> "Models":
+        """Return the models with new rows weighted by ``column``, however they were fitted."""
+        return replace(
+            self, rows=replace(self.rows, design=replace(self.rows.design, weights=column))
+        )
 
     @property
     def kind(self) -> type[Validation]:
@@ -94,7 +101,7 @@ def held_out(
     If ``new`` is None, the rows are those of ``models``, and a fit leaves each out in turn. If
     ``group`` is given, it leaves out whole groups.
     """
-    frame = None if new is None else as_frame(new, "new")
+    frame = None if new is None else sampled(as_frame(new, "new"), models.rows.design.weights)
     each = []
     with distinct_warnings():
         for part, rows, tables in _scored(models, frame):
@@ -119,7 +126,7 @@ def _scored(
             yield part, imputer.scored(part.rows, number) if imputer else part.rows, []
         return
     design, family, cases = models.rows.design, models.rows.family, models.cases(frame)
-    y, frame = complete_response(family, design.response, cases), frame[cases.complete]
+    y, frame = complete_response(family, design, cases), frame[cases.complete]
     frame = imputer.with_groups_values(frame, models.rows) if imputer else frame
     for number, part in enumerate(parts if not imputer else islice(cycle(parts), imputer.count)):
         tables = imputer.completions(frame, number) if imputer else [frame]
@@ -145,7 +152,7 @@ def _of_one(
     asked = models.kind.checked_times(rows, fit, times)
     if len(rows) < 3:
         raise InputError(f"Validation needs at least 3 complete rows, and there are {len(rows)}.")
-    validation = models.kind(rows, asked, conf_level)
+    validation = models.kind(replace(rows, y=rows.y.normalised()), asked, conf_level)
     held = HeldOut(validation, {})
     if published := models.published:
         count = 1 if rows.completions is None else rows.completions.shape[1]
@@ -178,6 +185,8 @@ def with_rival(
     if new is None:
         group = comparison.common_groups([fit, other])
     else:
+        if fit.rows.design.weights != other.rows.design.weights:
+            sides[1] = sides[1].weighted_by(fit.rows.design.weights)
         frame = as_frame(new, "new")
         both = [side.cases(frame) for side in sides]
         complete = both[0].complete & both[1].complete

@@ -94,7 +94,8 @@ def _drift(result: RegressionResult) -> Callable[[Predictive], Array]:
 
     def drift(draws: Predictive) -> Array:
         if draws.integrated:  # the predictor at the mean row is then the other rows' mean response
-            return (z.mean() - z[draws.rows]) / (len(z) - 1)
+            mass = rows.y.mass[draws.rows]
+            return (rows.y.mean(z) - z[draws.rows]) * mass / (rows.y.mass.sum() - mass)
         return (draws.beta @ mean_row - level)[:, None]
 
     return drift

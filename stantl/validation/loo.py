@@ -45,15 +45,28 @@ def _of_units(result: Result, scored: Rows | None, count: int) -> Array:
     return found
 
 
-def total(table: pd.DataFrame) -> dict[str, float]:
+def unit_weights(result: Result, group: pd.Categorical | None) -> Array:
+    """Return the sampling weight, of mean 1, of each observation or of each ``group``."""
+    return result.y.normalised().mass if group is None else np.ones(len(group.categories))
+
+
+def weighted_total(values: Array, mass: Array) -> tuple[Array, Array]:
+    """Return the weighted sum of ``values``, whose last axis is the units, and its error."""
+    sums, n = np.asarray(values @ mass), len(mass)
+    squares = np.sum((mass * (values - sums[..., None] / n)) ** 2, axis=-1)
+    return sums, np.sqrt(squares * n / max(n - 1, 1))
+
+
+def total(table: pd.DataFrame, mass: Array) -> dict[str, float]:
     """Return the summary of a `pointwise` table, by name.
 
     It has the total elpd, its standard error, the number of observations or groups, the worst
-    Pareto k, and how many of those ks are over HIGH_K.
+    Pareto k, and how many of those ks are over HIGH_K. ``mass`` is that of `unit_weights`.
     """
+    elpd, se = weighted_total(table["elpd"].to_numpy(), mass)
     return {
-        "elpd": table["elpd"].sum(),
-        "se": np.sqrt(len(table) * table["elpd"].var()),
+        "elpd": float(elpd),
+        "se": float(se),
         "n": len(table),
         "max_pareto_k": table["pareto_k"].max(),
         "high_pareto_k": int((table["pareto_k"] > HIGH_K).sum()),

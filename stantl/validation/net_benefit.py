@@ -6,7 +6,6 @@ import pandas as pd
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.validation import scores
 from stantl.validation.held_out import HeldOut
 from stantl.validation.outcomes import Validation, is_known
 from stantl.validation.pooling import pooled
@@ -57,7 +56,7 @@ def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -
 
     ``at`` is the position of the time among the validation's times.
     """
-    counts, observed = validation.represented(at), dict[int, Score]()
+    observed = dict[int, Score]()
     seen, status = validation.rows.counts > 0, validation.status(at)
     found = np.empty((len(thresholds), 3))
     for row, threshold in zip(found, thresholds, strict=True):
@@ -65,9 +64,7 @@ def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -
             np.flatnonzero((risk >= threshold) & seen),
             threshold / (1 - threshold),
         )
-        share = scores.share(
-            counts[treated].sum() / counts.sum(), 0, counts.sum(), validation.conf_level
-        )
+        share = validation.share_of(risk >= threshold, at)
         if not treated.size:  # of other such rows, a few might be treated, with either outcome
             row[:] = 0, -odds * share[2], share[2]
             continue

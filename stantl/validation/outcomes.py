@@ -177,15 +177,18 @@ class Validation:
     def _accuracy(self, model: Predictions) -> dict[str, Measure]:
         """Return the metrics other than calibration, by name: here the RMSE and the coverage."""
         found, n = {"rmse": Measure(), "coverage": Measure()}, len(self.rows)
+        y = self.rows.y
         if is_known(model.expected):
             errors = self.rows.y.observed - model.expected
-            score = scores.rmse(errors, self.conf_level)
-            influence = (errors**2 - score[0] ** 2) / (2 * n * score[0] + 1e-300)
+            score = scores.rmse(errors, self.conf_level, y.mass)
+            influence = y.weighted(errors**2 - score[0] ** 2) / (2 * n * score[0] + 1e-300)
             # A few rows with large means make up a count's RMSE, and a sample tends to miss them.
             found["rmse"] = Measure(score, influence if self.rows.family.has_sigma else None)
         if is_known(model.covered):
-            score = scores.share(model.covered.mean(), 0, n, self.conf_level)
-            found["coverage"] = Measure(score, (model.covered - score[0]) / n, grain=1 / n)
+            score = scores.mean_share(model.covered, y, self.conf_level)
+            found["coverage"] = Measure(
+                score, y.weighted(model.covered - score[0]) / n, grain=1 / n
+            )
         return found
 
     def _intercept(self, model: Predictions) -> Measure:
@@ -226,9 +229,10 @@ class Validation:
 
     def observed(self, group: Array, at: int) -> Score:
         """Return the observed mean or risk in the rows ``group``, as (estimate, low, high)."""
-        y = self.rows.y.observed[group]
-        se = y.std(ddof=1) / np.sqrt(len(y)) if len(y) > 1 else np.nan
-        return scores.wald(y.mean(), se, self.conf_level, len(y) - 1)
+        y, n = self.rows.y[group].normalised(), len(group)
+        squares = np.sum(y.weighted(y.observed - y.mean(y.observed)) ** 2)
+        se = np.sqrt(squares / n / (n - 1)) if n > 1 else np.nan
+        return scores.wald(y.mean(y.observed), se, self.conf_level, n - 1)
 
     def moves(self, group: Array, at: int) -> Array:
         """Return each row's influence on the observed mean or risk in the rows ``group``.
@@ -237,7 +241,8 @@ class Validation:
         """
         inside = np.isin(np.arange(len(self.rows)), group)
         if not self.has_risks:
-            return inside * (self.rows.y.observed - self.rows.y.observed[group].mean())
+            y = self.rows.y
+            return inside * y.weighted(y.observed - y[group].mean(y.observed[group]))
         status = self.status(at)
         part = replace(status, cases=status.cases * inside, controls=status.controls * inside)
         return part.mean(1, 0)[1] if part.varies else 0.0 * inside
@@ -249,6 +254,10 @@ class Validation:
     def represented(self, at: int) -> Array:
         """How many of the population each row stands for, in a mean of predictions."""
         return self.rows.counts
+
+    def share_of(self, inside: Array, at: int) -> Score:
+        """Return the share of the population that the rows of the mask ``inside`` stand for."""
+        return scores.mean_share(inside * self.rows.y.counts, self.rows.y, self.conf_level)
 
     def sorted_risks(self, model: Predictions, at: int) -> Array:
         """Return the predictions, reassigned among the rows so that no row's outcome sets its rank.
@@ -297,12 +306,15 @@ class BinaryValidation(Validation):
         return np.array(np.nan)
 
     def status(self, at: int) -> Status:
-        events = self.rows.y.observed
-        return Status(events, self.rows.counts - events, counted=True)
+        y = self.rows.y
+        events, others = y.weighted(y.observed), y.weighted(y.counts - y.observed)
+        return Status(events, others, True, mass=1.0 if y.weights is None else y.weights)
 
     def _of_each_row(self, influence: Array) -> Array:
         if influence.shape[:-1] == (2,):  # of a case and of a control, each times √(their number)
-            influence = influence * np.sqrt([self.status(0).cases, self.status(0).controls])
+            influence = influence * np.sqrt(
+                [self.rows.y.observed, self.rows.y.counts - self.rows.y.observed]
+            )
         return super()._of_each_row(influence)
 
     def metrics(self, model: Predictions) -> list[Metric]:
@@ -318,8 +330,8 @@ class BinaryValidation(Validation):
         return "probability"
 
     def observed(self, group: Array, at: int) -> Score:
-        events, count = self.rows.y.observed[group], self.rows.counts[group].sum()
-        return scores.share(events.sum() / count, 0, count, self.conf_level)
+        y = self.rows.y[group]
+        return scores.mean_share(y.observed, y, self.conf_level)
 
     def curve(self, model: Predictions, at: int) -> Curve | None:
         if not (self.status(0).varies and is_known(risk := self.sorted_risks(model, at))):

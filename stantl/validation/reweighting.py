@@ -1,7 +1,7 @@
 """A posterior without each row, or without each group: by importance sampling, or by a refit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -62,7 +62,9 @@ def _one_by_one(result: Result, every_k: bool) -> Iterator[LeftOut]:
 
     pareto_k = np.empty(len(result.y))
     for draws in result.predictives():
-        weights, pareto_k[draws.rows] = smoothed_weights(logs := density(draws), every_k)
+        logs = density(draws)
+        fitted = result.y[draws.rows].weighted(logs) if draws.fitted is None else draws.fitted
+        weights, pareto_k[draws.rows] = smoothed_weights(fitted, every_k)
         yield LeftOut(draws, weights, draws.rows, weights, logs, pareto_k[draws.rows])
     for refit in filter(None, map(result.refitted, _to_refit(pareto_k))):
         weights = np.full(refit.eta.shape, 1 / len(refit.eta))
@@ -83,11 +85,11 @@ def _by_units(result: RegressionResult, scored: Rows, every_k: bool) -> Iterator
         """Return consecutive ``units`` as left out: by reweighting ``fit``, or as it stands."""
         at = np.flatnonzero(np.isin(codes, units))
         rows, within = scored.take(at), codes[at] - units[0]
-        logs = _log_density(fit, rows, within)
+        logs = _log_density(fit, replace(rows, y=replace(rows.y, weights=None)), within)
         weights = np.full(logs.shape, 1 / len(logs))
         if reweighted:  # by the density that was fitted, whose gaps the outcome helped to fill
-            same = scored.completions is None
-            fitted = logs if same else _log_density(fit, result.rows.take(at), within)
+            same, own = scored.completions is None and rows.y.weights is None, result.rows.take(at)
+            fitted = logs if same else _log_density(fit, own, within)
             weights, pareto_k[units] = smoothed_weights(fitted, every_k)
         draws = Predictive(at, fit.eta(rows, new=True), fit.params(), fit.posterior.flat("beta"))
         return LeftOut(
@@ -113,7 +115,7 @@ def _log_density(fit: RegressionResult, rows: Rows, codes: Array) -> Array:
         return group_sums.sums(codes, np.broadcast_to(values, eta.shape).T).T
 
     if fit.rows.group is None:
-        return summed(family.log_density(rows.y, eta, params))
+        return summed(rows.y.weighted(family.log_density(rows.y, eta, params)))
     # Adaptive Gauss–Hermite quadrature, about the mode that Newton's method finds.
     sd, noise = fit.posterior.flat("group_sd")[:, None], params.get("sigma", 1) ** 2
     mode = np.zeros((len(eta), codes.max() + 1))

@@ -21,6 +21,13 @@ class Status:
     controls: Array
     counted: bool
     delayed: bool = False
+    mass: Array | float = 1.0  # the rows' sampling weights, of mean 1, which the first two hold
+
+    @property
+    def sizes(self) -> Array:
+        """How many cases were seen, and how many controls."""
+        sides = np.array([self.cases, self.controls])
+        return (sides / self.mass if self.counted else sides > 0).sum(axis=1)
 
     @property
     def varies(self) -> bool:
@@ -35,8 +42,7 @@ class Status:
     @property
     def dof(self) -> float:
         """Degrees of freedom for a variance that the rarer outcome decides."""
-        sides = np.array([self.cases, self.controls])
-        return max(float((sides if self.counted else sides > 0).sum(axis=1).min()) - 1, 1)
+        return max(float(self.sizes.min()) - 1, 1)
 
     def mean(self, if_case: Array | float, if_control: Array | float) -> tuple[float, Array]:
         """Return the mean of a value that depends on the outcome, and the influences on it.
@@ -49,13 +55,15 @@ class Status:
         mean = float(np.sum(weights * values) / weights.sum())
         moves = (values - mean) / weights.sum()
         if self.counted:
-            return mean, np.sqrt(weights) * moves
+            return mean, np.sqrt(weights * self.mass) * moves
         return mean, np.sum(weights * moves, axis=0)
 
 
 def brier(risk: Array, status: Status, conf_level: float) -> Measure:
     """The mean squared error of the risks."""
-    score = scores.brier(risk, status.cases, status.controls, conf_level, status.counted)
+    score = scores.brier(
+        risk, status.cases, status.controls, conf_level, status.counted, status.mass
+    )
     return Measure(score, status.mean((1 - risk) ** 2, risk**2)[1])
 
 
@@ -77,6 +85,10 @@ def observed_over_expected(risk: Array, status: Status, observed: Score) -> Meas
     expected, moves = _mean_risk(risk, status)
     estimate, low, high = np.array(observed) / max(expected, 1e-300)
     influence = (status.mean(1, 0)[1] - estimate * moves) / max(expected, 1e-300)
+    if np.ndim(status.mass):  # heavy rows then move the expected risk as much as the observed
+        own = np.linalg.norm(status.mean(1, 0)[1]) / max(expected, 1e-300)
+        factor = max(np.linalg.norm(influence) / (own + 1e-300), 1)
+        low, high = estimate + factor * (np.array([low, high]) - estimate)
     return Measure((estimate, low, high), influence)
 
 
@@ -106,4 +118,5 @@ def _mean_risk(risk: Array, status: Status) -> tuple[float, Array]:
     """
     if status.counted or status.delayed:
         return status.mean(risk, risk)
-    return float(risk.mean()), (risk - risk.mean()) / len(risk)
+    mean = float(np.mean(status.mass * risk))
+    return mean, status.mass * (risk - mean) / len(risk)

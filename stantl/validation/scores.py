@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from stantl.checks import Array
-from stantl.outcomes.survival import Survival, as_recorded, count_at_risk, kaplan_meier
+from stantl.outcomes import Outcome
+from stantl.outcomes.survival import Survival, as_recorded
 
 Score: TypeAlias = tuple[float, float, float]
 UNKNOWN: Score = (np.nan, np.nan, np.nan)
@@ -58,19 +59,20 @@ def for_groups(score: Score, sums: Array, variance: float, conf_level: float) ->
     return estimate, estimate + factor * (low - estimate), estimate + factor * (high - estimate)
 
 
-def rmse(errors: Array, conf_level: float) -> Score:
+def rmse(errors: Array, conf_level: float, mass: Array | float = 1.0) -> Score:
     """Return the root mean square of ``errors``, as (estimate, low, high).
 
     The sum of squares is taken as a gamma variable, with no less spread than normal errors give. As
     in Fay and Feuer (1997), the upper end allows for one more row, since a small sample tends to
-    miss a heavy tail.
+    miss a heavy tail. ``mass`` holds any sampling weights, whose mean is 1.
     """
-    squares, n = errors**2, len(errors)
+    squares, n = mass * errors**2, len(errors)
     if not squares.any():
         return 0.0, 0.0, 0.0
     unseen = np.array([0, _next_record(squares)])
     totals = squares.sum() + unseen
-    variance = n * max(squares.var(ddof=1), 2 * squares.mean() ** 2)
+    spread = np.sum((squares - mass * squares.mean()) ** 2) / (n - 1)
+    variance = n * max(spread, 2 * squares.mean() ** 2 * np.mean(np.square(mass)))
     scales = (variance + unseen**2) / totals
     ends = scales * special.gammaincinv(
         totals / scales, np.array([1 - conf_level, 1 + conf_level]) / 2
@@ -86,18 +88,26 @@ def _next_record(values: Array) -> float:
     return float(np.exp(top[-1] + np.sum(top - top[0]) / max(len(top) - 1, 1)))
 
 
-def brier(risk: Array, cases: Array, controls: Array, conf_level: float, counted: bool) -> Score:
+def brier(
+    risk: Array,
+    cases: Array,
+    controls: Array,
+    conf_level: float,
+    counted: bool,
+    mass: Array | float = 1.0,
+) -> Score:
     """Return the Brier score, the mean squared error of ``risk``, as (estimate, low, high).
 
     A row has weights as a case and as a control. If ``counted``, they are numbers of trials.
+    Both hold the rows' sampling weights, ``mass``.
     """
     weights, losses = np.array([cases, controls]), np.array([1 - risk, risk]) ** 2
     count = weights.sum() if counted else len(risk)
     mean = np.sum(weights * losses) / count
     if counted:
-        squares = np.sum(weights * (losses - mean) ** 2)
+        squares = np.sum(weights * mass * (losses - mean) ** 2)
     else:
-        squares = np.sum((np.sum(weights * losses, axis=0) - mean) ** 2)
+        squares = np.sum((np.sum(weights * losses, axis=0) - mass * mean) ** 2)
     return share(mean, squares / count / (count - 1), count, conf_level)
 
 
@@ -115,19 +125,34 @@ def status_at(time: float, y: Survival) -> tuple[Array, Array]:
     competing event is a control.
     """
     time, entry = as_recorded(time, y.time), y.entry
-    steps, surviving = kaplan_meier(y.time, y.ended, entry)
+    steps, surviving = y.event_free()
     ended = (y.time <= time) & (y.ended > 0)
     survivors = (y.time >= time) & (entry < time) & ~ended
     before = surviving[np.searchsorted(steps[1:], y.time)]
     through = surviving[np.searchsorted(steps[1:], time, side="right")]
-    masses = len(y) * (ended * before / count_at_risk(y.time, y.time, entry).clip(1))
-    controls = len(y) * survivors * through / max(survivors.sum(), 1) + masses * y.competing
+    masses = len(y) * y.weighted(ended * before / y.at_risk(y.time))
+    survivors = y.weighted(survivors)
+    controls = len(y) * survivors * through / (survivors.sum() or 1) + masses * y.competing
     return masses * y.event, controls
 
 
-def log_ratio(events: Array, expected: Array, conf_level: float) -> Measure:
-    """The log of a count of events over its expectation, with Poisson's error."""
-    if not events.any() or not expected.any():
+def log_ratio(y: Survival, expected: Array, conf_level: float) -> Measure:
+    """The log of the count of events over its expectation, with Poisson's or a sandwich's error."""
+    if not y.event.any() or not expected.any():
         return Measure()
-    score = wald(np.log(events.sum() / expected.sum()), events.sum() ** -0.5, conf_level)
-    return Measure(score, events / events.sum() - expected / expected.sum())
+    events, expected = y.weighted(y.event), y.weighted(expected)
+    influence = events / events.sum() - expected / expected.sum()
+    se = events.sum() ** -0.5 if y.weights is None else float(np.linalg.norm(influence))
+    return Measure(wald(np.log(events.sum() / expected.sum()), se, conf_level), influence)
+
+
+def mean_share(values: Array, y: Outcome, conf_level: float) -> Score:
+    """Return the share of the rows' trials that ``values`` count, as (estimate, low, high)."""
+    total, trials = float(y.weighted(y.counts).sum()), y.counts
+    estimate = float(y.weighted(values).sum()) / total
+    if y.weights is None:
+        return share(estimate, 0, total, conf_level)
+    squares = values * (1 - estimate) ** 2 + (trials - values) * estimate**2
+    effective = total**2 / (y.weights**2 @ trials)  # Kish's
+    dof = max(effective - 1, 1)
+    return share(estimate, y.weights**2 @ squares / total**2 * (1 + 1 / dof), effective, conf_level)

@@ -177,16 +177,25 @@ class SurvivalValidation(Validation):
         """Return each row's weight as a case by ``time`` and as a control, given censoring."""
         if self.why_no_risks:  # with neither cases nor controls, every score of a risk is NaN
             return Status(np.zeros(len(self.rows)), np.zeros(len(self.rows)), False)
-        return Status(*scores.status_at(time, self.y), False, self.y.is_delayed)
+        mass = 1.0 if self.y.weights is None else self.y.weights
+        return Status(*scores.status_at(time, self.y), False, self.y.is_delayed, mass)
 
     def status(self, at: int) -> Status:
         return self._status(self.times[at] if self.times else self.default_time(self.rows, []))
 
     def represented(self, at: int) -> Array:
+        if not self.y.is_delayed:
+            return self.rows.counts
         weights = (status := self.status(at)).cases + status.controls
-        if not (status.delayed and weights.any()):
+        if not weights.any():
             return self.rows.counts
         return weights * weights.sum() / (weights @ weights)  # they sum to Kish's effective number
+
+    def share_of(self, inside: Array, at: int) -> Score:
+        if not self.y.is_delayed:
+            return super().share_of(inside, at)
+        counts = self.represented(at)
+        return scores.share(counts @ inside / counts.sum(), 0, counts.sum(), self.conf_level)
 
     def metrics(self, model: Predictions) -> list[Metric]:
         found, last = super().metrics(model), []
@@ -207,7 +216,7 @@ class SurvivalValidation(Validation):
     def _intercept(self, model: Predictions) -> Measure:
         """Return the calibration intercept: the log of the factor by which hazards are too low."""
         if is_known(model.expected):
-            return scores.log_ratio(self.y.event, model.expected, self.conf_level)
+            return scores.log_ratio(self.y, model.expected, self.conf_level)
         if model.horizon:
             status, hazards = self._status(model.horizon[0]), model.horizon[1]
             if status.varies and is_known(hazards) and hazards.any():

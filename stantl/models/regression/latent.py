@@ -31,7 +31,9 @@ class Latent(Regression):
         )
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
-        return self.arrays | self.rows.family.stan_data(self.rows.y, self.pilot.params)
+        y = self.rows.y
+        weights = {} if y.weights is None else {"stantl_w": y.weights}
+        return self.arrays | weights | self.rows.family.stan_data(y, self.pilot.params)
 
     @cached_property
     def arrays(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from stantl.checks import Array
 from stantl.classical.centring import Basis, Centring
-from stantl.models.regression.reduction import compress
+from stantl.models.regression.reduction import Compressed, compress, leverages
 from stantl.models.regression.setup import Setup
 from stantl.moments import triangle
 from stantl.rows import Rows
@@ -47,9 +47,10 @@ class ScaledPrior:
 
 def left_out_residuals(
     rows: Rows, prior: ScaledPrior, draws: Mapping[str, Array]
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array | None]:
     """Return each row's leave-one-out residual and predictive sd, both shaped (some draws, rows).
 
+    With sampling weights, the third result is the log of what each row added to the posterior.
     ``draws`` has the posterior's "sigma" and "delta_scale", and "slope_scale" if it was learned.
     """
     sigma, slopes, (n, p), r = draws["sigma"], rows.slopes, rows.x.shape, min(rows.x.shape)
@@ -61,35 +62,44 @@ def left_out_residuals(
     common = None
     if prior.centre is not None and "slope_scale" in draws:
         common = np.outer(draws["slope_scale"][kept] / sigma[kept], prior.centre)
-    return _residuals(x, z, rows.intercept, prior.root[slopes], scales, sigma[kept], common)
+    root, mass = prior.root[slopes], rows.y.mass
+    data = compress(x, z, rows.intercept, rows.y.weights)
+    outside = np.maximum(1 - leverages(data, x, rows.intercept, mass), 0)
+    residuals, ratios = _residuals(data, x, z, mass, outside, root, scales, common)
+    noise = sigma[kept, None] ** 2
+    if rows.y.weights is None:
+        return residuals, np.sqrt(noise * ratios), None
+    # The fit saw the density to the power w, which is σ^(1 − w) times a normal's of variance σ²/w.
+    squares = mass * residuals**2 / (noise * ratios)
+    fitted = -(squares + np.log(ratios) + mass * np.log(noise)) / 2
+    return residuals, np.sqrt(noise * (1 + (ratios - 1) / mass)), fitted
 
 
 def _residuals(
+    data: Compressed,
     x: Array,
     z: Array,
-    intercept: bool,
+    mass: Array,
+    outside: Array,
     root: Array,
     scales: Array,
-    sigma: Array,
     common: Array | None,
 ) -> tuple[Array, Array]:
-    """Return the residual and the sd of zᵢ given z₋ᵢ, s and σ, both shaped (draws, rows).
+    """Return the residual of zᵢ given z₋ᵢ and s, and its variance over σ²/wᵢ: each (draws, rows).
 
-    The model is z ~ N(a + Xb, σ²I), with b ~ N(0, σ²(root rootᵀ + diag(s²) + ccᵀ)) and a flat a. s
-    and c are a draw's rows of ``scales`` and ``common``. If P is z's precision times σ², the
-    residual of a left-out row is (Pz)ᵢ/Pᵢᵢ, with variance σ²/Pᵢᵢ.
+    The model is z ~ N(a + Xb, σ²/w), with b ~ N(0, σ²(root rootᵀ + diag(s²) + ccᵀ)) and a flat a. s
+    and c are a draw's rows of ``scales`` and ``common``, and w is ``mass``. If P is the precision
+    of √w z times σ², the residual of a left-out row is (P √w z)ᵢ/Pᵢᵢ, with variance σ²/Pᵢᵢ.
+    ``outside`` is the part of Pᵢᵢ outside the columns' span, which no prior touches.
     """
-    data = compress(x, z, intercept)
-    live = data.singular > 1e-12
+    live, roots = data.singular > 1e-12, np.sqrt(mass)
     rows, u = data.rows[live], data.u[live]
-    basis = (x - data.x_mean) @ (data.right[live].T / data.singular[live])
-    # The parts of P and Pz outside the columns' span, which no prior touches.
-    outside = np.maximum(1 - intercept / len(z) - np.sum(basis**2, axis=1), 0)
-    residual = z - data.y_mean - basis @ u
+    basis = roots[:, None] * (x - data.x_mean) @ (data.right[live].T / data.singular[live])
+    residual = roots * (z - data.y_mean) - basis @ u
     reach = rows @ root
     fixed = np.eye(len(u)) + reach @ reach.T
-    residuals, sds = np.empty((2, len(sigma), len(z)))
-    for draw, (scale, sd) in enumerate(zip(scales, sigma, strict=True)):
+    residuals, ratios = np.empty((2, len(scales), len(z)))
+    for draw, scale in enumerate(scales):
         spread = rows * scale
         if common is not None:
             spread = np.column_stack([spread, rows @ common[draw]])
@@ -100,5 +110,5 @@ def _residuals(
         solved = linalg.solve_triangular(factor, np.column_stack([u, basis.T]), lower=True)
         diagonal = outside + np.sum(solved[:, 1:] ** 2, axis=0)
         score = residual + solved[:, 0] @ solved[:, 1:]
-        residuals[draw], sds[draw] = score / diagonal, sd / np.sqrt(diagonal)
-    return residuals, sds
+        residuals[draw], ratios[draw] = score / diagonal / roots, 1 / diagonal
+    return residuals, ratios

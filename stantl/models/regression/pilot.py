@@ -1,6 +1,6 @@
 """A quick ridge fit of the change. It sets the scales that the full model is stated in."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,7 @@ from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.families.base import Family, Parameters
 from stantl.models.regression.blend import Blend
-from stantl.models.regression.reduction import Compressed, compress
+from stantl.models.regression.reduction import Compressed, compress, compress_sample
 from stantl.models.regression.source_weights import gaussian_stand_in
 from stantl.rows import Rows
 
@@ -49,12 +49,12 @@ def fit_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
 def _linear_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
     """Return the pilot of a Gaussian model without groups, iterating on any sources' weights."""
     x, y, intercept = rows.predictors, rows.y.observed - rows.offset, rows.intercept
-    data = compress(x, y, intercept)
-    weights = blend.shares(y.var() / len(y) or 1.0)
+    data = compress_sample(x, y, intercept, rows.y.weights)
+    weights = blend.shares(y.var() / data.count or 1.0)
     for _ in range(10 if len(weights) > 1 else 1):
-        pilot = _ridge(data, len(y), blend, weights, sigma)
+        pilot = _ridge(data, data.count, blend, weights, sigma)
         weights = pilot.weights
-    pilot.weight = len(y)
+    pilot.weight = data.count
     return pilot
 
 
@@ -62,7 +62,7 @@ def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
     """Return a non-Gaussian or grouped model's pilot, by penalised reweighted least squares."""
     family, y, offset, intercept = rows.family, rows.y, rows.offset, rows.intercept
     x, grouped = y.without_stratum_means(rows.predictors), rows.group is not None
-    (eta, params), n = family.start(y), int(y.counts.sum())
+    (eta, params), n = family.start(y), float(rows.counts.sum())
     weights, unit, ratio = blend.shares(float(params.get("sigma", 1)) ** 2), 1.0, float(grouped)
     for _ in range(30 if params or grouped else 10):
         score, curvature = family.working(y, eta, params)
@@ -100,7 +100,8 @@ def _compressed(rows: Rows, x: Array, y: Array, weights: Array, ratio: float) ->
         table = np.column_stack([x, y])
         table, weights = group_sums.decorrelated(rows.group_codes, table, weights, ratio)
         x, y = table[:, :-1], table[:, -1]
-    return compress(x, y, rows.intercept, weights)
+    data = compress(x, y, rows.intercept, weights)
+    return replace(data, dof=data.dof * rows.y.mass.mean())
 
 
 def _groups(rows: Rows, residuals: Array, weights: Array, sigma: float) -> tuple[float, Array]:
@@ -146,7 +147,7 @@ def source_error(data: Compressed, coef: Array) -> float:
     return float(np.sqrt((z @ z + data.rss) / (len(z) + data.dof)))
 
 
-def _ridge(data: Compressed, n: int, blend: Blend, weights: Array, known: float | None) -> Pilot:
+def _ridge(data: Compressed, n: float, blend: Blend, weights: Array, known: float | None) -> Pilot:
     """The pilot of a Gaussian likelihood, for given ``weights`` of the sources.
 
     It averages over δ ~ N(0, σ²t²I) on a grid of t, and then updates the weights. ``n`` is the

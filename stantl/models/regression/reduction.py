@@ -19,7 +19,7 @@ class Compressed:
     right: Array
     u: Array
     rss: float
-    dof: int
+    dof: float
     x_mean: Array
     y_mean: float
     count: float
@@ -123,6 +123,24 @@ def _whitened(rows: Array, z: Array, reach: Array) -> Reduced:
         spread,
         np.empty(0),
     )
+
+
+def compress_sample(x: Array, y: Array, intercept: bool, weights: Array | None) -> Compressed:
+    """Return `compress` for rows with sampling weights, whose residuals say less of σ.
+
+    A row's weight counts towards the degrees of freedom as far as the fit leaves its residual free.
+    """
+    data = compress(x, y, intercept, weights)
+    if weights is None or not data.dof:
+        return data
+    return replace(data, dof=float(weights @ (1 - leverages(data, x, intercept, weights)).clip(0)))
+
+
+def leverages(data: Compressed, x: Array, intercept: bool, weights: Array) -> Array:
+    """Return the hat matrix's diagonal for the rows ``x`` that ``data`` was made from."""
+    live = data.singular > 1e-12
+    basis = (x - data.x_mean) @ (data.right[live].T / data.singular[live])
+    return weights * (intercept / data.count + np.sum(basis**2, axis=1))
 
 
 def centred(noise: Array) -> Array:

@@ -36,7 +36,8 @@ class CoxSummary(StandIn):
     @cached_property
     def _exposures(self) -> Array:
         """Each row's cumulative hazard under each curve at the pilot, shaped (rows, curves)."""
-        return hazard.at_risk(self._times, self.pilot.params) * np.exp(self.pilot.eta)[:, None]
+        risks = self._times.weighted(np.exp(self.pilot.eta))
+        return hazard.at_risk(self._times, self.pilot.params) * risks[:, None]
 
     @cached_property
     def _frame(self) -> tuple[Array, Array]:
@@ -55,16 +56,16 @@ class CoxSummary(StandIn):
         each curve's total exposure, and the mean of the basis among those at risk under each curve.
         """
         y, params, basis = self._times, self.pilot.params, self._frame[1]
-        events = y.events
-        rates = hazard.at_events(events[np.lexsort([events.time, events.stratum])], params)
+        events = y.events[np.lexsort([y.events.time, y.events.stratum])]
+        rates = hazard.at_events(events, params)
         rates /= (rates @ params["baseline"])[:, None]
         steps = np.linalg.norm(np.diff(np.sqrt(rates.clip(0) * params["baseline"]), axis=0), axis=1)
         bins = np.unique(np.append(0, steps.cumsum()) // _BIN, return_inverse=True)[1]
         exposure = self._exposures.sum(axis=0)
         return {
-            "stantl_counts": np.bincount(bins).astype(float),
-            "stantl_rates": group_sums.means(bins, rates, np.ones(len(bins))),
-            "stantl_total": y.event @ basis,
+            "stantl_counts": np.bincount(bins, events.mass),
+            "stantl_rates": group_sums.means(bins, rates, events.mass),
+            "stantl_total": y.weighted(y.event) @ basis,
             "stantl_exposure": exposure,
             "stantl_means": self._exposures.T @ basis / (exposure[:, None] + 1e-300),
         }
@@ -75,7 +76,9 @@ class CoxSummary(StandIn):
             return None
         curves = len(self.pilot.params["baseline"])
         raw = {"baseline": rng.standard_normal((resampling.PROBES, curves))}
-        moves = rng.standard_normal((resampling.PROBES, basis.shape[1])) / np.sqrt(y.event.sum())
+        moves = rng.standard_normal((resampling.PROBES, basis.shape[1])) / np.sqrt(
+            y.events.mass.sum()
+        )
         return moves, family.from_stan(y, self.pilot.params, raw)
 
     def _approximate(self, moves: Array, params: Parameters) -> Array:

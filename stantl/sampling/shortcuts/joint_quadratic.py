@@ -60,7 +60,7 @@ class JointQuadratic(StandIn):
         # no third derivative in the log of its excess over a quarter of its estimate.
         phi = self.pilot.params["phi"]
         precisions = 1 / (1 / phi + np.exp(-self.pilot.eta))
-        typical = np.sum(precisions**2) / np.sum(precisions**3)
+        typical = self._y.mean(precisions**2) / self._y.mean(precisions**3)
         return float(np.maximum(0.75 * typical - 1 / phi, 0.05 * typical))
 
     @property
@@ -87,7 +87,7 @@ class JointQuadratic(StandIn):
         family, y, span, steps = self.rows.family, self._y, self._span, _STEP * np.eye(len(own))
 
         def value(at: Array) -> float:
-            return float(family.log_density(y, eta, self._params(at)).sum())
+            return family.log_likelihood(y, eta, self._params(at))
 
         def score(at: Array, shift: float = 0) -> Array:
             params = self._params(at)

@@ -26,7 +26,7 @@ class Quadratic(Linear):
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         linear = super()._likelihood_data(needs)
         reduced = {"stantl_rank": linear["r"], "stantl_root": linear["R"]}
-        return reduced | {"stantl_rotated": linear["u"], "n": int(self.rows.counts.sum())}
+        return reduced | {"stantl_rotated": linear["u"], "n": int(self.rows.y.counts.sum())}
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         draws = super().posterior(stan, rng)

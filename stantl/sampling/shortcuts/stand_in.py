@@ -35,7 +35,11 @@ class StandIn(Latent):
     def _y(self) -> Outcome:
         """The response in Stan's units."""
         y = self.rows.y
-        return Numbers(y.observed / self.pilot.sigma) if self.rows.family.has_sigma else y
+        return (
+            Numbers(y.observed / self.pilot.sigma, weights=y.weights)
+            if self.rows.family.has_sigma
+            else y
+        )
 
     @cached_property
     def _span(self) -> Array:

@@ -1,0 +1,1 @@
+#include glm/stantl_likelihood.stan
