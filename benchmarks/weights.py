@@ -68,7 +68,8 @@ def study(family: str, design: str, runs: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--families", nargs="+", default=list(RESPONSES))
     warnings.simplefilter("ignore", stantl.StantlWarning)
-    for name in RESPONSES:
+    for name in parser.parse_args().families:
         for kind in ("case-cohort", "survey"):
             study(name, kind, parser.parse_args().runs)

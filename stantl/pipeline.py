@@ -25,6 +25,7 @@ from stantl.errors import (
 from stantl.families import get_family
 from stantl.formula import syntax
 from stantl.formula.frames import with_columns
+from stantl.formula.terms import Formula, response_of
 from stantl.imputation import cohort
 from stantl.imputation.imputer import Imputer
 from stantl.models.regression.loo_residuals import ScaledPrior
@@ -42,6 +43,7 @@ from stantl.sampling.draws import Sampled
 from stantl.sampling.regression import Recipe
 from stantl.sampling.run import has_mixed, report_trouble
 from stantl.sources.baseline import Baseline, report_absurd_risks, why_no_risks
+from stantl.sources.causes import by_cause, of_cause
 from stantl.sources.record import SourceRecord
 
 
@@ -64,6 +66,7 @@ class Plan:
         not_in_dot: tuple[str, ...] = (),
         cause: object = None,
         weights: str = "",
+        to_fit: bool = True,
     ) -> None:
         self.family, self.sources = get_family(family).name, sources
         self.prior: Prior = resolve_prior(prior, family)
@@ -77,6 +80,7 @@ class Plan:
         self.impute = cohort.checked_count(impute)
         self.new_terms, self.missing_terms = _names(new_terms), _names(missing_terms)
         with note_warnings() as self.warnings:
+            causes = self._name_sources_by_cause(formula, frame, cause, to_fit)
             self.gap_levels = gap_levels(self.sources.values(), frame)
             frame = filled(frame, self.gap_levels)
             parsed, self.parsed_labels = read_formula(
@@ -88,10 +92,40 @@ class Plan:
                 (*not_in_dot, weights),
             )
             self.formula = replace(get_family(family).formula(parsed), weights=weights)
-            if cause is not None:
-                self.formula = self.formula.with_cause(frame, cause)
+            if causes:
+                self.formula = replace(
+                    self.formula, constants=causes.constants, causes=causes.causes
+                )
         if self.formula.group:
             self.prior = resolve_prior(prior, family, grouped=True)
+
+    def _name_sources_by_cause(
+        self, formula: str, frame: pd.DataFrame, cause: object, to_fit: bool
+    ) -> Formula | None:
+        """Return the response's Formula with its status coded, or None without ``cause=``.
+
+        If each cause gets a Cox model, ``sources`` are then named by their causes.
+        """
+        has_several = any(source.causes for source in self.sources.values())
+        if has_several and (cause is None or self.family != "cox"):
+            raise InputError(
+                "The source has a Cox model for each of several causes, so it needs family='cox', "
+                "and the event of interest as cause=."
+            )
+        if cause is None:
+            return None
+        outcome = response_of(formula, list(frame.columns)).with_cause(frame, cause)
+        if has_several or (to_fit and self.family == "cox"):
+            outcome, self.sources = by_cause(self.sources, outcome.with_each_cause(frame), to_fit)
+        return outcome
+
+    def of_cause(self, label: str) -> "Plan":
+        """Return the plan with only the source of one cause, or itself if causes have no models."""
+        if not self.formula.causes:
+            return self
+        plan = copy.copy(self)
+        plan.sources = {name: source for name, source in self.sources.items() if name == label}
+        return plan
 
     @property
     def of_layer(self) -> bool:
@@ -107,18 +141,42 @@ class Plan:
         with note_warnings() as noted:
             plan, tables, imputer = self.completed(given, options.seed, True, options)
             targets = plan.targets(tables)
-            rows, baseline = targets[0].rows, plan.baseline(targets[0], tables[0])
+            rows = targets[0].rows
             rows.check_groups()
             groups = 0 if rows.group is None else len(rows.group.categories)
-            options.check_size((len(rows.design.names) + groups) * len(tables))
-            parts = plan.parts(targets, baseline, options)
+            models = max(len(plan.formula.causes), 1)
+            options.check_size((len(rows.design.names) + groups) * len(tables) * models)
+            parts = plan.of_each_cause(targets, tables[0], options)
             result = parts[0] if imputer is None else ImputedResult.of(parts, imputer)
-            report_trouble(result.posterior, options)
+            for label, one in (result.causes or {"": result}).items():
+                with of_cause(label):
+                    report_trouble(one.posterior, options)
             _report_misfit(result)
         result.columns = plan.column_notes(tables[0], len(rows), imputer)
         result.account = self.account(given[0], noted)
         result.seconds = time.perf_counter() - started
         return result
+
+    def of_each_cause(
+        self, targets: list[Target], table: pd.DataFrame, options: Options
+    ) -> list[RegressionResult]:
+        """Return each imputation's result, with those of any competing causes within it.
+
+        A cause's seed depends on its place in the status, so every ``cause=`` gives the same draws.
+        """
+        if not self.formula.causes:
+            return self.parts(targets, self.baseline(targets[0], table), options)
+        found = {}
+        for at, label in enumerate(self.formula.causes):
+            plan, own = self.of_cause(label), [target.of_cause(label) for target in targets]
+            seeded = replace(options, seed=(options.seed + at * cohort.MOST_IMPUTATIONS) % 2**31)
+            with of_cause(label):
+                own[0].rows.check_fittable()
+                found[label] = plan.parts(own, plan.baseline(own[0], table), seeded)
+        return [
+            replace(part, competitors={label: parts[at] for label, parts in found.items()})
+            for at, part in enumerate(found.pop(self.formula.cause))
+        ]
 
     def parts(
         self, targets: list[Target], baseline: Baseline | None, options: Options
@@ -257,6 +315,16 @@ class Plan:
         scale = "score" if "score" in scales else scales[0] * (len(scales) == 1)
         sigma = self._source_sigma(target)
         return Published(shown, sigma, partial, baseline, target.matches(), scale)
+
+    def as_published(self, target: Target, table: pd.DataFrame) -> Published:
+        """Return the one source as it stands, with the models that it has of competing causes."""
+        found = {}
+        for name, matched in target.sources.items():
+            plan, own = self.of_cause(name), target.of_cause(name)
+            coef = np.where(matched.valued, matched.belief.mean, np.nan)
+            found[name] = plan.published(own, coef, plan.baseline(own, table))
+        main = found.pop(self.formula.cause if self.formula.causes else next(iter(found)))
+        return replace(main, competitors=found)
 
     def baseline(self, target: Target, frame: pd.DataFrame) -> Baseline | None:
         """Return the source's baseline survival, with its centre restated for the target's design.

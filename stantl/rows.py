@@ -72,6 +72,23 @@ class Rows:
         values = {name: getattr(self, name) for name in self._OF_EACH_ROW}
         return replace(self, **{k: v[which] for k, v in values.items() if v is not None})
 
+    def of_cause(self, label: str, cases: CompleteCases) -> "Rows":
+        """Return the rows with the cause ``label`` as their event, and any other as censoring.
+
+        ``cases`` are those that the rows were made from.
+        """
+        y, response = self.y, self.design.response
+        assert isinstance(y, Survival)
+        constants = causes.alone(response, self.design.constants, label)
+        recoded = CompleteCases(cases.data[cases.complete], [response], cases.functions, constants)
+        event = recoded.values(response)[:, 1] * y.ended
+        y = replace(y, event=event, competing=np.zeros(len(y), bool))
+        # The cause of interest keeps the whole status's coding, by which new rows are scored.
+        design = (
+            self.design if label == self.design.cause else replace(self.design, constants=constants)
+        )
+        return replace(self, design=design, y=y)
+
     def completed(self, matrices: list[Array]) -> "Rows":
         """Return these rows with new design matrices, one for each imputation of their gaps.
 

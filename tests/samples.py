@@ -1,10 +1,11 @@
-"""Populations with known coefficients, and the weighted samples that studies draw from them."""
+"""Populations with known truths: of competing risks, and for studies to draw weighted samples."""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 SLOPES = {"x0": 0.6, "x1": -0.4, "x2": 0.5}
+CAUSES = np.array([[0.6, -0.5], [0.4, 0.7]])  # each cause's log hazard ratios
 RESPONSES = {"gaussian": "y", "bernoulli": "y", "cox": "Surv(time, y)"}
 
 
@@ -31,3 +32,23 @@ def sampled(family, design, rng, size=1200):
         lean = 0.5 * (rows["y"] - 1) if family == "gaussian" else 1.2 * is_case
         chance = special.expit(-1.9 + lean + 0.8 * rows["x2"] + 0.4 * rng.normal(size=size))
     return rows.assign(w=1 / chance)[rng.random(size) < chance]
+
+
+def _hazards(rows):
+    """Each cause's factor: the first has the cumulative hazard a t, and the second b t²."""
+    return (np.exp(rows[["x0", "x1"]].to_numpy(float) @ CAUSES.T) * [0.3, 0.15]).T
+
+
+def competing(n, rng):
+    rows = pd.DataFrame({"x0": rng.normal(size=n), "x1": 1 * (rng.random(n) < 0.4)})
+    first, second = rng.exponential(size=(2, n)) / _hazards(rows)
+    times = np.array([rng.uniform(0.5, 4, n), first, np.sqrt(second)])
+    return rows.assign(years=times.min(axis=0), fate=times.argmin(axis=0))
+
+
+def true_incidence(rows, time, after=0):
+    """The first cause's incidence by ``time``, given no event by ``after``, in closed form."""
+    (a, b), after = _hazards(rows), np.asarray(after)
+    start, end = (np.sqrt(b) * (t + a / (2 * b)) for t in (after, time))
+    area = special.erfcx(start) - np.exp(start**2 - end**2) * special.erfcx(end)
+    return a * np.sqrt(np.pi / b) / 2 * area

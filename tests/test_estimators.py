@@ -19,11 +19,17 @@ from tests.helpers import mixed_rows, python, rows
 SHORT = {"prior": "pcp", "chains": 1, "draws": 300, "random_state": 1}
 TRUTH = [1, -1, 0.5, 1.5, 2]
 # scikit-learn's checks that cannot hold, and why.
+NOT_COUNTS = {
+    "check_sample_weight_equivalence_on_dense_data": "Weights are sampling weights, whose scale "
+    "does not matter, and not counts of rows."
+}
 EXPECTED_FAILURES = {
+    TransferClassifier: NOT_COUNTS,
     TransferRegressor: {
+        **NOT_COUNTS,
         "check_regressors_no_decision_function": "Its y is one of X's columns. Without any noise "
-        "σ has no posterior, so stantl refuses to fit."
-    }
+        "σ has no posterior, so stantl refuses to fit.",
+    },
 }
 
 

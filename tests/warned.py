@@ -28,7 +28,8 @@ def tolerating(function, *patterns):
         with collect_warnings() as messages:
             result = function(*arguments, **options)
         for message in messages:
-            if not re.search("|".join([_POOR_DRAWS, *patterns]), message):
+            plain = re.sub(r"^For the cause '\w+': ", "", message)
+            if not re.search("|".join([_POOR_DRAWS, *patterns]), plain):
                 warn(message)
         return result
 

@@ -1,6 +1,6 @@
 """A source's own predictions for rows, with no formula and no fit."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from stantl.reading.centre import centre_of
 from stantl.reading.gap_levels import filled, gap_levels
 from stantl.reading.source_columns import on_columns
 from stantl.reading.source_formula import empty_columns
+from stantl.sources import causes
 from stantl.sources.baseline import Baseline, report_absurd_risks, why_no_risks
 from stantl.sources.predictions import ONLY_RANKS, check_column, other_time
 from stantl.sources.record import SourceRecord
@@ -27,6 +28,33 @@ def predict(source: SourceRecord, new: pd.DataFrame, asked: Asked) -> pd.DataFra
     Its ``estimate`` is the mean response, or with ``link`` the linear predictor. With ``times`` it
     is the chance of surviving or the risk, in one row for each new row and time.
     """
+    if source.causes:
+        return _of_causes(source, new, asked)
+    eta, curves = _on_rows(source, new, asked)
+    if asked.times is None:
+        family = FAMILIES[source.family or "gaussian"]
+        return pd.DataFrame({"estimate": eta if asked.link else family.mean(eta)}, new.index)
+    hazards = np.full((len(new), len(asked.times)), np.nan)
+    if curves:
+        reached = [curves.baseline.hazards_at(time, *curves.strata) for time in asked.times]
+        hazards = ((np.array(reached) - curves.passed) * _ratios(eta)).T
+    return _by_time(-np.expm1(-hazards) if asked.risk else np.exp(-hazards), asked.times, new)
+
+
+@dataclass
+class _Curves:
+    """A Cox source's baseline on some rows. An incomplete row is put in the first stratum."""
+
+    baseline: Baseline
+    strata: tuple[list[str], Array]  # their labels, and each row's position among those
+    passed: Array  # each row's cumulative baseline hazard at its ``after``, or 0
+
+
+def _on_rows(source: SourceRecord, new: pd.DataFrame, asked: Asked) -> tuple[Array, _Curves | None]:
+    """Return each row's linear predictor, NaN for a gap, and with times the baseline's curves.
+
+    With times the predictor is centred. There are no curves if no row is complete.
+    """
     times, link, starts = asked.times, asked.link, asked.starts(new)
     _check_request(source, times, link)
     check_column(source, new, [])
@@ -35,44 +63,65 @@ def predict(source: SourceRecord, new: pd.DataFrame, asked: Asked) -> pd.DataFra
     source, eta = without_ancillary(source, family, new.columns, ()), np.full(len(new), np.nan)
     if not link and times is None:
         source.details.report_other_ratios(family.outcome.kind)
-    hazards = np.full((len(new), len(times or ())), np.nan)
-    if len(new) and not empty_columns(source, new):
-        strata = list(baseline.strata) if baseline and times is not None else []
-        design, coef, cases = on_columns(source, new, link or times is not None, strata)
-        if cases.count:
-            x = design.matrix(cases)
-            _report_aliased(design, x, coef)
-            eta[cases.complete] = x @ np.nan_to_num(coef) + design.offset(cases)
-        if cases.count and baseline and times is not None:
-            eta -= centre_of(source, design, np.nan_to_num(coef), new)
-            report_absurd_risks(baseline, eta)
-            hazards[cases.complete] = _hazards(baseline, times, design, cases)
-            if starts is not None:
-                passed = _hazards_until(baseline, starts[cases.complete], design, cases)
-                hazards[cases.complete] -= passed[:, None]
-    if times is None or baseline is None:
-        return pd.DataFrame({"estimate": eta if link else family.mean(eta)}, new.index)
-    hazards *= np.exp(np.minimum(eta, 300))[:, None]
-    chances = -np.expm1(-hazards) if asked.risk else np.exp(-hazards)
-    columns = {"time": np.tile(times, len(new)), "estimate": chances.ravel()}
-    return pd.DataFrame(columns, new.index.repeat(len(times)))
-
-
-def _hazards(baseline: Baseline, times: list[float], design: Design, cases: CompleteCases) -> Array:
-    """The baseline's cumulative hazard, shaped (rows, times)."""
+    if not len(new) or empty_columns(source, new):
+        return eta, None
+    strata = list(baseline.strata) if baseline and times is not None else []
+    design, coef, cases = on_columns(source, new, link or times is not None, strata)
+    if cases.count:
+        x = design.matrix(cases)
+        _report_aliased(design, x, coef)
+        eta[cases.complete] = x @ np.nan_to_num(coef) + design.offset(cases)
+    if not (cases.count and baseline and times is not None):
+        return eta, None
+    eta -= centre_of(source, design, np.nan_to_num(coef), new)
+    report_absurd_risks(baseline, eta)
     replace(design, stratum_levels=list(baseline.of_strata)).stratum(cases)  # refuses a new one
     design = design.with_strata_of(cases)
     if problem := baseline.lacks(times, design.stratum_levels):
         raise InputError(problem)
-    levels, stratum = design.stratum_levels, design.stratum(cases)
-    return np.column_stack([baseline.hazards_at(time, levels, stratum) for time in times])
+    stratum, passed = np.zeros(len(new), int), np.zeros(len(new))
+    stratum[cases.complete] = design.stratum(cases)
+    if starts is not None:
+        passed[cases.complete] = _hazards_until(baseline, starts[cases.complete], design, cases)
+    return eta, _Curves(baseline, (design.stratum_levels, stratum), passed)
+
+
+def _of_causes(source: SourceRecord, new: pd.DataFrame, asked: Asked) -> pd.DataFrame:
+    """Return the predictions for the cause of interest, or if the source has none for each."""
+    etas, curves, tables = {}, {}, {}
+    for label, one in source.causes.items():
+        with causes.of_cause(label):
+            etas[label], curves[label] = _on_rows(replace(one, family="cox"), new, asked)
+    for label in [source.cause] if source.cause else source.causes:
+        order = sorted(etas, key=label.__ne__)
+        if asked.times is None:
+            tables[label] = pd.DataFrame({"estimate": etas[label]}, new.index)
+            continue
+        risks = np.full((len(new), len(asked.times)), np.nan)
+        if len(each := [own for k in order if (own := curves[k])]) == len(order):
+            baselines, passed = [one.baseline for one in each], [one.passed for one in each]
+            ratios, strata = [_ratios(etas[k]) for k in order], [one.strata for one in each]
+            found = [causes.risk_by(t, baselines, ratios, strata, passed) for t in asked.times]
+            risks = np.transpose(found)
+        tables[label] = _by_time(risks, asked.times, new)
+    return tables[source.cause] if source.cause else causes.stacked(tables)
+
+
+def _ratios(eta: Array) -> Array:
+    return np.exp(np.minimum(eta, 300))
+
+
+def _by_time(values: Array, times: list[float], new: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of predictions that are shaped (rows, times)."""
+    columns = {"time": np.tile(times, len(new)), "estimate": values.ravel()}
+    return pd.DataFrame(columns, new.index.repeat(len(times)))
 
 
 def _hazards_until(
     baseline: Baseline, starts: Array, design: Design, cases: CompleteCases
 ) -> Array:
     """The baseline's cumulative hazard at each row's own start, shaped (rows,). NaN stays NaN."""
-    design, found = design.with_strata_of(cases), np.where(np.isnan(starts), np.nan, 0.0)
+    found = np.where(np.isnan(starts), np.nan, 0.0)
     stratum, parts = design.stratum(cases), baseline.parts(design.stratum_levels)
     for row in np.flatnonzero(starts > 0):
         part = parts[stratum[row] * bool(baseline.strata)]

@@ -1,7 +1,7 @@
 """The target's rows, coded as its sources were, with each source restated on their columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,15 @@ class Target:
     rows: Rows
     sources: dict[str, Matched]
     products: Products | None  # how its products and powers are centred
+    # If each cause has a model: the rows with that cause alone. Sources are then named by cause.
+    causes: dict[str, Rows] = field(default_factory=dict)
+
+    def of_cause(self, label: str) -> "Target":
+        """Return the Target of one cause, with its source if it has one. Without causes, itself."""
+        if not self.causes:
+            return self
+        sources = {name: matched for name, matched in self.sources.items() if name == label}
+        return Target(self.causes[label], sources, self.products)
 
     def matches(self) -> list[tuple[str, str | None, str | None, str]]:
         """Return the rows of `Fit.matches`: (source's name, its term, column, how matched)."""
@@ -144,19 +153,25 @@ def align(
     design = _common_design(formula, cases, list(interpreted.values()))
     rows, recoder = Rows.of(design, family, cases, y), Recoder(design, cases)
     rows.check_fittable()
-    rows = tempered(rows)
-    matched = {name: s.match(rows, cases, recoder, standardize) for name, s in interpreted.items()}
+    by_cause = {label: tempered(rows.of_cause(label, cases)) for label in formula.causes}
+    rows = rows if by_cause else tempered(rows)
+    matched = {
+        name: source.match(by_cause.get(name, rows), cases, recoder, standardize)
+        for name, source in interpreted.items()
+    }
     for name, record in records.items():
         if scale := record.details.prediction_scale:
             start_at_zero(matched[name], design, new_terms, scale)
     if records and all(record.details.prediction_scale for record in records.values()):
         rows = replace(rows, design=with_corrections(design, new_terms))
+        by_cause = {
+            k: replace(v, design=with_corrections(v.design, new_terms)) for k, v in by_cause.items()
+        }
     check_missing_terms(records, matched, missing_terms)
     atoms = _atoms(*(source.terms for source in interpreted.values()))
     check_new_terms(design, data, records, matched, new_terms, atoms, all_new=bool(parsed_labels))
-    target = Target(
-        rows, matched, find_products(design, cases, rows.counts) if standardize else None
-    )
+    products = find_products(design, cases, rows.counts) if standardize else None
+    target = Target(rows, matched, products, by_cause)
     _report(target, interpreted, formula, cases, recoder)
     return target
 
@@ -225,7 +240,7 @@ def _report(
     Of faults that explain each other, only one is reported. This also runs `trace_aliasing`, which
     changes each source's belief in place.
     """
-    rows, check = target.rows, SourceCheck(target.rows)
+    rows = target.rows
     if not report_stacked(cases.data, rows.as_columns()) and rows.group is None:
         report_runs(rows, cases)
     scores = [rows.x @ matched.belief.mean for matched in target.sources.values()]
@@ -235,6 +250,7 @@ def _report(
         report_omitted(record, matched, label)
         report_reuse(record, label, cases.data, rows.family)
         trace_aliasing(matched, rows.x)
+        check = SourceCheck(target.of_cause(name).rows)
 
         def rematch(other: SourceRecord, source: _Interpreted = source) -> Matched:
             missing = source.given.missing
@@ -244,7 +260,7 @@ def _report(
         if not (
             report_ambiguities(record, label, source.terms, matched, check, rematch) or explained
         ):
-            same_response = not has_other_response(record, formula)
+            same_response = not has_other_response(record, formula.of_cause(name))
             intercept_holds = _intercept_holds(source.given, matched, rows)
             check.run(matched, label, same_response, intercept_holds, record.details)
 

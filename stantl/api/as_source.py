@@ -1,23 +1,19 @@
 """as_source: a Source from any of the forms in which one can be given."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stantl import checks
-from stantl.api.fit import Fit, result_of
-from stantl.api.load import load
-from stantl.api.source import Source, record_of, source_of
+from stantl.api.source import Source, is_made, read_any, record_of, source_of
 from stantl.errors import InputError, note_warnings, warn
 from stantl.families import FAMILIES
 from stantl.reading import events
-from stantl.reading.any_source import Request, completed, located, read
+from stantl.reading.any_source import Request, completed
 from stantl.reading.renaming import renamed
 from stantl.sources import restate
 from stantl.sources.record import TAKEN_AS_EXACT, SourceRecord
-from stantl.storage.document import is_saved
 
 
 def as_source(
@@ -86,29 +82,26 @@ def as_source(
     checks.one_of(family, (None, *FAMILIES), "family")
     if not isinstance(exponentiated, bool | np.bool_ | None):
         raise InputError(f"exponentiated must be True, False or None, not {exponentiated!r}.")
-    obj = located(obj)
-    if isinstance(obj, Path) and is_saved(obj):
-        obj = load(obj)
     scale = None if exponentiated is None else bool(exponentiated)
     request = Request(model, scale, decimal, family, se is None and cov is None, survival is None)
     with note_warnings() as noted:
-        source = read(_record_or_itself(obj), type(obj).__name__, request)
+        source = read_any(obj, request)
         facts = {"sigma": sigma, "n": n, "family": family, "response": response}
+        stated = cov, se, baseline, contrasts, event, rename, survival, centre, sigma, n, response
+        if source.causes and any(value is not None for value in stated):
+            raise InputError(
+                "This source has a model for each of several causes. Give such arguments to each "
+                "cause's own source, and join those with Source.from_causes."
+            )
         source = completed(source, cov, se, baseline, facts, decimal)
         source = restate.with_contrasts(renamed(source, rename), contrasts)
         source = restate.with_baseline(events.with_event(source, event), survival, centre)
     if noted:
         source = source.copy()
         source.details.warnings = [*source.details.warnings, *noted]
-    if source.se is None and not isinstance(obj, Source):
+    if source.se is None and not is_made(obj):
         warn(TAKEN_AS_EXACT)
     return obj if isinstance(obj, Source) and record_of(obj) is source else source_of(source)
-
-
-def _record_or_itself(obj: object) -> object:
-    if isinstance(obj, Fit):
-        return result_of(obj).as_source()
-    return record_of(obj) if isinstance(obj, Source) else obj
 
 
 def as_sources(source: Any) -> dict[str, SourceRecord]:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from stantl import checks
@@ -14,7 +13,7 @@ from stantl.api import validating
 from stantl.api.as_source import as_sources
 from stantl.errors import InputError, note_warnings
 from stantl.families import FAMILIES, check_cause, get_family
-from stantl.formula.terms import parse_formula
+from stantl.formula.terms import response_of
 from stantl.formula.weights import Weights, attached
 from stantl.imputation.cohort import as_frames
 from stantl.pipeline import Plan
@@ -75,7 +74,7 @@ class Evaluation:
 
     def matches(self) -> pd.DataFrame:
         """Which source term met which of the formula's, as in `Fit.matches`."""
-        return matches(self._evaluated.published.pairs)
+        return matches(self._evaluated.published.all_pairs)
 
     def report(
         self, path: str | os.PathLike[str], *, new: object = None, times: Times = None
@@ -146,12 +145,11 @@ def evaluate(
             impute=impute,
             cause=cause,
             weights=column,
+            to_fit=False,
         )
         plan, tables, imputer = plan.completed(given, 0, for_fitting=False)
         target, *_ = targets = plan.targets(tables)
-        (matched,) = target.sources.values()
-        coef = np.where(matched.valued, matched.belief.mean, np.nan)
-        published = plan.published(target, coef, plan.baseline(target, tables[0]))
+        published = plan.as_published(target, tables[0])
     rows = [target.rows for target in targets]
     return Evaluation(Evaluated(rows, published, plan.account(frame, noted), record, imputer))
 
@@ -162,12 +160,7 @@ def _family(formula: str, frame: pd.DataFrame, source: SourceRecord) -> str:
     The response's form decides, as Surv() does; then the source; then the response's values. Counts
     could be linear or log-linear, so they are an error at that last step.
     """
-    left = (
-        formula.partition("~")[0] + "~ 1"
-        if isinstance(formula, str) and "~" in formula
-        else formula
-    )
-    outcome = parse_formula(left, list(frame.columns))
+    outcome = response_of(formula, list(frame.columns))
     call = outcome.response.partition("(")[0]
     if having := [name for name, family in FAMILIES.items() if family.call == call]:
         return source.family if source.family in having else having[0]

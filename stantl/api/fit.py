@@ -37,7 +37,7 @@ class Fit:
 
     @property
     def coef(self) -> pd.Series:
-        """The posterior mean of each term."""
+        """The posterior mean of each term, in the model of the cause of interest if any."""
         estimate = self._result.posterior.moments["estimate"]
         return pd.Series(estimate, self._result.terms.rename("term"), name="estimate", copy=True)
 
@@ -60,7 +60,8 @@ class Fit:
             ``shrinkage``, from 0 (target decides) to 1 (source kept); ``two_stage``, which is
             source plus delta; ``r_hat`` and ``ess_bulk``. For a term that the source lacks, the
             source and the change are NaN. What such a term takes over from the others is no part
-            of their ``delta``, but is part of their ``two_stage``.
+            of their ``delta``, but is part of their ``two_stage``. With "cox" and ``cause=``, every
+            cause has its rows, and ``cause`` comes last.
 
         Examples
         --------
@@ -68,7 +69,9 @@ class Fit:
         ['z']
         """
         level = checks.positive(level, "level", below=1)
-        return summaries.summary(self._result, level, exponentiate)
+        return summaries.of_each_cause(
+            self._result, lambda one: summaries.summary(one, level, exponentiate)
+        )
 
     def glance(self) -> pd.DataFrame:
         """One row for the whole fit.
@@ -113,8 +116,8 @@ class Fit:
         level : float
             The probability inside the interval.
         scale : {"response", "risk", "link"}
-            For "cox", "response" is the chance of surviving, and "risk" that of the event. For
-            "fine_gray" both are the cumulative incidence. "link" gives the linear predictor,
+            For "cox", "response" is the chance of surviving, and "risk" that of the event. With
+            ``cause=`` both are the cumulative incidence. "link" gives the linear predictor,
             without any baseline hazard.
         times : float or list of floats
             For a survival model: by when.
@@ -136,7 +139,7 @@ class Fit:
         checks.one_of(interval, ("prediction", "confidence", None), "interval")
         level = checks.positive(level, "level", below=1)
         result = self._regression("has no predictors. Its estimates are in summary().")
-        asked = Asked.checked(result.family, scale, times, after)
+        asked = Asked.checked(result.family, scale, times, after, bool(result.causes))
         return predict(result, as_frame(new, "new"), interval, level, asked)
 
     def draws(self, variable: str = "beta") -> pd.DataFrame:
@@ -147,7 +150,7 @@ class Fit:
         variable : {"beta", "delta", "sigma", "tau", "weight", "slope", "phi", "nu", "group_sd"}
             Those that the model has. "weight" is for several sources.
         """
-        return summaries.draws(self._result, variable)
+        return summaries.of_each_cause(self._result, lambda one: summaries.draws(one, variable))
 
     def weights(self, level: float = 0.95) -> pd.DataFrame:
         """How much each source is used: ``source, estimate, std_error, conf_low, conf_high``.
@@ -169,7 +172,8 @@ class Fit:
         ['a', 'b', 'c']
         """
         result = self._regression("has no random intercept.")
-        return summaries.random_effects(result, checks.positive(level, "level", below=1))
+        level = checks.positive(level, "level", below=1)
+        return summaries.of_each_cause(result, lambda one: summaries.random_effects(one, level))
 
     def matches(self) -> pd.DataFrame:
         """Which source term met which target term: ``source, source_term, term, match``.

@@ -108,7 +108,7 @@ def fit_groups(
             )
         if key not in frame.columns:
             raise frames.missing_column(str(key), list(frame.columns))
-        if key in _COLUMNS:
+        if key in _COLUMNS or (key == "cause" and options.get("cause") is not None):
             raise InputError(
                 f"Rename the grouping column {key!r}: the result has a column of that name."
             )
@@ -153,7 +153,8 @@ def fit_groups(
     )
     if notes:
         warn(f"Of {len(groups)} groups, {' and '.join(notes)}.")
-    table = pd.concat(tables, ignore_index=True).reindex(columns=[*keys, *_COLUMNS])
+    columns = [*keys, *_COLUMNS, *["cause"] * bool(plan.formula.causes)]
+    table = pd.concat(tables, ignore_index=True).reindex(columns=columns)
     return table.astype({"warning": object, "error": object})
 
 

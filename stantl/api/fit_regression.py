@@ -80,6 +80,7 @@ def fit(
     cause : optional
         The event of interest, where the status in ``Surv(time, status)`` has several. 0, a word
         such as "censored", or a Categorical's first level is censoring. Other values compete.
+        With "cox", every cause gets a model, and one that has no source is learned from the rows.
     weights : str, optional
         The column of sampling weights, as in a survey or a case-cohort study. Their scale does not
         matter, and a row of weight 0 is left out. They are not counts of rows, nor precisions.

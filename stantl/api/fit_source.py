@@ -30,7 +30,7 @@ def fit_source(
     family : str
         As in `fit`. "cox" maximises the partial likelihood, with Efron's rule for ties.
     cause : optional
-        For "fine_gray": the event of interest, as in `fit`.
+        The event of interest, as in `fit`. With "cox", every cause gets a model.
     weights : str, optional
         The column of sampling weights, as in `fit`. The covariance is then the sandwich.
 

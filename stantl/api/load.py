@@ -7,8 +7,8 @@ from typing import Any
 
 from stantl.api.fit import Fit
 from stantl.api.source import Source, source_of
-from stantl.errors import InputError
-from stantl.storage import document, fit_file, source_file
+from stantl.sources.record import SourceRecord
+from stantl.storage import any_file
 
 
 def load(
@@ -30,15 +30,5 @@ def load(
     >>> load("study.json").coef.to_dict()
     {'x': 0.5}
     """
-    path = Path(path).expanduser()
-    content = document.read(
-        path, {source_file.FORMAT: source_file.VERSION, fit_file.FORMAT: fit_file.VERSION}
-    )
-    try:
-        if content["format"] == source_file.FORMAT:
-            return source_of(source_file.read(content))
-        return Fit(fit_file.read(content, functions or {}))
-    except KeyError as error:
-        raise InputError(f"'{path}' is damaged: it has no field {error}.") from None
-    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
-        raise InputError(f"'{path}' is damaged: {error}") from None
+    found = any_file.read(Path(path).expanduser(), functions or {})
+    return source_of(found) if isinstance(found, SourceRecord) else Fit(found)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -11,14 +12,20 @@ from scipy import special
 
 from stantl import checks
 from stantl.align import source_prediction
+from stantl.api.fit import Fit, result_of
+from stantl.errors import InputError, note_warnings, warn
 from stantl.families import FAMILIES, check_ratios
 from stantl.families.asked import Asked
+from stantl.formula import syntax
 from stantl.formula.frames import as_frame
+from stantl.reading.any_source import Request, located, read
 from stantl.reading.sheet import draft
 from stantl.results import display
-from stantl.sources import equation_text, predictions
-from stantl.sources.record import SourceRecord, checked_record
-from stantl.storage import sheet_file, source_file
+from stantl.results.base import Result
+from stantl.sources import causes, equation_text, predictions
+from stantl.sources.record import TAKEN_AS_EXACT, SourceRecord, checked_record
+from stantl.storage import any_file, sheet_file, source_file
+from stantl.storage.document import is_saved
 from stantl.validation.predictions import Times
 
 T = TypeVar("T")
@@ -143,12 +150,49 @@ class Source:
         """
         return source_of(predictions.from_predictions(column, family, time, scale))
 
+    @classmethod
+    def from_causes(cls, sources: Mapping[object, object]) -> "Source":
+        """A model of competing risks that is one Cox model for each cause.
+
+        Use it with ``cause=``. A risk is then the cumulative incidence, for which every cause needs
+        its baseline survival. The more times that is given for, the more exact the risk is.
+
+        Parameters
+        ----------
+        sources : dict
+            For each cause, as your status labels it, anything that `as_source` takes.
+
+        Examples
+        --------
+        >>> relapse = stantl.as_source({"age": 0.01}, se=0.01, survival={5: 0.9}, centre=0.6)
+        >>> death = stantl.as_source({"age": 0.08}, se=0.01, survival={5: 0.8}, centre=4.8)
+        >>> est = Source.from_causes({"relapse": relapse, "death": death})
+        >>> est.predict({"age": [60]}, times=5).round(3)
+           time  estimate    cause
+        0   5.0      0.09  relapse
+        0   5.0      0.19    death
+        """
+        if not isinstance(sources, Mapping):
+            raise InputError("from_causes takes a dict, such as {'relapse': est, 'death': other}.")
+        labels = [syntax.level_text(cause) for cause in sources]
+        checks.unique_names(pd.Index(labels), "The dict of causes")
+        each = {}
+        for label, given in zip(labels, sources.values(), strict=True):
+            with causes.of_cause(label):
+                with note_warnings() as noted:
+                    each[label] = one = read_any(given, Request()).copy()
+                one.details.warnings = [*one.details.warnings, *noted]
+                if one.se is None and not is_made(given):
+                    warn(TAKEN_AS_EXACT)
+        return source_of(causes.joined(each))
+
     def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
         """One row a term: ``term, estimate, std_error, conf_low, conf_high``.
 
         Intervals are normal. ``std_error`` is NaN where it was not given, and for a term that
         the source's rows could not tell from others. ``exponentiate`` gives odds, rate or hazard
-        ratios; as in broom, ``std_error`` stays on the log scale.
+        ratios; as in broom, ``std_error`` stays on the log scale. A source of several causes adds
+        the column ``cause``.
 
         Examples
         --------
@@ -156,6 +200,9 @@ class Source:
           term  estimate  std_error  conf_low  conf_high
         0    x      2.01        0.1      1.66       2.45
         """
+        if each := self._record.causes:
+            tables = {k: source_of(one).summary(level, exponentiate) for k, one in each.items()}
+            return causes.stacked(tables).reset_index(drop=True)
         reach = special.ndtri(0.5 + checks.positive(level, "level", below=1) / 2)
         coef = self.coef.to_numpy()
         se = np.full(len(coef), np.nan) if self.se is None else self.se.to_numpy()
@@ -198,7 +245,8 @@ class Source:
         -------
         DataFrame
             ``estimate``, on ``new``'s index. With ``times`` each row is repeated, and a ``time``
-            column comes first.
+            column comes first. A source from `from_causes` gives each cause's risk, and the column
+            ``cause`` last.
 
         Examples
         --------
@@ -208,7 +256,9 @@ class Source:
         0   5.0     0.900
         1   5.0     0.825
         """
-        asked = Asked.checked(FAMILIES.get(self.family or ""), scale, times, after)
+        asked = Asked.checked(
+            FAMILIES.get(self.family or ""), scale, times, after, bool(self._record.causes)
+        )
         return source_prediction.predict(self._record, as_frame(new, "new"), asked)
 
     def sheet(
@@ -277,6 +327,23 @@ class Source:
 
     def _repr_html_(self) -> str:
         return display.source_as_html(self._record)
+
+
+def read_any(obj: object, request: Request) -> SourceRecord:
+    """Return the record of anything that `as_source` takes, before the caller's additions to it."""
+    found = located(obj)
+    if isinstance(found, Path) and is_saved(found):
+        found = any_file.read(found, {})
+    found = result_of(found) if isinstance(found, Fit) else found
+    found = found.as_source() if isinstance(found, Result) else found
+    return read(
+        record_of(found) if isinstance(found, Source) else found, type(obj).__name__, request
+    )
+
+
+def is_made(obj: object) -> bool:
+    """Whether ``obj`` is already a Source, or a saved one, whose warnings have been given."""
+    return isinstance(obj, Source) or (isinstance(path := located(obj), Path) and is_saved(path))
 
 
 def source_of(record: SourceRecord) -> Source:

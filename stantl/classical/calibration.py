@@ -7,7 +7,7 @@ import numpy as np
 from stantl.checks import Array
 from stantl.families import FAMILIES, Family
 from stantl.families.base import Parameters
-from stantl.families.partial_likelihood import score_residuals
+from stantl.families.partial_likelihood import leverages, score_residuals
 from stantl.outcomes import Outcome, Survival
 
 # Keeps a coefficient finite under separation. It is a prior sd of 30 per sd of its column.
@@ -44,7 +44,10 @@ def influences(
     over σ². The result's cross-products are the sandwich covariance.
     """
     if isinstance(y, Survival):
-        return score_residuals(y, x, eta) @ cov
+        moves = score_residuals(y, x, eta) @ cov
+        if y.weights is None:
+            return moves
+        return moves / np.maximum(1 - leverages(y, x, eta, cov), 0.2)[:, None]
     (scores, weights), pulls = family.working(y, eta, params), x @ cov
     left = np.maximum(1 - weights * np.sum(pulls * x, axis=1), 1e-3)
     return pulls * (scores / left)[:, None]

@@ -18,7 +18,7 @@ def tempered(rows: Rows) -> Rows:
     If a row moves a coefficient by wᵢaᵢ, its variance is Σ wᵢ²aᵢ², and the weighted likelihood
     claims Σ wᵢaᵢ². The design effect is their ratio, so it is 1 for equal weights.
     """
-    if (weights := rows.y.weights) is None:
+    if (weights := rows.y.weights) is None or not all(rows.y.tallies().values()):
         return rows
     squares = _influences(rows) ** 2 + 1e-300
     effects = squares.sum(axis=1) / (squares / weights).sum(axis=1)

@@ -46,11 +46,11 @@ def check_ratios(family: str | None, response: str | None) -> None:
 
 
 def check_cause(family: Family, cause: object) -> None:
-    """Refuse to fit a family that needs ``cause=`` without it, or another family with it."""
+    """Refuse to fit a family that needs ``cause=`` without it, or one that has no times with it."""
     if family.has_causes and cause is None:
         raise InputError(f"family={family.name!r} needs cause=, the status's event of interest.")
-    if cause is not None and not family.has_causes:
+    if cause is not None and not family.has_baseline:
         raise InputError(
-            f"cause= cannot be fitted with family={family.name!r}. To model the risk of one event "
-            "among several, pass family='fine_gray'."
+            f"cause= cannot be fitted with family={family.name!r}. For a model of each cause's "
+            "hazard pass family='cox', and for one of the cumulative incidence family='fine_gray'."
         )

@@ -22,8 +22,13 @@ class Asked:
     after: float | str | None = None  # a time, or a column of times
 
     @classmethod
-    def checked(cls, family: Family | None, scale: str, times: object, after: object) -> "Asked":
-        """Return the request, or refuse one that the family cannot answer."""
+    def checked(
+        cls, family: Family | None, scale: str, times: object, after: object, by_cause: bool
+    ) -> "Asked":
+        """Return the request, or refuse one that the family cannot answer.
+
+        A model ``by_cause`` has a Cox model for each of several events, so it predicts risks.
+        """
         checks.one_of(scale, ("response", "link", "risk"), "scale")
         if scale == "link" and not (times is None and after is None):
             raise InputError("scale='link' does not depend on time. Leave times= and after= out.")
@@ -34,14 +39,15 @@ class Asked:
         if after is not None and family and family.has_causes:
             raise InputError(
                 "after= needs the chance of having had no event of any kind, which a Fine–Gray "
-                "model does not give."
+                "model does not give. family='cox' with cause= does."
             )
         if not (after is None or isinstance(after, str)):
             start = checks.floats(after, "after")
             if start.ndim or not 0 <= start < np.inf:
                 raise InputError("after must be one time of at least 0, or the name of a column.")
             after = float(start)
-        risk = times is not None and (scale == "risk" or bool(family and family.has_causes))
+        is_incidence = by_cause or bool(family and family.has_causes)
+        risk = times is not None and (scale == "risk" or is_incidence)
         return cls(scale == "link", risk, None if times is None else checks.times(times), after)
 
     def starts(self, new: pd.DataFrame) -> Array | None:

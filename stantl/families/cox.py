@@ -118,7 +118,7 @@ class Cox(Family[Survival]):
     def typical_eta(self, y: Survival) -> float:
         return float(np.log(y.mean(y.event)))  # the mean cumulative baseline hazard is 1
 
-    def _risk(self, eta: Array, params: Parameters) -> Array:
+    def risk(self, eta: Array, params: Parameters) -> Array:
         """Return exp(alpha + eta), the factor on the baseline hazard, capped against overflow."""
         logs = eta + params.get("alpha", 0.0)
         return np.exp(np.minimum(logs, 300, out=logs), out=logs)
@@ -131,7 +131,7 @@ class Cox(Family[Survival]):
 
     def _reached(self, time: Array, y: Survival, eta: Array, params: Parameters) -> Array:
         """Return each row's cumulative hazard from its entry to its value of ``time``."""
-        return self._risk(eta, params) * _weighted(hazard.since_entry(time, y, params), params)
+        return self.risk(eta, params) * _weighted(hazard.since_entry(time, y, params), params)
 
     def averaged(
         self, y: Survival, eta: Array, params: Parameters, weights: Array, times: list[float]
@@ -142,7 +142,7 @@ class Cox(Family[Survival]):
         list with one such array for each time. Both come from survival averaged over the draws,
         which are the rows of ``eta`` and ``weights``. ``params`` has the intervals of ``y``.
         """
-        loss, weights = -self._risk(eta, params), np.broadcast_to(weights, eta.shape)
+        loss, weights = -self.risk(eta, params), np.broadcast_to(weights, eta.shape)
 
         def surviving(curves: Array) -> Array:
             logs = loss * _weighted(curves, params)
@@ -166,7 +166,7 @@ class Cox(Family[Survival]):
         It takes five steps of EM, in which each event is shared among the splines.
         """
         rates, shares = hazard.at_events(y.events, params), params["baseline"]
-        exposure = y.weighted(self._risk(eta, params)) @ hazard.at_risk(y, params)
+        exposure = y.weighted(self.risk(eta, params)) @ hazard.at_risk(y, params)
         mass = y.events.mass
         for _ in range(5):
             events = shares * (rates / (rates @ shares / mass)[:, None]).sum(axis=0) + 0.5
@@ -180,7 +180,7 @@ class Cox(Family[Survival]):
         An event at an exact time has a density, and an event in an interval has a probability.
         """
         events, (survived, grouped) = y.event > 0, coarse_times.bounds(y, params)
-        logs = -self._risk(eta, params)
+        logs = -self.risk(eta, params)
         rate = logs[..., events] * -_weighted(hazard.at_events(y[events], params), params)
         rate[..., grouped[events]] = -np.expm1(-rate[..., grouped[events]])
         logs *= _weighted(hazard.since_entry(survived, y, params), params)
@@ -194,7 +194,7 @@ class Cox(Family[Survival]):
 
         They are recorded as coarsely as the data's, and cut off at the last follow-up.
         """
-        needed, copies = rng.standard_exponential(eta.shape) / self._risk(eta, params), 0 * eta
+        needed, copies = rng.standard_exponential(eta.shape) / self.risk(eta, params), 0 * eta
         needed += params["baseline"] @ hazard.cumulative(y.entry, params, y.stratum).T
         for stratum in np.unique(y.stratum):
             rows, times = y.stratum == stratum, hazard.grid(params, stratum)
@@ -243,14 +243,14 @@ class Cox(Family[Survival]):
         """P(T > time | T > start), shaped as ``eta``. Each row of data has its own ``start``."""
         curves = hazard.cumulative(np.array([time]), params, stratum)
         curves = curves - hazard.cumulative(np.where(start > 0, start, -1), params, stratum)
-        return np.exp(-self._risk(eta, params) * _weighted(curves.clip(0), params))
+        return np.exp(-self.risk(eta, params) * _weighted(curves.clip(0), params))
 
     def surviving(
         self, time: float | Array, params: Parameters, eta: Array, stratum: Array | int = 0
     ) -> Array:
         """P(T > time) for each draw (rows), and each row of data or each time (columns)."""
         reached = _weighted(hazard.cumulative(np.atleast_1d(time), params, stratum), params)
-        return np.exp(-self._risk(eta, params) * reached)
+        return np.exp(-self.risk(eta, params) * reached)
 
     def stan_data(self, y: Survival, params: Parameters) -> dict[str, Array | float]:
         events, grouped = np.flatnonzero(y.event), coarse_times.bounds(y, params)[1]

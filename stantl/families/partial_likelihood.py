@@ -92,6 +92,14 @@ class RiskSets:
             )
         return found[np.argsort(self._order)]
 
+    def leverages(self, cov: Array) -> Array:
+        """Each row's share of the information, whose inverse is ``cov``, in the order given."""
+        pulls, own = self._x @ cov, np.sum(self.means @ cov * self.means, axis=1)
+        found = np.sum(pulls * self._x, axis=1) * self._accrued(1) + self._accrued(own)
+        for column, means in zip(pulls.T, self.means.T, strict=True):
+            found -= 2 * column * self._accrued(means)
+        return found[np.argsort(self._order)]
+
     def height_variance(self) -> float:
         """The sandwich's variance of the log of the whole baseline hazard, for a known eta."""
         moves = -self._accrued(1 / self._totals)
@@ -111,6 +119,14 @@ def score_residuals(y: Survival, x: Array, eta: Array) -> Array:
     found = np.empty(x.shape)
     for rows in y.strata():
         found[rows] = RiskSets(y[rows], x[rows], eta[rows]).score_residuals()
+    return found
+
+
+def leverages(y: Survival, x: Array, eta: Array, cov: Array) -> Array:
+    """Return each row's share of the information, whose inverse is ``cov``, shaped (rows,)."""
+    found = np.empty(len(x))
+    for rows in y.strata():
+        found[rows] = RiskSets(y[rows], x[rows], eta[rows]).leverages(cov)
     return found
 
 

@@ -3,7 +3,7 @@
 import ast
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -100,11 +100,33 @@ def with_event(response: str, constants: Constants) -> str:
 
     A source keeps its response in this form, so that its equation and its sheet name the event.
     """
-    label = next((v for v, code in _codes(response, constants).items() if code == 1), None)
-    if label is None or not isinstance(call := syntax.parse(response), ast.Call):
+    label = of_interest(response, constants)
+    if not label or not isinstance(call := syntax.parse(response), ast.Call):
         return response
     *times, status = map(ast.unparse, responses.arguments(call))
     return f"Surv({', '.join(times)}, {status} == {label if label.isdecimal() else repr(label)})"
+
+
+def of_interest(response: str, constants: Constants) -> str:
+    """Return the status's value that ``cause=`` named, or "" without that."""
+    return next((v for v, code in _codes(response, constants).items() if code == 1), "")
+
+
+def events(response: str, constants: Constants) -> list[str]:
+    """Return the status's values that are events of any kind, in the status's own order."""
+    return [value for value, code in _codes(response, constants).items() if code]
+
+
+def alone(response: str, constants: Constants, label: str) -> dict[str, dict[str, object]]:
+    """Return the constants under which the cause ``label`` is the event, and all else censoring."""
+    codes = {value: int(value == label) for value in [*_codes(response, constants), label]}
+    return {**constants, response: {"codes": codes}}
+
+
+def as_column(labels: Sequence[str]) -> list[int | str]:
+    """Return causes' labels for a table: as numbers if the status was one of whole numbers."""
+    is_numeric = all(label.isdecimal() and str(int(label)) == label for label in labels)
+    return list(map(int, labels)) if is_numeric else list(labels)
 
 
 def _codes(response: str, constants: Constants) -> dict[str, int]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stantl.checks import Array, unique_names
 from stantl.errors import InputError, listing, warn
-from stantl.formula import coding, frames, grouping, syntax
+from stantl.formula import causes, coding, frames, grouping, syntax
 from stantl.formula.evaluate import CompleteCases, Functions
 from stantl.formula.terms import Formula
 from stantl.formula.variables import Variable, in_asked_order
@@ -71,6 +71,11 @@ class Design:
     def intercept(self) -> bool:
         """Whether the first column is the intercept."""
         return self.columns[:1] == [()]
+
+    @property
+    def cause(self) -> str:
+        """The status's value that is of interest, or "" without ``cause=``."""
+        return causes.of_interest(self.response, self.constants)
 
     def extended(self, columns: Sequence[Column]) -> "Design":
         """The design with further columns at its end."""

@@ -75,7 +75,7 @@ def _other_codes(name: str, found: list[str]) -> InputError:
     return InputError(
         f"The event {name!r} has the values {listing(found)}, but must be coded in one way: 0/1, "
         f"False/True, no/yes or R's 1/2. If some values are competing events, name the event of "
-        "interest with cause=, to evaluate a source or to fit family='fine_gray'. "
+        "interest with cause=. "
         f"Surv(time, {name} == ...) instead takes all other values for censoring. That gives "
         "cause-specific hazard ratios, but overstates the risks if any of those is an event."
     )

@@ -39,6 +39,7 @@ class Formula:
     strata: tuple[str, ...] = ()  # the keys whose combinations are the strata
     group: tuple[str, ...] = ()  # the keys whose combinations are the groups of (1 | g)
     weights: str = ""  # the column of sampling weights
+    causes: tuple[str, ...] = ()  # the status's values that each get a model of their own
 
     @property
     def variables(self) -> list[Variable]:
@@ -47,6 +48,30 @@ class Formula:
 
     def with_cause(self, data: pd.DataFrame, cause: object) -> "Formula":
         """Return the formula with the coding of its status, where ``cause`` is of interest."""
+        status, key = self._status(data)
+        state = {"codes": causes.coding(status, key, cause)}
+        return replace(self, constants={**self.constants, self.response: state})
+
+    def with_each_cause(self, data: pd.DataFrame) -> "Formula":
+        """Return a formula `with_cause`, in which each kind of event in ``data`` has a model."""
+        present = frames.levels_present(self._status(data)[0])
+        labels = (v for v in causes.events(self.response, self.constants) if v in present)
+        return replace(self, causes=tuple(labels))
+
+    def of_cause(self, label: str) -> "Formula":
+        """Return the formula of one of ``causes`` alone. If there are none, it is this one."""
+        if not self.causes:
+            return self
+        constants = causes.alone(self.response, self.constants, label)
+        return replace(self, constants=constants, causes=())
+
+    @property
+    def cause(self) -> str:
+        """The status's value that is of interest, or "" without ``cause=``."""
+        return causes.of_interest(self.response, self.constants)
+
+    def _status(self, data: pd.DataFrame) -> tuple[frames.Values, str]:
+        """Return the values of a survival response's status, and its name."""
         call = syntax.parse(self.response)
         if not (
             isinstance(call, ast.Call)
@@ -55,9 +80,7 @@ class Formula:
         ):
             raise InputError(f"cause= needs Surv(time, status) ~, not {self.response!r}.")
         key = ast.unparse(responses.arguments(call)[-1])
-        status = CompleteCases(data, [key], self.functions, {}).values(key)
-        state = {"codes": causes.coding(status, key, cause)}
-        return replace(self, constants={**self.constants, self.response: state})
+        return CompleteCases(data, [key], self.functions, {}).values(key), key
 
     def cases(self, data: pd.DataFrame, constants: Mapping[str, dict[str, Any]]) -> CompleteCases:
         """The rows of ``data`` that are complete in the columns this formula uses."""
@@ -141,6 +164,12 @@ def parse_formula(text: str, columns: list[str], not_in_dot: tuple[str, ...] = (
         strata=tuple(dict.fromkeys(key for (v,) in stratified for key in strata[v.key])),
         group=group,
     )
+
+
+def response_of(text: str, columns: list[str]) -> Formula:
+    """Parse only the left side of a formula, as that of a model with no predictors."""
+    has_sides = isinstance(text, str) and "~" in text
+    return parse_formula(text.partition("~")[0] + "~ 1" if has_sides else text, columns)
 
 
 def with_source_terms(text: str, terms: str) -> str:

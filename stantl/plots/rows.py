@@ -45,6 +45,11 @@ def ppc(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     return ax
 
 
+def _censored(result: Result) -> str:
+    """Return a remark for the axis of one cause's own survival curve, which is no real chance."""
+    return " (other causes censored)" * (len(result.models) > 1)
+
+
 def _distributions(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     ax.set(xlabel=label_text(result.response), ylabel="share at or below")
     shares = np.linspace(0, 1, min(len(result.y), 500) + 1)
@@ -84,7 +89,7 @@ def _survival_curves(ax: "Axes", result: Result, copies: Array) -> list[Curve]:
     assert isinstance(y, Survival)
     for rows in y.strata():
         last[rows] = y.time[rows].max()
-    ax.set(xlabel="time", ylabel=f"share {_SPARED[result.family.has_causes]}")
+    ax.set(xlabel="time", ylabel=f"share {_SPARED[result.family.has_causes]}{_censored(result)}")
     return [y.spared(), *(kaplan_meier(copy, copy < last, y.entry, y.weights) for copy in copies)]
 
 
@@ -110,7 +115,7 @@ def survival(result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
         parts = dict(zip(names, halves, strict=True))
     has_causes = result.family.has_causes
     observed = "Aalen–Johansen" if has_causes else "Kaplan–Meier"
-    fitted = "1 − cumulative incidence" if has_causes else "survival"
+    fitted = "1 − cumulative incidence" if has_causes else f"survival{_censored(result)}"
     for (name, rows), colour in zip(parts.items(), _COLOURS, strict=False):
         times, means = _mean_survival(y[rows], eta[:, rows], params)
         low, high = np.quantile(means, central_tails(conf_level), axis=0)

@@ -23,8 +23,8 @@ from stantl.sources.details import HAS_STRATA, HAS_TIME_SCALE
 from stantl.sources.record import SourceRecord
 
 _OTHER_HAZARDS = (
-    " A Fine–Gray source needs family='fine_gray' and cause=. A Cox source can be scored with "
-    "cause=, and updated through its risks with Source.from_predictions(family='fine_gray')."
+    " A Fine–Gray source needs family='fine_gray', and a Cox source needs family='cox'. Both take "
+    "cause=."
 )
 
 
@@ -52,6 +52,7 @@ def admitted(
     found = {}
     for name, source in sources.items():
         label = "the source" if len(sources) == 1 else f"the source {name!r}"
+        label = f"the source of the cause {name!r}" if formula.causes else label
         _check_family(source, label, family)
         source.details.report_other_ratios(family.outcome.kind)
         if family.has_baseline:
@@ -62,7 +63,7 @@ def admitted(
             if family.outcome.kind == "binary"
             else None
         )
-        _check_model(source, label, formula, same_outcome=turn is not None)
+        _check_model(source, label, formula.of_cause(name), same_outcome=turn is not None)
         source = reversed_source(source) if turn else source
         found[name] = Given(source, label, bool(turn), covered(source, missing_terms))
     return found

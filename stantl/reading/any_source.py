@@ -101,6 +101,8 @@ def completed(
     """
     if (family := facts["family"]) and not suits(base.family, family):
         raise InputError(f"family={family!r}, but this source is {base.family!r}.")
+    if base.causes:
+        return base
     cov = from_table.covariance_of(located(cov), decimal, base)
     if all(value is None for value in (cov, se, baseline, *facts.values())):
         return base

@@ -15,11 +15,14 @@ from stantl.errors import InputError, clipped
 from stantl.families import FAMILIES
 from stantl.formula.design import INTERCEPT
 from stantl.sources.baseline import checked_baseline, stratified
+from stantl.sources.causes import joined
 from stantl.sources.details import CONTRASTS, SCALES, Details, Event
 from stantl.sources.equation_text import EXACT, GROUP_SD, NO_INTERCEPT, UNKNOWN_FAMILY
 from stantl.sources.record import SourceRecord, checked_record
 
 _HEAD = re.compile(r"(?m)^[ \t]{0,40}Model: (.{1,40}) with (\d{1,7}) terms?[ \t\r]*$")
+_CAUSE = re.compile(r'(?m)^[ \t]{0,40}Cause: (".*")[ \t]{0,40}$')
+_OF_INTEREST = re.compile(r'(?m)^[ \t]{0,40}Cause of interest: (".*")')
 _NUMBER = r"(?:\d+\.?\d*(?:e[-+]?\d+)?|nan)"
 _TERM = re.compile(rf"(?:lp =)? *([-+]?) *({_NUMBER})(?: × (.+?))?(?: +\(SE ({_NUMBER})\))?")
 _SURVIVAL = re.compile(rf'S0\(({_NUMBER})\)(?: in (".*"))? = ({_NUMBER})')
@@ -42,6 +45,21 @@ def read(text: str, where: str) -> SourceRecord:
     Every line after the heading must be understood. ``where`` names the text in errors.
     """
     text = _cleaned(text)
+    opening, *parts = _CAUSE.split(text)
+    if not parts:
+        return _read_one(text, where)
+    interest = _OF_INTEREST.search(opening)
+    try:
+        labels = list(map(_unquoted, parts[::2]))
+        cause = _unquoted(interest[1]) if interest else ""
+    except ValueError:
+        raise InputError(f"{where} has a cause whose name cannot be read.") from None
+    if len(set(labels)) < len(labels) or _HEAD.search(opening):
+        raise InputError(f"{where} must have one line 'Cause' above each equation.")
+    return joined({k: _read_one(v, where) for k, v in zip(labels, parts[1::2], strict=True)}, cause)
+
+
+def _read_one(text: str, where: str) -> SourceRecord:
     head, count = _HEAD.search(text), len(_HEAD.findall(text))
     families = {family.title: name for name, family in FAMILIES.items()} | {UNKNOWN_FAMILY: None}
     if count > 1 or not head or head[1] not in families:

@@ -13,7 +13,13 @@ from stantl.errors import InputError, listing, warn
 from stantl.families import Family
 from stantl.formula import frames, syntax
 from stantl.formula.design import Atom, canonical_form
-from stantl.formula.terms import Formula, callers_function, parse_formula, with_source_terms
+from stantl.formula.terms import (
+    Formula,
+    callers_function,
+    parse_formula,
+    response_of,
+    with_source_terms,
+)
 from stantl.formula.transforms import RCS
 from stantl.reading.admit import covered
 from stantl.reading.ancillary import without_ancillary
@@ -48,7 +54,7 @@ def read_formula(
         text = text.replace("~", "~ source() +", 1)  # predictions can serve in no other way
     if not sources:
         raise InputError("The formula has source(), but there is no source.")
-    outcome = parse_formula(text.partition("~")[0] + "~ 1", columns)
+    outcome = response_of(text, columns)
     parsed_labels, terms = {}, []
     for name, source in sources.items():
         check_column(source, data, syntax.columns_of([outcome.response]))

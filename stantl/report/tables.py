@@ -64,7 +64,7 @@ def matches(models: Models) -> Table | None:
     """Return the table of which source term met which target term, or None without a source."""
     if not models.published:
         return None
-    pairs = models.published.pairs
+    pairs = models.published.all_pairs
     several = len({name for name, *_ in pairs}) > 1
     rows = [
         [(theirs or "–", name * several), (ours or "–", ""), (how, "")]

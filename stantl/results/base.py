@@ -1,8 +1,8 @@
 """The base class of a fit's result, which normal means and regression each implement."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self, TypeAlias
 
 import pandas as pd
@@ -32,6 +32,7 @@ class Predictive:
     integrated: bool = False  # ``eta`` has integrated those out
     # If so, and with sampling weights: the log of what each observation added to the posterior.
     fitted: Array | None = None
+    competitors: Sequence["Predictive"] = ()  # the same observations in the other causes' models
 
 
 @dataclass
@@ -84,6 +85,11 @@ class Result(ABC):
         """Whether the first of ``terms`` is an intercept."""
         return False
 
+    @property
+    def models(self) -> Sequence["Result"]:
+        """This result, and then that of each competing cause if those have models of their own."""
+        return [self]
+
     @abstractmethod
     def matches(self) -> list[Match]:
         """Return the rows of `Fit.matches`: (source, its term, target's term, how matched)."""
@@ -102,7 +108,11 @@ class Result(ABC):
         """Yield, for each block of observations, the draws that leave-one-out reweights."""
         beta = self.posterior.sampled.flat("beta")
         for rows in blocks(len(self.y), len(beta)):
-            yield Predictive(rows, *self.fitted(rows=rows), beta)
+            own, *others = (
+                Predictive(rows, *one.fitted(rows=rows), one.posterior.sampled.flat("beta"))
+                for one in self.models
+            )
+            yield replace(own, competitors=others)
 
     @property
     def integrates(self) -> bool:

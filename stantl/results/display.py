@@ -14,20 +14,14 @@ _MOST_TERMS, _MOST_OF_SOURCE = 12, 30
 
 def as_text(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
     """Return a fit's printed form: its title, a line of facts, and a table of its first terms."""
-    table = (
-        summary[_COLUMNS]
-        .head(_MOST_TERMS)
-        .to_string(index=False, float_format="{:.3g}".format, max_colwidth=30)
-    )
+    table = _shown(summary).to_string(index=False, float_format="{:.3g}".format, max_colwidth=30)
     return "\n".join([f"stantl fit: {_short(title)}", _facts(glance), table, *_more(summary)])
 
 
 def as_html(title: str, glance: pd.DataFrame, summary: pd.DataFrame) -> str:
     """Return a fit's title, facts and first terms as HTML, with the user's text escaped."""
-    table = (
-        summary[_COLUMNS]
-        .head(_MOST_TERMS)
-        .to_html(index=False, escape=True, border=0, float_format="{:.3g}".format)
+    table = _shown(summary).to_html(
+        index=False, escape=True, border=0, float_format="{:.3g}".format
     )
     title, facts = html.escape(_short(title)), html.escape(_facts(glance))
     head = f"<b>stantl fit:</b> <code>{title}</code><br>{facts}"
@@ -56,7 +50,8 @@ def _source_terms(source: SourceRecord) -> tuple[pd.DataFrame, list[str]]:
     """Return a table of the source's first terms, and [a line counting the rest] or []."""
     hidden = len(source.coef) - _MOST_TERMS if len(source.coef) > _MOST_OF_SOURCE else 0
     coef = source.coef.iloc[: len(source.coef) - hidden]
-    names = (" ".join(source.details.shown(str(name)).split()) for name in coef.index)
+    labels = (": ".join(map(str, name)) if source.causes else str(name) for name in coef.index)
+    names = (" ".join(source.details.shown(label).split()) for label in labels)
     table = pd.DataFrame({"term": [_short(name, 50) for name in names], "estimate": list(coef)})
     if source.se is not None:
         table["std_error"] = source.se.to_numpy()[: len(coef)]
@@ -64,6 +59,10 @@ def _source_terms(source: SourceRecord) -> tuple[pd.DataFrame, list[str]]:
         ratio = effects.removeprefix("log ")[:-1].replace(" ", "_")
         table[ratio] = np.exp(table["estimate"].where(table["estimate"] < 700))
     return table, [f"... and {hidden:,} more terms in summary()"] * bool(hidden)
+
+
+def _shown(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary[[*_COLUMNS, *["cause"] * ("cause" in summary)]].head(_MOST_TERMS)
 
 
 def _short(title: str, most: int = 120) -> str:

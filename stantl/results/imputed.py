@@ -24,6 +24,10 @@ class ImputedResult(RegressionResult):
         """
         first = parts[0]
         shared = {one.name: getattr(first, one.name) for one in fields(RegressionResult)}
+        shared["competitors"] = {
+            label: cls.of([part.competitors[label] for part in parts], imputer)
+            for label in first.competitors
+        }
         pooled = cls(**shared, _parts=parts, _imputer=imputer)
         if len(first.source_names) > 1:  # their weights differ between imputations
             pooled.source = np.mean([part.source for part in parts], axis=0)

@@ -10,10 +10,12 @@ from stantl.errors import distinct_warnings
 from stantl.families.asked import Asked
 from stantl.families.base import Predictor, central_tails, quantiles
 from stantl.families.cox import FAMILY as COX
+from stantl.results.incidence import Incidence
 from stantl.results.regression import RegressionResult
 from stantl.rows import dealt
 
 _BLOCK = 2_000_000  # rows times draws
+_INCIDENCE_BLOCK = 200_000  # smaller, since each step of time makes several such arrays
 _IMPUTED_ROWS = 10_000  # at a time
 
 
@@ -62,25 +64,34 @@ def of_completions(
     stratum, group = design.stratum(cases), None if group is None else group[cases.complete]
     predictors: list[tuple[float | None, Predictor]]
     predictors = [(None, _as_it_is)] if link else family.predictor(times, params, stratum)
-    tails = central_tails(conf_level)
+    tails, of_causes = central_tails(conf_level), [one.params() for one in result.models]
+    incidence = Incidence.of(result) if result.competitors else None
     found = np.full((cases.count, len(predictors), 3), np.nan)
     offset = design.offset(cases) if cases.count else np.empty(0)
-    size, linear = max(1, _BLOCK // max(beta.shape)), link or family.has_sigma
+    size = max(1, (_INCIDENCE_BLOCK if incidence else _BLOCK) // max(beta.shape))
+    linear = link or family.has_sigma
     for first in range(0, cases.count, size):
         part = slice(first, first + size)
         x = np.stack([design.matrix(one, part) for one in each], axis=1)
-        shift = offset[part] + result.intercepts(None if group is None else group[part])
+        own_group = None if group is None else group[part]
+        shift = offset[part] + result.intercepts(own_group)
         found[part, 0, 0] = x.mean(axis=1) @ posterior.moments["estimate"] + shift.mean(axis=0)
         if interval is None and linear:
             continue
         eta = dealt(beta, x)
         eta += shift
+        others = [
+            dealt(one.posterior.flat("beta"), x) + offset[part] + one.intercepts(own_group)
+            for one in result.competitors.values()
+        ]
         for at, (time, predictor) in enumerate(predictors):
             strata = stratum[part] if design.strata else 0
-            if starts is None or time is None:
+            start = None if starts is None else np.nan_to_num(starts[cases.complete][part])
+            if incidence and time is not None:
+                draws = 1 - incidence.by(time, [eta, *others], of_causes, strata, start)
+            elif start is None or time is None:
                 draws = predictor(eta, strata)
             else:
-                start = np.nan_to_num(starts[cases.complete][part])
                 draws = COX.surviving_from(start, time, params, eta, strata)
             draws = 1 - draws if asked.risk else draws
             if not linear:

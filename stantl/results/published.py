@@ -1,5 +1,6 @@
 """What a result keeps of its source and of how it came about, for validation and reports."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,9 +32,23 @@ class Published:
     baseline: Baseline | None  # with a number as its centre, for these columns
     pairs: list[Match]
     prediction_scale: str = ""  # if it is a column of predictions
+    competitors: Mapping[str, "Published"] = field(default_factory=dict)  # other causes' models
+
+    @property
+    def all_pairs(self) -> list[Match]:
+        """The matches of its terms, and of those of the competing causes' models."""
+        return [pair for one in (self, *self.competitors.values()) for pair in one.pairs]
+
+    def eta(self, rows: Rows) -> Array:
+        """Return its linear predictor for each completion of the rows: (completions, rows)."""
+        count = 1 if rows.completions is None else rows.completions.shape[1]
+        return rows.eta(np.tile(np.nan_to_num(self.coef), (count, 1)))
 
     def why_only_ranks(self, rows: Rows) -> str | None:
         """Return a message on why the source can only rank these rows; None if it can predict."""
+        for label, other in self.competitors.items():
+            if lack := other.why_only_ranks(rows):
+                return f"A risk needs every cause's model. For the cause {label!r}: {lack}"
         if self.prediction_scale == "score":
             return ONLY_RANKS
         lacking = unused_terms(self.pairs)
@@ -54,7 +69,8 @@ class Published:
         """Return a message if the source gives no risks by some of ``times``; else None."""
         if self.prediction_scale:
             return other_time(self.baseline, times)
-        return self.baseline.lacks(times, strata) if self.baseline else None
+        baselines = (one.baseline for one in (self, *self.competitors.values()))
+        return next(filter(None, (one.lacks(times, strata) for one in baselines if one)), None)
 
     def _other_strata(self, design: Design) -> str | None:
         """Return a message if the source's baseline survival lacks the design's strata, or None."""

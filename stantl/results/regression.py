@@ -19,7 +19,7 @@ from stantl.formula.overlap import Fingerprints
 from stantl.imputation.imputer import Imputer
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
 from stantl.moments import triangle
-from stantl.outcomes import Outcome
+from stantl.outcomes import Outcome, Survival
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import of_regression
 from stantl.results.columns import ColumnNotes
@@ -28,6 +28,7 @@ from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
 from stantl.sources import baseline
+from stantl.sources.causes import joined
 from stantl.sources.details import Details, of_fitting
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -48,7 +49,34 @@ class RegressionResult(Result):
     columns: ColumnNotes = field(default_factory=lambda: ColumnNotes({}, {}))
     _refits: dict[bytes, "RegressionResult | None"] = field(default_factory=dict)
 
+    # With family="cox" and cause=, the other causes' fits by label. In every cause's own rows,
+    # which are those of one design, the other causes are censoring.
+    competitors: dict[str, "RegressionResult"] = field(default_factory=dict)
+    stream: int = 0  # sets a cause's draws for unseen groups apart from those of the other causes
+
     kind = "regression"
+
+    def __post_init__(self) -> None:
+        for stream, other in enumerate(self.competitors.values(), 1):
+            other.stream = stream
+
+    @property
+    def models(self) -> list["RegressionResult"]:
+        return [self, *self.competitors.values()]
+
+    @property
+    def causes(self) -> dict[str, "RegressionResult"]:
+        """Each cause's fit by label, that of interest first; empty unless each has a Cox model."""
+        cause = "" if self.family.has_causes else self.rows.design.cause
+        return {cause: self, **self.competitors} if cause else {}
+
+    @property
+    def observed(self) -> Rows:
+        """The rows as they are scored: a competing event is then no censoring."""
+        if not (self.competitors and isinstance(self.y, Survival)):
+            return self.rows
+        competing = np.any([other.y.recorded[1] for other in self.competitors.values()], axis=0)
+        return replace(self.rows, y=replace(self.y, competing=competing))
 
     @property
     def family(self) -> Family:
@@ -105,7 +133,7 @@ class RegressionResult(Result):
         if group is None or "group_sd" not in self.posterior.variables:
             return np.zeros((1, 1))
         sd = self.posterior.flat("group_sd")[draws]
-        unseen = sd * special.ndtri(scattered_shares(len(sd), np.sqrt(2)))
+        unseen = sd * special.ndtri(scattered_shares(len(sd), np.sqrt(2) * np.e**self.stream))
         at = np.append(self.group_levels.get_indexer(group.categories), -1)[group.codes]
         at = np.where(new, -1, at)
         known = self.posterior.flat("group_intercept")[:, at][draws]
@@ -120,7 +148,7 @@ class RegressionResult(Result):
         return eta if rows.group is None else eta + self.intercepts(rows.group, draws, new)
 
     def matches(self) -> list[Match]:
-        return self.published.pairs if self.published else []
+        return [pair for one in self.models if one.published for pair in one.published.pairs]
 
     def params(self, draws: slice | Array = slice(None)) -> Parameters:
         """Return the family's constants, and draws of its parameters shaped (draws, any)."""
@@ -183,8 +211,15 @@ class RegressionResult(Result):
     def refitted(self, row: int) -> Predictive | None:
         if (refit := self.without(np.array([row]))) is None:
             return None
-        eta = refit.eta(self.rows.take(rows := slice(row, row + 1)))
-        return Predictive(rows, eta, refit.params(), refit.posterior.flat("beta"))
+        return refit.predictive(self.rows.take(at := slice(row, row + 1)), at)
+
+    def predictive(self, rows: Rows, at: slice | Array, new: bool = False) -> Predictive:
+        """Return the draws for ``rows``, which are the observations ``at``. `eta` has ``new``."""
+        own, *others = (
+            Predictive(at, one.eta(rows, new=new), one.params(), one.posterior.flat("beta"))
+            for one in self.models
+        )
+        return replace(own, competitors=others)
 
     def without(self, rows: Array) -> "RegressionResult | None":
         """Return the model refitted without the rows at these positions, and cache it.
@@ -192,7 +227,12 @@ class RegressionResult(Result):
         Returns None if the refit is impossible, fails, or does not converge.
         """
         if (key := rows.tobytes()) not in self._refits:
-            self._refits[key] = self._sampled(self.rows.take(np.delete(np.arange(self.n), rows)))
+            refit = self._sampled(self.rows.take(np.delete(np.arange(self.n), rows)))
+            others = {
+                k: one for k, v in self.competitors.items() if refit and (one := v.without(rows))
+            }
+            is_whole = refit and len(others) == len(self.competitors)
+            self._refits[key] = replace(refit, competitors=others) if refit and is_whole else None
         return self._refits[key]
 
     def _sampled(self, rows: Rows) -> "RegressionResult | None":
@@ -236,6 +276,11 @@ class RegressionResult(Result):
         return None
 
     def as_source(self) -> SourceRecord:
+        each = {label: one.own_source() for label, one in self.causes.items()}
+        return joined(each, self.rows.design.cause) if each else self.own_source()
+
+    def own_source(self) -> SourceRecord:
+        """The posterior as a source, without the models of any competing causes."""
         rows, design, sigma = self.rows, self.rows.design, self.posterior.overall()["sigma"]
         group_sd = self.posterior.group_sd() if design.group else None
         sigma = np.hypot(sigma, group_sd or 0)  # that of a row in a new group

@@ -1,5 +1,8 @@
 """A fit's tidy tables of its posterior."""
 
+from collections.abc import Callable
+from typing import TypeVar, cast
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +14,9 @@ from stantl.families.base import central_tails
 from stantl.results.base import Match, Result
 from stantl.results.regression import RegressionResult
 from stantl.sampling.draws import single
+from stantl.sources.causes import stacked
 
+R = TypeVar("R", bound=Result)
 _LOGS = [
     "estimate",
     "conf_low",
@@ -22,6 +27,14 @@ _LOGS = [
     "delta_high",
     "two_stage",
 ]
+
+
+def of_each_cause(result: R, table: Callable[[R], pd.DataFrame]) -> pd.DataFrame:
+    """Return a fit's ``table``. If each cause has a model, it is all of theirs, with ``cause``."""
+    if not (isinstance(result, RegressionResult) and result.causes):
+        return table(result)
+    tables = {label: table(cast(R, one)) for label, one in result.causes.items()}
+    return stacked(tables).reset_index(drop=True)
 
 
 def summary(result: Result, conf_level: float, exponentiate: bool) -> pd.DataFrame:
@@ -55,7 +68,10 @@ def summary(result: Result, conf_level: float, exponentiate: bool) -> pd.DataFra
 def glance(result: Result) -> pd.DataFrame:
     """Return the table of `Fit.glance`: one row of sizes, settings and diagnostics."""
     facts = {"n": result.n, "p": len(result.terms), "prior": result.prior, "engine": result.engine}
-    facts |= result.posterior.overall() | {"seconds": result.seconds}
+    each = pd.DataFrame([one.posterior.overall() for one in result.models])
+    worst = {"divergences": int(each["divergences"].sum()), "max_r_hat": each["max_r_hat"].max()}
+    worst["min_ess_bulk"] = each["min_ess_bulk"].min()
+    facts |= result.posterior.overall() | worst | {"seconds": result.seconds}
     return pd.DataFrame([facts | result.transfer_facts()])
 
 

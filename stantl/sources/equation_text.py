@@ -16,11 +16,17 @@ from stantl.sources.record import SourceRecord
 UNKNOWN_FAMILY = "regression"
 GROUP_SD = "This is for a typical group and groups vary with sd"
 NO_INTERCEPT = "The model has no intercept."
+CAUSES = (
+    "Competing causes. Of those with no event so far, a share 1 - exp(-h) has one before the next\n"
+    "time, where h is the sum of the causes' rises in -log S(t). Each cause gets its part of h."
+)
 EXACT = "Each term is an expression of the columns."
 
 
 def written(source: SourceRecord, times: list[float] | None) -> str:
     """Return the text of `Source.equation`, with any baseline survival given at ``times``."""
+    if source.causes:
+        return _of_causes(source, times)
     if not source.details.labelled:
         raise InputError("An equation needs the source's terms to have names.")
     if source.details.blank:
@@ -42,6 +48,25 @@ def written(source: SourceRecord, times: list[float] | None) -> str:
     return "\n".join([*lines, *_facts(source)])
 
 
+def _of_causes(source: SourceRecord, times: list[float] | None) -> str:
+    """Return each cause's equation in turn. Their risks need the baselines before ``times`` too."""
+    lines = [CAUSES, *[f"Cause of interest: {_json(source.cause)}"] * bool(source.cause)]
+    for label, one in source.causes.items():
+        asked, baseline = times, one.details.baseline
+        if times and baseline and baseline.times:
+            steps = _round_times(max(times)) if baseline.curve else baseline.times
+            asked = [*times, *(t for t in steps if t < max(times) and not baseline.lacks([t]))]
+        lines += ["", f"Cause: {_json(label)}", written(one, asked)]
+    return "\n".join(lines)
+
+
+def _round_times(last: float) -> list[float]:
+    """Return up to ten round times, in equal steps up to about ``last``."""
+    unit = 10 ** np.floor(np.log10(last or 1) - 1)
+    step = unit * next(k for k in (1, 2, 5, 10) if last / (unit * k) < 11)
+    return [float(f"{t:.12g}") for t in step * np.arange(1, last / step + 1e-9)]
+
+
 def _terms(source: SourceRecord) -> Iterator[str]:
     for at, (name, value) in enumerate(source.coef.items()):
         sign = "-" if value < 0 else "+" if at else " "
@@ -54,11 +79,7 @@ def _survival(baseline: Baseline, times: list[float] | None) -> Iterator[str]:
     """Yield the equation's lines for a Cox model: its risk formula, S0, strata and centre."""
     centre = baseline.centre
     if times is None:
-        times = list(baseline.times)
-        if baseline.curve:  # up to ten round times
-            unit = 10 ** np.floor(np.log10(times[-1]) - 1)
-            step = unit * next(k for k in (1, 2, 5, 10) if times[-1] / (unit * k) < 11)
-            times = (step * np.arange(1, times[-1] / step + 1e-9)).tolist()
+        times = _round_times(baseline.times[-1]) if baseline.curve else list(baseline.times)
     for level, part in (baseline.of_strata or {"": baseline}).items():
         where = f" in {_json(level)}" if baseline.strata else ""
         for time in sorted({time for time in times if not part.lacks([time])} or part.times[-1:]):

@@ -19,6 +19,7 @@ from stantl.formula.weights import Weights, attached
 from stantl.moments import Moments, Solution, least_squares
 from stantl.rows import Rows
 from stantl.sources import baseline, chunks
+from stantl.sources.causes import joined, of_cause
 from stantl.sources.details import Details
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -46,6 +47,12 @@ def first_stage(
     design = own_design(parsed, cases)
     is_small = cases.count * len(design.columns) <= _MOST_COMPARED
     report_stacked(frame, Rows.of(design, family, cases, y).as_columns() if is_small else None)
+    if cause is not None and not family.has_causes:
+        rows, each = Rows.of(design, family, cases, y), {}
+        for label in parsed.with_each_cause(frame).causes:
+            with of_cause(label):
+                each[label] = _of_rows(rows.of_cause(label, cases))
+        return joined(each, parsed.cause)
     if family.conjugate and y.weights is None:
         return _gaussian_source(
             design, reduce(Moments.merge, chunks.blocks(design, cases, y.observed))

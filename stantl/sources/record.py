@@ -36,6 +36,9 @@ class SourceRecord:
     family: str | None = None
     response: str | None = None
     details: Details = field(default_factory=Details)
+    # If it is a Cox model for each of several events: those, by label. ``coef`` is then for show.
+    causes: dict[str, "SourceRecord"] = field(default_factory=dict)
+    cause: str = ""  # the one of them that is of interest, if the source says
 
     @property
     def is_linear(self) -> bool:
@@ -54,6 +57,11 @@ class SourceRecord:
 
     def described(self) -> list[str]:
         """Return lines for printing: the source's size and kind, then sentences on its details."""
+        if self.causes:
+            each = (
+                f"Cause {k!r}: {line}" for k, v in self.causes.items() for line in v.described()
+            )
+            return [f"a Cox model for each of the causes {listing(self.causes)}", *each]
         known = "covariance" if self.cov is not None else "standard errors"
         facts = [f"{len(self.coef):,} terms", "no uncertainty" if self.se is None else known]
         facts += [f"{k}={v:.6g}" for k, v in (("n", self.n), ("sigma", self.sigma)) if v]

@@ -51,6 +51,11 @@ def _written(result: Result) -> dict[str, Any]:
         content["exact"] = fields(result.posterior, ("chains", "draws"))
     else:
         content["sampled"] = fields(result.posterior, _SAMPLED)
+    if isinstance(result, RegressionResult) and result.causes:
+        others = {label: _written(other) for label, other in result.competitors.items()}
+        for saved in others.values():
+            del saved["competitors"]
+        content |= {"version": 6, "competitors": others}
     return content
 
 
@@ -155,7 +160,18 @@ def _read_regression(
     )
     if "recipe" in content:
         result.recipe = regression_part.read_recipe(content["recipe"], result)
-    return result
+    others = {}
+    for label, saved in content.get("competitors", {}).items():
+        other = None if "competitors" in saved else _read_one(saved, functions)
+        if not (
+            isinstance(other, RegressionResult)
+            and other.family.name == rows.family.name == "cox"
+            and np.array_equal(other.rows.x, rows.x)
+            and other.posterior.flat("beta").shape == result.posterior.flat("beta").shape
+        ):
+            raise ValueError(f"its model of the cause {label!r} is not a fit of the same rows.")
+        others[label] = other
+    return replace(result, competitors=others)
 
 
 def _read_hyperprior(part: dict[str, Any]) -> Hyperprior:

@@ -96,7 +96,7 @@ def written(result: RegressionResult) -> dict[str, Any]:
         found["account"] = asdict(result.account)
     if recipe:
         found["recipe"] = recipe
-    return found | {"matches": result.matches()}
+    return found | {"matches": source.pairs if source else []}
 
 
 def _has_strata(source: Published | None) -> bool:

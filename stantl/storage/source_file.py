@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.sources import covariance
 from stantl.sources.baseline import Baseline, checked_baseline, stratified
+from stantl.sources.causes import joined
 from stantl.sources.details import CONTRASTS, SCALES, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 from stantl.storage import document, former_meanings
@@ -22,8 +24,20 @@ _FIRST_FAMILIES = (None, "gaussian", "bernoulli", "poisson")
 _FACTS = ("family", "response", "n", "sigma")
 
 
+class _Nested(dict[str, Any]):
+    """A JSON object within a file, which is to have a line for each field."""
+
+
 def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     """Write ``source`` to ``path`` as JSON, in the earliest format version that holds it."""
+    document.write(path, chain(_lines(_fields(source)), "\n"))
+
+
+def _fields(source: SourceRecord) -> dict[str, Any]:
+    """Return the file's fields. A list that is to have a line for each item is an iterator."""
+    if source.causes:
+        each = {label: _Nested(_fields(one)) for label, one in source.causes.items()}
+        return {"format": FORMAT, "version": 6, "cause": source.cause, "causes": _Nested(each)}
     details = source.details
     columns = {"estimate": source.coef, "std_error": source.se, "scale": details.scale}
     numbers = {name: _listed(values) for name, values in columns.items() if values is not None}
@@ -54,7 +68,7 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
     remarks |= document.fields(
         details, ("printed", "warnings", "exact", "blank", "prediction_scale")
     )
-    fields = {
+    return {
         "format": FORMAT,
         "version": version,
         **{name: getattr(source, name) for name in _FACTS},
@@ -70,7 +84,6 @@ def write(source: SourceRecord, path: str | os.PathLike[str]) -> None:
         **({"group_sd": details.group_sd} if version > 4 else {}),
         "unknown": None if details.unknown is None else map(_listed, details.unknown.T),
     }
-    document.write(path, _lines(fields))
 
 
 def read_scale(saved: object) -> str:
@@ -133,19 +146,28 @@ def _listed(values: Any) -> list[float | None]:
 
 def _lines(fields: dict[str, Any]) -> Iterator[str]:
     for number, (name, value) in enumerate(fields.items()):
-        yield f'{"," if number else "{"}\n  "{name}": '
-        if isinstance(value, Iterator):
+        yield f"{',' if number else '{'}\n  {json.dumps(name, ensure_ascii=False)}: "
+        if isinstance(value, _Nested):
+            yield from (piece.replace("\n", "\n  ") for piece in _lines(value))
+        elif isinstance(value, Iterator):
             yield "["
             for at, item in enumerate(value):
                 yield f"{',' * bool(at)}\n    {json.dumps(item, ensure_ascii=False)}"
             yield "\n  ]"
         else:
             yield json.dumps(value, ensure_ascii=False)
-    yield "\n}\n"
+    yield "\n}"
 
 
 def read(content: dict[str, Any]) -> SourceRecord:
     """Return the SourceRecord in a source file's content, of any version."""
+    if "causes" in content:
+        each = {label: _read_one(part) for label, part in content["causes"].items()}
+        return joined(each, *document.texts([content["cause"]]))
+    return _read_one(content)
+
+
+def _read_one(content: dict[str, Any]) -> SourceRecord:
     terms = content["terms"]
 
     def column(name: str) -> Array | None:

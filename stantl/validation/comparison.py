@@ -37,12 +37,14 @@ def difference(one: Result, other: Result) -> str | None:
         return "one is a regression and the other a fit of means"
     if one.family.measure != other.family.measure:
         return f"a {one.family.name} and a {other.family.name} likelihood are on different scales"
+    if len(one.models) != len(other.models):
+        return "their likelihoods are of different sets of causes"
     return other_observations(one, other)
 
 
 def other_observations(one: Result, other: Result) -> str | None:
     """Why two fits of one kind were not fitted to the same observations; None if they were."""
-    a, b = one.y, other.y
+    a, b = (r.observed.y if isinstance(r, RegressionResult) else r.y for r in (one, other))
     if len(a) != len(b):
         return f"they were fitted to different rows ({len(a)} and {len(b)} of them)"
     return one.other_rows(other, a.equals(b))

@@ -7,6 +7,7 @@ from itertools import cycle, islice
 import numpy as np
 import pandas as pd
 
+from stantl import checks
 from stantl.errors import InputError, distinct_warnings, warn
 from stantl.families.dropped import complete_response
 from stantl.formula.evaluate import CompleteCases
@@ -19,7 +20,7 @@ from stantl.imputation.imputer import Imputer, completed
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
-from stantl.validation import comparison
+from stantl.validation import causes, comparison
 from stantl.validation.left_out import left_out
 from stantl.validation.outcomes import BinaryValidation, Validation
 from stantl.validation.predictions import Predictions, Times
@@ -42,7 +43,11 @@ class Models:
     def of(cls, fit: RegressionResult, with_source: bool = True) -> "Models":
         """Collect the models to validate from a fit: itself and, if wanted, any source it has."""
         parts = [cls.of(part, with_source) for part in fit.parts] if fit.imputer else []
-        return cls(fit.rows, fit.published if with_source else None, fit, fit.imputer, parts)
+        others = {k: other.published for k, other in fit.competitors.items() if other.published}
+        source = (
+            replace(fit.published, competitors=others) if with_source and fit.published else None
+        )
+        return cls(fit.observed, source, fit, fit.imputer, parts)
 
     def cases(self, frame: pd.DataFrame) -> CompleteCases:
         """The rows of new data that can be scored. With an imputer they may lack predictors."""
@@ -67,6 +72,10 @@ class Models:
         baseline = self.published and self.published.baseline
         listed = list(baseline.times) if baseline and not baseline.curve else []
         return self.kind.default_time(self.rows, listed) if times is None else times
+
+    def horizon(self, times: list[float]) -> float:
+        """Return the time whose risks rank the rows, for a model that has no one linear score."""
+        return max(checks.times(self.default_time(times or None)))
 
 
 @dataclass
@@ -155,17 +164,25 @@ def _of_one(
     validation = models.kind(replace(rows, y=rows.y.normalised()), asked, conf_level)
     held = HeldOut(validation, {})
     if published := models.published:
-        count = 1 if rows.completions is None else rows.completions.shape[1]
-        eta = rows.eta(np.tile(np.nan_to_num(published.coef), (count, 1)))
+        eta = published.eta(rows)
         if lacking := published.why_only_ranks(rows):
             held.models["source"] = Predictions.of_score(eta.mean(axis=0), asked)
+        elif published.competitors:
+            held.models["source"] = causes.of_source(validation, published, models.horizon(asked))
         else:
             held.models["source"] = validation.of_source(eta, published)
         held.models["source"].has_scale = published.prediction_scale != "score"
         held.lacking = lacking or published.lacks(asked, rows.design.stratum_levels)
         if held.lacking and published.prediction_scale and not (lacking or fit):
             raise InputError(held.lacking)  # nothing at all could be scored at that time
-    if fit:
+    if fit and fit.competitors:
+        horizon = models.horizon(asked)
+        held.models["transfer"] = (
+            causes.of_fit(validation, fit, horizon, own=False)
+            if tables
+            else causes.of_left_out(validation, fit, horizon)
+        )
+    elif fit:
         ours = validation.of_new_rows(fit, tables) if tables else left_out(fit, validation)
         held.models["transfer"] = ours
     return held

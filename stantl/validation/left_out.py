@@ -1,6 +1,6 @@
 """A fit's predictions of its own rows, each as if it had not been fitted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,19 +23,16 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
     the calibration slope, so ``score`` holds the linear predictor at the mean row still.
     """
     rows, drift = validation.rows, _drift(result)
-    pareto_k = np.empty(rows.group_codes.max() + 1)
     found = Predictions.of_score(np.empty(result.n), validation.times)
     columns = validation.ranked_columns()
     coefs = [np.empty(x.shape) for x in columns]
-    for part in reweighting.left_out(result, rows, every_k=False):
-        pareto_k[part.units], draws = part.pareto_k, part.draws
+    for part in checked_parts(result, rows):
+        draws = part.draws
         validation.fill_left_out(found, part, draws.eta - drift(draws))
         for own, drawn in zip(
             coefs, validation.ranked_draws(draws.beta, draws.params), strict=True
         ):
             own[draws.rows] = part.weights.T @ drawn
-    effect = "the weights are unreliable, and may flatter the fit"
-    loo.warn_if_unreliable(pareto_k, rows.group is not None, effect=effect)
     found.apparent = lambda: (validation.of_own_rows(result), result.effective_parameters())
     wholes = validation.ranked_draws(result.posterior.flat("beta"), result.params())
     groups = None if rows.group is None else rows.group_codes
@@ -50,29 +47,41 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
         x[:, p:] @ whole[:, p:].mean(axis=0) for x, whole in zip(columns, wholes, strict=True)
     ]
     shape = max(len(validation.times), 1), result.n
-    found.order = _order(result, rows, found.score) + np.broadcast_to(levels[1:] or 0, shape)
+    whole = rows.term_columns @ result.posterior.moments["estimate"] + rows.offset
+    order = whole + shared_shift(result, rows, found.score - whole)
+    found.order = order + np.broadcast_to(levels[1:] or 0, shape)
     return found
 
 
-def _order(result: RegressionResult, scored: Rows, score: Array) -> Array:
-    """Return a score for each row, by which to group rows without sorting them by their outcomes.
+def checked_parts(result: RegressionResult, rows: Rows) -> Iterator[reweighting.LeftOut]:
+    """Yield the posteriors without each row or group, and at the end warn if any is unreliable."""
+    pareto_k = np.empty(rows.group_codes.max() + 1)
+    for part in reweighting.left_out(result, rows, every_k=False):
+        pareto_k[part.units] = part.pareto_k
+        yield part
+    effect = "the weights are unreliable, and may flatter the fit"
+    loo.warn_if_unreliable(pareto_k, rows.group is not None, effect=effect)
 
-    Among rows with nearly the same predictors, left-out scores differ only by the row's outcome.
-    The whole fit's score keeps those together, but flatters a row that has none like it. So each
-    row takes the whole fit's score, plus the mean change from leaving out the rows like it.
+
+def shared_shift(result: RegressionResult, scored: Rows, shift: Array) -> Array:
+    """Return what to add to the whole fit's scores, to group rows without sorting them by outcome.
+
+    ``shift`` is each row's left-out score less the whole fit's. Among rows with nearly the same
+    predictors, it differs only by the row's outcome. The whole fit's score keeps those together,
+    but flatters a row that has none like it. So each row takes the mean shift of the rows like it.
     """
     x, beta = scored.term_columns, result.posterior.flat("beta")
-    (n, p), whole = x.shape, x @ result.posterior.moments["estimate"] + scored.offset
+    (n, p), found = x.shape, np.zeros(len(x))
     if n > _MANY_ROWS_A_TERM * p:
-        return whole
+        return found
     centred = x - x.mean(axis=0)
     pulls = centred @ np.atleast_2d(np.cov(beta.T))
-    variances, found = np.sum(pulls * centred, axis=1), whole.copy()
+    variances = np.sum(pulls * centred, axis=1)
     for rows in blocks(n, n):
         # The posterior variance of the difference between two rows' linear predictors.
         apart = variances[rows, None] + variances - 2 * pulls[rows] @ centred.T
         alike = apart <= variances.mean() / 4 + 1e-300
-        found[rows] += alike @ (score - whole) / alike.sum(axis=1).clip(1)
+        found[rows] = alike @ shift / alike.sum(axis=1).clip(1)
     return found
 
 

@@ -185,7 +185,10 @@ class Validation:
             # A few rows with large means make up a count's RMSE, and a sample tends to miss them.
             found["rmse"] = Measure(score, influence if self.rows.family.has_sigma else None)
         if is_known(model.covered):
-            score = scores.mean_share(model.covered, y, self.conf_level)
+            # Misses are rare, so heavy rows' tend to go unseen. Kish's size allows for that.
+            seen = scores.mean_share(model.covered, y, self.conf_level)
+            kish = scores.share(seen[0], 0, y.effective_size, self.conf_level)
+            score = seen[0], min(seen[1], kish[1]), max(seen[2], kish[2])
             found["coverage"] = Measure(
                 score, y.weighted(model.covered - score[0]) / n, grain=1 / n
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 from scipy import special
@@ -57,18 +58,23 @@ def left_out(result: Result, scored: Rows | None, every_k: bool) -> Iterator[Lef
 def _one_by_one(result: Result, every_k: bool) -> Iterator[LeftOut]:
     """Yield blocks of observations, with the weights on the draws that leave each one out."""
 
-    def density(draws: Predictive) -> Array:
-        return result.family.log_density(result.y[draws.rows], draws.eta, draws.params)
+    def densities(draws: Predictive) -> tuple[Array, Array]:
+        """Return the log density, and the log of what the observation added to the posterior."""
+        logs, fitted = [], []
+        for model, own in zip(result.models, (draws, *draws.competitors), strict=True):
+            y = model.y[draws.rows]
+            logs.append(model.family.log_density(y, own.eta, own.params))
+            fitted.append(y.weighted(logs[-1]) if own.fitted is None else own.fitted)
+        return sum(logs[1:], logs[0]), sum(fitted[1:], fitted[0])
 
     pareto_k = np.empty(len(result.y))
     for draws in result.predictives():
-        logs = density(draws)
-        fitted = result.y[draws.rows].weighted(logs) if draws.fitted is None else draws.fitted
+        logs, fitted = densities(draws)
         weights, pareto_k[draws.rows] = smoothed_weights(fitted, every_k)
         yield LeftOut(draws, weights, draws.rows, weights, logs, pareto_k[draws.rows])
     for refit in filter(None, map(result.refitted, _to_refit(pareto_k))):
         weights = np.full(refit.eta.shape, 1 / len(refit.eta))
-        yield LeftOut(refit, weights, refit.rows, weights, density(refit), np.zeros(1))
+        yield LeftOut(refit, weights, refit.rows, weights, densities(refit)[0], np.zeros(1))
 
 
 def _to_refit(pareto_k: Array) -> list[int]:
@@ -85,13 +91,21 @@ def _by_units(result: RegressionResult, scored: Rows, every_k: bool) -> Iterator
         """Return consecutive ``units`` as left out: by reweighting ``fit``, or as it stands."""
         at = np.flatnonzero(np.isin(codes, units))
         rows, within = scored.take(at), codes[at] - units[0]
-        logs = _log_density(fit, replace(rows, y=replace(rows.y, weights=None)), within)
+        fitted = [one.rows.take(at) for one in result.models]
+        plain = [replace(rows, y=replace(own.y, weights=None)) for own in fitted]
+        logs = np.sum([*map(_log_density, fit.models, plain, repeat(within))], axis=0)
         weights = np.full(logs.shape, 1 / len(logs))
-        if reweighted:  # by the density that was fitted, whose gaps the outcome helped to fill
-            same, own = scored.completions is None and rows.y.weights is None, result.rows.take(at)
-            fitted = logs if same else _log_density(fit, own, within)
-            weights, pareto_k[units] = smoothed_weights(fitted, every_k)
-        draws = Predictive(at, fit.eta(rows, new=True), fit.params(), fit.posterior.flat("beta"))
+        if (
+            reweighted
+        ):  # by the density that was fitted: weighted, and with the outcome's help in gaps
+            same = scored.completions is None and rows.y.weights is None
+            added = (
+                logs
+                if same
+                else np.sum([*map(_log_density, fit.models, fitted, repeat(within))], 0)
+            )
+            weights, pareto_k[units] = smoothed_weights(added, every_k)
+        draws = fit.predictive(rows, at, new=True)
         return LeftOut(
             draws, weights[:, within], units, weights, logs, pareto_k[units] * reweighted
         )

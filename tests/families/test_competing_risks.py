@@ -77,11 +77,25 @@ def test_a_published_table_gets_the_scores_of_risk_regression(cohort, published)
     np.testing.assert_allclose(benefit[["source", "treat_all"]], [0.0268, 0.0199], atol=0.001)
 
 
-def test_the_first_stage_is_that_of_crr_whose_summary_is_read(mgus):
-    theirs = stantl.as_source(DATA / "r" / "crr_summary.txt")
+@pytest.mark.parametrize("name", ["crr_summary.txt", "crr_print.txt", "crr_print_narrow.txt"])
+def test_the_first_stage_is_that_of_crr_whose_output_is_read(name, mgus):
+    theirs = stantl.as_source(DATA / "r" / name)
     ours = stantl.fit_source("Surv(years, fate) ~ age + sex + mspike", mgus, **FINE_GRAY)
     assert theirs.family == ours.family == "fine_gray"
     assert (np.abs(ours.coef.to_numpy() - theirs.coef) < 0.05 * theirs.se).all()
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "The baseline cumulative incidence at 10 years was 4.637%.",
+        "Baseline 10-year CIF = 0.04637",
+        "Baseline cumulative subdistribution hazard at 10 years: 0.047478",
+    ],
+)
+def test_a_tables_baseline_incidence_is_read(note, published, cohort):
+    found = stantl.as_source(f"{TABLE}\n{note}\n").predict(cohort, times=10)
+    pd.testing.assert_frame_equal(found, published.predict(cohort, times=10), rtol=1e-3)
 
 
 def test_the_incidence_and_its_error_are_those_of_survfit(mgus):
@@ -233,7 +247,7 @@ def test_a_table_of_hazard_ratios_is_fine_gray_only_if_it_says_so_alone(title, f
         (FORMULA, {"cause": 0}, "marks censoring"),
         (FORMULA, {"cause": [1, 2]}, "must be one value"),
         (FORMULA, {"cause": None}, "needs cause="),
-        (FORMULA, {"family": "cox"}, "pass family='fine_gray'"),
+        (FORMULA, {"family": "poisson"}, "pass family='cox'"),
         ("Surv(years, fate + 1) ~ source()", {"cause": 2}, "none clearly marks censoring"),
         ("Surv(years / 2, years, fate) ~ source()", {}, "delayed entry"),
         ("Surv(years, fate == 1) ~ source()", {"family": "cox", "cause": None}, "Fine–Gray source"),

@@ -47,9 +47,9 @@ def test_single_trials_are_yes_no_rows():
 
 def test_weights_follow_their_rows_and_are_not_trials():
     rows = aligned(formula_for("binomial"), cohort(20, "binomial", 0), None, "binomial").rows
-    some = replace(rows, weights=np.arange(20.0)).take(np.array([5, 2]))
-    assert some.weights.tolist() == [5, 2]
-    np.testing.assert_array_equal(some.counts, rows.counts[[5, 2]])
+    some = replace(rows, y=replace(rows.y, weights=np.arange(20.0))).take(np.array([5, 2]))
+    assert some.y.weights.tolist() == [5, 2]
+    np.testing.assert_array_equal(some.y.counts, rows.counts[[5, 2]])
 
 
 def test_a_fit_with_one_stratum_is_saved_with_it(tmp_path):

@@ -41,6 +41,7 @@ class SourceCheck:
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
         self.usable = len(rows) >= _FEWEST_ROWS and bool(np.ptp(rows.y.as_array()))
+        self.usable &= rows.y.kind != "survival" or bool(rows.y.tallies()["events"])
 
     def _fit(self, fixed: Array | float, *columns: Array) -> Calibration:
         return calibrate(

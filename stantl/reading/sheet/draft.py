@@ -71,6 +71,12 @@ def sheet(source: SourceRecord, data: pd.DataFrame | None) -> pd.DataFrame:
 
     With ``data``, each term is written in the cohort's columns and summarised on its rows.
     """
+    if source.causes:
+        found = [_Row("event", source.cause, reads_as="the cause of interest")] * bool(source.cause)
+        for label, one in source.causes.items():
+            found.append(_Row("cause", label, reads_as="the rows below are this cause's model"))
+            found += map(_Row._make, sheet(one, data).to_numpy())
+        return pd.DataFrame(found, columns=list(COLUMNS))
     family = FAMILIES[source.family or "gaussian"]
     kept = without_ancillary(source, family, () if data is None else data.columns, ())
     with collect_warnings() as said:

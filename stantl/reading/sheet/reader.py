@@ -17,6 +17,7 @@ from stantl.formula.design import INTERCEPT, Column, canonical_form
 from stantl.reading import events
 from stantl.reading.sheet.rows import Row, Sheet
 from stantl.sources.baseline import Baseline, Centre, checked_baseline, stratified
+from stantl.sources.causes import joined
 from stantl.sources.details import SCALES, Details, Event
 from stantl.sources.record import SourceRecord, checked_record
 
@@ -34,8 +35,31 @@ _IN_STRATUM = re.compile(r"""(?s)(\S+) +in +(['"].*['"])""")
 
 def read_sheet(sheet: Sheet, where: str) -> SourceRecord:
     """Return the source that a sheet describes. An error names ``where``, and any faulty row."""
+    starts = [at for at, row in enumerate(sheet.rows) if row.kind == "cause"]
+    if not starts:
+        return _read_rows(sheet, sheet.rows, where)
+    sources, cause = {}, ""
+    for row in sheet.rows[: starts[0]]:
+        if row.kind != "note" and (row.kind != "event" or cause):
+            raise InputError(
+                f"{where}, row {row.line}: Each row belongs to the cause above it, so only one "
+                "row of the kind 'event' may come before the first cause."
+            )
+        cause = row.term if row.kind == "event" else cause
+    for start, end in zip(starts, [*starts[1:], None], strict=True):
+        head, *rows = sheet.rows[start:end]
+        if not head.term or head.term in sources or head.value or head.std_error:
+            raise InputError(
+                f"{where}, row {head.line}: A row of the kind 'cause' has the cause's own label "
+                "as its term, and no value."
+            )
+        sources[head.term] = _read_rows(sheet, rows, f"{where} (cause {head.term!r})")
+    return joined(sources, cause)
+
+
+def _read_rows(sheet: Sheet, rows: list[Row], where: str) -> SourceRecord:
     reader = _Reader(sheet)
-    for row in sheet.rows:
+    for row in rows:
         try:
             reader.take(row)
         except InputError as error:
@@ -80,7 +104,7 @@ class _Reader:
             return
         if (kind := row.kind.replace("center", "centre")) not in self.kinds:
             found = f"{clipped(kind)} is no kind of row" if kind else "Its kind is blank"
-            raise InputError(f"{found}. The kinds are {', '.join(self.kinds)} and note.")
+            raise InputError(f"{found}. The kinds are {', '.join(self.kinds)}, cause and note.")
         if kind not in ("term", "aliased"):
             _refuse_filled(row, "std_error")
         self.kinds[kind](row)

@@ -89,8 +89,8 @@ def _statement(text: str) -> str:
 def _entries(text: str) -> Iterator[tuple[float, str, float]]:
     """Yield (time, first letter of its unit or "", S₀) for each time in a statement.
 
-    A cumulative hazard is turned into a survival. Raise InputError if times and values do not pair
-    up, or if a hazard is not said to be cumulative.
+    A cumulative hazard or incidence is turned into a survival. Raise InputError if times and values
+    do not pair up, or if a hazard is not said to be cumulative.
     """
     shown, text = clipped(text, 120), _statement(text)
     times = {_number(m["a"] or m["b"] or m["c"] or m["d"]): "" for m in _TIME.finditer(text)}
@@ -98,7 +98,11 @@ def _entries(text: str) -> Iterator[tuple[float, str, float]]:
     values = [_number(v) / (100 if sign else 1) for v, sign in _VALUE.findall(_TIME.sub("", text))]
     if not times or len(values) != len(times):
         raise InputError(f"{shown} does not give one time for each value.")
-    if re.search(r"hazard|[hλ]_?0", text) and not re.search(r"surviv|s_?0", text):
+    if re.search(r"incidence|\bcif\b", text):
+        if re.search(r"surviv|s_?0|hazard|\b1 ?(-|minus|less)", text):
+            raise InputError(f"{shown} may be an incidence, or 1 less that.")
+        values = [1 - value for value in values]
+    elif re.search(r"hazard|[hλ]_?0", text) and not re.search(r"surviv|s_?0", text):
         if "cumulative" not in text:
             raise InputError(f"{shown} may be a rate, a cumulative hazard or a survival.")
         values = [math.exp(-value) for value in values]

@@ -13,7 +13,7 @@ _FAMILIES = {
     r"|cloglog|log\b)"
     r"|binomial\(link ?= ?\"?(log\b|identity)|model family: *,?gamma|cumulative logit"
     r"|accelerated[- ]failure[- ]time|lifereg procedure|\btime ratios?\b|acceleration factors?",
-    "fine_gray": r"\bcrr\(|^\W*stcrreg |^competing-risks regression  ",
+    "fine_gray": r"\bcrr\(|^two-sided p-values:|^\W*stcrreg |^competing-risks regression  ",
     "cox": r"coxph\(|coxphfitter|^\W*stcox |cox regression (--|with)|phreg",
     "negative_binomial": r"glm\.nb\(|negative ?binomial ?(\(|regression|family)|^\W*nbreg "
     r"|(model|family|distribution):? *,?(negative ?binomial|negbinomial)",

@@ -35,7 +35,8 @@ _LAST_SECTION = re.compile(
     r"|performance|diagnostics)|(goodness[- ]of[- ])?fit( statistics)?|variables not in)\b.*"
 )
 BASELINE_SURVIVAL = re.compile(
-    r"(?i)(?<!\w)(base-?line (\d\S* )?(cumulative |event-free )?(survival|hazard|survivor)"
+    r"(?i)(?<!\w)(base-?line (\d\S* )?(cumulative |event-free )?(sub-?distribution )?"
+    r"(survival|hazard|survivor|(?<=cumulative )incidence|cif\b)"
     r"|(average|mean) (\d\S* )?survival (at|prob)|s_?[0₀o](?= ?[(=]|$| at )|[hλ]_?[0₀] ?\()"
 )
 # The value of the linear predictor at which a baseline survival holds.

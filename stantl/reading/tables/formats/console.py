@@ -62,6 +62,7 @@ def grids(texts: list[str]) -> Iterator[Grid]:
     yield from (table.grid() for table in tables)
     yield from printouts.stacked(lines)
     yield from printouts.named_vector(lines)
+    yield from printouts.crr(lines)
     yield from printouts.sparse_matrix(lines)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 
 from stantl.reading.tables.formats.spans import Line, Span, is_rule
 from stantl.reading.tables.grid import Grid
@@ -61,6 +61,29 @@ def named_vector(lines: list[Line]) -> Iterator[Grid]:
                 break
             grid.rows += [[name.text, v.text] for name, v in zip(names, values, strict=True)]
             grid.lines += [at + 1] * len(names)
+        yield grid
+
+
+def crr(lines: list[Line]) -> Iterator[Grid]:
+    """Yield a grid for each fit of cmprsk's ``crr`` that R printed, as three titled vectors."""
+    titles = ["coefficients:", "standard errors:", "two-sided p-values:"]
+    marks = [at for at, line in enumerate(lines) if line.text.strip() in titles]
+    for first, second, third in zip(marks, marks[1:], marks[2:], strict=False):
+        if [lines[at].text.strip() for at in (first, second, third)] != titles:
+            continue
+        errors = [w for line in lines[second + 1 : third] for w in line.text.split() if w[0] != "["]
+        names, values = list[str](), list[str]()
+        for above, below in zip(
+            lines[first + 1 : second : 2], lines[first + 2 : second : 2], strict=False
+        ):
+            ends = [found.end() for found in re.finditer(r"\S+", below.text)]
+            words = above.text.split()
+            if len(words) != len(ends):  # a name has a space, but each ends where its value does
+                words = [above.text[a:b].strip() for a, b in zip([0, *ends], ends, strict=False)]
+            names, values = names + words, values + below.text.split()
+        rows = map(list, zip_longest(names, values, errors, fillvalue="?"))
+        grid = Grid([["term", "coefficient", "standard error"], *rows], [])
+        grid.lines = [first, *[first + 2] * (len(grid.rows) - 2), third - 1]
         yield grid
 
 
