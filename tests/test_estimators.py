@@ -19,6 +19,7 @@ from tests.helpers import mixed_rows, python, rows
 SHORT = {"prior": "pcp", "chains": 1, "draws": 300, "random_state": 1}
 TRUTH = [1, -1, 0.5, 1.5, 2]
 # scikit-learn's checks that cannot hold, and why.
+NO_NOISE = "X gives its y exactly. Without noise σ has no posterior, so stantl refuses to fit."
 NOT_COUNTS = {
     "check_sample_weight_equivalence_on_dense_data": "Weights are sampling weights, whose scale "
     "does not matter, and not counts of rows."
@@ -27,8 +28,9 @@ EXPECTED_FAILURES = {
     TransferClassifier: NOT_COUNTS,
     TransferRegressor: {
         **NOT_COUNTS,
-        "check_regressors_no_decision_function": "Its y is one of X's columns. Without any noise "
-        "σ has no posterior, so stantl refuses to fit.",
+        "check_regressors_no_decision_function": NO_NOISE,
+        "check_sample_weights_shape": NO_NOISE,
+        "check_sample_weights_not_overwritten": NO_NOISE,
     },
 }
 

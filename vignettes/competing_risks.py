@@ -56,3 +56,23 @@ fit.plot("ppc")
 
 # %%
 print(fit.predict({"age": [55, 85], "sex": ["F", "F"], "mspike": [1.5, 1.5]}, times=20))
+
+# %% [markdown]
+# ## A model for each cause
+#
+# The other kind of published model has one Cox model for each cause. It shows why age lowers the
+# risk of progression: age does little to that hazard, but it raises the hazard of death.
+
+# %%
+options = {"family": "cox", "cause": "progressed"}
+both = stantl.fit_source("Surv(years, fate) ~ age + sex + mspike", study, **options)
+fit = stantl.fit(formula, cohort, both, **options, seed=1)
+print(fit.summary(exponentiate=True)[["cause", "term", "estimate", "conf_low", "conf_high"]])
+
+# %% [markdown]
+# It can also give a risk from a later time. This is the risk of progression in the second decade,
+# for the same two patients if they are alive and well after the first.
+
+# %%
+patients = {"age": [55, 85], "sex": ["F", "F"], "mspike": [1.5, 1.5]}
+print(fit.predict(patients, times=20, after=10))

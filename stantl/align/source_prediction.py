@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.errors import InputError, listing, warn
+from stantl.errors import InputError, distinct_warnings, listing, warn
 from stantl.families import FAMILIES
 from stantl.families.asked import Asked
 from stantl.formula.design import Design
@@ -29,7 +29,8 @@ def predict(source: SourceRecord, new: pd.DataFrame, asked: Asked) -> pd.DataFra
     is the chance of surviving or the risk, in one row for each new row and time.
     """
     if source.causes:
-        return _of_causes(source, new, asked)
+        with distinct_warnings():
+            return _of_causes(source, new, asked)
     eta, curves = _on_rows(source, new, asked)
     if asked.times is None:
         family = FAMILIES[source.family or "gaussian"]

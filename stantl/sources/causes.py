@@ -15,6 +15,8 @@ from stantl.formula.terms import Formula
 from stantl.sources.baseline import Baseline
 from stantl.sources.record import SourceRecord
 
+_ROUGH = 0.25
+
 
 def joined(sources: Mapping[str, SourceRecord], cause: str = "") -> SourceRecord:
     """Return one source from each cause's own, by label. ``cause`` is the one of interest."""
@@ -118,14 +120,26 @@ def risk_by(
     earlier = sorted({t for baseline in baselines for t in baseline.times if t < time})
     before = [np.zeros(())] * len(baselines) if passed is None else passed
 
+    rivals: list[float] = []  # the mean chance of a competing event within each step
+
     def steps() -> Iterator[list[Array]]:
         reached = before
         for at in [*earlier, time]:
             hazards = [one.hazards_at(at, *own) for one, own in zip(baselines, strata, strict=True)]
             if at == time or not np.isnan(hazards).any():
                 hazards = list(map(np.maximum, hazards, reached))
-                yield [r * (b - a) for r, a, b in zip(ratios, reached, hazards, strict=True)]
+                step = [r * (b - a) for r, a, b in zip(ratios, reached, hazards, strict=True)]
+                rivals.append(np.nan_to_num(-np.expm1(-sum(step[1:], 0 * step[0]))).mean())
+                yield step
                 reached = hazards
 
     # A fitted curve has many steps, and jumps where events were tied.
-    return incidence(steps(), discrete=all(baseline.curve for baseline in baselines))
+    are_curves = all(baseline.curve for baseline in baselines)
+    found = incidence(steps(), discrete=are_curves)
+    if not are_curves and max(rivals) > _ROUGH:
+        warn(
+            "The causes' baseline survivals are given for few times, and between those the hazards "
+            "are taken to keep their proportions. Competing events are common here, so that can "
+            "move a risk by a tenth of itself. If the paper has more times, give them in survival=."
+        )
+    return found

@@ -63,15 +63,23 @@ def simulated_source(rng, n=2000):
     return stantl.fit_source("Surv(years, fate) ~ x0 + x1", competing(n, rng), **COX)
 
 
-@pytest.mark.parametrize("form", ["fitted", "printed"])
-def test_the_scores_are_those_of_risk_regression(form, cohort, study, printed):
-    source = study if form == "fitted" else stantl.Source.from_causes(printed)
-    scored = stantl.evaluate(FORMULA, cohort, source, cause=1)
+def test_the_scores_are_those_of_risk_regression(cohort, study):
+    scored = stantl.evaluate(FORMULA, cohort, study, cause=1)
     found = scores_of(scored.validate(times=10))
     np.testing.assert_allclose(found[["auc", "brier"]], [0.6640, 0.0633], atol=0.002)
     others = found[["c_index", "o_e", "scaled_brier", "ici"]]
     np.testing.assert_allclose(others, [0.672, 1.166, 0.014, 0.011], atol=0.02)
     assert scored.net_benefit(0.05, times=10)["estimate"][0] == pytest.approx(0.0253, abs=0.002)
+
+
+def test_one_time_of_baseline_gives_the_risk_of_constant_hazards_with_a_warning(cohort, printed):
+    with pytest.warns(stantl.StantlWarning, match="given for few times"):
+        table = stantl.Source.from_causes(printed).predict(cohort, times=10)
+    a, b = (-np.log(one.predict(cohort, times=10)["estimate"]) for one in printed.values())
+    np.testing.assert_allclose(
+        table["estimate"], np.append(a, b) * np.tile(-np.expm1(-a - b) / (a + b), 2)
+    )
+    assert table["cause"].unique().tolist() == [1, 2]
 
 
 def test_the_first_stage_and_its_risks_are_those_of_coxph(mgus):
@@ -193,6 +201,7 @@ def test_a_cause_without_a_source_is_learned_from_the_rows(cohort, printed):
     assert set(fit.matches()["source"]) == {"1"}
 
 
+@pytest.mark.filterwarnings("ignore:.*given for few times")
 def test_each_cause_may_have_terms_of_its_own(cohort, printed):
     death = stantl.as_source({"age": 0.066}, se=0.005, survival={10: np.exp(-0.0075)})
     source = stantl.Source.from_causes({1: printed[1], 2: death})

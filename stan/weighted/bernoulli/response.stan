@@ -1,1 +1,2 @@
-    target += dot_product(stantl_w, to_vector(y) .* stantl_eta - log1p_exp(stantl_eta));
+    target += dot_product(stantl_w .* to_vector(y), stantl_eta)
+              - dot_product(stantl_w, log1p_exp(stantl_eta));
