@@ -88,6 +88,20 @@ def distinct_warnings() -> Iterator[None]:
         warn(message)
 
 
+@contextmanager
+def marked(mark: str) -> Iterator[None]:
+    """Put ``mark`` before the block's warnings and any InputError, to say what they are about."""
+    messages: list[str] = []
+    try:
+        with collect_warnings() as messages:
+            yield
+    except InputError as error:
+        raise InputError(f"{mark}{error}") from None
+    finally:
+        for message in messages:
+            warn(mark + message)
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Quote items for a message, shortening a long list."""
     names = [clipped(str(item), 200) for item in items]

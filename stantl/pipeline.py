@@ -35,9 +35,12 @@ from stantl.reading.admit import shared_constants
 from stantl.reading.centre import centre_of
 from stantl.reading.gap_levels import filled, gap_levels
 from stantl.reading.source_formula import read_formula
+from stantl.results import account
+from stantl.results.account import Account
 from stantl.results.columns import ColumnNotes
 from stantl.results.imputed import ImputedResult
-from stantl.results.published import Account, Published, unused_terms
+from stantl.results.kept import Kept
+from stantl.results.published import OwnModel, Published, unused_terms
 from stantl.results.regression import RegressionResult
 from stantl.sampling.draws import Sampled
 from stantl.sampling.regression import Recipe
@@ -153,7 +156,8 @@ class Plan:
                     report_trouble(one.posterior, options)
             _report_misfit(result)
         result.columns = plan.column_notes(tables[0], len(rows), imputer)
-        result.account = self.account(given[0], noted)
+        result.kept = self.kept(given, len(rows))
+        result.account = self.account(result.kept, targets[0], noted)
         result.seconds = time.perf_counter() - started
         return result
 
@@ -314,7 +318,9 @@ class Plan:
         scales = [source.details.prediction_scale for source in self.sources.values()]
         scale = "score" if "score" in scales else scales[0] * (len(scales) == 1)
         sigma = self._source_sigma(target)
-        return Published(shown, sigma, partial, baseline, target.matches(), scale)
+        errors = [m.belief.se[target.rows.family.reported] for m in target.sources.values()]
+        se = errors[0] if len(errors) == 1 else None
+        return Published(shown, sigma, partial, baseline, target.matches(), scale, se)
 
     def as_published(self, target: Target, table: pd.DataFrame) -> Published:
         """Return the one source as it stands, with the models that it has of competing causes."""
@@ -360,15 +366,45 @@ class Plan:
         predictors = [] if self.of_layer else syntax.columns_of(keys)
         return ColumnNotes.of(table, predictors, syntax.columns_of([formula.response]))
 
-    def account(self, frame: pd.DataFrame, noted: list[str]) -> Account:
-        """Return the Account for a report: the rows given, the sources, and all the warnings.
+    def kept(self, given: list[pd.DataFrame], count: int) -> Kept:
+        """Return the ``given`` tables, of whose rows ``count`` were used."""
+        used, table = np.ones(len(given[0]), bool), filled(given[0], self.gap_levels)
+        if count < len(table):
+            cases = cohort.without_gaps if self.impute else Formula.cases
+            used = cases(self.formula, table, {}).complete
+        return Kept.of(given, used)
 
-        ``noted`` are the warnings given since the plan was made.
-        """
-        sources = self.sources.items()
+    def account(self, kept: Kept, target: Target, noted: list[str]) -> Account:
+        """Return the Account for a report. ``noted`` are the warnings since the plan was made."""
+        sources, table, formula = self.sources.items(), kept.tables[0], self.formula
         read = [text for _, source in sources for text in source.warnings()]
-        warnings = list(dict.fromkeys([*read, *self.warnings, *noted]))
-        return Account(len(frame), {name: source.described() for name, source in sources}, warnings)
+        keys = [
+            *(variable.key for variable in formula.variables),
+            *formula.offsets,
+            *formula.strata,
+        ]
+        numbers = [formula.response] * (target.rows.y.kind == "number")
+        names = syntax.columns_of([*numbers, *keys])
+        return Account(
+            len(table),
+            {name: source.described() for name, source in sources},
+            list(dict.fromkeys([*read, *self.warnings, *noted])),
+            account.variables(table, kept.used, names, target.rows.counts),
+            {name: account.sheet_of(source, table[kept.used]) for name, source in sources},
+            account.printed_labels(self.sources, target.matches()),
+        )
+
+    def own_models(self, given: list[pd.DataFrame]) -> dict[str, OwnModel]:
+        """Return each cause's source with rows that it can be fitted to, as a fit's are."""
+        with collect_warnings():  # they were given when the source was evaluated
+            plan, tables, _ = self.completed(given, 0, for_fitting=True)
+            targets = plan.targets(tables)
+            whole = plan.as_published(targets[0], tables[0])
+        each = {plan.formula.cause if plan.formula.causes else "": whole, **whole.competitors}
+        return {
+            label: OwnModel(one, [target.of_cause(label).rows for target in targets])
+            for label, one in each.items()
+        }
 
     def _source_sigma(self, target: Target) -> float | None:
         """Return the source's residual sd, or None unless it is alone and has normal errors."""

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from stantl import checks
-from stantl.api import validating
+from stantl.api import evaluating, validating
 from stantl.api.as_source import as_sources
+from stantl.api.source import Source, record_of
 from stantl.errors import InputError, note_warnings
 from stantl.families import FAMILIES, check_cause, get_family
 from stantl.formula.terms import response_of
@@ -18,11 +18,13 @@ from stantl.formula.weights import Weights, attached
 from stantl.imputation.cohort import as_frames
 from stantl.pipeline import Plan
 from stantl.report import page
-from stantl.results.published import Evaluated
+from stantl.report.findings import Subject
+from stantl.results.published import Evaluated, OwnModel
 from stantl.results.summaries import matches
 from stantl.sources.record import SourceRecord
-from stantl.validation.held_out import Models
+from stantl.validation.changes import changes_table
 from stantl.validation.predictions import Times
+from stantl.validation.subgroups import By
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,19 +36,29 @@ class Evaluation:
     Its methods are those of a `Fit`, and give the rows whose ``model`` is "source".
     """
 
-    def __init__(self, evaluated: Evaluated) -> None:
-        self._evaluated = evaluated
-        parts = [Models(rows, evaluated.published) for rows in evaluated.rows]
-        self._models = parts[0]
-        if imputer := evaluated.imputer:
-            parts *= imputer.count if imputer.gaps() and not imputer.elsewhere else 1
-            self._models = replace(parts[0], imputer=imputer, parts=parts)
+    def __init__(self, evaluated: Evaluated, plan: Plan) -> None:
+        self._evaluated, self._plan, self._models = evaluated, plan, evaluating.models_of(evaluated)
 
     def validate(
-        self, new: object = None, *, times: Times = None, level: float = 0.95
+        self,
+        new: object = None,
+        *,
+        times: Times = None,
+        level: float = 0.95,
+        against: Source | None = None,
+        by: By = None,
     ) -> pd.DataFrame:
-        """The metrics of `Fit.validate`, on these rows or on ``new`` ones."""
-        return validating.validate(self._models, new, times, level, None)
+        """The metrics of `Fit.validate`, on these rows or on ``new`` ones.
+
+        ``against`` is another published model. A "difference" is this one's metric less that one's.
+        """
+        if not isinstance(against, Source | None):
+            raise InputError(
+                "An evaluation is set against another Source, which as_source makes. To set it "
+                "against an update, call the fit's validate(against='source')."
+            )
+        rival = None if against is None else record_of(against)
+        return validating.validate(self._models, new, times, level, rival, by)
 
     def net_benefit(
         self,
@@ -55,9 +67,20 @@ class Evaluation:
         new: object = None,
         times: Times = None,
         level: float = 0.95,
+        by: By = None,
     ) -> pd.DataFrame:
         """The net benefit of the source and of treating all, as in `Fit.net_benefit`."""
-        return validating.net_benefit(self._models, thresholds, new, times, level)
+        return validating.net_benefit(self._models, thresholds, new, times, level, by)
+
+    def changes(self, level: float = 0.95) -> pd.DataFrame:
+        """Which of the source's terms differ in these rows, as in `Fit.changes`."""
+        return changes_table(self._own_models(), checks.positive(level, "level", below=1))
+
+    def _own_models(self) -> dict[str, OwnModel]:
+        kept, rows = self._evaluated.kept, self._evaluated.rows
+        if not (self._plan.impute or self._plan.formula.causes):
+            return {"": OwnModel(self._evaluated.published, rows)}
+        return self._plan.own_models(kept.rows("changes()", "Call evaluate again."))
 
     def plot(
         self,
@@ -67,21 +90,29 @@ class Evaluation:
         ax: "Axes | None" = None,
         new: object = None,
         times: Times = None,
+        by: By = None,
     ) -> "Axes":
-        """Draw "calibration" or, for risks, "decision", as `Fit.plot` does."""
-        checks.one_of(kind, ["calibration", *["decision"] * self._models.kind.has_risks], "kind")
-        return validating.plot(kind, self._models, new, times, level, ax)
+        """Draw "calibration", "subgroups" or, for risks, "decision", as `Fit.plot` does."""
+        kinds = ["calibration", "subgroups", *["decision"] * self._models.kind.has_risks]
+        checks.one_of(kind, kinds, "kind")
+        return validating.plot(kind, self._models, new, times, level, ax, by)
 
     def matches(self) -> pd.DataFrame:
         """Which source term met which of the formula's, as in `Fit.matches`."""
         return matches(self._evaluated.published.all_pairs)
 
     def report(
-        self, path: str | os.PathLike[str], *, new: object = None, times: Times = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        new: object = None,
+        times: Times = None,
+        by: By = None,
     ) -> None:
         """Write one self-contained HTML page, as `Fit.report` does."""
         evaluated = self._evaluated
-        page.write(path, self._models, evaluated.account, evaluated.source, new, times)
+        subject = Subject(self._models, evaluated.account, evaluated.source, self._own_models)
+        page.write(path, subject, new, times, by)
 
     def __repr__(self) -> str:
         rows = self._models.rows
@@ -147,11 +178,7 @@ def evaluate(
             weights=column,
             to_fit=False,
         )
-        plan, tables, imputer = plan.completed(given, 0, for_fitting=False)
-        target, *_ = targets = plan.targets(tables)
-        published = plan.as_published(target, tables[0])
-    rows = [target.rows for target in targets]
-    return Evaluation(Evaluated(rows, published, plan.account(frame, noted), record, imputer))
+    return Evaluation(evaluating.evaluated(plan, given, record, noted), plan)
 
 
 def _family(formula: str, frame: pd.DataFrame, source: SourceRecord) -> str:

@@ -9,20 +9,27 @@ import pandas as pd
 
 from stantl import checks
 from stantl.api import validating
-from stantl.errors import InputError, clipped
+from stantl.api.evaluating import SourceLike, record_in
+from stantl.errors import InputError, clipped, listing
 from stantl.families.asked import Asked
 from stantl.formula.frames import as_frame
 from stantl.plots import kinds
 from stantl.report import page
+from stantl.report.findings import Subject
 from stantl.results import display, inference_data, summaries
 from stantl.results.base import Result
 from stantl.results.predict import predict
 from stantl.results.regression import RegressionResult
 from stantl.storage import fit_file
 from stantl.validation import loo
+from stantl.validation.changes import changes_table
 from stantl.validation.comparison import common_groups
 from stantl.validation.held_out import Models
 from stantl.validation.predictions import Times
+from stantl.validation.subgroups import By
+from stantl.validation.updates import UPDATES
+
+_NAMED = ("source", *UPDATES)
 
 
 class Fit:
@@ -219,7 +226,8 @@ class Fit:
         *,
         times: Times = None,
         level: float = 0.95,
-        against: "Fit | str | None" = None,
+        against: "Fit | SourceLike | str | None" = None,
+        by: By = None,
     ) -> pd.DataFrame:
         """Score the source as it was published, and this fit, on rows that neither has seen.
 
@@ -232,9 +240,13 @@ class Fit:
             For "cox": when to score the risks, with weights for censoring.
         level : float
             Of the metrics' intervals, and of the prediction intervals that ``coverage`` counts.
-        against : "source" or Fit, optional
-            Add rows whose ``model`` is "difference": this fit's metric less the source's, or less
-            that of another fit of the same rows, with a paired interval.
+        against : str, Fit or Source, optional
+            Add rows whose ``model`` is "difference": this fit's metric less another model's, with
+            a paired interval. That is one of the models of `compare_updates`, by name; another fit
+            of the same rows; or another published model.
+        by : str or Series, optional
+            Score each subgroup, from the same predictions. It is a column of the scored rows, or a
+            Series on their index, as a loaded fit needs. It adds the columns ``group`` and ``n``.
 
         Returns
         -------
@@ -252,14 +264,68 @@ class Fit:
         ['transfer', 'source']
         """
         cause = "predicts nothing to validate. loo() scores it."
-        if not (
-            isinstance(against, Fit | None) or (isinstance(against, str) and against == "source")
-        ):
+        rival = against._regression(cause) if isinstance(against, Fit) else record_in(against)
+        if not (against is None or rival or (isinstance(against, str) and against in _NAMED)):
             raise InputError(
-                f"against must be 'source' or another Fit, not {clipped(str(against))}."
+                f"against must be one of {listing(_NAMED)}, another Fit or a Source, not "
+                f"{clipped(str(against))}."
             )
-        rival = against._regression(cause) if isinstance(against, Fit) else against
-        return validating.validate(Models.of(self._regression(cause)), new, times, level, rival)
+        models, name = (
+            Models.of(self._regression(cause)),
+            against if isinstance(against, str) else None,
+        )
+        return validating.validate(models, new, times, level, rival or name, by)
+
+    def compare_updates(
+        self, new: object = None, *, times: Times = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Score this fit beside the usual ways to update a model, all on the same rows.
+
+        "new_intercept" keeps the source's coefficients, and fits only the intercept or the baseline
+        hazard. "recalibrated" also fits one factor on them all. "refit" fits the formula to your
+        rows alone, with no shrinkage. A fit without a source has only that and "transfer".
+
+        Parameters
+        ----------
+        new, times, level
+            As in `validate`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `validate`, then ``difference``, ``difference_low`` and
+            ``difference_high``: the metric of "transfer" less that model's, with a paired interval.
+
+        Examples
+        --------
+        >>> fitted.compare_updates().query("metric == 'rmse'")["model"].tolist()
+        ['source', 'new_intercept', 'recalibrated', 'refit', 'transfer']
+        """
+        models = Models.of(self._regression("has no updates to compare."))
+        return validating.compare_updates(models, new, times, level)
+
+    def changes(self, level: float = 0.95) -> pd.DataFrame:
+        """Which of the source's terms differ in your rows, with intervals that are not shrunk.
+
+        The source's own model, without any new term, is fitted to the rows by maximum likelihood.
+        Unlike those of `summary`, these intervals hold for a term that really moved.
+
+        Returns
+        -------
+        DataFrame
+            ``term``; its ``source`` and ``target`` coefficients; their ``difference``, with
+            ``conf_low``, ``conf_high`` and ``p_value``, which allow for the errors of both. What
+            the rows cannot say is NaN, with a warning.
+
+        Examples
+        --------
+        >>> fitted.changes().query("p_value < 0.001")["term"].tolist()
+        ['z']
+        """
+        models = self._regression(
+            "has no terms to refit. Its changes are in summary()."
+        ).own_models()
+        return changes_table(models, checks.positive(level, "level", below=1))
 
     def net_benefit(
         self,
@@ -268,6 +334,7 @@ class Fit:
         new: object = None,
         times: Times = None,
         level: float = 0.95,
+        by: By = None,
     ) -> pd.DataFrame:
         """What is gained by treating the rows whose predicted risk reaches a threshold.
 
@@ -278,7 +345,7 @@ class Fit:
         ----------
         thresholds : float or list of floats, optional
             By default 0.01, 0.02, ..., 0.99.
-        new, times, level
+        new, times, level, by
             As in `validate`. "cox" needs ``times``, unless its source's baseline has only one.
 
         Returns
@@ -295,25 +362,31 @@ class Fit:
         ['source', 'transfer', 'treat_all']
         """
         models = Models.of(self._regression("has no risks."))
-        return validating.net_benefit(models, thresholds, new, times, level)
+        return validating.net_benefit(models, thresholds, new, times, level, by)
 
     def report(
-        self, path: str | os.PathLike[str], *, new: object = None, times: Times = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        new: object = None,
+        times: Times = None,
+        by: By = None,
     ) -> None:
         """Write one HTML page for a co-author. It holds no row of data, and fetches nothing.
 
-        It has the source as it was understood, the cohort, the coefficients before and after, their
-        validation with its plots, the diagnostics and warnings, and the updated model's equation.
-        It needs the extra ``report``.
+        It opens with the findings in plain sentences. It has the cohort, the effects before and
+        after, their validation with its plots, the other updates, any subgroups, the source's
+        sheet, the warnings, the equation and a paragraph of methods. It needs the extra ``report``.
 
         Parameters
         ----------
         path : str or path
-        new, times
+        new, times, by
             As in `validate`. For "cox" the default is the time of `plot`.
         """
         result = self._regression("has no report. Its estimates are in summary().")
-        page.write(path, Models.of(result), result.account, result.as_source(), new, times)
+        subject = Subject(Models.of(result), result.account, result.as_source(), result.own_models)
+        page.write(path, subject, new, times, by)
 
     def to_arviz(self) -> Any:
         """The fit for ArviZ: an ``InferenceData`` on 0.23, a ``DataTree`` on 1.x.
@@ -333,34 +406,36 @@ class Fit:
         ax: Any = None,
         new: Any = None,
         times: Times = None,
+        by: By = None,
     ) -> Any:
         """Draw the fit, and return the matplotlib axes. The intercept is left out.
 
         Parameters
         ----------
-        kind : {"coef", "delta", "shrinkage", "ppc", "calibration", "decision", "survival"}
-            Source beside target; what changed; how far each term stays with the source; the
-            response beside copies simulated from the fit; observed against predicted, for the
-            source and the fit; their `net_benefit`; or, for "cox", fitted survival beside
-            Kaplan–Meier's.
+        kind : str
+            "coef", "delta", "shrinkage", "ppc", "calibration", "decision", "subgroups" or
+            "survival". They show source beside target; what changed; how far each term stays with
+            the source; the response beside copies simulated from the fit; observed against
+            predicted, for the source and the fit; their `net_benefit`; their scores in each
+            subgroup; or, for "cox", fitted survival beside Kaplan–Meier's.
         level : float
             The probability inside the intervals.
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
-        new, times
-            For "calibration" and "decision", as in `validate`. "cox" takes one time. By default it
-            is the last for which the source lists a baseline survival, or else the median time of
-            an event.
+        new, times, by
+            For "calibration", "decision" and "subgroups", as in `validate`. "cox" takes one time.
+            By default it is the last for which the source lists a baseline survival, or else the
+            median time of an event.
         """
         checks.one_of(kind, kinds.kinds(self._result), "kind")
         level = checks.positive(level, "level", below=1)
-        if kind in ("calibration", "decision"):
+        if kind in ("calibration", "decision", "subgroups"):
             models = Models.of(self._regression("has no calibration."))
-            return validating.plot(kind, models, new, times, level, ax)
-        if new is not None or times is not None:
+            return validating.plot(kind, models, new, times, level, ax, by)
+        if not (new is None and times is None and by is None):
             raise InputError(
-                "new= and times= are for the calibration plot and the decision curve, not "
-                f"{kind!r}."
+                "new=, times= and by= are for the calibration plot, the decision curve and the "
+                f"subgroups, not {kind!r}."
             )
         return kinds.plot(kind, self._result, level, ax)
 

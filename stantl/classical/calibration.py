@@ -1,6 +1,6 @@
 """How well a linear predictor fits the target's rows, and by what factor it is off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,17 +35,71 @@ def rough_parameters(family: Family, y: Outcome) -> Parameters:
     return {} if family.has_baseline else family.start(y)[1]
 
 
+@dataclass
+class Peak:
+    """The top of a log-likelihood that has a slight ridge penalty."""
+
+    coef: Array
+    eta: Array
+    value: float
+    curvature: Array
+    params: Parameters
+
+
+def maximise(
+    family: Family,
+    y: Outcome,
+    x: Array,
+    offset: Array,
+    start: Array,
+    params: Parameters | None = None,
+) -> Peak:
+    """Maximise the likelihood by Newton's method, for columns ``x`` that have a scale of about 1.
+
+    The family's own parameters, such as φ, are estimated too unless ``params`` gives them.
+    """
+    linear, refines = family.has_sigma, params is None and bool(family.parameters)
+    ridge = (1e-9 if linear else _RIDGE) * np.eye(x.shape[1])
+
+    def at(coef: Array, params: Parameters) -> tuple[Peak, Array]:
+        eta = offset + x @ coef if linear else np.clip(offset + x @ coef, -100, 100)
+        value, score, curvature = family.derivatives(y, x, eta, params)
+        value -= float(coef @ ridge @ coef) / 2
+        return Peak(coef, eta, value, curvature + ridge, params), score - ridge @ coef
+
+    peak, score = at(start, rough_parameters(family, y) if params is None else params)
+    for _ in range(200):
+        step = np.linalg.lstsq(peak.curvature, score)[0]
+        if linear or step @ score < 1e-8:
+            moved = x @ step * (linear | (np.abs(peak.eta) < 100))
+            return replace(peak, coef=peak.coef + step, eta=peak.eta + moved)
+        trials = (at(peak.coef + step / 2**k, peak.params) for k in range(40))
+        if (better := next((one for one in trials if one[0].value > peak.value), None)) is None:
+            break
+        peak, score = better
+        if refines and peak.params:
+            peak, score = at(peak.coef, family.refine(y, peak.eta, peak.params))
+    return peak
+
+
 def influences(
-    family: Family, y: Outcome, x: Array, eta: Array, params: Parameters, cov: Array
+    family: Family,
+    y: Outcome,
+    x: Array,
+    eta: Array,
+    params: Parameters,
+    cov: Array,
+    small: bool = False,
 ) -> Array:
     """Return about how far leaving each row out would move the coefficients, shaped as ``x``.
 
     ``eta`` is a maximum-likelihood fit on the columns ``x``, and ``cov`` its inverse information
-    over σ². The result's cross-products are the sandwich covariance.
+    over σ². The result's cross-products are the sandwich covariance. An unweighted Cox model allows
+    for the rows' leverage only if the sample is ``small``.
     """
     if isinstance(y, Survival):
         moves = score_residuals(y, x, eta) @ cov
-        if y.weights is None:
+        if y.weights is None and not small:
             return moves
         return moves / np.maximum(1 - leverages(y, x, eta, cov), 0.2)[:, None]
     (scores, weights), pulls = family.working(y, eta, params), x @ cov
@@ -74,33 +128,15 @@ def calibrate(
     x, count = x / sizes, len(columns)
     linear = family.has_sigma
     family = FAMILIES["gaussian"] if linear else family
-    ridge = (1e-9 if linear else _RIDGE) * np.eye(x.shape[1])
     offset = offset + (family.typical_eta(y) - offset.mean()) * intercept
-    params = rough_parameters(family, y)
-
-    def predictor(coef: Array) -> Array:
-        return offset + x @ coef if linear else np.clip(offset + x @ coef, -100, 100)
-
-    def penalised(coef: Array) -> tuple[float, Array, Array]:
-        value, score, curvature = family.derivatives(y, x, predictor(coef), params)
-        return value - float(coef @ ridge @ coef) / 2, score - ridge @ coef, curvature + ridge
-
-    coef = np.zeros(x.shape[1])
-    for _ in range(200):
-        before, score, curvature = penalised(coef)
-        step = np.linalg.lstsq(curvature, score)[0]
-        if linear or step @ score < 1e-8:
-            coef += step
-            break
-        coef += next((s for k in range(40) if penalised(coef + (s := step / 2**k))[0] > before), 0)
-        params = params and family.refine(y, predictor(coef), params)
-    eta, dof = predictor(coef), max(len(y) - x.shape[1], 1)
+    peak = maximise(family, y, x, offset, np.zeros(x.shape[1]))
+    coef, eta, params, dof = peak.coef, peak.eta, peak.params, max(len(y) - x.shape[1], 1)
     if linear:
         squares = y.mean((y.observed - eta) ** 2) * len(y)
         value, dispersion = -y.mass.sum() / 2 * np.log(squares + 1e-300), squares / dof
     else:
-        value, dispersion = penalised(coef)[0], max(family.dispersion(y, eta, dof), 1)
-    cov = np.linalg.pinv(curvature)
+        value, dispersion = peak.value, max(family.dispersion(y, eta, dof), 1)
+    cov = np.linalg.pinv(peak.curvature)
     se = np.sqrt(dispersion * np.diag(cov))
     influence = None
     if robust:

@@ -100,11 +100,21 @@ class RiskSets:
             found -= 2 * column * self._accrued(means)
         return found[np.argsort(self._order)]
 
-    def height_variance(self) -> float:
-        """The sandwich's variance of the log of the whole baseline hazard, for a known eta."""
-        moves = -self._accrued(1 / self._totals)
-        moves[self._event > 0] += self._mass[self._event > 0] / self._totals
-        return float(moves @ moves / self.jumps.sum() ** 2)
+    def hazards(self, times: Array) -> Array:
+        """The cumulative hazard by each of ``times``, for a row whose eta is the largest."""
+        return np.append(0, self.jumps.cumsum())[np.searchsorted(self.times, times, side="right")]
+
+    def hazard_moves(self, time: float) -> tuple[Array, Array]:
+        """Return how the log of the cumulative hazard by ``time`` depends on the rows and slopes.
+
+        The first result is each row's influence on it for a known eta, in the order given. The
+        second is shaped (p,): the log falls by that times any change in the coefficients.
+        """
+        in_time, events = self.times <= time, self._event > 0
+        total = self.jumps @ in_time + 1e-300
+        moves = -self._accrued(in_time / self._totals)
+        moves[events] += in_time * self._mass[events] / self._totals
+        return moves[np.argsort(self._order)] / total, (self.jumps * in_time) @ self.means / total
 
 
 def partial_likelihood(y: Survival, x: Array, eta: Array) -> tuple[float, Array, Array]:
@@ -135,8 +145,7 @@ def baseline_survival(y: Survival, eta: Array, times: Array) -> Array:
 
     The rows must be of one stratum.
     """
-    sets = RiskSets(y, np.empty((len(y), 0)), eta)
-    reached = np.append(0, sets.jumps.cumsum())[np.searchsorted(sets.times, times, side="right")]
+    reached = RiskSets(y, np.empty((len(y), 0)), eta).hazards(times)
     return np.exp(-reached * np.exp(-eta.max()))
 
 

@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from stantl.checks import Array
-from stantl.errors import InputError
+from stantl.errors import InputError, warn
 from stantl.formula import frames
 
 Weights: TypeAlias = str | ArrayLike | None
-_UNNAMED = "(weights)"  # the column that weights get if they are given as values, as in R
+_ENOUGH_ROWS = 20
+UNNAMED = "(weights)"  # the column of weights that are no column of the data, as in R
 
 
 def attached(tables: list[pd.DataFrame], weights: Weights) -> tuple[list[pd.DataFrame], str]:
@@ -23,10 +24,18 @@ def attached(tables: list[pd.DataFrame], weights: Weights) -> tuple[list[pd.Data
         return tables, ""
     if not isinstance(weights, str):
         values = _aligned(weights, tables[0].index)
-        tables, weights = [table.assign(**{_UNNAMED: values}) for table in tables], _UNNAMED
+        weights = _column_with(values, tables[0], getattr(weights, "name", None)) or UNNAMED
+        if weights == UNNAMED:
+            tables = [table.assign(**{UNNAMED: values}) for table in tables]
     first = _checked(tables[0], weights)
     if any(not np.array_equal(_checked(table, weights), first) for table in tables[1:]):
         raise InputError(f"The completed tables differ in their weights, {weights!r}.")
+    if len(first) >= _ENOUGH_ROWS and first.max() > first.sum() / 2:
+        warn(
+            f"The row at index {tables[0].index[int(first.argmax())]} has "
+            f"{first.max() / first.sum():.0%} of all the weight, so it all but decides the result. "
+            "Check that it is no slip or code."
+        )
     return [sampled(table, weights) for table in tables], weights
 
 
@@ -62,18 +71,36 @@ def _aligned(weights: ArrayLike, index: pd.Index) -> Array:
     return values
 
 
+def _column_with(values: Array, data: pd.DataFrame, name: object) -> str:
+    """Return the column that weights were taken from, as ``data["w"]`` is; "" if there is none.
+
+    A Series may be a multiple of the column of its name. An array must equal just one column.
+    """
+    if values.dtype.kind not in "fiu" or not (values.size and np.ptp(values) > 0):
+        return ""
+    numbers = {
+        str(k): v.to_numpy(float, na_value=np.nan) for k, v in data.select_dtypes("number").items()
+    }
+    if isinstance(name, str) and name in numbers:
+        column = numbers[name]
+        return name * np.allclose(values * column.sum(), column * values.sum(), rtol=1e-9, atol=0)
+    same = [name for name, column in numbers.items() if np.array_equal(column, values)]
+    return same[0] if len(same) == 1 else ""
+
+
 def _checked(data: pd.DataFrame, name: str) -> Array:
     """Return the column of weights, or refuse one that cannot be."""
     values: Array | pd.Categorical = frames.column(data, name)
+    what = "The weights" + f", {name!r}," * (name != UNNAMED)
     if isinstance(values, pd.Categorical):
-        raise InputError(f"The weights, {name!r}, must be numbers, but that column holds text.")
+        raise InputError(f"{what} must be numbers, but that column holds text.")
     faults = {"missing": np.isnan(values), "negative": values < 0, "infinite": np.isinf(values)}
     for fault, bad in faults.items():
         if bad.any():
             raise InputError(
-                f"The weights, {name!r}, are {fault} in {bad.sum()} of the rows, first at index "
+                f"{what} are {fault} in {bad.sum()} of the rows, first at index "
                 f"{data.index[bad][0]}. Mend them, or give a row that was not sampled the weight 0."
             )
     if len(values) and not values.any():
-        raise InputError(f"The weights, {name!r}, are zero in every row.")
+        raise InputError(f"{what} are zero in every row.")
     return values

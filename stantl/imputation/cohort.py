@@ -16,6 +16,7 @@ from stantl.formula import frames, grouping, syntax, weights
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.frames import with_columns
 from stantl.formula.terms import Formula
+from stantl.formula.transforms import Constants
 from stantl.imputation.coding import FACTOR, check_seen, tidy
 from stantl.imputation.imputer import Imputer, from_own_group
 from stantl.outcomes import Outcome
@@ -114,6 +115,12 @@ def taken_as_completed(formula: Formula, tables: list[pd.DataFrame], seed: int) 
     return first
 
 
+def without_gaps(formula: Formula, data: pd.DataFrame, constants: Constants) -> CompleteCases:
+    """Return the rows that lack nothing but predictors, as `Formula.cases` gives complete ones."""
+    known = {**formula.constants, **constants}
+    return CompleteCases(data, _fixed_keys(formula), formula.functions, known)
+
+
 def with_gaps(
     formula: Formula, family: Family, data: pd.DataFrame, count: int, seed: int
 ) -> tuple[Imputer, CompleteCases, Outcome]:
@@ -122,7 +129,7 @@ def with_gaps(
     ``cases`` are the rows that lack nothing but predictors. It warns of rows that are dropped, and
     of columns that are mostly missing.
     """
-    cases = CompleteCases(data, _fixed_keys(formula), formula.functions, formula.constants)
+    cases = without_gaps(formula, data, {})
     y = complete_response(family, formula, cases)
     imputer = _imputer(formula, data[cases.complete], count, seed, False)
     check_seen(imputer.table)

@@ -74,7 +74,11 @@ class Outcome:
 
     def normalised(self) -> Self:
         """Return the outcome with its weights scaled to a mean of 1, as scores take them."""
-        return self if self.weights is None else replace(self, weights=self.mass / self.mass.mean())
+        if self.weights is None or not len(self):
+            return self
+        return replace(
+            self, weights=self.weights / self.weights.mean() if np.ptp(self.weights) else None
+        )
 
     def tallies(self) -> dict[str, float]:
         """The totals that limit what the rows can show, by name, such as {"events": 12}."""

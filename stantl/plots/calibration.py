@@ -1,5 +1,6 @@
 """Observed outcomes against predicted ones: in groups of rows, and for risks as a smooth curve."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,10 +20,13 @@ _ROWS_A_GROUP = 30
 _DRAWN = np.array([0.01, 0.99])  # the quantiles of the predictions between which a curve runs
 
 
-def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
+def calibration(
+    held: HeldOut, ax: "Axes | None", at: int = 0, names: Mapping[str, str] | None = None
+) -> "Axes":
     """Plot each model's observed outcomes against its predictions, and return the axes.
 
     A survival model is shown at the ``at``-th time. A calibrated model lies on the diagonal.
+    ``names`` are the models' in the legend.
     """
     validation, counts, ax = held.validation, held.validation.rows.counts, axes(ax, (5, 5))
     size = int(np.clip(counts.sum() // _ROWS_A_GROUP, 3, 10))
@@ -38,7 +42,8 @@ def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
         across, up, low, high = np.transpose(points)
         (colour, marker), curve = MODELS[name], validation.curve(model, at)
         ax.vlines(across, low, high, color=colour, lw=1, alpha=0.35 if curve else 0.6)
-        ax.plot(across, up, marker=marker, color=colour, ms=5, lw=0 if curve else 1.2, label=name)
+        label = (names or {}).get(name, name)
+        ax.plot(across, up, marker=marker, color=colour, ms=5, lw=0 if curve else 1.2, label=label)
         if curve:
             first, last = quantiles(validation.sorted_risks(model, at), counts, _DRAWN)
             grid = np.linspace(first, last, 100)
@@ -53,6 +58,17 @@ def calibration(held: HeldOut, ax: "Axes | None", at: int = 0) -> "Axes":
     ax.set_ylabel(f"observed, with {100 * validation.conf_level:g}% interval")
     add_legend(ax)
     return ax
+
+
+def spread(held: HeldOut, ax: "Axes", at: int, limits: tuple[float, float]) -> None:
+    """Draw a histogram of each model's predictions between ``limits``."""
+    validation, ax = held.validation, axes(ax)
+    edges = np.linspace(*limits, int(np.clip(len(validation.rows) // 8, 10, 40)) + 1)
+    for name, model in held.models.items():
+        if is_known(predicted := validation.predicted(model, at)):
+            counts = np.histogram(predicted, edges, weights=validation.rows.counts)[0]
+            ax.stairs(counts, edges, color=MODELS[name][0], fill=True, alpha=0.4)
+    ax.set(xlim=limits, ylabel="rows", yticks=[])
 
 
 def _observed(validation: Validation, group: Array, at: int) -> Score:

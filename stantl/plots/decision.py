@@ -1,5 +1,6 @@
 """The decision curve: net benefit against the risk at which one would treat."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -10,17 +11,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def decision(table: pd.DataFrame, risk_name: str, ax: "Axes | None") -> "Axes":
+def decision(
+    table: pd.DataFrame, risk_name: str, ax: "Axes | None", names: Mapping[str, str] | None = None
+) -> "Axes":
     """Draw the decision curve from one time's rows of `Fit.net_benefit`, and return the axes.
 
-    At each threshold, the highest curve is best.
+    At each threshold, the highest curve is best. ``names`` are the models' in the legend.
     """
     ax = axes(ax, (5.6, 4.2))
     top = max(table["estimate"].fillna(0).max(), 0.01)
     models = table[table["model"] != "treat_all"]
     for name, rows in models.groupby("model", sort=False):
         colour, style = MODELS[str(name)][0], "--" if name == "source" else "-"
-        ax.plot(rows["threshold"], rows["estimate"], color=colour, ls=style, lw=1.6, label=name)
+        label = (names or {}).get(str(name), name)
+        ax.plot(rows["threshold"], rows["estimate"], color=colour, ls=style, lw=1.6, label=label)
         bounds = rows["conf_low"], rows["conf_high"]
         treats = rows["estimate"] != 0
         ax.fill_between(rows["threshold"], *bounds, where=treats, color=colour, alpha=0.12, lw=0)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _OF_ROWS = {"ppc": rows.ppc, "survival": rows.survival}
 # The further pictures of a kind of result, and of a kind of outcome.
 _ALSO = {
-    "regression": ["calibration"],
+    "regression": ["calibration", "subgroups"],
     "binary": ["decision"],
     "survival": ["survival", "decision"],
 }
@@ -31,7 +31,7 @@ def kinds(result: Result) -> list[str]:
 def plot(kind: str, result: Result, conf_level: float, ax: "Axes | None") -> "Axes":
     """Draw a plot of this ``kind``, and return the axes.
 
-    "calibration" and "decision" are not drawn here, since they need held-out predictions.
+    "calibration", "decision" and "subgroups" need held-out predictions, so are not drawn here.
     """
     if kind in _OF_ROWS:
         return _OF_ROWS[kind](result, conf_level, ax)

@@ -6,18 +6,24 @@ from stantl.errors import StantlError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 TARGET, SOURCE, QUIET = "#0072B2", "#D55E00", "#A8B3BC"
 MODELS = {"source": (SOURCE, "D"), "transfer": (TARGET, "o")}  # the colour and marker of each
 
 
-def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
-    """The caller's axes, or those of a new figure of ``size`` inches."""
+def new_figure(size: tuple[float, float]) -> "Figure":
+    """A new figure of ``size`` inches."""
     try:
         from matplotlib import pyplot
     except ImportError:
         raise StantlError("Plots need matplotlib: pip install matplotlib.") from None
-    ax = ax or pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes(ax: "Axes | None", size: tuple[float, float] = (7, 4.5)) -> "Axes":
+    """The caller's axes, or those of a new figure of ``size`` inches."""
+    ax = ax or new_figure(size).subplots()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -28,6 +28,17 @@ _WAY_OUT = (
 )
 
 
+def _check_crr(names: list[str], text: str, where: str) -> None:
+    """Refuse a fit of R's ``crr`` whose effects change with time; warn if it did not converge."""
+    if varying := [name for name in names if re.search(r"\*tf\d+$", name)]:
+        raise InputError(
+            f"{where} has {listing(varying)}, an effect that changes with time, which stantl does "
+            "not take. Compute that model's risks, and give them with Source.from_predictions."
+        )
+    if re.search(r"(?m)^(convergence|crr converged): +FALSE", text):
+        warn(f"{where} says that its fit did not converge, so its coefficients may be wrong.")
+
+
 def from_table(given: formats.Table, request: Request) -> SourceRecord:
     """Return the SourceRecord of a sheet, an equation that stantl wrote, or a coefficient table."""
     where = formats.describe(given)
@@ -55,6 +66,8 @@ def from_table(given: formats.Table, request: Request) -> SourceRecord:
             f"scale than those of family={request.family!r}."
         )
         family = None
+    if family == "fine_gray":
+        _check_crr(list(map(str, table.coef.index)), text, where)
     if table.se is None and table.unused and request.needs_se:
         warn(
             f"{where}: the column {listing(table.unused)} was not understood. If it holds standard "

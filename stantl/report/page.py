@@ -1,126 +1,77 @@
 """Gathering a report's parts, and writing them through ``page.html``."""
 
-import base64
-import io
 import os
-import platform
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from importlib import metadata, resources
-from typing import TYPE_CHECKING
+from importlib import resources
 
-from stantl.errors import InputError, missing_extra, note_warnings, warn
+from stantl.errors import InputError, collect_warnings, missing_extra
 from stantl.formula import causes
-from stantl.plots.calibration import calibration
-from stantl.plots.decision import decision
-from stantl.report import tables
-from stantl.results.published import Account
+from stantl.report import figures, inputs, methods, summary, tables
+from stantl.report.findings import Findings, Subject
+from stantl.report.wording import without_exponents
 from stantl.sources import equation_text
 from stantl.sources.record import SourceRecord
 from stantl.storage import document
-from stantl.validation.held_out import HeldOut, Models, held_out
-from stantl.validation.metrics import metrics_table
-from stantl.validation.net_benefit import benefit_table, checked_thresholds
-from stantl.validation.outcomes import is_known
 from stantl.validation.predictions import Times
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_LIBRARIES = ("stantl", "numpy", "scipy", "pandas", "formulaic", "stanli", "cmdstanpy")
+from stantl.validation.subgroups import By
 
 
 def write(
-    path: str | os.PathLike[str],
-    models: Models,
-    account: Account | None,
-    model: SourceRecord,
-    new: object,
-    times: Times,
+    path: str | os.PathLike[str], subject: Subject, new: object, times: Times, by: By
 ) -> None:
-    """Validate the models, and write the HTML report to ``path``.
-
-    ``model`` is the one whose equation is printed: the fit as a source, or else the source.
-    """
+    """Validate the models, and write the HTML report to ``path``."""
     try:
         import jinja2
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise missing_extra("This writes a report", str(error.name), "report") from None
-    fit = models.fit
-    with note_warnings() as noted:
-        held = held_out(models, new, models.default_time(times), 0.95)
-        if held.lacking:
-            warn(held.lacking)
-        metrics = metrics_table(held, held.only("source") if len(held.models) > 1 else None)
-        calibrations, decisions = _figures(held)
-    design = models.rows.design
-    if status := causes.described(design.response, design.constants):
-        metrics["metric"] = metrics["metric"].replace("c_index", "competing_c_index")
+    found = Findings.of(subject, new, times, by)
+    models, account, validation = subject.models, subject.account, found.held.validation
+    design, sheets = models.rows.design, list(inputs.sheets(subject.account))
+    with collect_warnings() as found.notes["decisions"]:
+        decisions = list(figures.decisions(found))
     parts = {
-        "status": status,
-        "weights": design.weights if held.validation.rows.y.weights is not None else "",
+        "summary": summary.paragraphs(found),
+        "status": causes.described(design.response, design.constants),
+        "weights": design.weights if validation.rows.y.weights is not None else "",
         "formula": design.formula,
         "family": models.rows.family.title,
-        "updated": fit is not None,
-        "has_new_terms": fit is not None and "whole_change" in fit.posterior.variables,
-        "on_new_rows": new is not None,
-        "has_risks": models.kind.has_risks,
-        "account": account,
-        "matches": tables.matches(models),
-        "tallies": tables.tallies(models.rows, account, models.imputer),
+        "ratio": tables.ratio_name(found),
+        "has_source": models.published is not None,
+        "updated": models.fit is not None,
+        "has_new_terms": models.fit is not None
+        and "whole_change" in models.fit.posterior.variables,
+        "has_curves": any(atom.part for column in design.columns for atom in column),
+        "has_risks": validation.has_risks,
+        "on_new_rows": found.on_new_rows,
         "grouped": models.rows.group is not None,
-        "imputed": len(held.each) > 1,
-        "new_tallies": tables.tallies(held.validation.rows, None),
-        "cohort": tables.cohort(models.rows),
-        "coefficients": tables.coefficients(models),
-        "metrics": tables.metrics(metrics),
-        "verdict": tables.verdict(metrics),
-        "calibrations": calibrations,
+        "imputed": len(found.held.each) > 1,
+        "account": account,
+        "tallies": inputs.tallies(models.rows, validation.times, account, models.imputer),
+        "new_tallies": inputs.tallies(validation.rows, validation.times),
+        "cohort": inputs.cohort(account),
+        "sheets": sheets,
+        "matches": inputs.matches(models, with_plain=not sheets),
+        "diagnostics": models.fit and inputs.diagnostics(models.fit),
+        "scores": tables.scores(found),
+        "updates": list(tables.updates(found)),
+        "effects": list(tables.effects(found)),
+        "changes": list(tables.changes(found)),
+        "subgroups": list(tables.subgroups(found)),
+        "calibrations": list(figures.calibrations(found)),
         "decisions": decisions,
-        "diagnostics": fit and tables.diagnostics(fit),
-        "warnings": list(dict.fromkeys([*(account.warnings if account else []), *noted])),
-        "equation": _equation(model, held.validation.times),
-        "versions": _versions(),
+        "forest": list(figures.subgroups(found)),
+        "notes": found.notes,
+        "warnings": found.warnings,
+        "equation": _equation(subject.model, validation.times),
+        "methods": methods.paragraph(found),
     }
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
+    environment.filters["plain"] = without_exponents
     template = resources.files("stantl.report").joinpath("page.html").read_text("utf-8")
     document.write(path, [environment.from_string(template).render(parts)])
-
-
-def _figures(held: HeldOut) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    """Return the calibration plots and the decision curves, as two lists with an entry a time.
-
-    An entry is (the name of what is predicted, the plot as base-64 SVG).
-    """
-    validation, calibrations, decisions = held.validation, [], []
-    if validation.why_no_risks:
-        return [], []
-    benefits = benefit_table(held, checked_thresholds(None)) if validation.has_risks else None
-    for at, time in enumerate(validation.times or [0.0]):
-        if any(is_known(validation.predicted(model, at)) for model in held.models.values()):
-            name = validation.predicted_name(at)
-            calibrations.append((name, _image(partial(calibration, held, at=at), 4.6)))
-            if benefits is not None:
-                rows = benefits[benefits["time"] == time] if validation.has_times else benefits
-                decisions.append((name, _image(partial(decision, rows, name), 3.9)))
-    return calibrations, decisions
-
-
-def _image(draw: Callable[["Axes"], object], height: float) -> str:
-    """Return the plot that ``draw`` makes, as base-64 SVG.
-
-    In an ``<img>``, that can neither run nor fetch anything.
-    """
-    from matplotlib.figure import Figure
-
-    figure, stream = Figure((5.2, height), layout="constrained"), io.BytesIO()
-    draw(figure.add_subplot())
-    figure.savefig(stream, format="svg", bbox_inches="tight", metadata={"Date": None})
-    return base64.b64encode(stream.getvalue()).decode()
 
 
 def _equation(model: SourceRecord, times: list[float]) -> str | None:
@@ -133,11 +84,3 @@ def _equation(model: SourceRecord, times: list[float]) -> str | None:
         with suppress(InputError):
             return equation_text.written(model, asked)
     return None
-
-
-def _versions() -> dict[str, str]:
-    found = {"Python": platform.python_version()}
-    for name in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found

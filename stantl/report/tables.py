@@ -1,27 +1,23 @@
-"""A report's tables, as plain text. The template escapes it."""
+"""A report's tables of results, as plain text. The template escapes it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from stantl.imputation.imputer import Imputer
-from stantl.outcomes.survival import Survival
+from stantl.families import FAMILIES
+from stantl.report.findings import LEVEL, Findings
+from stantl.report.summary import update_name
+from stantl.report.wording import decimals_for, group_name, interval, number, term_labels
 from stantl.results import summaries
-from stantl.results.published import Account
-from stantl.results.regression import RegressionResult
-from stantl.rows import Rows
-from stantl.validation.held_out import Models
 
-_MOST_TERMS = 300
-_FEWEST_FOR_MEANS = 5  # a mean of fewer rows comes near to showing them
-_MODELS = {"source": "Published", "transfer": "Updated", "difference": "Difference"}
+_MOST_ROWS = 300
 _METRICS = {
     "rmse": ("Root mean squared error", "lower is better"),
     "coverage": ("Coverage of predictions", "ideally 0.95"),
     "auc": ("AUC", "higher is better"),
     "c_index": ("Harrell's C", "higher is better"),
-    "competing_c_index": ("Wolbers' C", "higher is better"),
     "brier": ("Brier score", "lower is better"),
     "calibration_intercept": ("Calibration intercept", "ideally 0"),
     "calibration_slope": ("Calibration slope", "ideally 1"),
@@ -29,7 +25,9 @@ _METRICS = {
     "ici": ("Mean calibration error (ICI)", "ideally 0"),
     "scaled_brier": ("Scaled Brier score", "higher is better"),
 }
-Cell = tuple[str, str]  # a text, and a smaller one under it
+BY_CONSTRUCTION = " †"
+_VALUES = ["estimate", "conf_low", "conf_high"]
+Cell: TypeAlias = tuple[str, str]  # a text, and a smaller one under it
 
 
 @dataclass
@@ -38,155 +36,174 @@ class Table:
 
     header: list[str]
     rows: list[list[Cell]]
+    caption: str = ""
     hidden: int = 0
 
     @classmethod
-    def of(cls, header: list[str], rows: list[list[Cell]]) -> "Table":
+    def of(cls, header: list[str], rows: list[list[Cell]], caption: str = "") -> "Table":
         """Return a Table of the first 300 rows, which counts the rest as hidden."""
-        return cls(header, rows[:_MOST_TERMS], max(len(rows) - _MOST_TERMS, 0))
+        return cls(header, rows[:_MOST_ROWS], caption, max(len(rows) - _MOST_ROWS, 0))
 
 
-def _number(value: float) -> str:
-    if not np.isfinite(value):
-        return "–"
-    plain = value == 0 or 0.001 <= abs(value) < 100
-    text = (
-        f"{value:.3f}" if plain else f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.2g}"
+def model_names(found: Findings) -> dict[str, str]:
+    """Return what the report calls the source and the fit."""
+    return {
+        "source": "Published",
+        "transfer": "Updated" if found.subject.models.published else "Fitted",
+    }
+
+
+def ratio_name(found: Findings) -> str:
+    """Return "odds ratio" or the like, or "" if the model's effects are no ratios."""
+    effects = FAMILIES[found.subject.models.rows.family.name].effects
+    return effects.removeprefix("log ")[:-1] * effects.endswith("ratios")
+
+
+def _score(score: tuple[float, ...], mark: str = "", least: int = 3) -> Cell:
+    decimals = decimals_for(score[2] - score[1], least=least) if score[2] > score[1] else least
+    decimals = min(decimals, max(decimals_for(*score), least) + 1)
+    text = number(score[0], decimals) + mark * bool(np.isfinite(score[0]))
+    return text, interval(score[1], score[2], decimals)
+
+
+def _effects(found: Findings, term: str, *cells: tuple[float, ...]) -> list[Cell]:
+    """Return one term's cells, each an estimate with any interval, as ratios if there are such."""
+    is_ratio = bool(ratio_name(found)) and term != "Intercept"
+    decimals = decimals_for(*(value for cell in cells for value in cell))
+    shown = [np.exp(np.minimum(cell, 50)) if is_ratio else np.array(cell) for cell in cells]
+    # A ratio far below 1 needs more decimals than its log does.
+    least = (
+        decimals_for(min((cell[0] for cell in shown if cell[0] > 0), default=1)) if is_ratio else 0
     )
-    return text.replace("-", "−")
-
-
-def _estimate(value: float, low: float = np.nan, high: float = np.nan) -> Cell:
-    return _number(value), "" if np.isnan(low) else f"{_number(low)} to {_number(high)}"
-
-
-def matches(models: Models) -> Table | None:
-    """Return the table of which source term met which target term, or None without a source."""
-    if not models.published:
-        return None
-    pairs = models.published.all_pairs
-    several = len({name for name, *_ in pairs}) > 1
-    rows = [
-        [(theirs or "–", name * several), (ours or "–", ""), (how, "")]
-        for name, theirs, ours, how in pairs
-    ]
-    return Table.of(["In the source", "In these data", "Match"], rows)
-
-
-def tallies(
-    rows: Rows, account: Account | None, imputer: Imputer | None = None
-) -> list[tuple[str, str]]:
-    """Return (label, count as text) for the rows given, dropped and used, the events and so on."""
-    found: dict[str, float] = {}
-    if account:
-        found = {
-            "Rows given": account.given,
-            "Dropped for missing values": account.given - len(rows),
-        }
-    found["Rows used"] = len(rows)
-    if imputer and imputer.gaps():
-        found["Of those, rows with an imputed value"] = imputer.table.isna().any(axis=1).sum()
-        found |= {f"Values of {name} imputed": count for name, count in imputer.gaps().items()}
-        found["Imputations"] = imputer.count
-    if rows.y.weights is not None:
-        found["Effective number of rows, given their weights (Kish)"] = rows.y.effective_size
-    if rows.group is not None:
-        found["Groups"] = rows.group_codes.max() + 1
-    if rows.design.strata:
-        found["Strata"] = len(np.unique(rows.stratum))
-    found |= {k.capitalize(): v for k, v in rows.y.tallies().items() if k != "rows"}
-    if isinstance(rows.y, Survival) and rows.y.competing.any():
-        found["Competing events"] = rows.y.competing.sum()
-    return [(name, f"{count:,.0f}") for name, count in found.items()]
-
-
-def cohort(rows: Rows) -> Table | None:
-    """Return the table of each predictor's mean and sd, or share of 1s. None with under 5 rows."""
-    if len(rows) < _FEWEST_FOR_MEANS:
-        return None
-    found = []
-    x = rows.x[:, None] if rows.completions is None else rows.completions
-    for name, values in zip(rows.design.names[rows.slopes], x.T[rows.slopes], strict=True):
-        mean = np.average(values.mean(axis=0), weights=rows.counts)
-        sd = np.sqrt(np.average(np.mean((values - mean) ** 2, axis=0), weights=rows.counts))
-        binary = np.isin(values, (0, 1)).all()
-        found.append(
-            [(name, ""), (f"{mean:.0%}" if binary else f"{_number(mean)} ({_number(sd)})", "")]
-        )
-    return Table.of(["Term", "Share, or mean (sd)"], found)
-
-
-def coefficients(models: Models) -> Table:
-    """Return the table of published and updated coefficients, and the change between them."""
-    rows, columns = models.rows, {}
-    if models.published:
-        columns["Published"] = list(map(_estimate, models.published.coef))
-    if models.fit:
-        table = summaries.summary(models.fit, 0.95, False)
-        shown = {"Updated": ["estimate", "conf_low", "conf_high"]}
-        if models.published:
-            shown["Change"] = ["delta", "delta_low", "delta_high"]
-        columns |= {k: [_estimate(*row) for row in table[v].to_numpy()] for k, v in shown.items()}
-    names = [(name, "") for name in rows.design.names[rows.family.reported]]
-    cells = [list(row) for row in zip(names, *columns.values(), strict=True)]
-    if models.fit and rows.group is not None:
-        sd = np.quantile(models.fit.posterior.flat("group_sd"), [0.5, 0.025, 0.975])
-        cells.append(
-            [
-                ("Sd of the groups' intercepts", ""),
-                *(_estimate(*sd) if k == "Updated" else ("", "") for k in columns),
-            ]
-        )
-    return Table.of([f"Term ({rows.family.effects})", *columns], cells)
-
-
-def _name(metric: str, time: float) -> str:
-    return _METRICS[metric][0] + ("" if np.isnan(time) else f" at time {time:.4g}")
-
-
-def metrics(table: pd.DataFrame) -> Table:
-    """Return `Fit.validate`'s table rearranged, with a row a metric and a column a model."""
-    rows = []
-    for _, part in _with_time(table).groupby(["metric", "time"], sort=False, dropna=False):
-        metric, time = part["metric"].iloc[0], part["time"].iloc[0]
-        values = part.drop_duplicates("model")[["estimate", "conf_low", "conf_high"]].to_numpy()
-        rows.append([(_name(metric, time), _METRICS[metric][1]), *(_estimate(*v) for v in values)])
-    return Table(["Metric", *(_MODELS[model] for model in table["model"].unique())], rows)
-
-
-def _with_time(table: pd.DataFrame) -> pd.DataFrame:
-    return table if "time" in table else table.assign(time=np.nan)
-
-
-def verdict(table: pd.DataFrame) -> list[str]:
-    """Return sentences that list the metrics that the update made better, worse, or neither.
-
-    They go by the paired intervals in `Fit.validate`'s table, for the metrics in which one
-    direction is better.
-    """
-    found: dict[str, list[str]] = {}
-    differences = _with_time(table).query("model == 'difference'").dropna(subset="estimate")
-    for metric, time, low, high in differences[["metric", "time", "conf_low", "conf_high"]].values:
-        if (aim := _METRICS[metric][1]).endswith("better"):
-            rises = int(low > 0) - int(high < 0)
-            gain = rises if aim.startswith("higher") else -rises
-            words = {
-                1: "Better after the update",
-                -1: "Worse after the update",
-                0: "No clear difference",
-            }
-            found.setdefault(words[gain], []).append(_name(metric, time))
-    return [f"{words}: {', '.join(names)}." for words, names in sorted(found.items())]
-
-
-def diagnostics(fit: RegressionResult) -> list[tuple[str, str]]:
-    """Return (label, text) pairs for the prior, the rows borrowed and the sampler's diagnostics."""
-    row, (chains, draws, _) = summaries.glance(fit).iloc[0], fit.posterior.variables["beta"].shape
+    decimals = max(decimals, min(least, 4))
     return [
-        ("Prior", fit.prior),
-        ("Rows borrowed from the source", f"{row['rows_borrowed']:,.0f}"),
-        ("Draws", f"{chains} × {draws:,} ({fit.engine}, seed {fit.seed})"),
-        ("Divergent transitions (ideally 0)", str(row["divergences"])),
-        ("Largest R-hat (ideally under 1.01)", _number(row["max_r_hat"])),
-        ("Smallest effective sample size", f"{row['min_ess_bulk']:,.0f}"),
+        (number(cell[0], decimals), interval(cell[1], cell[2], decimals) if len(cell) > 1 else "")
+        for cell in shown
     ]
+
+
+def _label(found: Findings, cause: str) -> Callable[[str], Cell]:
+    labels = term_labels(found.subject.models.rows.design, found.subject.account, cause)
+    remark = "on the log scale" * bool(ratio_name(found))
+    return lambda term: (labels[term], remark * (term == "Intercept"))
+
+
+def _caption(cause: object) -> str:
+    return f"For the cause {cause}" * (cause != "")
+
+
+def effects(found: Findings) -> Iterator[Table]:
+    """Yield each cause's table of the published and the updated effects."""
+    models = found.subject.models
+    if not (fit := models.fit):
+        return
+    for cause, model in (fit.causes or {"": fit}).items():
+        label, rows = _label(found, cause), []
+        for row in summaries.summary(model, LEVEL, False).to_dict("records"):
+            cells = [(row["source"],)] * bool(model.published), [tuple(row[k] for k in _VALUES)]
+            rows.append([label(row["term"]), *_effects(found, row["term"], *cells[0], *cells[1])])
+        names = ["Published", "Updated"] if model.published else ["Fitted"]
+        if model.rows.group is not None:
+            sd = tuple(np.quantile(model.posterior.flat("group_sd"), [0.5, 0.025, 0.975]))
+            rows.append(
+                [
+                    ("Sd of the groups' intercepts", ""),
+                    *[("", "")] * (len(names) - 1),
+                    _score(sd, least=2),
+                ]
+            )
+        yield Table.of(["Term", *names], rows, _caption(cause))
+
+
+def changes(found: Findings) -> Iterator[Table]:
+    """Yield each cause's table of the published effects beside those of the cohort alone."""
+    if (table := found.changes) is None:
+        return
+    header = [
+        "Term",
+        "Published",
+        "Here alone",
+        "Their ratio" if ratio_name(found) else "Difference",
+        "p",
+    ]
+    for cause, part in table.groupby("cause", sort=False) if "cause" in table else [("", table)]:
+        label, rows = _label(found, str(cause)), []
+        for row in part.to_dict("records"):
+            gap = row["difference"], row["conf_low"], row["conf_high"]
+            cells = _effects(found, row["term"], (row["source"],), (row["target"],), gap)
+            p = (
+                "<0.001"
+                if row["p_value"] < 0.001
+                else number(row["p_value"], 2 + (row["p_value"] < 0.1))
+            )
+            rows.append([label(row["term"]), *cells, (p, "differs" * (row["p_value"] < 0.05))])
+        yield Table.of(header, rows, _caption(cause))
+
+
+def _metric_name(found: Findings, metric: str, time: float = np.nan) -> str:
+    has_causes = metric == "c_index" and found.subject.models.rows.design.cause
+    name = "Wolbers' C" if has_causes else _METRICS[metric][0]
+    return name + ("" if np.isnan(time) else f" at time {time:g}")
+
+
+def _mark(found: Findings, model: str, metric: str) -> str:
+    """Return a mark if the score is near its ideal only since the model was fitted to the rows."""
+    of_level = metric in ("calibration_intercept", "o_e") and found.subject.models.rows.intercept
+    of_slope = metric == "calibration_slope" and model == "recalibrated"
+    return BY_CONSTRUCTION * (
+        model != "source" and not found.on_new_rows and (of_level or of_slope)
+    )
+
+
+def scores(found: Findings) -> Table:
+    """Return every metric of the published and the updated model, and their difference."""
+    table = found.scores if "time" in found.scores else found.scores.assign(time=np.nan)
+    names, rows = list(found.held.models), []
+    for _, part in table.groupby(["metric", "time"], sort=False, dropna=False):
+        metric, time = part["metric"].iloc[0], part["time"].iloc[0]
+        each = part.drop_duplicates("model").set_index("model").to_dict("index")
+        cells = [_score(tuple(each[m][k] for k in _VALUES), _mark(found, m, metric)) for m in names]
+        if len(names) > 1:
+            cells.append(
+                _score(tuple(each["source"][f"difference{k}"] for k in ("", "_low", "_high")))
+            )
+        rows.append([(_metric_name(found, metric, time), _METRICS[metric][1]), *cells])
+    titles = [model_names(found)[name] for name in names] + ["Difference"] * (len(names) > 1)
+    return Table(["Score", *titles], rows)
+
+
+def updates(found: Findings) -> Iterator[Table]:
+    """Yield a table of all the ways to update for each main metric, with the fit's lead on each."""
+    if not found.subject.models.fit:
+        return
+    names, ours = model_names(found), model_names(found)["transfer"]
+    for metric in filter(None, (found.error, found.ranking, "calibration_slope")):
+        rows = []
+        for model in dict.fromkeys(found.scores["model"]):
+            name = names.get(model) or update_name(found, model).removeprefix("a ").capitalize()
+            gap = ("", "") if model == "transfer" else _score(found.gap(model, metric))
+            rows.append(
+                [(name, ""), _score(found.score(model, metric), _mark(found, model, metric)), gap]
+            )
+        time = found.time if metric == "brier" else np.nan
+        caption = f"{_metric_name(found, metric, time)} ({_METRICS[metric][1]})"
+        yield Table(["Model", "Score", f"{ours} less this"], rows, caption)
+
+
+def subgroups(found: Findings) -> Iterator[Table]:
+    """Yield a table of each model's main metrics in the subgroups."""
+    if (table := found.subgroups) is None:
+        return
+    level = "o_e" if found.ranking else "calibration_intercept"
+    metrics = [found.ranking or "rmse", level, "calibration_slope"]
+    for model in found.held.models:
+        each = [found.rows(table, model, metric) for metric in metrics]
+        rows = [
+            [
+                (group_name(group), f"{n:,} rows"),
+                *(_score(tuple(part[_VALUES].iloc[at]), least=2) for part in each),
+            ]
+            for at, (group, n) in enumerate(zip(each[0]["group"], each[0]["n"], strict=True))
+        ]
+        titles = [_metric_name(found, metric) for metric in metrics]
+        yield Table.of([found.by, *titles], rows, f"The {model_names(found)[model].lower()} model")

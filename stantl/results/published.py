@@ -9,7 +9,9 @@ from stantl.checks import Array
 from stantl.errors import listing
 from stantl.formula.design import Design
 from stantl.imputation.imputer import Imputer
+from stantl.results.account import Account
 from stantl.results.base import Match
+from stantl.results.kept import Kept
 from stantl.rows import Rows
 from stantl.sources.baseline import HOW_TO_GIVE, Baseline, why_no_risks
 from stantl.sources.predictions import ONLY_RANKS, other_time
@@ -32,6 +34,7 @@ class Published:
     baseline: Baseline | None  # with a number as its centre, for these columns
     pairs: list[Match]
     prediction_scale: str = ""  # if it is a column of predictions
+    se: Array | None = None  # of ``coef``, NaN where it is unknown. None for several sources
     competitors: Mapping[str, "Published"] = field(default_factory=dict)  # other causes' models
 
     @property
@@ -91,12 +94,11 @@ class Published:
 
 
 @dataclass
-class Account:
-    """What a report says of the input: the rows given, the sources as read, and any warnings."""
+class OwnModel:
+    """One cause's source, with the rows to which its own model is fitted in `changes`."""
 
-    given: int  # rows, before incomplete ones were dropped
-    sources: dict[str, list[str]] = field(default_factory=dict)  # each as it prints, by line
-    warnings: list[str] = field(default_factory=list)
+    published: Published
+    rows: list[Rows]  # one for each imputation, which the outcome helped to fill
 
 
 @dataclass
@@ -108,3 +110,4 @@ class Evaluated:
     account: Account
     source: SourceRecord
     imputer: Imputer | None
+    kept: Kept

@@ -20,10 +20,12 @@ from stantl.imputation.imputer import Imputer
 from stantl.models.regression.loo_residuals import ScaledPrior, left_out_residuals
 from stantl.moments import triangle
 from stantl.outcomes import Outcome, Survival
+from stantl.results.account import Account
 from stantl.results.base import Match, Predictive, Result, blocks
 from stantl.results.borrowed import of_regression
 from stantl.results.columns import ColumnNotes
-from stantl.results.published import Account, Published
+from stantl.results.kept import Kept
+from stantl.results.published import OwnModel, Published
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled, single
 from stantl.sampling.regression import Recipe
@@ -47,6 +49,7 @@ class RegressionResult(Result):
     account: Account | None  # an older file has none
     recipe: Recipe | None  # how to sample it again; a file of version 1 or 2 may lack this
     columns: ColumnNotes = field(default_factory=lambda: ColumnNotes({}, {}))
+    kept: Kept = field(default_factory=Kept)
     _refits: dict[bytes, "RegressionResult | None"] = field(default_factory=dict)
 
     # With family="cox" and cause=, the other causes' fits by label. In every cause's own rows,
@@ -69,6 +72,14 @@ class RegressionResult(Result):
         """Each cause's fit by label, that of interest first; empty unless each has a Cox model."""
         cause = "" if self.family.has_causes else self.rows.design.cause
         return {cause: self, **self.competitors} if cause else {}
+
+    def own_models(self) -> dict[str, OwnModel]:
+        """Return each source with its rows, by cause. Without several causes the label is ""."""
+        return {
+            label: OwnModel(one.published, [part.rows for part in one.parts])
+            for label, one in (self.causes or {"": self}).items()
+            if one.published
+        }
 
     @property
     def observed(self) -> Rows:

@@ -40,6 +40,14 @@ class Belief:
     absent: Array
     missing: Array
 
+    @property
+    def se(self) -> Array:
+        """Each column's standard error; NaN if the source lacks it or left it open."""
+        is_open = self.absent | (
+            np.abs(self.unknown) > 1e-9 * np.abs(self.unknown).max(0, initial=0)
+        ).any(axis=1)
+        return np.where(is_open, np.nan, np.linalg.norm(self.root, axis=1))
+
     def mapped(self, linear: Callable[[Array], Array]) -> "Belief":
         """Return the belief about Aβ, where ``linear`` multiplies a vector or matrix by A."""
         root, unknown = linear(self.root), linear(self.unknown)

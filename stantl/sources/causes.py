@@ -1,14 +1,14 @@
 """A source that has one Cox model for each cause, and the risks that they give together."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from stantl.checks import Array
-from stantl.errors import InputError, collect_warnings, listing, warn
+from stantl.errors import InputError, listing, marked, warn
 from stantl.families.incidence import incidence
 from stantl.formula import causes
 from stantl.formula.terms import Formula
@@ -62,7 +62,8 @@ def by_cause(
     if (absent := [label for label in named if label not in formula.causes]) and to_fit:
         raise InputError(
             f"The source has a model for the cause {listing(absent)}, but no row has that event. "
-            f"{has}. Label the causes alike in both, or leave that model out."
+            f"{has}. Label the causes alike in both. If it is too rare to have occurred, "
+            "leave its model out, which overstates the other risks a little."
         )
     if to_fit:
         return formula, named
@@ -80,21 +81,9 @@ def by_cause(
     return replace(formula, causes=tuple(named)), named
 
 
-@contextmanager
-def of_cause(label: str) -> Iterator[None]:
-    """Say of the block's warnings and errors that they are about the cause ``label``, if any."""
-    mark = f"For the cause {label!r}: " * bool(label)
-    messages: list[str] = []
-    try:
-        with collect_warnings() as messages:
-            yield
-    except InputError as error:
-        if not label:
-            raise
-        raise InputError(f"{mark}{error}") from None
-    finally:
-        for message in messages:
-            warn(mark + message)
+def of_cause(label: str) -> AbstractContextManager[None]:
+    """Say of a block's warnings and errors that they are about the cause ``label``, if any."""
+    return marked(f"For the cause {label!r}: ") if label else nullcontext()
 
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -67,8 +67,8 @@ def _of_rows(rows: Rows) -> SourceRecord:
     family, y = rows.family, rows.y
     fit = family.first_stage(rows.x, y, rows.offset, rows.intercept)
     root, dof = fit.solution.root, len(rows) - fit.solution.root.shape[1]
-    if message := family.misfit(y, fit.eta, dof):
-        warn(message)
+    if y.weights is None and (message := family.misfit(y, fit.eta, dof)):
+        warn(message)  # the sandwich needs no such warning
     if y.weights is not None and dof < 1:
         raise InputError("With weights=, the source needs more rows than terms.")
     sigma = np.sqrt(fit.solution.rss / dof) if family.conjugate else fit.sigma

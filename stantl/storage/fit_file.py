@@ -160,6 +160,8 @@ def _read_regression(
     )
     if "recipe" in content:
         result.recipe = regression_part.read_recipe(content["recipe"], result)
+        if result.published and sources == 1 and "source_se" not in content:  # an earlier release's
+            result.published.se = result.recipe.spec.beliefs[0].se[rows.family.reported]
     others = {}
     for label, saved in content.get("competitors", {}).items():
         other = None if "competitors" in saved else _read_one(saved, functions)

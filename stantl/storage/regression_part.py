@@ -17,9 +17,10 @@ from stantl.formula.evaluate import Functions
 from stantl.models.regression.loo_residuals import ScaledPrior
 from stantl.models.regression.setup import Specification
 from stantl.priors import NAMES, PCP, Horseshoe, resolve_prior
+from stantl.results.account import Account, Variable
 from stantl.results.base import Match
 from stantl.results.columns import ColumnNotes
-from stantl.results.published import Account, Published
+from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
 from stantl.rows import Rows
 from stantl.sampling.regression import Recipe
@@ -68,6 +69,8 @@ def written(result: RegressionResult) -> dict[str, Any]:
         "source_partial": bool(source and source.partial),
         "regression": part,
     }
+    if source and source.se is not None:
+        found["source_se"] = source.se
     if source and source.baseline:
         found |= {"version": 4, "source_survival": survival_part(source.baseline)}
     if rows.design.strata or rows.design.group or y.shape[1:] > (2,) or _has_strata(source):
@@ -112,13 +115,30 @@ def read_published(content: dict[str, Any], coef: Array, matches: list[Match]) -
     if baseline and baseline.times and isinstance(baseline.centre, dict):
         raise ValueError("the centre of its source's survival is not a number.")
     scale = read_scale(content.get("prediction_scale", ""))
-    return Published(coef, sigma, bool(content.get("source_partial")), baseline, matches, scale)
+    se = decode(content["source_se"], len(coef)) if "source_se" in content else None
+    return Published(coef, sigma, bool(content.get("source_partial")), baseline, matches, scale, se)
 
 
 def read_account(part: dict[str, Any]) -> Account:
     """Return a saved fit's Account: the rows given, its sources' descriptions and its warnings."""
     given = checks.whole(part["given"], "given")
-    return Account(given, document.levels(part["sources"]), document.texts(part["warnings"]))
+    variables = [
+        Variable(
+            str(one["name"]),
+            checks.whole(one["missing"], "missing", 0),
+            list(map(float, one["quartiles"])),
+            {level: (int(rows), float(share)) for level, (rows, share) in one["levels"].items()},
+        )
+        for one in part.get("variables", [])
+    ]
+    sheets = {k: list(map(document.texts, rows)) for k, rows in part.get("sheets", {}).items()}
+    if any(len(row) != 6 for rows in sheets.values() for row in rows) or any(
+        len(one.quartiles) not in (0, 3) for one in variables
+    ):
+        raise ValueError("its account of the cohort or the source is cut short.")
+    labels = {k: {t: str(v) for t, v in one.items()} for k, one in part.get("labels", {}).items()}
+    said = document.levels(part["sources"]), document.texts(part["warnings"])
+    return Account(given, *said, variables, sheets, labels)
 
 
 def read_columns(content: dict[str, Any], rows: Rows) -> ColumnNotes:

@@ -14,6 +14,7 @@ from stantl.results.base import blocks
 from stantl.results.incidence import Incidence
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
+from stantl.rows import Rows
 from stantl.sources.causes import risk_by
 from stantl.validation import left_out
 from stantl.validation.concordance import Ranking
@@ -33,7 +34,7 @@ def of_source(validation: Validation, source: Published, horizon: float) -> Pred
     if shared and source.lacks([horizon], rows.design.stratum_levels):
         horizon = max([t for t in shared if t < horizon], default=shared[0])
     risks = {t: risk_by(t, baselines, ratios, strata).mean(0) for t in {*validation.times, horizon}}
-    found = _predictions(validation, risks, horizon)
+    found = of_risks(validation, risks, horizon)
     if np.isnan(found.score).any():  # the causes' baselines have no time in common
         found.score = source.eta(rows).mean(axis=0)
     return found
@@ -41,7 +42,7 @@ def of_source(validation: Validation, source: Published, horizon: float) -> Pred
 
 def of_fit(validation: Validation, fit: RegressionResult, horizon: float, own: bool) -> Predictions:
     """Return a fit's predictions of new rows, or its flattering ones of its ``own`` rows."""
-    return _predictions(validation, _mean_risks(validation, fit, horizon, own), horizon)
+    return of_risks(validation, _mean_risks(validation, fit, horizon, own), horizon)
 
 
 def of_left_out(validation: Validation, fit: RegressionResult, horizon: float) -> Predictions:
@@ -55,8 +56,7 @@ def of_left_out(validation: Validation, fit: RegressionResult, horizon: float) -
     whole = _mean_risks(validation, fit, horizon, own=True)
     x = rows.term_columns - rows.term_columns.mean(axis=0)
     means = [one.posterior.moments["estimate"] for one in fit.models]
-    etas = rows.y.without_stratum_means(x @ np.transpose(means))
-    says = np.linalg.lstsq(etas, _cloglog(whole[horizon]))[0]
+    say = says(rows, x @ np.transpose(means), whole[horizon])
     risks, moves = {time: np.empty(len(rows)) for time in whole}, np.empty(x.shape)
     for part in left_out.checked_parts(fit, rows):
         each, at = [part.draws, *part.draws.competitors], part.draws.rows
@@ -64,16 +64,17 @@ def of_left_out(validation: Validation, fit: RegressionResult, horizon: float) -
         for time, risk in risks.items():
             risk[at] = np.einsum("ij,ij->j", part.weights, incidence.by(time, *drawn))
         moved = [part.weights.T @ one.beta - mean for one, mean in zip(each, means, strict=True)]
-        moves[at] = np.tensordot(says, moved, 1)
-    found, shift = _predictions(validation, risks, horizon), np.sum(x * moves, axis=1)
-    groups = None if rows.group is None else rows.group_codes
-    scores = [_cloglog(whole[time]) for time in (horizon, *validation.times)]
-    found.left_out, *found.at_times = (Ranking(s + shift, x, moves, groups) for s in scores)
-    found.score = scores[0] + shift
-    found.order = np.array(scores[1:] or scores) + left_out.shared_shift(fit, rows, shift)
+        moves[at] = np.tensordot(say, moved, 1)
+    found, apparent = (of_risks(validation, one, horizon) for one in (risks, whole))
     parameters = sum(one.effective_parameters() for one in fit.models)
-    found.apparent = lambda: (_predictions(validation, whole, horizon), parameters)
+    left_out.rank_by_moves(found, apparent, rows, x, moves, left_out.covariance(fit), parameters)
     return found
+
+
+def says(rows: Rows, etas: Array, risk: Array) -> Array:
+    """Return how much each cause's linear predictor, a column of ``etas``, raises a row's rank."""
+    etas = rows.y.without_stratum_means(etas - etas.mean(axis=0))
+    return np.linalg.lstsq(etas, _cloglog(risk))[0]
 
 
 def _mean_risks(
@@ -91,7 +92,8 @@ def _mean_risks(
     return found
 
 
-def _predictions(validation: Validation, risks: dict[float, Array], horizon: float) -> Predictions:
+def of_risks(validation: Validation, risks: dict[float, Array], horizon: float) -> Predictions:
+    """Return the predictions that have these ``risks``, by time."""
     found = Predictions.of_score(_cloglog(risks[horizon]), validation.times)
     for spared, time in zip(found.surviving, validation.times, strict=True):
         spared[:] = 1 - risks[time]

@@ -29,6 +29,13 @@ class Ranking:
     moves: Array | None = None
     groups: Array | None = None  # of rows that were left out together, and so need no more moves
 
+    def take(self, rows: Array) -> "Ranking":
+        """Return the ranking of some of the rows."""
+        x, moves, groups = (
+            None if v is None else v[rows] for v in (self.x, self.moves, self.groups)
+        )
+        return Ranking(self.score[rows], x, moves, groups)
+
     def wins(self) -> Iterator[tuple[slice, Array]]:
         """Blocks of rows, each with a (block, rows) matrix of comparisons with all rows.
 

@@ -90,8 +90,8 @@ def survival_curve(y: Survival, time: float, risk: Array) -> Curve:
     def unlink(logs: Array) -> Array:
         return -np.expm1(-np.exp(np.minimum(logs, 300)))
 
-    variance = shares @ shares if y.weights is None else sets.height_variance()
-    return _curve(spline, centre, height, variance, fit.coef, fit.cov, unlink)
+    moves = shares if y.weights is None else sets.hazard_moves(time)[0]
+    return _curve(spline, centre, height, float(moves @ moves), fit.coef, fit.cov, unlink)
 
 
 def _spline(risk: Array, counts: Array, link: Callable[[Array], Array]) -> Callable[[Array], Array]:

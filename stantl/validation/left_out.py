@@ -1,6 +1,7 @@
 """A fit's predictions of its own rows, each as if it had not been fitted."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
             coefs, validation.ranked_draws(draws.beta, draws.params), strict=True
         ):
             own[draws.rows] = part.weights.T @ drawn
-    found.apparent = lambda: (validation.of_own_rows(result), result.effective_parameters())
+    found.apparent = cache(lambda: (validation.of_own_rows(result), result.effective_parameters()))
     wholes = validation.ranked_draws(result.posterior.flat("beta"), result.params())
     groups = None if rows.group is None else rows.group_codes
     rankings = [
@@ -48,9 +49,39 @@ def left_out(result: RegressionResult, validation: Validation) -> Predictions:
     ]
     shape = max(len(validation.times), 1), result.n
     whole = rows.term_columns @ result.posterior.moments["estimate"] + rows.offset
-    order = whole + shared_shift(result, rows, found.score - whole)
+    order = whole + shared_shift(rows.term_columns, covariance(result), found.score - whole)
     found.order = order + np.broadcast_to(levels[1:] or 0, shape)
     return found
+
+
+def rank_by_moves(
+    found: Predictions,
+    whole: Predictions,
+    rows: Rows,
+    x: Array,
+    moves: Array,
+    cov: Array,
+    parameters: float,
+) -> None:
+    """Give the left-out predictions ``found`` the scores and ranks of the ``whole`` fit, moved.
+
+    ``moves`` is how leaving out each row changes the coefficients of the centred columns ``x``,
+    whose covariance is ``cov``. The fit has so many effective ``parameters``.
+    """
+    shift, groups = np.sum(x * moves, axis=1), None if rows.group is None else rows.group_codes
+    scores = [ranking.score for ranking in (whole.ranking, *whole.at_times)]
+    # If a single slope never changes its sign, no pair's order does, and ranks need no pairs.
+    is_steady = x.shape[1] < 2 and bool(
+        not x.size or 4 * np.abs(moves).max() * np.ptp(x) <= np.ptp(scores[0])
+    )
+    is_steady &= not (whole.at_times and rows.design.strata)
+    found.left_out, *found.at_times = (
+        Ranking(score) if is_steady else Ranking(score + shift, x, moves, groups)
+        for score in scores
+    )
+    found.score, found.apparent = scores[0] + shift, lambda: (whole, parameters)
+    orders = np.array(scores[1:] or scores * max(len(found.surviving), 1))
+    found.order = orders + (0 if is_steady else shared_shift(x, cov, shift))
 
 
 def checked_parts(result: RegressionResult, rows: Rows) -> Iterator[reweighting.LeftOut]:
@@ -63,19 +94,24 @@ def checked_parts(result: RegressionResult, rows: Rows) -> Iterator[reweighting.
     loo.warn_if_unreliable(pareto_k, rows.group is not None, effect=effect)
 
 
-def shared_shift(result: RegressionResult, scored: Rows, shift: Array) -> Array:
+def covariance(result: RegressionResult) -> Array:
+    """Return the posterior covariance of a fit's terms."""
+    return np.atleast_2d(np.cov(result.posterior.flat("beta").T))
+
+
+def shared_shift(x: Array, cov: Array, shift: Array) -> Array:
     """Return what to add to the whole fit's scores, to group rows without sorting them by outcome.
 
     ``shift`` is each row's left-out score less the whole fit's. Among rows with nearly the same
     predictors, it differs only by the row's outcome. The whole fit's score keeps those together,
-    but flatters a row that has none like it. So each row takes the mean shift of the rows like it.
+    but flatters a row that has none like it. So each row takes the mean shift of the rows like it,
+    as judged by the covariance ``cov`` of the coefficients of ``x``.
     """
-    x, beta = scored.term_columns, result.posterior.flat("beta")
     (n, p), found = x.shape, np.zeros(len(x))
     if n > _MANY_ROWS_A_TERM * p:
         return found
     centred = x - x.mean(axis=0)
-    pulls = centred @ np.atleast_2d(np.cov(beta.T))
+    pulls = centred @ cov
     variances = np.sum(pulls * centred, axis=1)
     for rows in blocks(n, n):
         # The posterior variance of the difference between two rows' linear predictors.

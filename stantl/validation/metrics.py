@@ -3,6 +3,7 @@
 import math
 from itertools import cycle, islice
 
+import numpy as np
 import pandas as pd
 
 from stantl.errors import warn
@@ -13,6 +14,8 @@ from stantl.validation.pooling import pooled
 
 FEW = 10
 _COLUMNS = ["model", "metric", "estimate", "conf_low", "conf_high", "time"]
+_DIFFERENCE = ["difference", "difference_low", "difference_high"]
+_ANY = (-math.inf, math.inf)
 _RANGES = {
     **dict.fromkeys(("coverage", "auc", "c_index", "brier", "ici"), (0.0, 1.0)),
     **dict.fromkeys(("rmse", "o_e"), (0.0, math.inf)),
@@ -23,38 +26,61 @@ _RANGES = {
 def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame:
     """Return the table of `Fit.validate`: one row for each metric, time and model.
 
-    ``against`` has the one model that the fit is compared with, which adds rows of differences.
+    ``against`` has the one model that the last of ``held`` is compared with, which adds rows of
+    differences.
     """
+    return _pooled(held, against).drop(columns="rival")
+
+
+def updates_table(held: HeldOut) -> pd.DataFrame:
+    """Return the table of `Fit.compare_updates`: each model's metrics, and the fit's less those."""
+    table = _pooled(held, held.only(*list(held.models)[:-1]))
+    is_gap = table["model"] == "difference"
+    keys = [key for key in ("model", "metric", "time") if key in table]
+    gaps = table[is_gap].assign(model=table["rival"]).drop(columns="rival").drop_duplicates(keys)
+    gaps = gaps.rename(columns=dict(zip(_COLUMNS[2:5], _DIFFERENCE, strict=True)))
+    return table[~is_gap].drop(columns="rival").merge(gaps, how="left", on=keys)
+
+
+def _pooled(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:
+    """Return the imputations' pooled `_table`."""
     validation, rivals = held.validation, against.each if against else [None]
-    report_scarcity(validation)
-    if validation.why_no_risks:
-        warn(f"{validation.why_no_risks} The scores that need risks are NaN.")
     pairs = islice(zip(cycle(held.each), cycle(rivals)), max(len(held.each), len(rivals)))
     table = pooled([_table(*pair) for pair in pairs], validation.conf_level)
-    for metric, (low, high) in _RANGES.items():  # which a widened interval may have left
-        own = (table["metric"] == metric) & (table["model"] != "difference")
-        table.loc[own, _COLUMNS[3:5]] = table.loc[own, _COLUMNS[3:5]].clip(low, high)
-    return table[_COLUMNS if validation.has_times else _COLUMNS[:-1]]
+    # A widened interval may have left its metric's range.
+    is_gap = (table["model"] == "difference").to_numpy()[:, None]
+    ranges = np.where(is_gap, _ANY, [_RANGES.get(metric, _ANY) for metric in table["metric"]])
+    for end in _COLUMNS[3:5]:
+        table[end] = table[end].to_numpy(float).clip(ranges[:, 0], ranges[:, 1])
+    return table if validation.has_times else table.drop(columns="time")
 
 
 def _table(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:
-    """Return one imputation's table of metrics, with the fit's differences from any ``against``."""
+    """Return one imputation's metrics, and the last model's differences from each ``rival``."""
     validation = held.validation
     metrics = {name: validation.metrics(model) for name, model in held.models.items()}
     found = [
-        (name, metric, *validation.interval(measure), time)
+        (name, metric, *validation.interval(measure), time, "")
         for same in zip(*metrics.values(), strict=True)
         for name, (metric, time, measure) in zip(metrics, same, strict=True)
     ]
     if against is not None:
-        ((name, rival),) = against.models.items()
-        measured = metrics[name] if name == "source" else against.validation.metrics(rival)
-        ours = paired.side_of(validation, held.models["transfer"], metrics["transfer"])
-        gaps = paired.differences(
-            ours, paired.side_of(against.validation, rival, measured), validation
-        )
-        found += [("difference", metric, *score, time) for metric, time, score in gaps]
-    return pd.DataFrame(found, columns=_COLUMNS)
+        last = list(metrics)[-1]
+        ours = paired.side_of(validation, held.models[last], metrics[last])
+        for name, rival in against.models.items():
+            is_scored = name != last and name in metrics
+            measured = metrics[name] if is_scored else against.validation.metrics(rival)
+            theirs = paired.side_of(against.validation, rival, measured)
+            gaps = paired.differences(ours, theirs, validation)
+            found += [("difference", metric, *score, time, name) for metric, time, score in gaps]
+    return pd.DataFrame(found, columns=[*_COLUMNS, "rival"])
+
+
+def report_limits(validation: Validation) -> None:
+    """Warn of what the rows cannot show: for too few outcomes, or for predictors that change."""
+    report_scarcity(validation)
+    if validation.why_no_risks:
+        warn(f"{validation.why_no_risks} The scores that need risks are NaN.")
 
 
 def report_scarcity(validation: Validation) -> None:

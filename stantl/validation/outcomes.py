@@ -66,21 +66,21 @@ class Validation:
 
         ``eta`` is their linear predictor, shaped (completions, rows).
         """
-        found, family, y = self._of_points(eta), self.rows.family, self.rows.y
+        found, family, y = self.of_points(eta), self.rows.family, self.rows.y
         if source.sigma:
             below = FAMILIES["gaussian"].shares_below(y, eta, {"sigma": np.array(source.sigma)})
-            found.covered = self._holds(below.mean(axis=1))
+            found.covered = self.holds(below.mean(axis=1))
         elif not (family.variables or self.has_risks):
-            found.covered = self._holds(family.shares_below(y, eta, {}).mean(axis=1))
+            found.covered = self.holds(family.shares_below(y, eta, {}).mean(axis=1))
         return found
 
     def of_own_rows(self, result: RegressionResult) -> Predictions:
         """A fit's flattering predictions of the rows that it was fitted to, as if in new groups."""
         if self.rows.group is None and self.rows.completions is None:
-            return self._of_points(result.mean_eta()[None])
-        return self._of_points(result.eta(self.rows, some_draws(result), new=True))
+            return self.of_points(result.mean_eta()[None])
+        return self.of_points(result.eta(self.rows, some_draws(result), new=True))
 
-    def _of_points(self, eta: Array) -> Predictions:
+    def of_points(self, eta: Array) -> Predictions:
         """Return the predictions from ``eta``, averaged over its draws or completions (axis 0)."""
         expected = self.rows.family.mean(eta).mean(axis=0)
         score = eta[0] if len(eta) == 1 else self.rows.family.link(expected)
@@ -133,13 +133,13 @@ class Validation:
             }
             return self.rows.family.shares_below(y[rows], draws.eta[some][:, rows], own)
 
-        votes = self._holds(below(slice(None, None, len(part.weights) // 60 + 1), slice(None)))
+        votes = self.holds(below(slice(None, None, len(part.weights) // 60 + 1), slice(None)))
         covered, doubtful = votes[0], (np.ptp(votes, axis=0) > 0) | ~mild(part.weights)
         shares = np.sum(part.weights[:, doubtful] * below(slice(None), doubtful), axis=1)
-        covered[doubtful] = self._holds(shares)
+        covered[doubtful] = self.holds(shares)
         return covered
 
-    def _holds(self, shares: Array) -> Array:
+    def holds(self, shares: Array) -> Array:
         """Whether y is in its central interval, given P(Y < y) and P(Y ≤ y) as two rows."""
         low, high = central_tails(self.conf_level)
         return ((shares[1] >= low) & (shares[0] < high)).astype(float)

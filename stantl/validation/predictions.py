@@ -49,6 +49,22 @@ class Predictions:
             found.order = np.mean(orders, axis=0)
         return found
 
+    def take(self, rows: Array) -> "Predictions":
+        """Return the predictions of some of the rows."""
+        apparent = self.apparent
+        return Predictions(
+            self.score[rows],
+            self.expected[rows],
+            self.covered[rows],
+            self.surviving[:, rows],
+            self.left_out and self.left_out.take(rows),
+            None if self.order is None else self.order[:, rows],
+            apparent and (lambda: (apparent()[0].take(rows), apparent()[1])),
+            [ranking.take(rows) for ranking in self.at_times],
+            self.horizon and (self.horizon[0], self.horizon[1][rows]),
+            self.has_scale,
+        )
+
     @property
     def ranking(self) -> Ranking:
         """The ranking of the rows that the AUC and the c-index judge."""

@@ -92,6 +92,15 @@ def test_the_first_stage_and_its_risks_are_those_of_coxph(mgus):
         np.testing.assert_allclose(found["estimate"], risks[f"risk.{cause}"], rtol=0.02)
 
 
+def test_a_multi_state_printout_names_its_transitions():
+    theirs, path = pd.read_csv(DATA / "r" / "causes_coef.csv"), DATA / "r" / "causes_print.txt"
+    each = [stantl.as_source(path, model=name) for name in ("1:2", "1:3")]
+    np.testing.assert_allclose(
+        pd.concat([one.coef for one in each]), theirs["estimate"], atol=0.005
+    )
+    assert [(one.family, one.n) for one in each] == [("cox", 1373)] * 2
+
+
 def test_a_fits_mean_incidence_is_aalen_johansens(mgus):
     fit = fitting(WRITTEN, mgus, None, **COX, **SHORT)
     expected = pd.read_csv(DATA / "r" / "crr_incidence.csv")

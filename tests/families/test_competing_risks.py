@@ -98,6 +98,14 @@ def test_a_tables_baseline_incidence_is_read(note, published, cohort):
     pd.testing.assert_frame_equal(found, published.predict(cohort, times=10), rtol=1e-3)
 
 
+def test_a_crr_fit_that_did_not_converge_or_changes_with_time_is_not_taken_in_silence():
+    text = (DATA / "r" / "crr_print.txt").read_text()
+    with pytest.warns(stantl.StantlWarning, match="did not converge"):
+        stantl.as_source(text.replace("TRUE", "FALSE"))
+    with pytest.raises(stantl.StantlError, match="changes with time"):
+        stantl.as_source(text.replace("  mspike", " age*tf1"))
+
+
 def test_the_incidence_and_its_error_are_those_of_survfit(mgus):
     y = Survival.of(mgus["years"].to_numpy(), mgus["fate"].to_numpy())
     for time, risk, se in pd.read_csv(DATA / "r" / "crr_incidence.csv").to_numpy():

@@ -192,6 +192,20 @@ def test_a_saved_fit_keeps_its_weights_and_new_rows_take_them_if_they_have_them(
     assert "weighted by <code>w</code>" in (tmp_path / "report.html").read_text()
 
 
+def test_values_of_a_column_are_that_column_and_others_warn_of_new_rows():
+    data, new = (weighted(80, "gaussian", seed) for seed in (1, 2))
+    source = stantl.fit_source("y ~ .", rows(300, COEF, 3))
+    expected = evaluating("y ~ .", data, source, weights="w").validate(new)
+    for values in (data["w"], data["w"].to_numpy(), data["w"] / 7):
+        found = evaluating("y ~ .", data, source, weights=values).validate(new)
+        pd.testing.assert_frame_equal(found, expected)
+    scored = evaluating("y ~ source()", data, source, weights=np.sqrt(data["w"]))
+    with pytest.warns(stantl.StantlWarning, match="new rows count equally"):
+        scored.validate(new)
+    with pytest.warns(stantl.StantlWarning, match="index 0 has 100% of all the weight"):
+        stantl.fit_source("y ~ x0", data, weights=[999999, *[20] * 79])
+
+
 def test_rows_of_weight_zero_are_left_out():
     data = weighted(90, "gaussian", 8)
     padded = pd.concat([data, data.assign(w=0, x0=np.nan)], ignore_index=True)

@@ -66,16 +66,17 @@ class _Draft:
     notes: list[str] = field(default_factory=list)
 
 
-def sheet(source: SourceRecord, data: pd.DataFrame | None) -> pd.DataFrame:
+def sheet(source: SourceRecord, data: pd.DataFrame | None, ranges: bool = True) -> pd.DataFrame:
     """Return the source's sheet: a table of its terms, levels, baseline survival and notes.
 
     With ``data``, each term is written in the cohort's columns and summarised on its rows.
+    Without ``ranges``, that summary does not show a term's least and greatest values.
     """
     if source.causes:
         found = [_Row("event", source.cause, reads_as="the cause of interest")] * bool(source.cause)
         for label, one in source.causes.items():
             found.append(_Row("cause", label, reads_as="the rows below are this cause's model"))
-            found += map(_Row._make, sheet(one, data).to_numpy())
+            found += map(_Row._make, sheet(one, data, ranges).to_numpy())
         return pd.DataFrame(found, columns=list(COLUMNS))
     family = FAMILIES[source.family or "gaussian"]
     kept = without_ancillary(source, family, () if data is None else data.columns, ())
@@ -83,7 +84,7 @@ def sheet(source: SourceRecord, data: pd.DataFrame | None) -> pd.DataFrame:
         data = None if data is None else filled(data, gap_levels([kept], data))
         draft = _by_name(kept) if data is None or not len(data) else _on_data(kept, data)
         rows = [_Row("family", source.family or "", reads_as="not stated" * (not source.family))]
-        rows += [*_term_rows(kept, draft, data), *_design_rows(kept, draft)]
+        rows += [*_term_rows(kept, draft, data, ranges), *_design_rows(kept, draft)]
         rows += [*_baseline_rows(kept, draft, data), *_fact_rows(kept)]
     notes = [*draft.notes, *(text for text in said if text not in draft.remarks.values())]
     notes += [
@@ -177,7 +178,9 @@ def _add_levels(draft: _Draft, source: SourceRecord, terms: SourceTerms, scope: 
             draft.levels[key] = levels
 
 
-def _term_rows(source: SourceRecord, draft: _Draft, data: pd.DataFrame | None) -> Iterator[_Row]:
+def _term_rows(
+    source: SourceRecord, draft: _Draft, data: pd.DataFrame | None, ranges: bool
+) -> Iterator[_Row]:
     """Yield the sheet's row for each coefficient, and a zero intercept if none was fitted."""
     details, names = source.details, list(map(str, source.coef.index))
     errors = np.full(len(names), np.nan) if source.se is None else source.se.to_numpy()
@@ -191,7 +194,11 @@ def _term_rows(source: SourceRecord, draft: _Draft, data: pd.DataFrame | None) -
             try:
                 term = exact_terms.written(reading.summands, details.constants)
                 exact_terms.read_term(term)
-                words = [_on_rows(source, reading, data), _effect(source, reading, value), remark]
+                words = [
+                    _on_rows(source, reading, data, ranges),
+                    _effect(source, reading, value),
+                    remark,
+                ]
             except InputError as error:
                 term, words = "", [f"cannot be written: {error}"]
         reads_as = "; ".join(filter(None, words))
@@ -211,7 +218,9 @@ def _label(name: str, details: known.Details) -> str:
     return details.printed.get(name) or details.shown(name)
 
 
-def _on_rows(source: SourceRecord, reading: Reading, data: pd.DataFrame | None) -> str:
+def _on_rows(
+    source: SourceRecord, reading: Reading, data: pd.DataFrame | None, ranges: bool
+) -> str:
     """Return a few words on a term's values in the cohort, such as "1 in 40 of 200 rows".
 
     The text is empty without data, and for the intercept.
@@ -232,6 +241,8 @@ def _on_rows(source: SourceRecord, reading: Reading, data: pd.DataFrame | None) 
     gaps = f", missing in {len(data) - cases.count:,}" * (cases.count < len(data))
     if np.isin(values, (0, 1)).all():
         return f"1 in {int(values.sum()):,} of {cases.count:,} rows{gaps}"
+    if not ranges:
+        return f"mean {values.mean():.3g}{gaps}" if cases.count >= 5 else ""
     return f"from {values.min():.4g} to {values.max():.4g}{gaps}"
 
 

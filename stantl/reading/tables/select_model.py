@@ -78,10 +78,22 @@ def _in_document(document: Document, preamble: list[str]) -> list[Candidate]:
     ):
         before = preamble * (previous < 0) + text[previous + 1 : first]
         caption = read_caption(before, text[first : last + 1], text[last + 1 : following])
+        if len(group) == 1 and (transition := _transition(text, first)):
+            # All the transitions are of one call, which is printed above the first of them.
+            group[0].name, caption = (
+                transition,
+                read_caption(text[: edges[1][0]], [], text[last + 1 :]),
+            )
         found += [
             Candidate(model, caption) for model in group if caption.of_model or not model.unnamed
         ]
     return found
+
+
+def _transition(text: list[str], header: int) -> str:
+    """Return the name, such as "1:2", that heads a table of R's multi-state Cox model; or ""."""
+    found = re.match(r"(\d+:\d+) +coef ", text[header]) if header < len(text) else None
+    return found[1] if found else ""
 
 
 def _readings(grid: Grid, text: list[str]) -> list[tuple[float, set[int], list[Model]]]:

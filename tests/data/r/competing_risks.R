@@ -32,3 +32,8 @@ s$w <- ifelse(s$rel == 1, 1, sum(nwtco$rel == 0) / sum(s$rel == 0))
 cox <- coxph(Surv(edrel, rel) ~ histol + stage + age, s, weights = w, robust = TRUE)
 write.csv(data.frame(estimate = coef(cox), std_error = sqrt(diag(vcov(cox)))),
           "case_cohort_cox.csv", row.names = FALSE)
+
+options(width = 80)
+d$state <- factor(fate, 0:2, c("censored", "pcm", "death"))
+both <- coxph(Surv(years, state) ~ age + sex + mspike, d, id = seq_len(nrow(d)))
+capture.output(print(both), file = "causes_print.txt")
