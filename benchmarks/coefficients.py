@@ -5,11 +5,10 @@
 FOLDER is as for real_data.py. The truth is the fit to the rest of the target's rows. It has an
 error of its own, so each end of an interval is moved out to allow for that. A term has moved if
 that truth is over two standard errors from the source's estimate, and moved far if over three.
-"Alone" is maximum likelihood on the few rows, where that has an estimate.
+"Changes" is `Fit.changes`, whose interval is for the truth less the source's estimate.
 """
 
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ import stantl
 
 
 def one_split(folder: Path, n: int, split: int, options: dict[str, Any]) -> dict[str, object]:
-    """Counts of terms, and of those that intervals cover, in stantl and in the rows alone."""
+    """Counts of terms, and of those that intervals cover, in the summary and in the changes."""
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     pair = read_pair(folder)
@@ -40,12 +39,15 @@ def one_split(folder: Path, n: int, split: int, options: dict[str, Any]) -> dict
     z = gaps / np.hypot(truth["std_error"], source["std_error"])
     moved = z > 2
     fit = stantl.fit(pair.formula, train, pair.estimates, family=pair.family, seed=split, **options)
-    models: dict[str, stantl.Fit | stantl.Source] = {"stantl": fit}
-    with suppress(stantl.StantlError):  # so few rows may have no finite estimate
-        models["alone"] = stantl.fit_source(pair.formula, train, family=pair.family)
+    changes = fit.changes().set_index("term")
+    ends = changes[["difference", "conf_low", "conf_high"]].add(changes["source"], axis=0)
+    tables = {
+        "stantl": fit.summary().set_index("term"),
+        "changes": ends.rename(columns={"difference": "estimate"}),
+    }
     row = {"data": pair.name, "family": pair.family, "terms": len(truth), "moved": moved.sum()}
-    for name, model in models.items():
-        table = model.summary().set_index("term").reindex(truth.index)
+    for name, whole in tables.items():
+        table = whole.reindex(truth.index)
         miss = truth["estimate"] - table["estimate"]
         reach = table["conf_high"].where(miss > 0, table["conf_low"]) - table["estimate"]
         covered = miss.abs() <= np.hypot(reach, 1.96 * truth["std_error"])
@@ -58,6 +60,7 @@ def one_split(folder: Path, n: int, split: int, options: dict[str, Any]) -> dict
 def shares(counts: pd.DataFrame) -> pd.DataFrame:
     """The share of terms that moved, and each method's coverage of all terms and of those."""
     table = {name[3:]: counts[name[3:]] / counts[name] for name in counts if name[:3] == "of "}
+    table["answered"] = counts["of changes, moved"] / counts["moved"]
     return pd.DataFrame({"share moved": counts["moved"] / counts["terms"], **table}).round(2)
 
 

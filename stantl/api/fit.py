@@ -267,8 +267,8 @@ class Fit:
         rival = against._regression(cause) if isinstance(against, Fit) else record_in(against)
         if not (against is None or rival or (isinstance(against, str) and against in _NAMED)):
             raise InputError(
-                f"against must be one of {listing(_NAMED)}, another Fit or a Source, not "
-                f"{clipped(str(against))}."
+                "against must be 'source' or another Fit, another Source, or one of the updates "
+                f"{listing(UPDATES)}, not {clipped(str(against))}."
             )
         models, name = (
             Models.of(self._regression(cause)),

@@ -69,7 +69,7 @@ def maximise(
 
     peak, score = at(start, rough_parameters(family, y) if params is None else params)
     for _ in range(200):
-        step = np.linalg.lstsq(peak.curvature, score)[0]
+        step = _solved(peak.curvature, score)
         if linear or step @ score < 1e-8:
             moved = x @ step * (linear | (np.abs(peak.eta) < 100))
             return replace(peak, coef=peak.coef + step, eta=peak.eta + moved)
@@ -80,6 +80,14 @@ def maximise(
         if refines and peak.params:
             peak, score = at(peak.coef, family.refine(y, peak.eta, peak.params))
     return peak
+
+
+def _solved(curvature: Array, right: Array) -> Array:
+    """Return curvature⁻¹ right. The ridge keeps that regular, unless rounding swamps it."""
+    try:
+        return np.linalg.solve(curvature, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.lstsq(curvature, right)[0]
 
 
 def influences(
@@ -136,7 +144,7 @@ def calibrate(
         value, dispersion = -y.mass.sum() / 2 * np.log(squares + 1e-300), squares / dof
     else:
         value, dispersion = peak.value, max(family.dispersion(y, eta, dof), 1)
-    cov = np.linalg.pinv(peak.curvature)
+    cov = _solved(peak.curvature, np.eye(len(coef)))
     se = np.sqrt(dispersion * np.diag(cov))
     influence = None
     if robust:

@@ -92,7 +92,7 @@ class PlainFit:
         weights = self.family.working(self.y, self.peak.eta, self.peak.params)[1]
         leverage = np.bincount(units, weights * np.sum(self.white @ self.cov * self.white, axis=1))
         if self.family.has_sigma:
-            doubt = leverage**2 * (np.bincount(units) > 1)
+            doubt = leverage * (np.bincount(units) > 1)
         return steps, doubt + (leverage > 0.99)
 
     def on(self, kept: Array) -> Array:

@@ -32,7 +32,9 @@ class RiskSets:
         self._mass = mass = y.mass[order]
         self._x, self._event, self._risk = x, event, mass * np.exp(np.maximum(eta, -600))
         events = np.flatnonzero(event)
-        steps, first, self._group = np.unique(time, return_index=True, return_inverse=True)
+        is_first = np.ones(len(time), bool)
+        is_first[1:] = time[1:] > time[:-1]
+        steps, first, self._group = time[is_first], np.flatnonzero(is_first), is_first.cumsum() - 1
         self._missed = np.searchsorted(steps, y.entry[order], side="right")  # before entry
         self._tie = tie = self._group[events]
         # The k-th of d tied events finds k/d of them gone.
@@ -117,9 +119,16 @@ class RiskSets:
         return moves[np.argsort(self._order)] / total, (self.jumps * in_time) @ self.means / total
 
 
+def _by_stratum(y: Survival, x: Array, eta: Array) -> list[tuple[Array | slice, RiskSets]]:
+    """Return each stratum's rows, and their risk sets."""
+    if not y.stratum.any():
+        return [(slice(None), RiskSets(y, x, eta))]
+    return [(rows, RiskSets(y[rows], x[rows], eta[rows])) for rows in y.strata()]
+
+
 def partial_likelihood(y: Survival, x: Array, eta: Array) -> tuple[float, Array, Array]:
     """Cox's partial log-likelihood, with its gradient and information for the columns ``x``."""
-    each = [RiskSets(y[rows], x[rows], eta[rows]) for rows in y.strata()]
+    each = [sets for _, sets in _by_stratum(y, x, eta)]
     gradient, information = map(sum, zip(*(sets.derivatives() for sets in each), strict=True))
     return sum(sets.log_likelihood for sets in each), np.array(gradient), np.array(information)
 
@@ -127,16 +136,16 @@ def partial_likelihood(y: Survival, x: Array, eta: Array) -> tuple[float, Array,
 def score_residuals(y: Survival, x: Array, eta: Array) -> Array:
     """Return each row's share of the partial log-likelihood's gradient, shaped (rows, p)."""
     found = np.empty(x.shape)
-    for rows in y.strata():
-        found[rows] = RiskSets(y[rows], x[rows], eta[rows]).score_residuals()
+    for rows, sets in _by_stratum(y, x, eta):
+        found[rows] = sets.score_residuals()
     return found
 
 
 def leverages(y: Survival, x: Array, eta: Array, cov: Array) -> Array:
     """Return each row's share of the information, whose inverse is ``cov``, shaped (rows,)."""
     found = np.empty(len(x))
-    for rows in y.strata():
-        found[rows] = RiskSets(y[rows], x[rows], eta[rows]).leverages(cov)
+    for rows, sets in _by_stratum(y, x, eta):
+        found[rows] = sets.leverages(cov)
     return found
 
 

@@ -57,7 +57,8 @@ def renamed(source: SourceRecord, rename: Mapping[str, str] | None) -> SourceRec
     other.details.parts = {names[term]: pair for term, pair in parts.items()}
     other.details.references = references
     other.details.blank = [term for term in details.blank if names[term] == term]
-    printed = {t: ": ".join(details.parts[t]) if t in glued else t for t in terms if whole[t]}
+    replaced = (t for t in terms if whole[t] or (t[-1:] in _PRIMES and names[t] != t))
+    printed = {t: ": ".join(details.parts[t]) if t in glued else t for t in replaced}
     other.details.printed = {
         names[term]: label for term, label in (printed | details.printed).items() if term in names
     }

@@ -30,6 +30,7 @@ def tallies(
     found["Rows used"] = len(rows)
     if imputer and imputer.gaps():
         found["Of those, rows with an imputed value"] = imputer.table.isna().any(axis=1).sum()
+        found |= {f"Values of {name} imputed": count for name, count in imputer.gaps().items()}
     if rows.y.weights is not None:
         found["Effective number of rows, given their weights (Kish)"] = rows.y.effective_size
     if rows.group is not None:

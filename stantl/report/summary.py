@@ -103,7 +103,8 @@ def _calibration(found: Findings, model: str) -> Iterator[str]:
 def _gain(found: Findings) -> Iterator[str]:
     error, ranking = found.gap("source", found.error), found.gap("source", found.ranking)
     sides = {-_side(error, 0), _side(ranking, 0)} - {0}
-    verdicts = {(): "Not clearly.", (1,): "Yes.", (-1,): "No, it did harm.", (-1, 1): "In part."}
+    yes = "Yes." if _side(error, 0) else "Yes, in its ranking."
+    verdicts = {(): "Not clearly.", (1,): yes, (-1,): "No, it did harm.", (-1, 1): "In part."}
     yield verdicts[tuple(sorted(sides))]
     if np.isfinite(error[0]):
         name = "Brier score" if found.ranking else "root mean squared error"
@@ -131,17 +132,23 @@ def _gain(found: Findings) -> Iterator[str]:
 def _simpler(found: Findings) -> Iterator[str]:
     """Yield what the paired intervals of the overall error and the ranking say of each update."""
     kinds: dict[tuple[int, ...], list[str]] = {}
+    scores: set[str] = set()  # in which it beat any
     for model in SIMPLER:
         gaps = found.gap(model, found.error), found.gap(model, found.ranking)
         if np.isfinite([gaps[0][0], gaps[1][0]]).any():
             sides = tuple(sorted({-_side(gaps[0], 0), _side(gaps[1], 0)} - {0}))
             kinds.setdefault(sides, []).append(update_name(found, model))
-    ours, scores = _name(found, "transfer"), "error or ranking" if found.ranking else "error"
+            scores |= {
+                k
+                for k, gap in zip(("error", "ranking"), gaps, strict=True)
+                if sides == (1,) and _side(gap, 0)
+            }
+    ours = _name(found, "transfer")
     if not kinds:
         yield "No other update could be scored on these rows."
     if beaten := kinds.get((1,)):
         yield from ["No."] * (len(kinds) == 1 and ours != "model")
-        yield f"In {scores}, the {ours} clearly beat {joined(beaten)}."
+        yield f"In {' or '.join(sorted(scores))}, the {ours} clearly beat {joined(beaten)}."
     if tied := kinds.get(()):
         who, which = "It" if beaten else f"The {ours}", "that" if len(tied) == 1 else "any of those"
         yield (
@@ -202,7 +209,8 @@ def _subgroups(found: Findings) -> Iterator[str]:
         name = {"c_index": "C index", "auc": "AUC", "rmse": "root mean squared error"}[metric]
         ends = scored.sort_values("estimate").iloc[[0, -1]].to_dict("records")
         shown = dict.fromkeys(
-            f"{number(row['estimate'], decimals_for(row['estimate']))} ({group_name(row['group'])})"
+            f"{number(row['estimate'], decimals_for(row['estimate']))} "
+            f"({group_name(row['group'], found.by)})"
             for row in ends
         )
         verb = "runs from" if len(shown) > 1 else "is"
@@ -212,7 +220,7 @@ def _subgroups(found: Findings) -> Iterator[str]:
         off = {"low": levels["conf_low"] > ideal, "high": levels["conf_high"] < ideal}
         for word, chosen in off.items():
             if chosen.any():
-                groups = joined(list(map(group_name, levels["group"][chosen])))
+                groups = joined([group_name(one, found.by) for one in levels["group"][chosen]])
                 yield f"Its predictions are clearly too {word} in: {groups}."
         if len(levels) and not any(chosen.any() for chosen in off.values()):
             yield "In no subgroup are its predictions clearly too high or too low."

@@ -59,9 +59,10 @@ def ratio_name(found: Findings) -> str:
     return effects.removeprefix("log ")[:-1] * effects.endswith("ratios")
 
 
-def _score(score: tuple[float, ...], mark: str = "", least: int = 3) -> Cell:
+def _score(score: tuple[float, ...], mark: str = "", least: int = 3, most: int = 8) -> Cell:
     decimals = decimals_for(score[2] - score[1], least=least) if score[2] > score[1] else least
-    decimals = min(decimals, max(decimals_for(*score), least) + 1)
+    size = decimals_for(*score)  # small numbers need their decimals, whatever the limit
+    decimals = min(decimals, max(size, least) + 1, max(most, size))
     text = number(score[0], decimals) + mark * bool(np.isfinite(score[0]))
     return text, interval(score[1], score[2], decimals)
 
@@ -201,7 +202,7 @@ def subgroups(found: Findings) -> Iterator[Table]:
         rows = [
             [
                 (group_name(group), f"{n:,} rows"),
-                *(_score(tuple(part[_VALUES].iloc[at]), least=2) for part in each),
+                *(_score(tuple(part[_VALUES].iloc[at]), least=2, most=2) for part in each),
             ]
             for at, (group, n) in enumerate(zip(each[0]["group"], each[0]["n"], strict=True))
         ]

@@ -11,7 +11,7 @@ from stantl.formula.design import UNNAMED, Atom, Design
 from stantl.results.account import Account
 
 _SCIENTIFIC = re.compile(r"(?<![\w.])\d(?:\.\d+)?e[-+]\d\d+(?!\w)")
-_SPLINE = re.compile(r"(?:rcs|ns|bs|poly)\(")
+_SPLINE = re.compile(r"(?:rms\.rcs|ns|bs|poly)\(")
 _PLAIN = [
     (r"^I\((.*)\)$", r"\1"),
     (r"^(?:logit|cloglog|log)_of\((.*)\)$", r"published prediction (\1)"),
@@ -70,9 +70,10 @@ def without_exponents(text: str) -> str:
     )
 
 
-def group_name(label: Hashable) -> str:
-    """Return a subgroup's label as text."""
-    return "missing" if pd.isna([label])[0] else syntax.level_text(label)
+def group_name(label: Hashable, by: str = "") -> str:
+    """Return a subgroup's label as text. With ``by``, one that is no word says what it is of."""
+    text = "missing" if pd.isna([label])[0] else syntax.level_text(label)
+    return f"{by} {text}" if by and not isinstance(label, str) else text
 
 
 def joined(words: list[str], last: str = "and") -> str:

@@ -11,6 +11,7 @@ from stantl.validation.risks import Status
 from stantl.validation.scores import Measure, order_of_exit, share
 
 _BLOCK = 200_000  # pairs
+_FEW_ROWS = 100
 _DIGITS = 10  # beyond these, equal rows differ only by rounding
 _TIE = 0.5 * 10.0**-_DIGITS
 
@@ -171,6 +172,9 @@ def _later_and_lower(order: Array, score: Array, among: Array) -> Array:
     """
     order, score = (np.unique(values, return_inverse=True)[1] for values in (order, score))
     found, width = np.zeros((2, len(order))), score.max() + 1
+    if len(order) <= _FEW_ROWS:  # all their pairs at once take fewer steps
+        later, lower = order[:, None] < order, (np.sign(score[:, None] - score) + 1) / 2
+        return np.array([later * lower, later]) @ among
     for bit in range(int(order.max()).bit_length()):
         late, start = (order >> bit) % 2 == 1, (order >> (bit + 1)) * width
         counted = np.flatnonzero(late & (among > 0))

@@ -15,7 +15,9 @@ from stantl.outcomes import Outcome
 from stantl.outcomes.survival import Survival, as_recorded
 from stantl.validation.scores import Measure
 
-_DRAWS, _POINTS = 2000, 200
+_POINTS = 40  # at which the curve's error is averaged
+# Evenly spread normal draws for up to three coefficients, which need be far fewer than random ones.
+_NOISE = special.ndtri(np.outer([1 / 400, 0.7548776662, 0.5698402910], np.arange(400) + 0.5) % 1)
 
 
 @dataclass
@@ -46,7 +48,7 @@ class Curve:
         misses = np.abs(self.unlink(self.columns(risk) @ self.coef) - risk)
         estimate = float(np.average(misses, weights=counts))
         x = self.columns(quantiles(risk, counts, (np.arange(_POINTS) + 0.5) / _POINTS))
-        noise = self.root @ np.random.default_rng(0).standard_normal((len(self.coef), _DRAWS))
+        noise = self.root @ _NOISE[: len(self.coef)]
         fitted = (x @ self.coef)[:, None]
         errors = np.abs(self.unlink(fitted + x @ noise) - self.unlink(fitted)).mean(axis=0)
         reach = float(np.quantile(errors, conf_level))
@@ -55,7 +57,9 @@ class Curve:
 
 def quantiles(risk: Array, counts: Array, shares: Array) -> Array:
     """Quantiles of the risks, in which a grouped row counts as its trials."""
-    return np.quantile(risk, shares + 1e-12, weights=counts, method="inverted_cdf")
+    order = np.argsort(risk)
+    reached = np.cumsum(counts[order])
+    return risk[order[np.searchsorted(reached[:-1], (shares + 1e-12) * reached[-1])]]
 
 
 def logistic_curve(y: Outcome, family: Family, risk: Array) -> Curve:

@@ -29,12 +29,13 @@ def metrics_table(held: HeldOut, against: HeldOut | None = None) -> pd.DataFrame
     ``against`` has the one model that the last of ``held`` is compared with, which adds rows of
     differences.
     """
-    return _pooled(held, against).drop(columns="rival")
+    return _pooled(held, against).iloc[:, : 5 + held.validation.has_times].copy()
 
 
 def updates_table(held: HeldOut) -> pd.DataFrame:
     """Return the table of `Fit.compare_updates`: each model's metrics, and the fit's less those."""
     table = _pooled(held, held.only(*list(held.models)[:-1]))
+    table = table if held.validation.has_times else table.drop(columns="time")
     is_gap = table["model"] == "difference"
     keys = [key for key in ("model", "metric", "time") if key in table]
     gaps = table[is_gap].assign(model=table["rival"]).drop(columns="rival").drop_duplicates(keys)
@@ -47,12 +48,13 @@ def _pooled(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:
     validation, rivals = held.validation, against.each if against else [None]
     pairs = islice(zip(cycle(held.each), cycle(rivals)), max(len(held.each), len(rivals)))
     table = pooled([_table(*pair) for pair in pairs], validation.conf_level)
-    # A widened interval may have left its metric's range.
-    is_gap = (table["model"] == "difference").to_numpy()[:, None]
-    ranges = np.where(is_gap, _ANY, [_RANGES.get(metric, _ANY) for metric in table["metric"]])
-    for end in _COLUMNS[3:5]:
-        table[end] = table[end].to_numpy(float).clip(ranges[:, 0], ranges[:, 1])
-    return table if validation.has_times else table.drop(columns="time")
+    if validation.is_grouped or len(held.each) > 1 or validation.rows.y.weights is not None:
+        # An interval that was widened for those may have left its metric's range.
+        is_gap = (table["model"] == "difference").to_numpy()[:, None]
+        ranges = np.where(is_gap, _ANY, [_RANGES.get(metric, _ANY) for metric in table["metric"]])
+        for end in _COLUMNS[3:5]:
+            table[end] = table[end].to_numpy(float).clip(ranges[:, 0], ranges[:, 1])
+    return table
 
 
 def _table(held: HeldOut, against: HeldOut | None) -> pd.DataFrame:

@@ -71,7 +71,7 @@ def _benefits(validation: Validation, at: int, risk: Array, thresholds: Array) -
         if len(treated) not in observed:
             observed[len(treated)] = validation.observed(treated, at)
         row[:] = _product(share, np.array(observed[len(treated)]) * (1 + odds) - odds)
-        if validation.rows.group is not None and status.varies:
+        if validation.is_grouped and status.varies:
             influence = status.mean(risk >= threshold, -odds * (risk >= threshold))[1]
             row[:] = validation.interval(Measure(tuple(row), influence))
     return found

@@ -160,11 +160,17 @@ class Validation:
         found["calibration_slope"] = self._slope(model.score) if has_slope else Measure()
         return [(name, np.nan, measure) for name, measure in found.items()]
 
+    @cached_property
+    def is_grouped(self) -> bool:
+        """Whether what was sampled is groups: of rows, or of the trials in one binomial row."""
+        has_groups = self.rows.group is not None or self.rows.y.counts.max() > 1
+        return bool(has_groups and self.rows.group_codes.any())
+
     def interval(self, measure: Measure) -> Score:
         """Return a measure's (estimate, low, high), widened if the rows come in groups."""
-        codes, influence = self.rows.group_codes, measure.influence
-        if self.rows.group is None or not codes.any() or np.isnan(measure.score[0]):
+        if not self.is_grouped or np.isnan(measure.score[0]):
             return measure.score
+        codes, influence = self.rows.group_codes, measure.influence
         if influence is None:  # then the outcome's own design effect stands in
             influence = self.moves(np.arange(len(codes)), 0)
         sums = np.bincount(codes, self._of_each_row(influence))

@@ -69,9 +69,10 @@ def table_by(
     blank = like.assign(**dict.fromkeys(_VALUES, np.nan))
     tables = [found.get(at, blank) for at in range(len(levels))]
     sizes, what = list(map(len, tables)), " or ".join(y.tallies())
-    if none := [levels[at] for at in range(len(levels)) if at not in found]:
+    names = ["missing" if gap else level for level, gap in zip(levels, levels.isna(), strict=True)]
+    if none := [names[at] for at in range(len(levels)) if at not in found]:
         warn(f"The subgroup {listing(none)} has under {FEWEST} {what}, so its scores are NaN.")
-    if rough := [levels[at] for at in found if fewest[at] < FEW]:
+    if rough := [names[at] for at in found if fewest[at] < FEW]:
         warn(f"The subgroup {listing(rough)} has under {FEW} {what}, so its scores are rough.")
     counts = np.repeat(list(map(len, members)), sizes)
     return pd.concat(tables, ignore_index=True).assign(group=levels.repeat(sizes), n=counts)

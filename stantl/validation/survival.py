@@ -177,8 +177,17 @@ class SurvivalValidation(Validation):
         """Return each row's weight as a case by ``time`` and as a control, given censoring."""
         if self.why_no_risks:  # with neither cases nor controls, every score of a risk is NaN
             return Status(np.zeros(len(self.rows)), np.zeros(len(self.rows)), False)
-        mass = 1.0 if self.y.weights is None else self.y.weights
-        return Status(*scores.status_at(time, self.y), False, self.y.is_delayed, mass)
+        if time not in self._statuses:
+            mass, sides = (
+                1.0 if self.y.weights is None else self.y.weights,
+                scores.status_at(time, self.y),
+            )
+            self._statuses[time] = Status(*sides, False, self.y.is_delayed, mass)
+        return self._statuses[time]
+
+    @cached_property
+    def _statuses(self) -> dict[float, Status]:
+        return {}
 
     def status(self, at: int) -> Status:
         return self._status(self.times[at] if self.times else self.default_time(self.rows, []))

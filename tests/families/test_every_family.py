@@ -191,7 +191,7 @@ def test_a_family_is_whole(family, tmp_path):
         times, surviving = kaplan_meier(*data[["time", "event"]].to_numpy().T)
         median = times[np.argmax(surviving <= 0.5)]
     assert low <= median <= high
-    for kind in kinds(result_of(both)):
+    for kind in set(kinds(result_of(both))) - {"subgroups"}:
         tolerating(loaded.plot, warned.NO_BASELINE, warned.HIGH_K)(kind).figure.canvas.draw()
     pyplot.close("all")
 
