@@ -78,14 +78,12 @@ fit.plot("coef")
 # coefficients, but only a half to three quarters of those that clearly moved. So an interval for
 # `delta` that includes 0 does not show that a term is unchanged.
 #
-# If one term is your question, name it before you look, and do not shrink it. Fit the target alone
-# by maximum likelihood, and set that estimate against the source's. Here we ask that of both terms
-# that we changed, by 1 and by −0.8. Like any 95% interval, one in twenty of these will miss.
+# If one term is your question, name it before you look, and use `changes()`. It fits the target
+# alone, with no shrinkage, and sets each estimate against the source's. Here we ask that of both
+# terms that we changed, by 1 and by −0.8. Like any 95% interval, one in twenty of these will miss.
 
 # %%
-own = stantl.fit_source("y ~ .", small)
-table = pd.DataFrame({"change": own.coef - est.coef, "margin": 1.96 * np.hypot(own.se, est.se)})
-print(table.loc[["x2", "x7"]].rename_axis("term").reset_index())
+print(fit.changes().query("term in ['x2', 'x7']"))
 
 # %% [markdown]
 # For anything else, `fit.to_arviz()` hands the draws to ArviZ.

@@ -92,6 +92,30 @@ print(fit.net_benefit([0.4, 0.6], times=5))
 fit.plot("decision", times=5)
 
 # %% [markdown]
+# ## What a reviewer will ask
+#
+# Would a simpler update have done? The last three columns are the fit's score less each model's.
+# It ranks better than recalibration, which cannot use the new marker. It does not clearly beat a
+# plain refit, since these 686 women are enough on their own.
+
+# %%
+updates = fit.compare_updates(times=5).query("metric == 'c_index'")
+print(updates[["model", "estimate", "difference", "difference_low", "difference_high"]])
+
+# %% [markdown]
+# Does it work before the menopause as it does after? The intervals overlap widely.
+
+# %%
+menopause = cohort["meno"].map({0: "before", 1: "after"}).rename("menopause")
+fit.plot("subgroups", by=menopause, times=5)
+
+# %% [markdown]
+# Which effects differ from the published ones? These intervals are not shrunk, and all include 0.
+
+# %%
+print(fit.changes()[["term", "difference", "conf_low", "conf_high"]])
+
+# %% [markdown]
 # ## Hand it on
 #
 # `report` puts all of this on one HTML page for a co-author. For the paper, print the updated model
@@ -99,7 +123,7 @@ fit.plot("decision", times=5)
 # `as_source`.
 
 # %%
-fit.report(f"{tempfile.mkdtemp()}/report.html", times=5)
+fit.report(f"{tempfile.mkdtemp()}/report.html", times=5, by=menopause)
 equation = stantl.as_source(fit).equation(times=5)
 print(equation)
 

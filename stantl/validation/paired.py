@@ -18,6 +18,7 @@ def side_of(validation: Validation, model: Predictions, metrics: list[Metric]) -
     Left-out scores share their fits, so they are not independent, and their spread misses a part of
     the error. That part has the variance Σ kⱼ², where Σ kⱼ is the optimism: the gap between the
     score on the fitted rows and the left-out one. It is shared among the effective parameters.
+    But in the calibration slope all of them pull one way, so there it counts whole.
     """
     if model.apparent is None:
         return [(metric, 0.0) for metric in metrics]
@@ -26,7 +27,8 @@ def side_of(validation: Validation, model: Predictions, metrics: list[Metric]) -
     gaps = np.nan_to_num(
         [a[2].score[0] - b[2].score[0] for a, b in zip(apparent, metrics, strict=True)]
     )
-    return list(zip(metrics, gaps**2 / max(parameters, 1), strict=True))
+    shares = [1 if name == "calibration_slope" else max(parameters, 1) for name, *_ in metrics]
+    return list(zip(metrics, gaps**2 / shares, strict=True))
 
 
 def differences(

@@ -63,8 +63,9 @@ def test_the_report_tells_the_whole_job(page):
     raw = path.read_text("utf-8")
     text = html.unescape(re.sub(r"<[^>]+>", " ", raw))
     assert re.findall(r"<h2[^>]*>(.*?)</h2>", raw) == [
-        *("The source, as it was understood", "The cohort", "Coefficients", "Validation"),
-        *("Calibration", "Decision curve", "Diagnostics", "Warnings", "The equation", "Versions"),
+        *("The cohort", "Performance", "Calibration", "Decision curve", "Other ways to update"),
+        *("Which effects differ", "The updated model", "The source, as it was understood"),
+        *("Warnings", "Diagnostics", "The equation", "Methods"),
     ]
     brier = tolerating(fit.validate, warned.HIGH_K)(times=5).query("metric == 'brier'")["estimate"]
     for part in ("0.804 at time 5", "Dropped 1 of 229", *(f"{value:.3f}" for value in brier)):
