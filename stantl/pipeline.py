@@ -391,7 +391,8 @@ class Plan:
             list(dict.fromkeys([*read, *self.warnings, *noted])),
             account.variables(table, kept.used, names, target.rows.counts),
             {name: account.sheet_of(source, table[kept.used]) for name, source in sources},
-            account.printed_labels(self.sources, target.matches()),
+            account.printed_labels(self.sources, target),
+            account.steps_of(target),
         )
 
     def own_models(self, given: list[pd.DataFrame]) -> dict[str, OwnModel]:

@@ -1,5 +1,6 @@
 """One source, restated on the design's columns."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -31,6 +32,7 @@ class Matched:
     column_mean: Array  # the mean and sd that its covariance implies
     column_sd: Array
     column_se: Array  # its standard error
+    step: Array  # of the column, for which one of the source's terms gives the effect, as 10 years
     pairs: list[tuple[str | None, int | None, str]]  # source term, column, and how they met
 
 
@@ -94,8 +96,22 @@ def match_source(
         (abs(recoding) @ aliased > 0) & (abs(recoding) @ ~aliased == 0),
         (abs(recoding) @ ~aliased > 0) & ~absent,
         *_column_facts(source, readings, sums, ~(base | aliased), len(design.columns)),
+        _steps(sums, design),
         pairs,
     )
+
+
+def _steps(sums: Sequence[Combination | None], design: Design) -> Array:
+    """Return the step of each column of numbers that is just a multiple of one source term."""
+    steps = np.full(len(design.columns), np.nan)
+    terms = Counter(at for found in filter(None, sums) for at in found)
+    for found in filter(None, sums):
+        slopes = [(at, factor) for at, factor in found.items() if design.columns[at] and factor]
+        if len(slopes) == 1 and terms[at := slopes[0][0]] == 1:
+            steps[at] = (
+                np.nan if any(atom.level for atom in design.columns[at]) else 1 / slopes[0][1]
+            )
+    return steps
 
 
 def _on_met_terms(source: SourceRecord, aliased: Array, unmet: Array, missing: Array) -> Belief:

@@ -86,7 +86,7 @@ def without_columns(matched: Matched, information: Array, kept: int, rows: float
         (term, None, "missing") if at is not None and at >= kept else (term, at, how)
         for term, at, how in matched.pairs
     ]
-    facts = ("dropped", "valued", "scale", "column_mean", "column_sd", "column_se")
+    facts = ("dropped", "valued", "scale", "column_mean", "column_sd", "column_se", "step")
     cut = {name: getattr(matched, name)[:kept] for name in facts}
     if (absorbing := absorb[:, kept:].any(axis=1)).any():  # their errors are of other coefficients
         cut["column_se"] = np.where(absorbing, np.nan, cut["column_se"])

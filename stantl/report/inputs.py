@@ -37,7 +37,7 @@ def tallies(
         found["Groups"] = rows.group_codes.max() + 1
     if rows.design.strata:
         found["Strata"] = len(np.unique(rows.stratum))
-    found |= {k.capitalize(): v for k, v in rows.y.tallies().items() if k != "rows"}
+    found |= {k.capitalize(): v for k, v in rows.y.tallies().items() if rows.y.kind != "number"}
     counts = [(name, f"{count:,.0f}") for name, count in found.items()]
     return counts + (list(_follow_up(rows.y, times)) if isinstance(rows.y, Survival) else [])
 

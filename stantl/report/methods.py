@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
 
+from stantl.outcomes import Survival
 from stantl.report.findings import Findings
 from stantl.report.summary import SIMPLER, update_name
 from stantl.report.wording import joined, without_exponents
@@ -34,6 +35,12 @@ def _data(found: Findings) -> Iterator[str]:
         "fitted" if not models.published else "validated and updated" if models.fit else "validated"
     )
     kind = f"{'published ' * bool(models.published)}{rows.family.title}"
+    if models.published and models.published.prediction_scale:
+        kind = (
+            "published score"
+            if models.published.prediction_scale == "score"
+            else "model's predictions"
+        )
     yield f"We {verb} a {kind} in {len(rows):,} rows."
     if account and account.given > len(rows):
         yield f"We left out {account.given - len(rows):,} more that had missing values."
@@ -42,6 +49,8 @@ def _data(found: Findings) -> Iterator[str]:
         yield (
             f"Missing predictors were imputed {imputer.count} times{how}, and results were pooled."
         )
+    if isinstance(rows.y, Survival) and rows.y.is_delayed:
+        yield "Rows counted as at risk only from their entry."
     if rows.y.weights is not None:
         yield f"Rows were weighted by their sampling weights ({rows.design.weights})."
     if rows.design.cause:
@@ -64,7 +73,12 @@ def _model(fit: RegressionResult) -> Iterator[str]:
     defaults = asdict(type(recipe.prior.settings)()) if recipe and recipe.prior.settings else {}
     if changed := [f"{k} = {v}" for k, v in settings.items() if v != defaults[k]]:
         prior += without_exponents(f" ({', '.join(changed)})")
-    if fit.published:
+    if fit.published and fit.published.prediction_scale:
+        yield (
+            f"The source was the predictor in a {fit.family.title}, and any other term started at "
+            f"zero, with {prior} on the changes (Abba, Williams and Reich)."
+        )
+    elif fit.published:
         factor = ", and one common factor on them was learned" * (
             "slope" in fit.posterior.variables
         )
@@ -103,7 +117,7 @@ def _scoring(found: Findings) -> Iterator[str]:
             f"Performance was measured by leaving out each {unit} in turn, with importance "
             "sampling."
         )
-    if validation.times:
+    if validation.times and found.scores.query("metric == 'brier'")["estimate"].notna().any():
         times = joined([f"{time:g}" for time in validation.times])
         yield f"Risks were scored at time {times}, with weights for censoring."
     if models.fit:

@@ -4,11 +4,11 @@ import os
 from contextlib import suppress
 from importlib import resources
 
-from stantl.errors import InputError, collect_warnings, missing_extra
+from stantl.errors import InputError, collect_warnings, missing_extra, warn
 from stantl.formula import causes
 from stantl.report import figures, inputs, methods, summary, tables
 from stantl.report.findings import Findings, Subject
-from stantl.report.wording import without_exponents
+from stantl.report.wording import remark, without_exponents
 from stantl.sources import equation_text
 from stantl.sources.record import SourceRecord
 from stantl.storage import document
@@ -25,6 +25,11 @@ def write(
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise missing_extra("This writes a report", str(error.name), "report") from None
+    if (suffix := os.path.splitext(path)[1].lower()) in (".pdf", ".doc", ".docx"):
+        warn(
+            f"A report is an HTML page, so '{path}' will be no {suffix} file. A browser can print "
+            "it."
+        )
     found = Findings.of(subject, new, times, by)
     models, account, validation = subject.models, subject.account, found.held.validation
     design, sheets = models.rows.design, list(inputs.sheets(subject.account))
@@ -37,6 +42,8 @@ def write(
         "formula": design.formula,
         "family": models.rows.family.title,
         "ratio": tables.ratio_name(found),
+        "predictions": models.published.prediction_scale if models.published else "",
+        "horizon": tables.other_horizon(found),
         "has_source": models.published is not None,
         "updated": models.fit is not None,
         "has_new_terms": models.fit is not None
@@ -69,7 +76,7 @@ def write(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    environment.filters["plain"] = without_exponents
+    environment.filters |= {"plain": without_exponents, "remark": remark}
     template = resources.files("stantl.report").joinpath("page.html").read_text("utf-8")
     document.write(path, [environment.from_string(template).render(parts)])
 

@@ -55,6 +55,8 @@ def _side(score: tuple[float, float, float], ideal: float) -> int:
 
 
 def _performance(found: Findings, model: str) -> Iterator[str]:
+    if found.on_new_rows:
+        yield f"These scores are from {len(found.held.validation.rows):,} further rows."
     if found.ranking and np.isfinite((score := found.score(model, found.ranking))[0]):
         pair = (
             "Of two people, it gives the higher risk to the one who has the event first"
@@ -97,6 +99,7 @@ def _calibration(found: Findings, model: str) -> Iterator[str]:
             "It does not clearly overstate or understate the differences between people",
             "It understates the differences between people",
         ][_side(slope, 1) + 1]
+        verdict = "It ranks people the wrong way round" if _side(slope, 0) < 0 else verdict
         yield f"{verdict} (calibration slope {with_interval(slope)})."
 
 
@@ -111,7 +114,7 @@ def _gain(found: Findings) -> Iterator[str]:
         verb = ["fell", "did not clearly change", "rose"][_side(error, 0) + 1]
         yield f"The overall error {verb} (change in {name} {with_interval(error, 3)})."
     else:
-        yield "Only the updated model gives whole predictions, so their errors cannot be compared."
+        yield "The published model only ranks, so the two models' errors cannot be compared."
     if np.isfinite(ranking[0]):
         name = "C index" if found.ranking == "c_index" else "AUC"
         verb = ["got worse", "did not clearly change", "got better"][_side(ranking, 0) + 1]
@@ -131,34 +134,27 @@ def _gain(found: Findings) -> Iterator[str]:
 
 def _simpler(found: Findings) -> Iterator[str]:
     """Yield what the paired intervals of the overall error and the ranking say of each update."""
-    kinds: dict[tuple[int, ...], list[str]] = {}
-    scores: set[str] = set()  # in which it beat any
+    # By whether the fit's error is lower, and whether its ranking is better: 1, 0 or −1.
+    kinds: dict[tuple[int, int], list[str]] = {}
     for model in SIMPLER:
-        gaps = found.gap(model, found.error), found.gap(model, found.ranking)
-        if np.isfinite([gaps[0][0], gaps[1][0]]).any():
-            sides = tuple(sorted({-_side(gaps[0], 0), _side(gaps[1], 0)} - {0}))
+        error, ranking = found.gap(model, found.error), found.gap(model, found.ranking)
+        if np.isfinite([error[0], ranking[0]]).any():
+            sides = -_side(error, 0), _side(ranking, 0)
             kinds.setdefault(sides, []).append(update_name(found, model))
-            scores |= {
-                k
-                for k, gap in zip(("error", "ranking"), gaps, strict=True)
-                if sides == (1,) and _side(gap, 0)
-            }
-    ours = _name(found, "transfer")
-    if not kinds:
+    ours, tied = _name(found, "transfer"), kinds.pop((0, 0), [])
+    if not (kinds or tied):
         yield "No other update could be scored on these rows."
-    if beaten := kinds.get((1,)):
-        yield from ["No."] * (len(kinds) == 1 and ours != "model")
-        yield f"In {' or '.join(sorted(scores))}, the {ours} clearly beat {joined(beaten)}."
-    if tied := kinds.get(()):
-        who, which = "It" if beaten else f"The {ours}", "that" if len(tied) == 1 else "any of those"
+    elif not tied and min(map(min, kinds)) >= 0:
+        yield "Yes." if ours == "model" else "No."
+    for (lower, better), names in sorted(kinds.items(), reverse=True):
+        words = [f"a {['higher', '', 'lower'][lower + 1]} error"] * bool(lower)
+        words += [f"a {['worse', '', 'better'][better + 1]} ranking"] * bool(better)
+        yield f"The {ours} clearly had {joined(words)} than {joined(names)}."
+    if tied:
         yield (
-            f"{who} did not clearly beat {joined(tied, 'or')}. As far as these rows can show, "
-            f"{which} would have done."
+            f"As far as these rows can show, {joined(tied, 'or')} would have done as well, since "
+            f"no difference from {'it' if len(tied) == 1 else 'them'} is clear."
         )
-    if better := kinds.get((-1,)):
-        yield f"The {ours} was clearly worse than {joined(better)}."
-    if mixed := kinds.get((-1, 1)):
-        yield f"Against {joined(mixed)} it was better in one score and worse in the other."
 
 
 def _changes(found: Findings) -> Iterator[str]:
@@ -170,32 +166,29 @@ def _changes(found: Findings) -> Iterator[str]:
         return
     names, design = [], found.subject.models.rows.design
     for row in table[table["p_value"] < 0.05].to_dict("records"):
-        label = term_labels(design, found.subject.account, str(row.get("cause", "")))[row["term"]]
-        is_stronger = row["source"] * row["difference"] > 0
-        how = (
-            "stronger"
-            if is_stronger
-            else "reversed"
-            if row["source"] * row["target"] < 0
-            else "weaker"
-        )
-        how = "present" if not row["source"] else how
+        label = term_labels(design, found.subject.account, str(row.get("cause", "")))[row["term"]][
+            0
+        ]
+        how = "stronger" if row["source"] * row["difference"] >= 0 else "weaker"
+        how = "reversed" if row["source"] * row["target"] < 0 else how
         names.append(
-            f"{label} ({how} here" + (f", for the cause {row['cause']})" if "cause" in row else ")")
+            f"{label} is {how} here" + f", for the cause {row.get('cause')}" * ("cause" in row)
         )
     count = int(table["p_value"].notna().sum())
+    checked = f"{count} effects" if count > 1 else "One effect"
     if not names:
         yield (
-            f"None of the {count} effects that could be checked differs clearly from the published "
-            "one. That does not show that they are equal, since an interval may be wide."
+            f"{checked} could be checked, and "
+            f"{'none differs' if count > 1 else 'it does not differ'} clearly. That does not prove "
+            "that nothing changed, since an interval may be wide."
         )
         return
-    more = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+    more = [f"and {len(names) - _MOST_NAMED} more differ"] * (len(names) > _MOST_NAMED)
     yield (
-        f"Of {count} effects that could be checked, {len(names)} clearly "
-        f"differ{'s' * (len(names) == 1)}: {joined([*names[:_MOST_NAMED], *more])}."
+        f"{checked} could be checked, and the rows show that "
+        f"{'; '.join([*names[:_MOST_NAMED], *more])}."
     )
-    yield "One in twenty would seem to differ by chance."
+    yield "One effect in twenty would seem to differ by chance."
 
 
 def _subgroups(found: Findings) -> Iterator[str]:
@@ -216,13 +209,17 @@ def _subgroups(found: Findings) -> Iterator[str]:
         verb = "runs from" if len(shown) > 1 else "is"
         yield f"By {found.by}, the {_name(found, model)}'s {name} {verb} {' to '.join(shown)}."
         level, ideal = ("o_e", 1) if found.ranking else ("calibration_intercept", 0)
-        levels = found.rows(table, model, level).dropna(subset="estimate")
-        off = {"low": levels["conf_low"] > ideal, "high": levels["conf_high"] < ideal}
-        for word, chosen in off.items():
-            if chosen.any():
-                groups = joined([group_name(one, found.by) for one in levels["group"][chosen]])
-                yield f"Its predictions are clearly too {word} in: {groups}."
-        if len(levels) and not any(chosen.any() for chosen in off.values()):
+        levels, slopes = (found.rows(table, model, name) for name in (level, "calibration_slope"))
+        faults = {
+            "It ranks people the wrong way round": slopes["group"][slopes["conf_high"] < 0],
+            "Its predictions are clearly too low": levels["group"][levels["conf_low"] > ideal],
+            "Its predictions are clearly too high": levels["group"][levels["conf_high"] < ideal],
+        }
+        for fault, groups in faults.items():
+            if len(groups):
+                names = joined([group_name(one, found.by) for one in groups])
+                yield f"{fault} in the subgroup{'s' * (len(groups) > 1)} {names}."
+        if levels["estimate"].notna().any() and not any(map(len, [*faults.values()][1:])):
             yield "In no subgroup are its predictions clearly too high or too low."
     if lacking := len(rows) - len(scored):
         yield f"{lacking} of the {len(rows)} subgroups could not be scored."

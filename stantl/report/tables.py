@@ -1,6 +1,6 @@
 """A report's tables of results, as plain text. The template escapes it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -67,26 +67,40 @@ def _score(score: tuple[float, ...], mark: str = "", least: int = 3, most: int =
     return text, interval(score[1], score[2], decimals)
 
 
-def _effects(found: Findings, term: str, *cells: tuple[float, ...]) -> list[Cell]:
-    """Return one term's cells, each an estimate with any interval, as ratios if there are such."""
-    is_ratio = bool(ratio_name(found)) and term != "Intercept"
-    decimals = decimals_for(*(value for cell in cells for value in cell))
-    shown = [np.exp(np.minimum(cell, 50)) if is_ratio else np.array(cell) for cell in cells]
-    # A ratio far below 1 needs more decimals than its log does.
-    least = (
-        decimals_for(min((cell[0] for cell in shown if cell[0] > 0), default=1)) if is_ratio else 0
+def _effects(found: Findings, cause: str, term: str, *cells: tuple[float, ...]) -> list[Cell]:
+    """Return a term's label and its cells, each an estimate with any interval.
+
+    They are for the step that the label names, and are ratios if the model has such. The first is
+    the published estimate, if there is one.
+    """
+    models = found.subject.models
+    label, step = term_labels(models.rows.design, found.subject.account, cause)[term]
+    values = [step * np.array(cell if step > 0 else [cell[0], *cell[:0:-1]]) for cell in cells]
+    source, remark = (
+        models.published,
+        "on the log scale" * (term == "Intercept" and bool(ratio_name(found))),
     )
-    decimals = max(decimals, min(least, 4))
-    return [
-        (number(cell[0], decimals), interval(cell[1], cell[2], decimals) if len(cell) > 1 else "")
-        for cell in shown
+    if (
+        source
+        and source.prediction_scale
+        and (term, "matched") in [pair[2:] for pair in source.pairs]
+    ):
+        if source.prediction_scale != "score":
+            remark = remark or "a slope" * (term != "Intercept")
+        elif len(values[0]) == 1:  # nobody published an effect of one point
+            values[0] *= np.nan
+    decimals = decimals_for(*np.concatenate(values))
+    if ratio_name(found) and not remark:
+        values = [np.exp(np.minimum(cell, 50)) for cell in values]
+        # A ratio far below 1 needs more decimals than its log does.
+        decimals = max(
+            decimals, min(decimals_for(min((v[0] for v in values if v[0] > 0), default=1)), 4)
+        )
+    shown = [
+        (number(v[0], decimals), interval(v[1], v[2], decimals) if len(v) > 1 else "")
+        for v in values
     ]
-
-
-def _label(found: Findings, cause: str) -> Callable[[str], Cell]:
-    labels = term_labels(found.subject.models.rows.design, found.subject.account, cause)
-    remark = "on the log scale" * bool(ratio_name(found))
-    return lambda term: (labels[term], remark * (term == "Intercept"))
+    return [(label, remark), *shown]
 
 
 def _caption(cause: object) -> str:
@@ -99,10 +113,10 @@ def effects(found: Findings) -> Iterator[Table]:
     if not (fit := models.fit):
         return
     for cause, model in (fit.causes or {"": fit}).items():
-        label, rows = _label(found, cause), []
+        rows = []
         for row in summaries.summary(model, LEVEL, False).to_dict("records"):
             cells = [(row["source"],)] * bool(model.published), [tuple(row[k] for k in _VALUES)]
-            rows.append([label(row["term"]), *_effects(found, row["term"], *cells[0], *cells[1])])
+            rows.append(_effects(found, cause, row["term"], *cells[0], *cells[1]))
         names = ["Published", "Updated"] if model.published else ["Fitted"]
         if model.rows.group is not None:
             sd = tuple(np.quantile(model.posterior.flat("group_sd"), [0.5, 0.025, 0.975]))
@@ -128,16 +142,18 @@ def changes(found: Findings) -> Iterator[Table]:
         "p",
     ]
     for cause, part in table.groupby("cause", sort=False) if "cause" in table else [("", table)]:
-        label, rows = _label(found, str(cause)), []
+        rows = []
         for row in part.to_dict("records"):
             gap = row["difference"], row["conf_low"], row["conf_high"]
-            cells = _effects(found, row["term"], (row["source"],), (row["target"],), gap)
+            cells = _effects(
+                found, str(cause), row["term"], (row["source"],), (row["target"],), gap
+            )
             p = (
                 "<0.001"
                 if row["p_value"] < 0.001
                 else number(row["p_value"], 2 + (row["p_value"] < 0.1))
             )
-            rows.append([label(row["term"]), *cells, (p, "differs" * (row["p_value"] < 0.05))])
+            rows.append([*cells, (p, "differs" * (row["p_value"] < 0.05))])
         yield Table.of(header, rows, _caption(cause))
 
 
@@ -154,6 +170,13 @@ def _mark(found: Findings, model: str, metric: str) -> str:
     return BY_CONSTRUCTION * (
         model != "source" and not found.on_new_rows and (of_level or of_slope)
     )
+
+
+def other_horizon(found: Findings) -> str:
+    """Return the time of the source's calibration intercept, if the page speaks of another."""
+    source = found.held.each[0].models.get("source")
+    time = source.horizon[0] if source and source.horizon else found.time
+    return number(time, decimals_for(time, least=1)) if abs(time - found.time) > 1e-9 else ""
 
 
 def scores(found: Findings) -> Table:
@@ -177,7 +200,7 @@ def updates(found: Findings) -> Iterator[Table]:
     """Yield a table of all the ways to update for each main metric, with the fit's lead on each."""
     if not found.subject.models.fit:
         return
-    names, ours = model_names(found), model_names(found)["transfer"]
+    names = model_names(found)
     for metric in filter(None, (found.error, found.ranking, "calibration_slope")):
         rows = []
         for model in dict.fromkeys(found.scores["model"]):
@@ -188,7 +211,7 @@ def updates(found: Findings) -> Iterator[Table]:
             )
         time = found.time if metric == "brier" else np.nan
         caption = f"{_metric_name(found, metric, time)} ({_METRICS[metric][1]})"
-        yield Table(["Model", "Score", f"{ours} less this"], rows, caption)
+        yield Table(["Model", "Score", "Difference"], rows, caption)
 
 
 def subgroups(found: Findings) -> Iterator[Table]:

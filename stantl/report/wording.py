@@ -42,7 +42,7 @@ def number(value: float, decimals: int = 3) -> str:
 
 def decimals_for(*sizes: float, least: int = 2) -> int:
     """Return how many decimals show two digits of the largest of ``sizes``, from ``least`` to 8."""
-    largest = max((abs(size) for size in sizes if np.isfinite(size)), default=0)
+    largest = max((abs(size) for size in sizes if 1e-12 < abs(size) < np.inf), default=0)
     return int(np.clip(1 - np.floor(np.log10(largest)), least, 8)) if largest else least
 
 
@@ -59,8 +59,10 @@ def with_interval(score: tuple[float, float, float], decimals: int = 2) -> str:
 
 
 def percent(share: float) -> str:
-    """Return a share as a percentage, with a decimal if it is small."""
-    return f"{number(100 * share, 0 if share >= 0.1 else decimals_for(100 * share, least=1))}%"
+    """Return a share as a percentage, with decimals if it is small or nearly all."""
+    rest = 100 * min(share, 1 - share)
+    decimals = 0 if share >= 0.1 and not 0 < rest < 1 else decimals_for(10 * rest, least=1)
+    return f"{number(100 * share, decimals)}%"
 
 
 def without_exponents(text: str) -> str:
@@ -73,7 +75,12 @@ def without_exponents(text: str) -> str:
 def group_name(label: Hashable, by: str = "") -> str:
     """Return a subgroup's label as text. With ``by``, one that is no word says what it is of."""
     text = "missing" if pd.isna([label])[0] else syntax.level_text(label)
-    return f"{by} {text}" if by and not isinstance(label, str) else text
+    return f"{by} = {text}" if by and not isinstance(label, str) else text
+
+
+def remark(warning: str) -> str:
+    """Return a warning as the page has it, where a NaN is shown as a dash."""
+    return without_exponents(re.sub(r"\b(is|are) NaN\b", r"\1 left blank", warning))
 
 
 def joined(words: list[str], last: str = "and") -> str:
@@ -81,17 +88,31 @@ def joined(words: list[str], last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def term_labels(design: Design, account: Account | None, source: str | None) -> dict[str, str]:
-    """Return a label for each of the design's terms: the paper's own, or else one in plain words.
+def term_labels(
+    design: Design, account: Account | None, source: str
+) -> dict[str, tuple[str, float]]:
+    """Return each term's label, and the step in its column that the label's effect is for.
 
-    The labels of the ``source`` that is named come before those of any other.
+    The label is the paper's own, or else one in plain words. Those of the ``source`` that is named
+    come before those of any other.
     """
     found = {}
     for name, column in zip(design.names, design.columns, strict=True):
-        found[name] = " × ".join(_atom(atom, design, len(column) == 1) for atom in column) or name
-    labels = account.labels if account else {}
-    for one in (*labels.values(), labels.get(source or "", {})):
-        found |= {term: label for term, label in one.items() if term != "Intercept"}
+        found[name] = (
+            " × ".join(_atom(atom, design, len(column) == 1) for atom in column) or name,
+            1.0,
+        )
+    for name in sorted(account.labels, key=source.__eq__) if account else ():
+        assert account is not None
+        steps, labels = account.steps.get(name, {}), account.labels[name]
+        plain = {
+            k: without_exponents(f"{syntax.unquote(k)}, per {v:g}")
+            for k, v in steps.items()
+            if syntax.TOKEN.fullmatch(k)
+        }
+        found |= {
+            k: (v, steps.get(k, 1.0)) for k, v in (plain | labels).items() if k != "Intercept"
+        }
     return found
 
 
@@ -105,7 +126,7 @@ def _atom(atom: Atom, design: Design, alone: bool) -> str:
     if re.match(r"(cut|factor)\(", atom.key):
         text = ", ".join(syntax.columns_of([atom.key]))
     reference = design.levels[atom.key][0]
-    against = f" (against {reference})" * (alone and reference not in (UNNAMED, atom.level))
+    against = f" against {reference}" * (alone and reference not in (UNNAMED, atom.level))
     return f"{text}: {atom.level}{against}"
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from stantl.align.target import Target
 from stantl.checks import Array
 from stantl.formula import frames, syntax
 from stantl.reading.sheet import draft
-from stantl.results.base import Match
 from stantl.sources.record import SourceRecord
 
 MOST_SHOWN = 60  # variables of a cohort, or terms of a sheet
@@ -38,6 +38,7 @@ class Account:
     variables: list[Variable] = field(default_factory=list)
     sheets: dict[str, list[list[str]]] = field(default_factory=dict)  # each source's, as text
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # each source's, by our term
+    steps: dict[str, dict[str, float]] = field(default_factory=dict)  # of the labels that have one
 
 
 def variables(data: pd.DataFrame, used: Array, names: list[str], mass: Array) -> list[Variable]:
@@ -70,7 +71,7 @@ def variables(data: pd.DataFrame, used: Array, names: list[str], mass: Array) ->
 
 def sheet_of(source: SourceRecord, data: pd.DataFrame) -> list[list[str]]:
     """Return the rows of a source's sheet as text, without a fitted curve or any extreme value."""
-    if len(source.coef) > MOST_SHOWN:
+    if len(source.coef) > MOST_SHOWN or source.details.prediction_scale:
         return []
     table = draft.sheet(source, data, ranges=False)
     return [
@@ -79,18 +80,34 @@ def sheet_of(source: SourceRecord, data: pd.DataFrame) -> list[list[str]]:
     ]
 
 
+def steps_of(target: Target) -> dict[str, dict[str, float]]:
+    """Return for each source our terms whose effects it gives for a step other than 1."""
+    names = target.rows.design.names
+    return {
+        name: {names[at]: float(step) for at, step in enumerate(one.step) if abs(step - 1) > 1e-9}
+        for name, one in target.sources.items()
+    }
+
+
 def printed_labels(
-    sources: Mapping[str, SourceRecord], pairs: list[Match]
+    sources: Mapping[str, SourceRecord], target: Target
 ) -> dict[str, dict[str, str]]:
     """Return for each source the paper's own label of each of our terms that has one.
 
-    A term that was recoded is no longer what its label says, and software's names are no labels.
+    A term that was recoded, other than by a step, is no longer what its label says. Nor are
+    software's names any labels.
     """
+    pairs, steps = target.matches(), steps_of(target)
 
     def of_source(name: str, source: SourceRecord) -> Iterator[tuple[str, str]]:
         details = source.details
         for owner, theirs, ours, how in pairs:
-            if owner == name and theirs and ours and how in ("matched", "reversed"):
+            if (
+                owner == name
+                and theirs
+                and ours
+                and (how in ("matched", "reversed") or ours in steps[name])
+            ):
                 if label := details.printed.get(theirs):
                     yield ours, label
                 elif not (details.exact or details.is_whole or _is_code(theirs, ours)):

@@ -138,7 +138,8 @@ def read_account(part: dict[str, Any]) -> Account:
         raise ValueError("its account of the cohort or the source is cut short.")
     labels = {k: {t: str(v) for t, v in one.items()} for k, one in part.get("labels", {}).items()}
     said = document.levels(part["sources"]), document.texts(part["warnings"])
-    return Account(given, *said, variables, sheets, labels)
+    steps = {k: {t: float(v) for t, v in one.items()} for k, one in part.get("steps", {}).items()}
+    return Account(given, *said, variables, sheets, labels, steps)
 
 
 def read_columns(content: dict[str, Any], rows: Rows) -> ColumnNotes:

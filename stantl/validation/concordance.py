@@ -73,7 +73,7 @@ class Ranking:
 
 def auc(ranking: Ranking, status: Status, conf_level: float) -> Measure:
     """The chance that a case outscores a control, with DeLong's variance."""
-    if not status.varies:
+    if not status.varies or np.isnan(ranking.score).any():
         return Measure()
     influence = []
     sides = np.array([status.cases, status.controls])
@@ -94,6 +94,8 @@ def c_index(ranking: Ranking, y: Survival, conf_level: float) -> Measure:
     A pair is comparable if the other row was then at risk in the same stratum. As in Wolbers and
     others (2009), so is one that had a competing event before, with Fine and Gray's weight.
     """
+    if np.isnan(ranking.score).any():
+        return Measure()
     order, events, found = order_of_exit(y), y.event > 0, np.zeros((2, len(y)))
     # On the scale of ``order``, where a row that enters at an event's time comes after that event.
     entry = 2 * np.searchsorted(np.unique(y.time), y.entry, side="right") - 1

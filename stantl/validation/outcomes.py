@@ -12,6 +12,7 @@ from stantl.classical.calibration import calibrate
 from stantl.families import FAMILIES
 from stantl.families.asked import Asked
 from stantl.families.base import Parameters, central_tails
+from stantl.outcomes import Counts
 from stantl.results.predict import of_completions
 from stantl.results.published import Published
 from stantl.results.regression import RegressionResult
@@ -188,8 +189,7 @@ class Validation:
             errors = self.rows.y.observed - model.expected
             score = scores.rmse(errors, self.conf_level, y.mass)
             influence = y.weighted(errors**2 - score[0] ** 2) / (2 * n * score[0] + 1e-300)
-            # A few rows with large means make up a count's RMSE, and a sample tends to miss them.
-            found["rmse"] = Measure(score, influence if self.rows.family.has_sigma else None)
+            found["rmse"] = Measure(score, influence, heavy=isinstance(y, Counts))
         if is_known(model.covered):
             # Misses are rare, so heavy rows' tend to go unseen. Kish's size allows for that.
             seen = scores.mean_share(model.covered, y, self.conf_level)
@@ -224,7 +224,8 @@ class Validation:
         family = self.rows.family
         fit = calibrate(self.rows.y, offset, [column], family, intercept, robust=True)
         dof = len(self.rows) - 1 - intercept if family.has_sigma else np.inf
-        return Measure(scores.wald(fit.coef[0], fit.se[0], self.conf_level, dof), fit.influence)
+        score = scores.wald(fit.coef[0], fit.se[0], self.conf_level, dof)
+        return Measure(score, fit.influence, heavy=isinstance(self.rows.y, Counts))
 
     # In the methods below, ``at`` counts the times. It is 0 for an outcome that has none.
 

@@ -20,11 +20,13 @@ class Measure:
 
     ``influence`` is how far each observation moves the estimate, so its sum of squares is the
     variance. ``grain`` is the step of an estimate that counts rows, whose variance may show as 0.
+    If a few rows with ``heavy`` tails make up the estimate, a sample tends to miss the worst.
     """
 
     score: Score = UNKNOWN
     influence: Array | None = None
     grain: float = 0.0
+    heavy: bool = False
 
 
 def wald(estimate: float, se: float, conf_level: float, dof: float = np.inf) -> Score:
@@ -69,7 +71,7 @@ def rmse(errors: Array, conf_level: float, mass: Array | float = 1.0) -> Score:
     squares, n = mass * errors**2, len(errors)
     if not squares.any():
         return 0.0, 0.0, 0.0
-    unseen = np.array([0, _next_record(squares)])
+    unseen = np.array([0, next_record(squares)])
     totals = squares.sum() + unseen
     spread = np.sum((squares - mass * squares.mean()) ** 2) / (n - 1)
     variance = n * max(spread, 2 * squares.mean() ** 2 * np.mean(np.square(mass)))
@@ -81,7 +83,7 @@ def rmse(errors: Array, conf_level: float, mass: Array | float = 1.0) -> Score:
     return estimate, min(low, estimate), high
 
 
-def _next_record(values: Array) -> float:
+def next_record(values: Array) -> float:
     """A typical value beyond the largest: on the log scale, it is further by Hill's tail index."""
     logs = np.log(np.sort(values[values > 1e-12 * values.max()]))
     top = logs[-int(np.sqrt(len(logs))) - 1 :]

@@ -70,9 +70,15 @@ def table_by(
     tables = [found.get(at, blank) for at in range(len(levels))]
     sizes, what = list(map(len, tables)), " or ".join(y.tallies())
     names = ["missing" if gap else level for level, gap in zip(levels, levels.isna(), strict=True)]
-    if none := [names[at] for at in range(len(levels)) if at not in found]:
-        warn(f"The subgroup {listing(none)} has under {FEWEST} {what}, so its scores are NaN.")
-    if rough := [names[at] for at in found if fewest[at] < FEW]:
-        warn(f"The subgroup {listing(rough)} has under {FEW} {what}, so its scores are rough.")
+    none = [names[at] for at in range(len(levels)) if at not in found]
+    rough = [names[at] for at in found if fewest[at] < FEW]
+    for few, least, result in ((none, FEWEST, "NaN"), (rough, FEW, "rough")):
+        if few:
+            who = (
+                f"subgroup {listing(few)} has"
+                if len(few) == 1
+                else f"subgroups {listing(few)} have"
+            )
+            warn(f"The {who} under {least} {what}, so those scores are {result}.")
     counts = np.repeat(list(map(len, members)), sizes)
     return pd.concat(tables, ignore_index=True).assign(group=levels.repeat(sizes), n=counts)

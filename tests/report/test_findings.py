@@ -39,11 +39,14 @@ def test_the_summary_finds_a_changed_effect_and_the_subgroup_that_it_harms(sourc
     )
     fit = fitting("y ~ source()", data, source, family="bernoulli", **SHORT)
     summary = sections(fit, tmp_path, by="sex")[""]
-    for words in ("Its risks are too low", "Did updating help? Yes.", "male (stronger here)"):
+    for words in ("Its risks are too low", "Did updating help? Yes.", "male is stronger here"):
         assert words in summary
-    assert "clearly beat a new intercept and recalibration" in summary
+    assert re.search("clearly had a lower error[^.]* than a new intercept", summary)
     published = sections(stantl.evaluate("y ~ source()", data, source), tmp_path, by="sex")
-    assert "clearly too low in: men." in published[""] and "<i>women" in published["Subgroups"]
+    assert (
+        "clearly too low in the subgroup men." in published[""]
+        and "<i>women" in published["Subgroups"]
+    )
     assert "Did updating help?" not in published[""]
 
 
@@ -87,6 +90,40 @@ def test_tiny_and_huge_numbers_are_written_out_and_the_equation_still_reads(tmp_
     assert re.search(r"age 0\.0000\d\d ", sections(fit, tmp_path)["The updated model"])
     equation = re.search(r"<pre>(.*)</pre>", (tmp_path / "report.html").read_text("utf-8"), re.S)[1]
     np.testing.assert_allclose(stantl.as_source(html.unescape(equation)).coef, fit.coef)
+
+
+def test_an_effect_is_for_the_step_that_its_label_names(tmp_path):
+    table = (
+        "Predictor\tOR (95% CI)\nAge (per 10 years)\t1.35 (1.20-1.52)\n"
+        "Marker (per 2 unit decrease)\t1.65 (1.30-2.09)"
+    )
+    fit = fitting("y ~ source()", cohort(200, "bernoulli", 1), table, family="bernoulli", **SHORT)
+    found, marker = sections(fit, tmp_path), fit.summary().set_index("term").loc["marker"]
+    assert "Age (per 10 years) 1.35" in found["Which effects differ"]
+    ratios = np.exp(-2 * marker[["estimate", "conf_high", "conf_low"]].astype(float))
+    assert "decrease) 1.65 {:.2f} {:.2f} to {:.2f}".format(*ratios) in found["The updated model"]
+
+
+@pytest.mark.parametrize("scale", ["response", "score"])
+def test_a_column_of_predictions_is_given_no_published_ratio(scale, source, tmp_path):
+    data = cohort(200, "bernoulli", 1)
+    data["risk"] = source.predict(data)["estimate"]
+    column = stantl.Source.from_predictions("risk", family="bernoulli", scale=scale)
+    fit = fitting("y ~ source()", data, column, family="bernoulli", **SHORT)
+    found = warned.tolerating(sections, "can rank rows")(fit, tmp_path)
+    assert not any("2.72" in text or "0.00000" in text for text in found.values())
+    assert "published logistic" not in found["Methods"] and "clearly had" not in found[""]
+
+
+def test_a_model_that_ranks_backwards_or_gives_no_risks_is_said_to(source, tmp_path):
+    evaluate = warned.tolerating(stantl.evaluate, warned.FALSE_ALARMS)
+    backwards = evaluate("y ~ source()", cohort(900, "bernoulli", 1).eval("y = 1 - y"), source)
+    assert sections(backwards, tmp_path, by="male")[""].count("the wrong way round") == 2
+    ranks = evaluate(
+        "Surv(time, event) ~ age", cohort(99, "cox", 0), stantl.Source({"age": 0.03}, se=0.01)
+    )
+    found = warned.tolerating(sections, warned.NO_BASELINE)(ranks, tmp_path, times=3)
+    assert "Risks were scored" not in found["Methods"] and "cannot be told" in found[""]
 
 
 def test_each_cause_has_its_own_tables(tmp_path):

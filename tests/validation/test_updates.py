@@ -179,6 +179,23 @@ def test_a_source_that_only_ranks_is_updated_and_no_source_leaves_the_refit():
         alone.validate(against="recalibrated")
 
 
+@pytest.mark.parametrize("family", ["bernoulli", "cox"])
+def test_a_score_has_no_new_intercept_but_can_be_recalibrated(family):
+    data = cohort(150, family, 8).eval("points = 2 * male + grade + (age > 65)")
+    source = stantl.Source.from_predictions("points", family=family, scale="score")
+    fit = fitting(formula_for(family, "source()"), data, source, family=family, **SHORT)
+    with pytest.warns(stantl.StantlWarning, match="'new_intercept' is NaN"):
+        table = warned.tolerating(fit.compare_updates, "can rank rows", warned.HIGH_K)()
+    assert table.query("model == 'new_intercept'")[["estimate", *GAPS]].isna().all(axis=None)
+    assert table.query("model == 'recalibrated'")["estimate"].notna().all()
+
+
+def test_the_error_of_counts_has_a_paired_interval():
+    data, source = cohort(300, "negative_binomial", 1), source_for("negative_binomial")
+    table = evaluating("y ~ source()", data, source).validate(against=source)
+    assert (table.query("model == 'difference' and metric == 'rmse'").iloc[0, 2:] == 0).all()
+
+
 @pytest.mark.parametrize("family", ["gaussian", "bernoulli", "cox"])
 def test_against_another_source_is_the_gap_between_the_two_evaluations(family):
     data, times = cohort(200, family, 9), {"times": 3} if family == "cox" else {}
