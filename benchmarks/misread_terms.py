@@ -21,7 +21,7 @@ from stantl.api.as_source import as_sources
 from stantl.classical.calibration import rough_parameters
 from stantl.errors import collect_warnings
 from stantl.families import get_family
-from stantl.pipeline import Plan
+from stantl.pipeline.plan import Plan
 
 UNITS = (2.2, 10, 12, 38.67, 100)
 Case = tuple[str, str, stantl.Source, pd.DataFrame]  # the kind, the column, the source, the target

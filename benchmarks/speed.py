@@ -31,7 +31,7 @@ from stantl.engines.base import usable_cores
 from stantl.models.regression.linear import Linear
 from stantl.models.regression.model import Regression
 from stantl.models.regression.setup import set_up
-from stantl.pipeline import Plan
+from stantl.pipeline.plan import Plan
 from stantl.sampling.diagnostics import convergence
 
 METHODS = ("cmdstan", "embedded", "gibbs", "textbook", "pymc")

@@ -16,7 +16,7 @@ from stantl.families import FAMILIES, check_cause, get_family
 from stantl.formula.terms import response_of
 from stantl.formula.weights import Weights, attached
 from stantl.imputation.cohort import as_frames
-from stantl.pipeline import Plan
+from stantl.pipeline.plan import Plan
 from stantl.report import page
 from stantl.report.findings import Subject
 from stantl.results.published import Evaluated, OwnModel

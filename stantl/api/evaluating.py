@@ -7,7 +7,7 @@ import pandas as pd
 
 from stantl.checks import Array
 from stantl.errors import marked, note_warnings, warn
-from stantl.pipeline import Plan
+from stantl.pipeline.plan import Plan
 from stantl.results.published import Evaluated
 from stantl.sources.record import SourceRecord
 from stantl.validation.concordance import Ranking

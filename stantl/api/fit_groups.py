@@ -20,7 +20,8 @@ from stantl.formula import frames, syntax
 from stantl.formula.evaluate import CompleteCases
 from stantl.formula.weights import attached
 from stantl.parallel import run_all
-from stantl.pipeline import Plan
+from stantl.pipeline import fitting
+from stantl.pipeline.plan import Plan
 
 _COLUMNS = [
     "term",
@@ -179,6 +180,6 @@ def _seed(seed: int, key: tuple[Any, ...]) -> int:
 
 def _fit_one(plan: Plan, rows: pd.DataFrame, options: Options, level: float) -> pd.DataFrame:
     with collect_warnings() as messages:
-        result = Fit(plan.fit([rows], options, time.perf_counter()))
+        result = Fit(fitting.fit(plan, [rows], options, time.perf_counter()))
     table = result.summary(level).assign(n=result.glance()["n"][0])
     return table.assign(warning=pd.Series(" ".join(messages) or np.nan, table.index, object))

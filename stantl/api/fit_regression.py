@@ -10,7 +10,8 @@ from stantl.engines.base import Options
 from stantl.families import check_cause, get_family
 from stantl.formula.weights import Weights, attached
 from stantl.imputation.cohort import as_frames
-from stantl.pipeline import Plan
+from stantl.pipeline import fitting
+from stantl.pipeline.plan import Plan
 from stantl.priors import PriorLike
 
 
@@ -106,4 +107,4 @@ def fit(
     tables, column = attached(as_frames(data, impute), weights)
     settings = prior, family, sigma, standardize, new_terms, missing_terms, intercept_sd, impute
     plan = Plan(formula, tables[0], as_sources(source), *settings, cause=cause, weights=column)
-    return Fit(plan.fit(tables, options, started))
+    return Fit(fitting.fit(plan, tables, options, started))

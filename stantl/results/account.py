@@ -9,6 +9,7 @@ import pandas as pd
 
 from stantl.align.target import Target
 from stantl.checks import Array
+from stantl.errors import InputError
 from stantl.formula import frames, syntax
 from stantl.reading.sheet import draft
 from stantl.sources.record import SourceRecord
@@ -73,7 +74,10 @@ def sheet_of(source: SourceRecord, data: pd.DataFrame) -> list[list[str]]:
     """Return the rows of a source's sheet as text, without a fitted curve or any extreme value."""
     if len(source.coef) > MOST_SHOWN or source.details.prediction_scale:
         return []
-    table = draft.sheet(source, data, ranges=False)
+    try:
+        table = draft.sheet(source, data, ranges=False)
+    except InputError:  # the fit needs no sheet, and the report then lists the matches
+        return []
     return [
         ["" if pd.isna(cell) else str(cell) for cell in row]
         for row in table[table["kind"] != "curve"].to_numpy()

@@ -98,7 +98,8 @@ def test_an_effect_is_for_the_step_that_its_label_names(tmp_path):
         "Marker (per 2 unit decrease)\t1.65 (1.30-2.09)"
     )
     fit = fitting("y ~ source()", cohort(200, "bernoulli", 1), table, family="bernoulli", **SHORT)
-    found, marker = sections(fit, tmp_path), fit.summary().set_index("term").loc["marker"]
+    found = warned.tolerating(sections, "has no intercept")(fit, tmp_path)
+    marker = fit.summary().set_index("term").loc["marker"]
     assert "Age (per 10 years) 1.35" in found["Which effects differ"]
     ratios = np.exp(-2 * marker[["estimate", "conf_high", "conf_low"]].astype(float))
     assert "decrease) 1.65 {:.2f} {:.2f} to {:.2f}".format(*ratios) in found["The updated model"]

@@ -1,0 +1,1 @@
+"""The steps of a regression, in the order in which they run."""
