@@ -49,7 +49,7 @@ def forest(
             ax.plot(rows["estimate"], places, marker, color=colour, ms=4.5, label=label)
         if line is not None:
             ax.axvline(line, color=QUIET, lw=1, ls="--", zorder=0)
-        ax.set_xlabel(f"{title}\nwith {100 * conf_level:g}% interval")
+        ax.set_xlabel(title)
     first, counts = panels[0], table["n"].groupby(codes).first()
     for at in np.flatnonzero(table["estimate"].groupby(codes).count() == 0).tolist():
         place = first.get_yaxis_transform()
@@ -59,5 +59,11 @@ def forest(
         range(len(levels)), [f"{k} ({n:,})" for k, n in zip(shown, counts, strict=True)]
     )
     first.set_ylim(len(levels) - 0.5, -0.5)
-    add_legend(first)
+    first.plot([], [], color=QUIET, lw=1.3, label=f"{100 * conf_level:g}% interval")
+    if len(panels) > 1 and (figure := first.get_figure()):
+        figure.legend(
+            *first.get_legend_handles_labels(), frameon=False, ncols=3, loc="outside upper center"
+        )
+    else:
+        add_legend(first)
     return first

@@ -225,7 +225,11 @@ class Validation:
         fit = calibrate(self.rows.y, offset, [column], family, intercept, robust=True)
         dof = len(self.rows) - 1 - intercept if family.has_sigma else np.inf
         score = scores.wald(fit.coef[0], fit.se[0], self.conf_level, dof)
-        return Measure(score, fit.influence, heavy=isinstance(self.rows.y, Counts))
+        # The influences leave out φ's, which moves the intercept of a model whose slopes are off.
+        is_whole = intercept or family.has_sigma or not family.parameters or family.has_baseline
+        return Measure(
+            score, fit.influence if is_whole else None, heavy=isinstance(self.rows.y, Counts)
+        )
 
     # In the methods below, ``at`` counts the times. It is 0 for an outcome that has none.
 

@@ -54,7 +54,8 @@ def _difference(
         return estimate, ours[1] - theirs[2], ours[2] - theirs[1]
     influence = one.influence - other.influence
     variance = np.sum(influence**2) + one.grain * other.grain + added
-    if one.heavy and influence.any():  # allow for one row that is worse than any seen
-        variance += scores.next_record(np.abs(influence).ravel()) ** 2
-    score = scores.wald(estimate, np.sqrt(variance), validation.conf_level, dof)
+    # As in `scores.rmse`, either end allows for one more row that is worse than any seen.
+    unseen = scores.next_record(np.abs(influence).ravel()) if one.heavy and influence.any() else 0
+    _, low, high = scores.wald(estimate, np.sqrt(variance + unseen**2), validation.conf_level, dof)
+    score = estimate, low - unseen, high + unseen
     return validation.interval(Measure(score, influence))

@@ -195,7 +195,12 @@ def test_an_update_is_saved_reported_and_handed_on(updated, cohort, tmp_path):
     source = stantl.as_source(updated)
     source.save(tmp_path / "source.json")
     source.sheet(cohort, path=tmp_path / "source.csv")
-    for form in (source.equation(10), tmp_path / "source.csv", tmp_path / "source.json"):
+    for form in (
+        source.equation(10),
+        source.sheet().iloc[:, ::-1],
+        tmp_path / "source.csv",
+        tmp_path / "source.json",
+    ):
         found = stantl.as_source(form).predict(cohort, times=10)["estimate"]
         assert np.abs(found - expected["estimate"]).mean() < 0.005
     updated.report(tmp_path / "report.html", times=10)

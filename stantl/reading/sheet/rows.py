@@ -91,10 +91,15 @@ def _headed(table: formats.Table, most_rows: int | None) -> list[Grid]:
             Grid(grid.rows[at:], grid.lines[at:], spaced=grid.spaced)
             for grid in document.grids
             for at, row in enumerate(grid.rows[: formats.FIRST_ROWS])
-            if [word for word in map(_word, row[:40]) if word][:3] == _HEADER
+            if _is_header([word for word in map(_word, row[:40]) if word])
         )
         found += filter(None, [next(headed, None)])
     return found
+
+
+def _is_header(titles: list[str]) -> bool:
+    """Whether the titles start as a sheet's do, or are only a sheet's in another order."""
+    return titles[:3] == _HEADER or set(_HEADER) <= set(titles) <= set(COLUMNS)
 
 
 def _word(cell: str) -> str:
@@ -113,7 +118,7 @@ def _rows(grid: Grid, where: str) -> list[Row]:
     unknown = [t for t in titles if re.fullmatch(r"se|s_e_?|st\w*_?err\w*", t) and t not in COLUMNS]
     if unknown:
         raise InputError(f"{where} has the column {listing(unknown)}. Head it std_error.")
-    rows, first = [], titles.index("kind")
+    rows, first = [], min(titles.index(title) for title in _HEADER)
     for line, cells in zip(grid.lines[1:], grid.rows[1:], strict=True):
         cells = [cell.strip() for cell in cells]
         under = dict(zip(titles, cells, strict=False))
