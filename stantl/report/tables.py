@@ -230,4 +230,5 @@ def subgroups(found: Findings) -> Iterator[Table]:
             for at, (group, n) in enumerate(zip(each[0]["group"], each[0]["n"], strict=True))
         ]
         titles = [_metric_name(found, metric) for metric in metrics]
-        yield Table.of([found.by, *titles], rows, f"The {model_names(found)[model].lower()} model")
+        caption = f"The {model_names(found)[model].lower()} model, by {found.by}"
+        yield Table.of(["Group", *titles], rows, caption)
