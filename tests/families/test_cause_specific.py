@@ -133,6 +133,7 @@ def test_every_cause_gets_the_same_draws_and_their_risks_add_up(cohort, study, u
     np.testing.assert_allclose(sum(risks) + surviving.mean(axis=0), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [None, 0.5])
 def test_many_rows_give_the_true_incidence_also_from_a_later_start(step):
     rows = competing(4000, np.random.default_rng(0))
@@ -231,6 +232,7 @@ def test_each_cause_may_have_terms_of_its_own(cohort, printed):
     assert table["source"].isna().tolist() == [False, True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "options"),
     [

@@ -128,6 +128,7 @@ def test_a_posterior_is_centred_on_the_weighted_estimate_with_its_error(family):
     assert (fit.summary()["std_error"] / classical.se.to_numpy()).between(0.75, 1.6).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["bernoulli", "negative_binomial", "student_t", "cox"])
 def test_a_shortcut_gives_the_weighted_posterior(family, monkeypatch):
     data, formula = weighted(1200, family, 3), formula_for(family, "x0 + x1")

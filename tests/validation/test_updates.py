@@ -132,6 +132,7 @@ def test_separation_and_too_few_rows_are_said():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["causes", "fine_gray", "weights", "strata", "entry", "imputed", "column"]
 )
