@@ -1,5 +1,6 @@
 """The result of a regression."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -144,7 +145,7 @@ class RegressionResult(Result):
         if group is None or "group_sd" not in self.posterior.variables:
             return np.zeros((1, 1))
         sd = self.posterior.flat("group_sd")[draws]
-        unseen = sd * special.ndtri(scattered_shares(len(sd), np.sqrt(2) * np.e**self.stream))
+        unseen = sd * special.ndtri(scattered_shares(len(sd), np.sqrt(2) * math.e**self.stream))
         at = np.append(self.group_levels.get_indexer(group.categories), -1)[group.codes]
         at = np.where(new, -1, at)
         known = self.posterior.flat("group_intercept")[:, at][draws]
