@@ -61,7 +61,7 @@ def validate(
 
 def compare_updates(models: Models, new: object, times: Times, level: float) -> pd.DataFrame:
     """Return the table of `Fit.compare_updates`."""
-    named = UPDATES if models.published else UPDATES[-1:]
+    named = models.usual_updates
     held = held_out(models, new, times, checks.positive(level, "level", below=1), named=named)
     _report_lacking(held, False)
     return updates_table(held)

@@ -16,7 +16,6 @@ from stantl.validation.held_out import HeldOut, Models, held_out
 from stantl.validation.metrics import metrics_table, report_limits, updates_table
 from stantl.validation.predictions import Times
 from stantl.validation.subgroups import By
-from stantl.validation.updates import UPDATES
 
 LEVEL = 0.95
 
@@ -49,7 +48,7 @@ class Findings:
     def of(cls, subject: Subject, new: object, times: Times, by: By) -> "Findings":
         """Validate the models, compare the updates, and look for changed terms and at subgroups."""
         models, account = subject.models, subject.account
-        named = () if not models.fit else UPDATES if models.published else UPDATES[-1:]
+        named = models.usual_updates
         with collect_warnings() as said:
             held = held_out(models, new, models.default_time(times), LEVEL, named=named)
             if held.lacking:

@@ -60,6 +60,13 @@ class Models:
             design = replace(design, names=[], columns=[], levels={})
         return design.cases(frame, with_response=True)
 
+    @property
+    def usual_updates(self) -> tuple[str, ...]:
+        """The updates that a fit is compared with. Without a source, there is only the refit."""
+        if not self.fit:
+            return ()
+        return updates.UPDATES if self.published else ("refit",)
+
     def weighted_by(self, column: str) -> "Models":
         """Return the models with new rows weighted by ``column``, however they were fitted."""
         return replace(
