@@ -158,7 +158,7 @@ class Prior:
         """
         if family.conjugate:
             return self
-        program = self.program.reassembled("weighted").reassembled(f"weighted/{family.folders[0]}")
+        program = self.program.reassembled(f"weighted/{family.folders[0]}", "weighted")
         if not program.uses("stantl_w"):
             raise InputError(
                 f"'{program.path}' writes its own likelihood, so it cannot take weights=. Let it "

@@ -1,11 +1,4 @@
   // An include of a file's own name is the next one on the search path: here, the family's.
 #include stantl_data.stan
-  int<lower=1> stantl_groups;
   array[rows(X)] int<lower=1> stantl_group;
-  real<lower=0> stantl_sd_scale;  // of the half-normal prior on the intercepts' sd
-  real<lower=0> stantl_sd_guess;  // where sampling starts; no part of the model
-  // Roughly, a group's rows add (pull - overlap * coefficients) u - curvature u^2 / 2 to the log
-  // density of its intercept u. That only tunes the sampler.
-  vector<lower=0>[stantl_groups] stantl_curvature;
-  vector[stantl_groups] stantl_pull;
-  matrix[stantl_groups, p + k] stantl_overlap;
+#include groups/intercept_data.stan

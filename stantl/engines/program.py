@@ -34,13 +34,13 @@ class Program:
     included: Mapping[str, Path] = field(default_factory=dict)  # the file behind each name
     texts: Mapping[Path, str] = field(default_factory=dict)  # of every file, when it was read
 
-    def reassembled(self, first: str = "", without: Collection[str] = ()) -> "Program":
-        """The same program with includes from the folder ``first``, or ``without`` some includes.
+    def reassembled(self, *first: str, without: Collection[str] = ()) -> "Program":
+        """The same program with includes from the folders ``first``, or ``without`` some includes.
 
         An include that is left out becomes the line "#NAME". The program is made from the files as
         they were read, even if they have been edited since.
         """
-        folders = (*[first] * bool(first), *self.folders)
+        folders = (*first, *self.folders)
         found = _Flattener(self.path, folders, dict(self.texts), without).program()
         return replace(found, optimise=self.optimise)
 

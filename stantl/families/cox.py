@@ -11,7 +11,8 @@ from scipy import special
 from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
-from stantl.families import hazard, hazard_sampling
+from stantl.families import hazard
+from stantl.families.hazard_sampling import Coordinates
 from stantl.families.base import (
     MASSES,
     NODES,
@@ -256,8 +257,10 @@ class Cox(Family[Survival]):
         events, grouped = np.flatnonzero(y.event), coarse_times.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
         rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
+        coordinates = Coordinates.of(y, params)
         return {
-            **hazard_sampling.stan_data(rates, params["baseline"], y.mass[events]),
+            **coordinates.of_logs(),
+            **coordinates.of_roots(),
             "stantl_strata": int(owners.max()) + 1,
             "stantl_owners": (np.unique(owners)[:, None] == owners).astype(float),
             "y": y.event.astype(int),
@@ -273,9 +276,7 @@ class Cox(Family[Survival]):
     def from_stan(
         self, y: Survival, params: Parameters, draws: dict[str, Array]
     ) -> dict[str, Array]:
-        rates = hazard.at_events(y.events, params)
-        data = hazard_sampling.stan_data(rates, params["baseline"], y.events.mass)
-        return {"baseline": hazard_sampling.shares_from(draws["baseline"], data)}
+        return {"baseline": Coordinates.of(y, params).shares_from(draws["baseline"])}
 
     def derivatives(
         self, y: Survival, x: Array, eta: Array, params: Parameters

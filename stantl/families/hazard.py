@@ -105,6 +105,11 @@ def owners(basis: Parameters) -> Array:
     return np.asarray(basis.get("stratum", 0 * basis["exposure"])).astype(int)
 
 
+def curves_before(basis: Parameters) -> Array:
+    """Return how many curves come before each stratum's, and then all, shaped (strata + 1,)."""
+    return np.append(0, np.bincount(owners(basis)).cumsum())
+
+
 def of_stratum(basis: Parameters, stratum: int) -> Parameters:
     """Return ``basis`` with "knots" and "pace" set to those of one stratum."""
     if "stratum" not in basis:

@@ -1,36 +1,86 @@
 """The coordinates in which Stan samples a baseline hazard's shares. They change no posterior.
 
 Neighbouring splines compete for the same events, and the more events, the more tightly. So each
-form has axes along which its parameters are nearly independent and standard.
+form has axes along which its parameters are nearly independent and standard. Strata share no
+events, so each has axes of its own.
 """
 
+import itertools
+import os
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from stantl.checks import Array
+from stantl.families import hazard
+from stantl.families.base import Parameters
+from stantl.outcomes.survival import Survival
+
+_WIDTH = float(os.environ.get("WID", 4))
+_LARGEST_START = 50.0  # so that Stan's exp() of it is far from overflow
 
 
-def stan_data(at_events: Array, shares: Array, mass: Array) -> dict[str, Array]:
-    """Return the Stan data that define coordinates centred on the pilot's ``shares``.
+@dataclass
+class Coordinates:
+    """Coordinates that are centred on the pilot's ``shares`` of the curves."""
 
-    They serve both stan/cox/priors.stan and stan/shortcuts/cox/priors.stan. ``at_events`` is each
-    curve at each event, shaped (events, curves), and ``mass`` is each event's weight.
-    """
-    claims = at_events * shares / (at_events @ shares / np.sqrt(mass))[:, None]
-    identity, largest = np.eye(len(shares)), shares.argmax()
-    of_logs = claims.T @ claims + identity / 4  # information; the prior's log shares have sd 2
-    ratios = np.delete(identity - identity[largest], largest, axis=0)
-    bends = shares / np.sqrt(np.diag(of_logs))
-    rises = -np.expm1(-shares / bends)  # of a weight with its parameter, over its bend
-    return {
-        "stantl_centre": np.log(shares),
-        "stantl_axes": np.insert(
-            _power(ratios @ np.linalg.solve(of_logs, ratios.T), 0.5), largest, 0, axis=0
-        ),
-        "stantl_start": shares / bends + np.log(rises),
-        "stantl_turn": _power(of_logs * np.outer(*[rises * bends / shares] * 2), -0.5),
-        "stantl_bends": bends,
-    }
+    shares: Array
+    strata: list[slice]  # each one's curves
+    information: list[Array]  # about the log shares, for each stratum
+
+    @classmethod
+    def of(cls, y: Survival, params: Parameters) -> "Coordinates":
+        """The coordinates for the outcome ``y``, with the curves and shares of ``params``."""
+        events, shares = y.events, params["baseline"]
+        strata = [slice(*ends) for ends in itertools.pairwise(hazard.curves_before(params))]
+        rates, information = hazard.at_events(events, params), []
+        for stratum, own in enumerate(strata):
+            rows = events.stratum == stratum
+            claims = rates[rows, own] * shares[own]
+            claims *= (np.sqrt(events.mass[rows]) / claims.sum(axis=1))[:, None]
+            # The prior's log shares have an sd of 2.
+            information.append(claims.T @ claims + np.eye(claims.shape[1]) / 4)
+        return cls(shares, strata, information)
+
+    def of_logs(self) -> dict[str, Array]:
+        """Return the Stan data of stan/cox/priors.stan, which samples the log shares."""
+        identity, largest = np.eye(len(self.shares)), self.shares.argmax()
+        ratios = np.delete(identity - identity[largest], largest, axis=0)
+        variance = ratios @ linalg.block_diag(*map(np.linalg.inv, self.information)) @ ratios.T
+        axes = np.insert(_power(variance, 0.5), largest, 0, axis=0)
+        return {"stantl_centre": np.log(self.shares), "stantl_axes": axes}
+
+    def of_roots(self) -> dict[str, Array]:
+        """Return the Stan data of stan/shortcuts/cox/priors.stan, which samples the roots."""
+        soft = _WIDTH * np.sqrt(np.concatenate([np.diag(one) for one in self.information]))
+        soft = np.minimum(soft, _LARGEST_START)
+        rises = -np.expm1(-soft)  # of softplus, where its value is ``soft``
+        turn = np.zeros((len(soft), max(map(len, self.information))))
+        for own, information in zip(self.strata, self.information, strict=True):
+            slopes = 2 * rises[own] / soft[own]  # of a log share, with its parameter
+            turn[own, : len(slopes)] = _power(information * np.outer(slopes, slopes), -0.5)
+        return {
+            "stantl_splines_before": np.array([0, *(own.stop for own in self.strata)]),
+            "stantl_widest": np.array(turn.shape[1]),
+            "stantl_start": soft + np.log(rises),
+            "stantl_turn": turn,
+            "stantl_bends": self.shares / soft**2,
+        }
+
+    def shares_from(self, raw: Array) -> Array:
+        """Return the curves' shares, shaped (draws, curves), from draws of ``stantl_hazard``.
+
+        The width of ``raw`` tells the two forms apart: that of `of_logs` has one parameter fewer
+        than there are curves.
+        """
+        if raw.shape[1] < len(self.shares):
+            centre, axes = self.of_logs().values()
+            return np.asarray(special.softmax(centre + raw @ axes.T, 1))
+        *_, start, turn, bends = self.of_roots().values()
+        turned = [raw[:, own] @ turn[own, : own.stop - own.start].T for own in self.strata]
+        weights = bends * np.log1p(np.exp(start + np.hstack(turned))) ** 2
+        return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _power(symmetric: Array, exponent: float) -> Array:
@@ -38,24 +88,11 @@ def _power(symmetric: Array, exponent: float) -> Array:
     return turn * sizes**exponent @ turn.T
 
 
-def shares_from(raw: Array, data: dict[str, Array]) -> Array:
-    """Return the curves' shares, shaped (draws, curves), from draws of ``stantl_hazard``.
-
-    ``data`` is from `stan_data`. The width of ``raw`` tells the two forms apart: that of
-    stan/cox/priors.stan has one parameter fewer than there are curves.
-    """
-    if raw.shape[1] < len(data["stantl_centre"]):
-        return np.asarray(special.softmax(data["stantl_centre"] + raw @ data["stantl_axes"].T, 1))
-    weights = data["stantl_bends"] * np.logaddexp(
-        0, data["stantl_start"] + raw @ data["stantl_turn"].T
-    )
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
 def with_stratum_effects(shares: Array, effects: Array) -> tuple[Array, Array]:
     """Divide the splines' ``shares`` by exp(effects) and renormalise. Both are (draws, splines).
 
     Returns the log of each draw's new total, which belongs to the intercept, and the new shares.
     """
-    logs = np.log(shares) - effects
-    return special.logsumexp(logs, axis=1), special.softmax(logs, axis=1)
+    weights = shares * np.exp(-effects)
+    totals = weights.sum(axis=1)
+    return np.log(totals), weights / totals[:, None]

@@ -1,5 +1,6 @@
 """Sampling a regression, on all of its rows or again without some."""
 
+from stantl.sampling.shortcuts.groups import CoxGroups, GroupSummary
 from dataclasses import dataclass
 
 from stantl.engines.base import Options
@@ -24,6 +25,8 @@ _STAND_INS: dict[str, type[StandIn]] = {
     "cox": CoxSummary,
     "fine_gray": CoxSummary,
 }
+# What takes the place of each in a model with a random intercept.
+_WITH_GROUPS: dict[type | None, type[StandIn]] = {Quadratic: GroupSummary, CoxSummary: CoxGroups}
 
 
 @dataclass
@@ -64,6 +67,5 @@ def _shortcut(setup: Setup) -> Quadratic | StandIn | None:
     """Return the model with a fast stand-in for its likelihood, or None if none suits the rows."""
     rows, spec = setup.rows, setup.spec
     kind = _STAND_INS.get(rows.family.name) if rows.family.variables else Quadratic
-    if kind is None or rows.design.group or spec.sigma or spec.intercept_sd is not None:
-        return None
-    return kind(setup) if len(rows) >= kind.least_rows else None
+    kind = _WITH_GROUPS.get(kind) if rows.design.group else kind
+    return kind(setup) if kind and not spec.sigma and len(rows) >= kind.least_rows else None

@@ -86,7 +86,8 @@ def sample_shortcut(
     """
     if not model.is_promising():
         return None
-    prior = replace(prior, program=prior.program.reassembled(f"shortcuts/{model.includes}"))
+    folders = (f"shortcuts/{folder}" for folder in model.folders)
+    prior = replace(prior, program=prior.program.reassembled(*folders))
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)
     for surplus in (model.surplus, 2 * model.surplus):
         run = _run(model, data, prior, replace(options, draws=surplus * options.draws), needed)

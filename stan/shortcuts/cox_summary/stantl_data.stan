@@ -1,18 +1,30 @@
   // Summaries that stand in for the rows of a Cox model; see cox_summary.py.
 #include shared/latent_data.stan
-  int<lower=1> stantl_events;  // these four are as in cox/stantl_data.stan
+  int<lower=1> stantl_events;  // these three are as in cox/stantl_data.stan
   int<lower=1> stantl_splines;
   int<lower=1> stantl_strata;
-  matrix[stantl_strata, stantl_splines] stantl_owners;
 #include prior_data.stan
-  int<lower=1> stantl_bins;  // of events at like times
+#include shortcuts/move_data.stan
+#include level_data.stan
+  // Events at like times share a bin. Each stratum has its own bins, and a row of stantl_rates
+  // holds only that stratum's splines.
+  int<lower=1> stantl_bins;
+  array[stantl_strata + 1] int stantl_bins_before;
   vector[stantl_bins] stantl_counts;
-  matrix[stantl_bins, stantl_splines] stantl_rates;
-  // The linear predictor's move from the pilot's, in coordinates in which the rows at risk have unit
-  // variance, is stantl_gap + stantl_map * [delta; latent]. The last one is the level.
-  int<lower=2> stantl_rank;
-  vector[stantl_rank] stantl_gap;
-  matrix[stantl_rank, p + k] stantl_map;
-  vector[stantl_rank] stantl_total;                   // those coordinates, summed over the events
-  vector[stantl_splines] stantl_exposure;             // under each spline, at the pilot
-  matrix[stantl_splines, stantl_rank] stantl_means;   // their means over that exposure
+  matrix[stantl_bins, stantl_widest] stantl_rates;
+  vector[stantl_groups] stantl_group_events;
+  vector[stantl_rank] stantl_total;  // the events' log hazards grow so with the move
+  // Each group's exposure under each spline at the pilot, and the mean and the root of the variance
+  // of the move's basis over that exposure.
+  matrix[stantl_groups, stantl_splines] stantl_exposures;
+  matrix[stantl_splines, stantl_rank] stantl_means;
+  matrix[stantl_rank, stantl_rank] stantl_spread;
+  // Events that are known only to an interval are in cells, by their bin and group. A cell acts as
+  // stantl_sizes like events, whose hazard over the interval is stantl_spans at the pilot.
+  int<lower=0> stantl_cells;
+  array[stantl_cells] int<lower=1> stantl_cell_bin;
+  array[stantl_cells] int<lower=1> stantl_cell_group;
+  vector<lower=0>[stantl_cells] stantl_sizes;
+  vector<lower=0>[stantl_cells] stantl_spans;
+  matrix[stantl_rank, stantl_cells] stantl_cell_means;
+  matrix[stantl_rank, stantl_rank] stantl_cell_spread;

@@ -1,11 +1,28 @@
 #include shared/latent_prior.stan
   {
 #include priors.stan
-    vector[stantl_rank] stantl_move = stantl_gap + stantl_map * append_row(delta, latent);
+#include shortcuts/move.stan
+#include level.stan
+    vector[stantl_bins] stantl_rate;
+    for (stantl_s in 1:stantl_strata) {
+      int stantl_a = stantl_bins_before[stantl_s] + 1;
+      int stantl_b = stantl_bins_before[stantl_s + 1];
+      int stantl_c = stantl_splines_before[stantl_s];
+      int stantl_d = stantl_splines_before[stantl_s + 1];
+      stantl_rate[stantl_a:stantl_b] = stantl_rates[stantl_a:stantl_b, 1:(stantl_d - stantl_c)]
+                                       * stantl_shares[(stantl_c + 1):stantl_d];
+    }
     // Each event adds its log hazard.
-    target += dot_product(stantl_counts, log(stantl_rates * stantl_shares))
-              + dot_product(stantl_total, stantl_move);
+    target += dot_product(stantl_counts, log(stantl_rate)) + dot_product(stantl_total, stantl_move)
+              + dot_product(stantl_group_events, stantl_level);
     // The rows lose their cumulative hazards, as if the predictors of those at risk were normal.
-    target += -exp(0.5 * dot_self(stantl_move[1:(stantl_rank - 1)]))
-              * dot_product(stantl_exposure .* stantl_shares, exp(stantl_means * stantl_move));
+    target += -dot_product(exp(stantl_level + 0.5 * dot_self(stantl_spread * stantl_move)),
+                           stantl_exposures * (stantl_shares .* exp(stantl_means * stantl_move)));
+    // The rest of the probability of an event in an interval, as in cox/response.stan.
+    if (stantl_cells > 0) {
+      vector[stantl_cells] stantl_h = stantl_spans .* stantl_rate[stantl_cell_bin]
+          .* exp(stantl_level[stantl_cell_group] + stantl_cell_means' * stantl_move);
+      target += dot_product(stantl_sizes, log(-expm1(-stantl_h) ./ stantl_h) + stantl_h / 2)
+                + 0.5 * dot_self(stantl_cell_spread * stantl_move);
+    }
   }

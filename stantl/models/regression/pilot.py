@@ -36,6 +36,7 @@ class Pilot:
     working: tuple[Array, Array] = (np.empty(0), np.empty(0))
     eta: Array = field(default_factory=lambda: np.empty(0))  # and their linear predictors
     group_ratio: float = 0.0  # the sd of the groups' intercepts, over σ
+    intercepts: Array = field(default_factory=lambda: np.empty(0))  # of the groups, as in ``eta``
 
 
 def fit_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
@@ -75,8 +76,9 @@ def _reweighted_pilot(rows: Rows, blend: Blend, sigma: float | None) -> Pilot:
             data.y_mean += (prior - data.y_mean) / (1 + data.count * sd**2)
         fitted = data.y_mean + (x - data.x_mean) @ pilot.coef
         if grouped:
-            pilot.group_ratio, intercepts = _groups(rows, response - fitted, curvature, pilot.sigma)
-            fitted += intercepts
+            found = _groups(rows, response - fitted, curvature, pilot.sigma)
+            pilot.group_ratio, pilot.intercepts = found
+            fitted += pilot.intercepts[rows.group_codes]
         step = offset + fitted - eta
         eta = eta + (step if family.has_sigma else step / max(1, np.abs(step).max() / 5))
         scale = {"sigma": np.array(pilot.sigma)} if family.has_sigma else {}
@@ -107,7 +109,7 @@ def _compressed(rows: Rows, x: Array, y: Array, weights: Array, ratio: float) ->
 def _groups(rows: Rows, residuals: Array, weights: Array, sigma: float) -> tuple[float, Array]:
     """Estimate the random intercepts from working residuals.
 
-    Returns their sd over σ, and the intercept of each row's group, shaped (rows,).
+    Returns their sd over σ, and the intercepts, shaped (groups,).
     """
     codes, scale = rows.group_codes, group_sd_scale(rows)
     means, noise = (
@@ -118,7 +120,7 @@ def _groups(rows: Rows, residuals: Array, weights: Array, sigma: float) -> tuple
     variances = noise + sds[:, None] ** 2
     misfit = np.sum(means**2 / variances + np.log(variances), axis=1) + (sds / scale) ** 2
     sd = float(special.softmax(np.log(sds) - misfit / 2) @ sds)
-    return sd / sigma, (means * sd**2 / (sd**2 + noise))[codes]
+    return sd / sigma, means * sd**2 / (sd**2 + noise)
 
 
 def group_sd_scale(rows: Rows) -> float:

@@ -38,28 +38,34 @@ class Grouped(Latent):
             "stantl_sd_guess": self.pilot.group_ratio,
         }
 
-    def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
+    def _intercept_data(self) -> dict[str, Any]:
+        """The Stan data of stan/groups/intercept_data.stan."""
         curvature, pull, overlap = self._tuning
         return {
-            **super()._likelihood_data(needs),
             **self._prior_data(),
             "stantl_groups": len(pull),
-            "stantl_group": self.rows.group_codes + 1,
             "stantl_curvature": curvature,
             "stantl_pull": pull,
             "stantl_overlap": overlap,
         }
 
+    def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
+        codes = {"stantl_group": self.rows.group_codes + 1}
+        return super()._likelihood_data(needs) | self._intercept_data() | codes
+
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
-        sd, (curvature, pull, overlap) = (
-            stan["stantl_sd_raw"] * self.pilot.group_ratio,
-            self._tuning,
-        )
-        raw, noise = self._standardised(stan, rng)
+        found = self._intercepts(stan, *self._standardised(stan, rng))
+        return super().posterior(stan, rng) | {k: v * self.pilot.sigma for k, v in found.items()}
+
+    def _intercepts(
+        self, stan: dict[str, Array], raw: Array, noise: Array | float = 1.0
+    ) -> dict[str, Array]:
+        """Return draws of "group_sd" and "group_intercept" in Stan's units; see `_standardised`."""
+        curvature, pull, overlap = self._tuning
+        sd = stan["stantl_sd_raw"] * self.pilot.group_ratio
         width = (curvature / noise + sd[:, None] ** -2) ** -0.5
         left = pull - np.hstack([stan["delta"], stan["latent"]]) @ overlap.T
-        found = {"group_sd": sd, "group_intercept": width * (width * left / noise + raw)}
-        return super().posterior(stan, rng) | {k: v * self.pilot.sigma for k, v in found.items()}
+        return {"group_sd": sd, "group_intercept": width * (width * left / noise + raw)}
 
     def _standardised(
         self, stan: dict[str, Array], rng: np.random.Generator

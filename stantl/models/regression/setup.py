@@ -68,6 +68,10 @@ class Setup:
         """The user's coefficients from the model's, each shaped (columns,) or (columns, any)."""
         return self.spec.basis.to_user(_at_point(coef, -self.origin))
 
+    def from_user(self, coef: Array) -> Array:
+        """The model's coefficients from the user's, which is the inverse of `to_user`."""
+        return _at_point(self.spec.basis.from_user(coef), self.origin)
+
 
 def set_up(rows: Rows, spec: Specification, ratio_scale: bool = False) -> Setup:
     """Return a regression's `Setup`: all that is computed before Stan runs.

@@ -2,36 +2,91 @@
 
 The baseline hazard is far from normal, so it keeps its own likelihood, on events that are binned by
 their times. The rows at risk under each of its curves are summarised by their means and variance.
+Events that are known only to an interval add a term that is summarised by cells.
 """
 
+import os
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse, special
 
 from stantl import group_sums
 from stantl.checks import Array
 from stantl.families import hazard
 from stantl.families.base import Parameters
-from stantl.outcomes import Survival
+from stantl.families.hazard_sampling import Coordinates
+from stantl.outcomes import Survival, coarse_times
 from stantl.sampling.shortcuts import resampling
-from stantl.sampling.shortcuts.stand_in import StandIn
+from stantl.sampling.shortcuts.log_likelihoods import rest_of_interval
+from stantl.sampling.shortcuts.stand_in import StandIn, square_root
 
-_BIN = 0.12  # the Hellinger distance, between the curves' claims on its events, that a bin spans
+_BIN = float(os.environ.get("BIN", 0.12))  # the Hellinger distance, between the curves' claims on its events, that a bin spans
+_FEW = 5  # events in a bin, each of which is then a cell
+
+
+@dataclass
+class _Bins:
+    """Events of one stratum at like times."""
+
+    of_events: Array  # the number of each event's bin
+    counts: Array
+    rates: Array  # (bins, curves), scaled so that the hazard is 1 at the pilot's shares
+    strata: Array
+
+
+@dataclass
+class _Cells:
+    """A stand-in for the sum of `rest_of_interval` over the events that are in intervals.
+
+    It has that sum's gradient and curvature at the pilot. A cell holds the events of one bin and
+    group, and acts as ``sizes`` like events whose hazard over the interval is ``spans``.
+    """
+
+    bins: Array
+    groups: Array
+    sizes: Array
+    spans: Array
+    means: Array  # of the basis, shaped (cells, rank)
+    total: Array  # the gradient in the move that the differences within cells give,
+    spread: Array  # and a root of their curvature
 
 
 class CoxSummary(StandIn):
     """A Cox model whose likelihood is summarised by binned events and moments of those at risk.
 
-    A move's last coordinate is the intercept. The others have unit variance among those at risk.
+    The rows are taken as one group, whose level is 0. `groups.CoxGroups` has several.
     """
 
-    includes, least_rows = "cox_summary", 300
+    folders, least_rows = ("cox_summary",), 300
 
     @property
     def _times(self) -> Survival:
         assert isinstance(self.rows.y, Survival)
         return self.rows.y
+
+    @property
+    def _frame(self) -> tuple[Array, Array]:
+        return self.pilot.eta, self._span
+
+    @property
+    def _codes(self) -> Array:
+        """The number of each row's group."""
+        return np.zeros(len(self.rows), int)
+
+    @cached_property
+    def _group_means(self) -> Array:
+        return np.zeros((1, self._span.shape[1]))
+
+    def _levels(self, moves: Array, params: Parameters) -> Array:
+        return np.zeros((len(moves), 1))
+
+    @cached_property
+    def _within(self) -> Array:
+        """The basis less the part that is in the groups' levels, shaped (rows, rank)."""
+        return self._span - self._group_means[self._codes]
 
     @cached_property
     def _exposures(self) -> Array:
@@ -40,60 +95,121 @@ class CoxSummary(StandIn):
         return hazard.at_risk(self._times, self.pilot.params) * risks[:, None]
 
     @cached_property
-    def _frame(self) -> tuple[Array, Array]:
-        x, weights = self._span[:, :-1], self._exposures * self.pilot.params["baseline"]
-        totals = weights.sum(axis=0) + 1e-300
-        sums = weights.T @ x
-        within = x.T @ (x * weights.sum(axis=1)[:, None]) - sums.T @ (sums / totals[:, None])
-        white = x @ np.linalg.inv(np.linalg.cholesky(within / totals.sum())).T
-        return self.pilot.eta, np.column_stack([white, np.ones(len(x))])
+    def _at_risk(self) -> dict[str, Array]:
+        """The summaries of the rows at risk, as stantl_data.stan names and explains them."""
+        shares, x = self.pilot.params["baseline"], self._within
+        exposure, expected = self._exposures.sum(axis=0) + 1e-300, self._exposures @ shares
+        means = self._exposures.T @ x / exposure[:, None]
+        squares = x.T @ (x * expected[:, None]) - means.T @ (means * (exposure * shares)[:, None])
+        return {
+            "stantl_exposures": group_sums.sums(self._codes, self._exposures),
+            "stantl_means": means,
+            "stantl_spread": square_root(squares / expected.sum()),
+        }
 
     @cached_property
-    def _arrays(self) -> dict[str, Array]:
-        """The summaries that stand in for the rows, under their names in Stan.
-
-        In order: each bin's number of events and mean curves, the basis summed over the events,
-        each curve's total exposure, and the mean of the basis among those at risk under each curve.
-        """
-        y, params, basis = self._times, self.pilot.params, self._frame[1]
-        events = y.events[np.lexsort([y.events.time, y.events.stratum])]
-        rates = hazard.at_events(events, params)
-        rates /= (rates @ params["baseline"])[:, None]
-        steps = np.linalg.norm(np.diff(np.sqrt(rates.clip(0) * params["baseline"]), axis=0), axis=1)
-        bins = np.unique(np.append(0, steps.cumsum()) // _BIN, return_inverse=True)[1]
-        exposure = self._exposures.sum(axis=0)
+    def _of_events(self) -> dict[str, Array]:
+        """The gradients of the events' log hazards, in the groups' levels and in the move."""
+        mass = self._times.weighted(self._times.event)
         return {
-            "stantl_counts": np.bincount(bins, events.mass),
-            "stantl_rates": group_sums.means(bins, rates, events.mass),
-            "stantl_total": y.weighted(y.event) @ basis,
-            "stantl_exposure": exposure,
-            "stantl_means": self._exposures.T @ basis / (exposure[:, None] + 1e-300),
+            "stantl_group_events": np.bincount(self._codes, mass),
+            "stantl_total": mass @ self._within + self._cells.total,
         }
 
-    def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters] | None:
-        y, family, (_, basis) = self._times, self.rows.family, self._frame
-        if basis.shape[1] < 2:
-            return None
-        curves = len(self.pilot.params["baseline"])
-        raw = {"baseline": rng.standard_normal((resampling.PROBES, curves))}
-        moves = rng.standard_normal((resampling.PROBES, basis.shape[1])) / np.sqrt(
-            y.events.mass.sum()
-        )
-        return moves, family.from_stan(y, self.pilot.params, raw)
+    @cached_property
+    def _rates(self) -> Array:
+        return hazard.at_events(self._times.events, self.pilot.params)
+
+    @cached_property
+    def _bins(self) -> _Bins:
+        events, shares = self._times.events, self.pilot.params["baseline"]
+        rates = self._rates / (self._rates @ shares)[:, None]
+        order, codes = np.lexsort([events.time, events.stratum]), np.empty(len(events), int)
+        steps = np.linalg.norm(np.diff(np.sqrt(rates[order].clip(0) * shares), axis=0), axis=1)
+        codes[order] = np.unique(np.append(0, steps.cumsum()) // _BIN, return_inverse=True)[1]
+        strata = events.stratum[np.unique(codes, return_index=True)[1]]
+        means = group_sums.means(codes, rates, events.mass)
+        return _Bins(codes, np.bincount(codes, events.mass), means, strata)
+
+    @cached_property
+    def _cells(self) -> _Cells:
+        y, params = self._times, self.pilot.params
+        rows = coarse_times.bounds(y, params)[1]
+        among_events, groups, x = rows[y.event > 0], self._codes[rows], self._within[rows]
+        bins = self._bins.of_events[among_events]
+        alone = np.arange(len(bins)) * (np.bincount(bins)[bins] <= _FEW)
+        keys, codes = np.unique(np.array([bins, groups, alone]), return_inverse=True, axis=1)
+        spans = (self._rates @ params["baseline"])[among_events] * np.exp(self.pilot.eta[rows])
+        slopes, bends = _derivatives(spans) * y.mass[rows]
+        # The ratio of the two derivatives falls from 2 to 1 as the hazard grows.
+        slope, bend = np.bincount(codes, slopes), np.bincount(codes, bends)
+        grid = np.geomspace(0.01, 1000, 1000)
+        typical = np.interp(slope / bend, np.divide(*_derivatives(grid)), grid)
+        means = group_sums.means(codes, x, bends)
+        x = x - means[codes]
+        sizes, spread = slope / _derivatives(typical)[0], square_root(x.T @ (x * bends[:, None]))
+        return _Cells(keys[0], keys[1], sizes, typical, means, slopes @ x, spread)
+
+    def _coefficient_probes(self, rng: np.random.Generator) -> tuple[Array, Parameters]:
+        """Return moves from the pilot's Gaussian approximation, with no source."""
+        information = self._span.T @ (self._span * self.pilot.working[1][:, None])
+        root = np.linalg.inv(np.linalg.cholesky(information))
+        return rng.standard_normal((resampling.PROBES, len(root))) @ root, {}
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates.of(self._times, self.pilot.params)
+
+    def _probes(self, rng: np.random.Generator) -> tuple[Array, Parameters]:
+        moves, params = self._coefficient_probes(rng)
+        raw = rng.standard_normal((resampling.PROBES, len(self.pilot.params["baseline"])))
+        return moves, {**params, "baseline": self._coordinates.shares_from(raw)}
+
+    @cached_property
+    def _bin_rates(self) -> sparse.csr_array:
+        return sparse.csr_array(self._bins.rates)
 
     def _approximate(self, moves: Array, params: Parameters) -> Array:
-        counts, rates, total, exposure, means = self._arrays.values()
-        shares, spread = params["baseline"], np.exp(np.sum(moves[:, :-1] ** 2, axis=1) / 2)
-        lost = spread * (shares * np.exp(moves @ means.T) @ exposure)
-        return np.log(shares @ rates.T) @ counts + moves @ total - lost
+        exposures, means, spread = self._at_risk.values()
+        (events, total), cells = self._of_events.values(), self._cells
+        shares, levels = params["baseline"], self._levels(moves, params)
+        rate = (self._bin_rates @ shares.T).T
+        gained = np.log(rate) @ self._bins.counts + moves @ total + levels @ events
+        risks = np.exp(levels + np.sum((moves @ spread.T) ** 2, axis=1, keepdims=True) / 2)
+        lost = np.sum(risks * ((shares * np.exp(moves @ means.T)) @ exposures.T), axis=1)
+        spans = cells.spans * rate[:, cells.bins]
+        spans *= np.exp(levels[:, cells.groups] + moves @ cells.means.T)
+        within = np.sum((moves @ cells.spread.T) ** 2, axis=1) / 2
+        return gained - lost + rest_of_interval(spans) @ cells.sizes + within
 
     def _summaries(self) -> dict[str, Any]:
-        gap, columns = self._map
+        bins, cells, roots = self._bins, self._cells, self._coordinates.of_roots()
+        before, widest = roots["stantl_splines_before"], roots["stantl_widest"]
+        own = before[bins.strata, None] + np.arange(widest)
         return {
-            **self.rows.family.stan_data(self.rows.y, self.pilot.params),
-            **self._arrays,
-            "stantl_bins": len(self._arrays["stantl_counts"]),
-            "stantl_rank": len(gap),
-            "stantl_gap": gap,
-            "stantl_map": columns,
+            **roots,
+            **self._at_risk,
+            **self._of_events,
+            "stantl_events": len(bins.of_events),
+            "stantl_splines": before[-1],
+            "stantl_strata": len(before) - 1,
+            "stantl_groups": len(self._group_means),
+            "stantl_bins": len(bins.counts),
+            "stantl_bins_before": np.searchsorted(bins.strata, np.arange(len(before))),
+            "stantl_counts": bins.counts,
+            "stantl_rates": np.take_along_axis(bins.rates, own % before[-1], axis=1),
+            "stantl_cells": len(cells.sizes),
+            "stantl_cell_bin": cells.bins + 1,
+            "stantl_cell_group": cells.groups + 1,
+            "stantl_sizes": cells.sizes,
+            "stantl_spans": cells.spans,
+            "stantl_cell_means": cells.means.T,
+            "stantl_cell_spread": cells.spread,
         }
+
+
+def _derivatives(spans: Array) -> Array:
+    """The first and second derivatives of `rest_of_interval` in log ``spans``, stacked."""
+    spans = np.maximum(spans, 1e-3)  # below which they are lost in rounding, and do not matter
+    ratio = 1 / special.exprel(spans)
+    return np.array([ratio - 1 + spans / 2, ratio * (1 - ratio - spans) + spans / 2])

@@ -44,7 +44,7 @@ class JointQuadratic(StandIn):
     one. The shape is ν or φ.
     """
 
-    includes, least_rows = "joint_quadratic", 500
+    folders, least_rows = ("joint_quadratic",), 500
 
     @cached_property
     def _shape(self) -> str:
@@ -170,15 +170,12 @@ class JointQuadratic(StandIn):
     def _summaries(self) -> dict[str, Any]:
         peak = self._peak
         assert peak
-        gap, columns = self._map
         return {
-            "stantl_rank": len(gap),
             "stantl_q": len(peak.own),
             "stantl_floor": self._floor,
             "stantl_centre": peak.own,
             "stantl_root": peak.root,
             "stantl_lean": peak.lean,
             "stantl_growth": peak.growth,
-            "stantl_gap": gap,
-            "stantl_axes": np.hstack([columns, -peak.pull]),
+            "stantl_axes": np.hstack([self._map[1], -peak.pull]),
         }

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from stantl.checks import Array
 from stantl.families import Family, hazard
@@ -85,17 +85,27 @@ def _negative_binomial(y: Outcome) -> LogLikelihood:
 def _cox(y: Survival, constants: Parameters) -> LogLikelihood:
     """Return the function that `summed` describes, for Cox with the curves of ``constants``."""
     events, grouped = y.event > 0, coarse_times.bounds(y, constants)[1]
-    rates, mass = hazard.at_events(y.events, constants).T.copy(), y.mass
-    at_risk, counted = hazard.at_risk(y, constants) * mass[:, None], y.weighted(y.event)
+    stored = sparse.csr_array if "stratum" in constants else np.asarray  # other strata's are 0
+    mass, counted = y.mass, y.weighted(y.event)
+    rates = stored(hazard.at_events(y.events, constants))
+    at_risk = stored(hazard.at_risk(y, constants) * mass[:, None])
 
     def of_draws(eta: Array, params: Parameters) -> Array:
-        rate = params["baseline"] @ rates
-        spans = rate[:, grouped[events]] * np.exp(eta[:, grouped])  # as in cox/response.stan
-        total = (np.log(special.exprel(-spans)) + spans / 2) @ mass[grouped] + eta @ counted
-        lost = np.sum(np.exp(eta, out=eta) @ at_risk * params["baseline"], axis=1)
-        return total + np.log(rate, out=rate) @ mass[events] - lost
+        shares, total = params["baseline"], eta @ counted
+        rate, risks = rates @ shares.T, np.exp(eta, out=eta)
+        total += rest_of_interval(rate[grouped[events]].T * risks[:, grouped]) @ mass[grouped]
+        lost = np.sum(risks @ at_risk * shares, axis=1)
+        return total + mass[events] @ np.log(rate, out=rate) - lost
 
     return of_draws
+
+
+def rest_of_interval(spans: Array) -> Array:
+    """Return log(1 − exp(−h)) less log(h exp(−h / 2)) for the hazards h over events' intervals.
+
+    That is what an event in an interval adds to the terms that it shares with an exact one.
+    """
+    return np.log(-np.expm1(-spans) / spans) + spans / 2
 
 
 _FASTER: dict[str, Callable[[Outcome], LogLikelihood]] = {

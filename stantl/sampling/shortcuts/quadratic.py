@@ -21,7 +21,7 @@ class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
 
     surplus = 2  # draws that are made for each one that is kept
-    includes, least_rows = "quadratic", 1000  # as in `StandIn`
+    folders, least_rows = ("quadratic",), 1000  # as in `StandIn`
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         linear = super()._likelihood_data(needs)
@@ -41,11 +41,12 @@ class Quadratic(Linear):
         noise = rng.standard_normal((resampling.PROBES, len(data.u) + 1))
         slopes = self.pilot.coef + noise[:, 1:] / data.singular @ data.right
         shift = noise[:, 0] * self.rows.intercept / np.sqrt(data.count)
-        return resampling.is_promising(self._log_ratios(slopes, shift))
+        log_ratios = self._log_ratios(slopes, shift)
+        return resampling.is_promising(log_ratios, len(self.rows) / self.least_rows)
 
     def log_ratios(self, stan: dict[str, Array], draws: dict[str, Array]) -> Array:
         """log(exact ÷ quadratic) for each draw, up to a constant."""
-        data, scaled = self.pilot.data, self.setup.spec.basis.from_user(draws["beta"].T).T
+        data, scaled = self.pilot.data, self.setup.from_user(draws["beta"].T).T
         slopes = scaled[:, self.rows.slopes]
         shift = (scaled[:, 0] + slopes @ data.x_mean - data.y_mean) * self.rows.intercept
         return self._log_ratios(slopes, shift)
@@ -58,7 +59,7 @@ class Quadratic(Linear):
         data, family = self.pilot.data, self.rows.family
         logs = np.sum((data.u - slopes @ data.rows.T) ** 2, axis=1) / 2 + data.count * shift**2 / 2
         gap = data.y_mean + shift - pilot.intercept_prior(self.rows)
-        logs -= (gap / pilot.intercept_prior_sd(family)) ** 2 / 2
+        logs -= self.setup.free_intercept * (gap / pilot.intercept_prior_sd(family)) ** 2 / 2
         exact = summed(family, self.rows.y, {})
         origin, ones = self.rows.offset + data.y_mean, np.ones(len(self.rows))
         columns = np.vstack([origin, self.rows.predictors.T, ones])

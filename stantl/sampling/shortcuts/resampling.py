@@ -12,17 +12,27 @@ PROBES = 200
 
 def in_blocks(exact: LogLikelihood, columns: Array, moves: Array, params: Parameters) -> Array:
     """Each draw's log-likelihood, where its linear predictor is ``[1, *move] @ columns``."""
-    moves = np.column_stack([np.ones(len(moves)), moves])
-    logs, size = np.empty(len(moves)), _BLOCK // columns.shape[1] + 1
+    moves, size = np.column_stack([np.ones(len(moves)), moves]), _BLOCK // columns.shape[1] + 1
+    return by_parts(lambda some, own: exact(some @ columns, own), moves, params, size)
+
+
+def by_parts(of_draws: LogLikelihood, moves: Array, params: Parameters, size: int) -> Array:
+    """Return ``of_draws(moves, params)``, shaped (draws,), computed for ``size`` draws at a time."""
+    logs = np.empty(len(moves))
     with np.errstate(all="ignore"):
         for start in range(0, len(logs), size):
             part = slice(start, start + size)
-            logs[part] = exact(moves[part] @ columns, {k: v[part] for k, v in params.items()})
+            logs[part] = of_draws(moves[part], {k: v[part] for k, v in params.items()})
     return logs
 
 
-def is_promising(log_ratios: Array, most_sd: float = 0.15) -> bool:
-    """Whether log(exact ÷ approximate) varies so little over some probes that a try is worth it."""
+def is_promising(log_ratios: Array, gain: float) -> bool:
+    """Whether log(exact ÷ approximate) varies so little over some probes that a try is worth it.
+
+    The more a shortcut stands to ``gain``, which is 1 for a modest number of rows, the more doubtful
+    a try may be. That risks only time, since the draws' own weights decide whether they are kept.
+    """
+    most_sd = min(0.15 * np.sqrt(gain), 0.3)
     return bool(np.std(np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100)) < most_sd)
 
 

@@ -17,7 +17,7 @@ from stantl.families.base import Parameters
 from stantl.models.regression.latent import Latent
 from stantl.outcomes import Numbers, Outcome
 from stantl.sampling.shortcuts import resampling
-from stantl.sampling.shortcuts.log_likelihoods import summed
+from stantl.sampling.shortcuts.log_likelihoods import LogLikelihood, summed
 
 
 class StandIn(Latent):
@@ -27,7 +27,7 @@ class StandIn(Latent):
     coefficients on that basis. Arrays of moves and of parameters have one row a draw.
     """
 
-    includes: ClassVar[str]  # its folder in stan/shortcuts/
+    folders: ClassVar[tuple[str, ...]]  # of its includes, in stan/shortcuts/
     least_rows: ClassVar[int]  # for which it is tried
     surplus = 3  # draws that are made for each one that is kept
 
@@ -53,7 +53,10 @@ class StandIn(Latent):
     @property
     @abstractmethod
     def _frame(self) -> tuple[Array, Array]:
-        """The linear predictor's ``origin``, shaped (rows,), and ``basis``, (rows, rank)."""
+        """The linear predictor's ``origin``, shaped (rows,), and ``basis``, (rows, rank).
+
+        The origin leaves out the intercepts of any groups.
+        """
 
     @cached_property
     def _map(self) -> tuple[Array, Array]:
@@ -79,7 +82,9 @@ class StandIn(Latent):
         """Return the stand-in's log-likelihood as Stan computes it, shaped (draws,)."""
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
-        return self.arrays | self._summaries()
+        gap, columns = self._map
+        move = {"stantl_rank": len(gap), "stantl_gap": gap, "stantl_map": columns}
+        return self.arrays | move | self._summaries()
 
     def is_promising(self) -> bool:
         """Whether the stand-in is close to the exact likelihood wherever the posterior could be."""
@@ -88,21 +93,32 @@ class StandIn(Latent):
                 probes = self._probes(np.random.default_rng(0))
             except np.linalg.LinAlgError:  # the likelihood has no peak
                 return False
-        most_sd = min(0.15 * np.sqrt(len(self.rows) / 500), 0.3)  # more rows, more to gain
-        return probes is not None and resampling.is_promising(self._log_ratios(*probes), most_sd)
+        gain = len(self.rows) / 500
+        return probes is not None and resampling.is_promising(self._log_ratios(*probes), gain)
 
     def log_ratios(self, stan: dict[str, Array], draws: dict[str, Array]) -> Array:
         """log(exact ÷ stand-in) for each draw, up to a constant."""
         gap, columns = self._map
-        params = {name: v.reshape(len(v), -1) for name, v in self.own_parameters(stan).items()}
-        return self._log_ratios(
-            gap + np.hstack([stan["delta"], stan["latent"]]) @ columns.T, params
-        )
+        moves = gap + np.hstack([stan["delta"], stan["latent"]]) @ columns.T
+        return self._log_ratios(moves, self._drawn(stan))
+
+    def _drawn(self, stan: dict[str, Array]) -> Parameters:
+        """Return Stan's draws of all that the likelihood depends on, other than the moves."""
+        return {name: v.reshape(len(v), -1) for name, v in self.own_parameters(stan).items()}
+
+    @cached_property
+    def _exact(self) -> LogLikelihood:
+        return summed(self.rows.family, self._y, self.pilot.params)
 
     def _log_ratios(self, moves: Array, params: Parameters) -> Array:
-        origin, basis = self._frame
-        columns = np.vstack([origin, basis.T])
-        exact = summed(self.rows.family, self._y, self.pilot.params)
-        with np.errstate(all="ignore"):
-            approximate = self._approximate(moves, params)
-            return resampling.in_blocks(exact, columns, moves, params) - approximate
+        basis = self._frame[1]
+        # Stan's own linear predictor at a move of 0, which is the origin if the pilot converged.
+        columns = np.vstack([self.arrays["baseline"] - basis @ self._map[0], basis.T])
+        exact = resampling.in_blocks(self._exact, columns, moves, params)
+        return exact - resampling.by_parts(self._approximate, moves, params, 500)
+
+
+def square_root(squares: Array) -> Array:
+    """Return a square matrix A for which AᵀA is ``squares``, which may be singular."""
+    sizes, axes = np.linalg.eigh(squares)
+    return (axes * np.sqrt(sizes.clip(0))).T

@@ -1,0 +1,1 @@
+    vector[1] stantl_level = [0]';
