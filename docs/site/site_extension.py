@@ -1,0 +1,58 @@
+"""What lets Sphinx publish plain Markdown: navigation, links to folders, and offline mathematics."""
+
+import re
+import shutil
+from importlib.metadata import distribution
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.util import logging
+from sphinx.writers.html5 import HTML5Translator
+
+HERE = Path(__file__).parent
+MATH_FONT = "ziamath/fonts/STIXTwoMath-Regular.ttf"
+logger = logging.getLogger(__name__)
+
+
+def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
+    """Append the sidebar's contents to the README, which so holds no syntax of Sphinx's."""
+    if page == app.config.root_doc:
+        navigation = (HERE / "navigation.rst").read_text("utf-8")
+        source[0] += f"\n\n```{{eval-rst}}\n{navigation}```\n"
+
+
+def unlink_folders(app: Sphinx, tree: nodes.document) -> None:
+    """Show a link to one of the repository's folders as its text. Linked files are copied."""
+    beside = Path(tree["source"]).parent
+    for link in list(tree.findall(addnodes.pending_xref)):
+        if link["reftype"] == "myst" and link.get("refdomain") != "doc":
+            if link["reftarget"] and (beside / link["reftarget"]).is_dir():
+                link.replace_self(link.children)
+
+
+def write_mathml(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
+    """Write a formula as MathML, which a browser typesets with no script."""
+    is_block = isinstance(node, nodes.math_block)
+    mathml = convert(node.astext(), display="block" if is_block else "inline")
+    # The converter passes on a command that it does not know as if it were a name.
+    if unknown := re.search(r"\\[a-zA-Z]+", mathml):
+        logger.warning("unknown LaTeX command %s", unknown[0], location=node)
+    writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
+    raise nodes.SkipNode
+
+
+def copy_math_font(app: Sphinx, error: Exception | None) -> None:
+    """Put a font for MathML in the site, since many systems have none."""
+    if error is None:
+        shutil.copy(str(distribution("ziamath").locate_file(MATH_FONT)), app.outdir / "_static")
+
+
+def setup(app: Sphinx) -> None:
+    """Register the functions above."""
+    app.connect("source-read", add_navigation)
+    app.connect("doctree-read", unlink_folders)
+    app.connect("build-finished", copy_math_font)
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
