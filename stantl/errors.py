@@ -11,7 +11,10 @@ from types import FrameType
 
 
 class StantlError(Exception):
-    """Base of every error that stantl raises. Input errors are also ``ValueError``."""
+    """The base class of every error that stantl raises.
+
+    An error about an argument, a column or a file is also a ``ValueError``.
+    """
 
     def __init__(self, *parts: object) -> None:
         # A message may quote the input, and its cause and remedy are at its two ends.
@@ -25,7 +28,10 @@ class InputError(StantlError, ValueError):
 
 
 class StantlWarning(UserWarning):
-    """Category of every warning that stantl gives."""
+    """The category of every warning that stantl gives.
+
+    To stop at any of them, call ``warnings.simplefilter("error", stantl.StantlWarning)``.
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)

@@ -116,7 +116,9 @@ class TransferRegressor(RegressorMixin, _Transfer):
     prior, chains, draws
         As in `stantl.fit`.
     family : {"gaussian", "student_t", "poisson", "negative_binomial"}
+        The likelihood. The last two are log-linear models of counts.
     random_state : int or RandomState, optional
+        Makes the fit repeatable on the same engine and machine.
 
     Attributes
     ----------
@@ -124,6 +126,7 @@ class TransferRegressor(RegressorMixin, _Transfer):
         Posterior means, in the order of X's columns. If a DataFrame's columns are not themselves
         the terms, as with factors, they are in the order of ``fit_.coef``.
     intercept_ : float
+        The posterior mean of the intercept.
     fit_ : Fit
         The whole posterior, with intervals.
 
@@ -150,7 +153,14 @@ class TransferRegressor(RegressorMixin, _Transfer):
     def fit(self, X: object, y: object, sample_weight: Weights = None) -> Self:
         """Sample the posterior, and return the estimator.
 
-        ``sample_weight`` holds sampling weights, as in `stantl.fit`, and not counts of rows.
+        Parameters
+        ----------
+        X : DataFrame or array, shape (rows, columns)
+            The predictors, with no missing values. Only a DataFrame may hold text.
+        y : array, shape (rows,)
+            The response.
+        sample_weight : array, shape (rows,), optional
+            Sampling weights, as in `stantl.fit`. They are not counts of rows.
         """
         checks.one_of(self.family, _REGRESSIONS, "family")
         table = self._table(X, reset=True)
@@ -171,10 +181,13 @@ class TransferClassifier(ClassifierMixin, _Transfer):
     Attributes
     ----------
     classes_ : array, shape (2,)
+        The two labels, sorted. The second is the event.
     coef_ : array, shape (1, terms)
+        The posterior means of the log odds ratios, ordered as in `TransferRegressor`.
     intercept_ : array, shape (1,)
-        Shaped as those of scikit-learn's LogisticRegression.
+        The posterior mean of the intercept.
     fit_ : Fit
+        The whole posterior, with intervals.
 
     Examples
     --------
@@ -203,7 +216,14 @@ class TransferClassifier(ClassifierMixin, _Transfer):
     def fit(self, X: object, y: object, sample_weight: Weights = None) -> Self:
         """Sample the posterior, and return the estimator.
 
-        ``sample_weight`` holds sampling weights, as in `stantl.fit`, and not counts of rows.
+        Parameters
+        ----------
+        X : DataFrame or array, shape (rows, columns)
+            The predictors, with no missing values. Only a DataFrame may hold text.
+        y : array, shape (rows,)
+            The labels, of exactly two classes.
+        sample_weight : array, shape (rows,), optional
+            Sampling weights, as in `stantl.fit`. They are not counts of rows.
         """
         table, labels = self._table(X, reset=True), _vector(y, self)
         multiclass.check_classification_targets(labels)
@@ -230,7 +250,7 @@ class TransferClassifier(ClassifierMixin, _Transfer):
         return special.logit(self._mean(X).clip(1e-300, 1 - 2e-16))
 
     def predict(self, X: object) -> Array:
-        """Return the likelier class of each row."""
+        """Return the likelier class of each row, shaped (rows,)."""
         is_event = self._mean(X) > 0.5
         return self.classes_[is_event.astype(int)]
 

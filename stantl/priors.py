@@ -64,9 +64,10 @@ class PCP:
     tau : float, optional
         A fixed sd of δ, in δ's units (per scaled column, unless ``standardize=False``).
     rate : float, optional
-        The paper's λ.
+        The paper's λ, the rate of the exponential prior on the distance from no change. A larger
+        rate shrinks more. It needs a source with standard errors or a covariance.
     upper, alpha : float
-        Choose λ so that P(τ > upper) = alpha.
+        Choose λ so that P(τ > upper) = alpha. ``upper`` is in the units of ``tau``.
     slope : bool
         Also learn one factor on all the source's slopes, as the horseshoe does. It suits a
         network's last layer, above all an overconfident one. False is the paper's prior.

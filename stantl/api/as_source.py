@@ -67,6 +67,11 @@ def as_source(
     centre : float or dict, optional
         The linear predictor xβ at which S₀ holds, or the predictors' values there. By default 0.
 
+    Returns
+    -------
+    Source
+        The coefficients, on the scale of the linear predictor, with whatever else was read.
+
     Examples
     --------
     >>> est = as_source('''

@@ -48,9 +48,22 @@ class Evaluation:
         against: Source | None = None,
         by: By = None,
     ) -> pd.DataFrame:
-        """The metrics of `Fit.validate`, on these rows or on ``new`` ones.
+        """Score the source's discrimination and calibration.
 
-        ``against`` is another published model. A "difference" is this one's metric less that one's.
+        Parameters
+        ----------
+        new : DataFrame, optional
+            Rows with the response and the predictors. By default, those given to `evaluate`.
+        times, level, by
+            As in `Fit.validate`.
+        against : Source, optional
+            Another published model. It adds rows whose ``model`` is "difference": this source's
+            metric less the other's, with a paired interval.
+
+        Returns
+        -------
+        DataFrame
+            The columns and metrics of `Fit.validate`.
         """
         if not isinstance(against, Source | None):
             raise InputError(
@@ -69,11 +82,35 @@ class Evaluation:
         level: float = 0.95,
         by: By = None,
     ) -> pd.DataFrame:
-        """The net benefit of the source and of treating all, as in `Fit.net_benefit`."""
+        """What is gained by treating the rows whose risk under the source reaches a threshold.
+
+        Parameters
+        ----------
+        thresholds, times, level, by
+            As in `Fit.net_benefit`.
+        new : DataFrame, optional
+            Rows with the response and the predictors. By default, those given to `evaluate`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Fit.net_benefit`, where ``model`` is "source" or "treat_all".
+        """
         return validating.net_benefit(self._models, thresholds, new, times, level, by)
 
     def changes(self, level: float = 0.95) -> pd.DataFrame:
-        """Which of the source's terms differ in these rows, as in `Fit.changes`."""
+        """Which of the source's terms differ in these rows, by a fit with no shrinkage.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Fit.changes`, with one row for each term.
+        """
         return changes_table(self._own_models(), checks.positive(level, "level", below=1))
 
     def _own_models(self) -> dict[str, OwnModel]:
@@ -92,13 +129,27 @@ class Evaluation:
         times: Times = None,
         by: By = None,
     ) -> "Axes":
-        """Draw "calibration", "subgroups" or, for risks, "decision", as `Fit.plot` does."""
+        """Draw how well the source predicts. It needs the extra ``plot``.
+
+        Parameters
+        ----------
+        kind : {"calibration", "decision", "subgroups"}
+            Observed against predicted; the net benefit, for risks only; or the scores in each
+            subgroup, which needs ``by``.
+        level, ax, new, times, by
+            As in `Fit.plot`.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         kinds = ["calibration", "subgroups", *["decision"] * self._models.kind.has_risks]
         checks.one_of(kind, kinds, "kind")
         return validating.plot(kind, self._models, new, times, level, ax, by)
 
     def matches(self) -> pd.DataFrame:
-        """Which source term met which of the formula's, as in `Fit.matches`."""
+        """Return what each of the source's terms became, with the columns of `Fit.matches`."""
         return matches(self._evaluated.published.all_pairs)
 
     def report(
@@ -109,7 +160,13 @@ class Evaluation:
         times: Times = None,
         by: By = None,
     ) -> None:
-        """Write one self-contained HTML page, as `Fit.report` does."""
+        """Write one self-contained HTML page about the source. It needs the extra ``report``.
+
+        Parameters
+        ----------
+        path, new, times, by
+            As in `Fit.report`.
+        """
         evaluated = self._evaluated
         subject = Subject(self._models, evaluated.account, evaluated.source, self._own_models)
         page.write(path, subject, new, times, by)
@@ -140,7 +197,7 @@ def evaluate(
     source
         One source, in any form that `as_source` takes.
     family : str, optional
-        As in `fit`. By default it is the source's, or else the one that the response leaves.
+        As in `fit`. By default it is the source's, or else the only one that suits the response.
     impute : int, optional
         Keep the rows that lack predictors. Their gaps are filled without the outcome, and the
         metrics of this many imputations are pooled. The same rows always give the same answer.
@@ -149,6 +206,11 @@ def evaluate(
         cumulative incidence, whether or not the source allowed for competing events.
     weights : str, optional
         The column of sampling weights, as in `fit`. Every score is then one of the population.
+
+    Returns
+    -------
+    Evaluation
+        The source on these rows. Its `Evaluation.validate` gives the scores.
 
     Examples
     --------

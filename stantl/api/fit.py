@@ -44,12 +44,15 @@ class Fit:
 
     @property
     def coef(self) -> pd.Series:
-        """The posterior mean of each term, in the model of the cause of interest if any."""
+        """The posterior mean of each coefficient, as a Series indexed by term.
+
+        With competing risks, these are the coefficients of the cause of interest.
+        """
         estimate = self._result.posterior.moments["estimate"]
         return pd.Series(estimate, self._result.terms.rename("term"), name="estimate", copy=True)
 
     def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
-        """One row a term.
+        """The coefficients and their changes from the source, with one row for each term.
 
         Parameters
         ----------
@@ -57,7 +60,8 @@ class Fit:
             The probability inside each central interval.
         exponentiate : bool
             Give odds, rate or hazard ratios; ``delta`` is then a ratio of ratios. As in broom,
-            ``std_error`` stays on the log scale.
+            ``std_error`` stays on the log scale. A linear model takes this only if its response is
+            written ``log(y)``.
 
         Returns
         -------
@@ -81,7 +85,7 @@ class Fit:
         )
 
     def glance(self) -> pd.DataFrame:
-        """One row for the whole fit.
+        """The size, settings and diagnostics of the whole fit, in one row.
 
         Returns
         -------
@@ -119,7 +123,8 @@ class Fit:
             over the random intercept. A value far outside the fitted rows gets a warning.
         interval : {"prediction", "confidence", None}
             For a new observation, for its mean, or none (NaN). For a yes/no, binomial or
-            survival response both are intervals for the probability.
+            survival response both are intervals for the probability. For a count, the limits of a
+            prediction interval are whole numbers.
         level : float
             The probability inside the interval.
         scale : {"response", "risk", "link"}
@@ -127,9 +132,11 @@ class Fit:
             ``cause=`` both are the cumulative incidence. "link" gives the linear predictor,
             without any baseline hazard.
         times : float or list of floats
-            For a survival model: by when.
+            For a survival model: the times at which to give the chance, in the response's units.
         after : float or str, optional
             For "cox": a time, or a column of times, at which the rows are known to be event-free.
+            It is on the same scale as ``times``, and may not be later than any of them. With age as
+            the time scale, ``times=75, after=70, scale="risk"`` is the five-year risk at 70.
 
         Returns
         -------
@@ -150,27 +157,55 @@ class Fit:
         return predict(result, as_frame(new, "new"), interval, level, asked)
 
     def draws(self, variable: str = "beta") -> pd.DataFrame:
-        """Posterior draws as a long table: ``chain, draw, term, value``, counted from 0.
+        """The posterior draws of one variable, as a long table.
 
         Parameters
         ----------
         variable : {"beta", "delta", "sigma", "tau", "weight", "slope", "phi", "nu", "group_sd"}
-            Those that the model has. "weight" is for several sources.
+            The target's coefficients; their changes; the noise; the prior's global scale; the
+            weights of several sources; the factor on the source's slopes; the negative binomial's
+            dispersion; Student t's degrees of freedom; or the sd of a random intercept. A variable
+            that the model lacks is an error.
+
+        Returns
+        -------
+        DataFrame
+            ``chain`` and ``draw``, counted from 0, then ``term`` and ``value``. An imputed fit has
+            the chains of all its imputations.
         """
         return summaries.of_each_cause(self._result, lambda one: summaries.draws(one, variable))
 
     def weights(self, level: float = 0.95) -> pd.DataFrame:
-        """How much each source is used: ``source, estimate, std_error, conf_low, conf_high``.
+        """How much each of several sources is used.
 
         The weights sum to one, so a single source has weight 1.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``source``, and its weight's ``estimate``, ``std_error``, ``conf_low`` and
+            ``conf_high``.
         """
         return summaries.weights(self._result, checks.positive(level, "level", below=1))
 
     def random_effects(self, level: float = 0.95) -> pd.DataFrame:
         """Each group's intercept, as its distance from that of a typical group.
 
-        The columns are ``level, estimate, std_error, conf_low, conf_high``, where ``level`` is the
-        group's label as text.
+        Parameters
+        ----------
+        level : float
+            The probability inside the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``level``, which is the group's label as text, then ``estimate``, ``std_error``,
+            ``conf_low`` and ``conf_high``, on the scale of the linear predictor.
 
         Examples
         --------
@@ -183,12 +218,16 @@ class Fit:
         return summaries.of_each_cause(result, lambda one: summaries.random_effects(one, level))
 
     def matches(self) -> pd.DataFrame:
-        """Which source term met which target term: ``source, source_term, term, match``.
+        """What each of the source's terms became in your formula.
 
-        ``match`` is "matched", "recoded" (another coding or step), "reversed" (the other event),
-        "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
-        "no rows" (a level that no row can have), "new level", "new term", or "starts at 0"
-        (beside a source of predictions).
+        Returns
+        -------
+        DataFrame
+            The ``source``, its ``source_term``, your ``term``, and the ``match`` between them. That
+            is "matched", "recoded" (another coding or step), "reversed" (the other event),
+            "aliased", "baseline", "omitted" (not in the formula), "missing" (declared so),
+            "no rows" (a level that no row can have), "new level", "new term", or "starts at 0"
+            (beside a source of predictions).
         """
         return summaries.matches(self._result.matches())
 
@@ -239,7 +278,8 @@ class Fit:
         times : float or list of floats, optional
             For "cox": when to score the risks, with weights for censoring.
         level : float
-            Of the metrics' intervals, and of the prediction intervals that ``coverage`` counts.
+            The probability inside the metrics' intervals, and inside the prediction intervals that
+            ``coverage`` counts.
         against : str, Fit or Source, optional
             Add rows whose ``model`` is "difference": this fit's metric less another model's, with
             a paired interval. That is one of the models of `compare_updates`, by name; another fit
@@ -310,6 +350,11 @@ class Fit:
         The source's own model, without any new term, is fitted to the rows by maximum likelihood.
         Unlike those of `summary`, these intervals hold for a term that really moved.
 
+        Parameters
+        ----------
+        level : float
+            The probability inside the intervals.
+
         Returns
         -------
         DataFrame
@@ -344,7 +389,7 @@ class Fit:
         Parameters
         ----------
         thresholds : float or list of floats, optional
-            By default 0.01, 0.02, ..., 0.99.
+            The risks at which a row would be treated. By default 0.01, 0.02, ..., 0.99.
         new, times, level, by
             As in `validate`. "cox" needs ``times``, unless its source's baseline has only one.
 
@@ -381,6 +426,7 @@ class Fit:
         Parameters
         ----------
         path : str or path
+            The HTML file to write.
         new, times, by
             As in `validate`. For "cox" the default is the time of `plot`.
         """
@@ -395,6 +441,10 @@ class Fit:
         posterior_predictive. Term names are the coordinate ``term``, and the response is ``y``.
         A Cox fit's copies are times of events, censored only at the last follow-up, so compare
         them with Kaplan–Meier's curve, as ``plot("ppc")`` does, and not with ``y``.
+
+        An imputed fit has the chains of all its imputations. So ArviZ's R-hat compares imputations,
+        and can be high when nothing is wrong. With ``(1 | g)``, the log-likelihood is each row's
+        given its group's intercept.
         """
         return inference_data.to_arviz(self._result)
 
@@ -408,16 +458,21 @@ class Fit:
         times: Times = None,
         by: By = None,
     ) -> Any:
-        """Draw the fit, and return the matplotlib axes. The intercept is left out.
+        """Draw the fit, leaving out the intercept. It needs the extra ``plot``.
 
         Parameters
         ----------
         kind : str
-            "coef", "delta", "shrinkage", "ppc", "calibration", "decision", "subgroups" or
-            "survival". They show source beside target; what changed; how far each term stays with
-            the source; the response beside copies simulated from the fit; observed against
-            predicted, for the source and the fit; their `net_benefit`; their scores in each
-            subgroup; or, for "cox", fitted survival beside Kaplan–Meier's.
+            What to draw.
+
+            - "coef": the source's coefficients beside the target's.
+            - "delta": the changes.
+            - "shrinkage": how far each term stays with the source.
+            - "ppc": the response beside copies simulated from the fit.
+            - "calibration": observed against predicted, for the source and the fit.
+            - "decision": their `net_benefit`.
+            - "subgroups": their scores in each subgroup, which needs ``by``.
+            - "survival": for "cox", fitted survival beside Kaplan–Meier's.
         level : float
             The probability inside the intervals.
         ax : matplotlib Axes, optional
@@ -426,6 +481,11 @@ class Fit:
             For "calibration", "decision" and "subgroups", as in `validate`. "cox" takes one time.
             By default it is the last for which the source lists a baseline survival, or else the
             median time of an event.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
         """
         checks.one_of(kind, kinds.kinds(self._result), "kind")
         level = checks.positive(level, "level", below=1)
@@ -440,7 +500,13 @@ class Fit:
         return kinds.plot(kind, self._result, level, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a file for `stantl.load`, atomically. It holds the draws and the target's rows."""
+        """Write a file that `load` reads. It holds the draws and the target's rows.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. The write is atomic, so a failure leaves any earlier file whole.
+        """
         fit_file.write(self._result, path)
 
     def _regression(self, otherwise: str) -> RegressionResult:

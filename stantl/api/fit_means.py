@@ -62,6 +62,12 @@ def fit_means(
     engine, chains, draws, warmup, adapt_delta, seed, progress
         As in `fit`.
 
+    Returns
+    -------
+    Fit
+        The posterior, in which each mean is a term. `Fit.summary` gives the estimates. It has no
+        predictors, so it cannot predict or be validated.
+
     Examples
     --------
     >>> est = stantl.Source.from_means([0.0, 1.0, 2.0, 3.0], n=100, sigma=1.0)

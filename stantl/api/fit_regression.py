@@ -91,9 +91,14 @@ def fit(
         Stan's settings. ``draws`` and ``warmup`` are for each chain. ``warmup`` and
         ``adapt_delta`` are 400 and 0.9 by default, or 250 and 0.8 for some very wide linear models.
     seed : int, optional
-        Makes the fit repeatable on the same engine.
+        Makes the fit repeatable on the same engine and machine.
     progress : bool, optional
-        Show a bar on long fits. By default, in a terminal or a notebook.
+        Show a bar once a fit has taken two seconds. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    Fit
+        The posterior. Start with its `Fit.summary`, `Fit.predict` and `Fit.validate`.
 
     Examples
     --------

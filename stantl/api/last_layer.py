@@ -35,6 +35,11 @@ def last_layer_source(
         A regression network, or a classifier of two classes. An MLP says which it is, and any other
         layer is by default a regression's.
 
+    Returns
+    -------
+    Source
+        The bias as ``Intercept``, and a coefficient for each hidden unit.
+
     Examples
     --------
     >>> last_layer_source(None, [1.0, -2.0, 0.5], 0.0).coef.to_dict()

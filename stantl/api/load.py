@@ -24,6 +24,11 @@ def load(
         Your own functions that a fit's formula calls, by name. A file holds no code, and can
         call nothing but these and the built-in transforms.
 
+    Returns
+    -------
+    Source or Fit
+        Whichever was saved.
+
     Examples
     --------
     >>> Source({"x": 0.5}, se=0.1).save("study.json")

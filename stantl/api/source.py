@@ -69,6 +69,17 @@ class Source:
     baseline : dict, optional
         The reference level of each factor, where the term names leave it in doubt.
 
+    Attributes
+    ----------
+    coef : Series
+        The coefficients, indexed by term.
+    cov : DataFrame or None
+        Their covariance, if it is known.
+    se : Series or None
+        Their standard errors, if they are known.
+    sigma, n, family, response
+        As above, or None where the source does not say.
+
     Examples
     --------
     >>> est = Source({"(Intercept)": 0.4, "educ": 0.08}, se={"(Intercept)": 0.1, "educ": 0.007})
@@ -102,7 +113,7 @@ class Source:
 
     @classmethod
     def from_means(cls, means: Any, *, n: int, sigma: float | None = None) -> "Source":
-        """The first stage of the normal-means problem.
+        """Make a source for `fit_means` from a study's sample means.
 
         Parameters
         ----------
@@ -125,7 +136,7 @@ class Source:
     def from_predictions(
         cls, column: str, *, family: str, time: float | None = None, scale: str = "response"
     ) -> "Source":
-        """Any model at all, known only by its predictions for your rows.
+        """Make a source from any model at all, known only by its predictions for your rows.
 
         `evaluate` scores them as they are. `fit` recalibrates them, and any other term of its
         formula starts at 0, since the model may already use it.
@@ -152,7 +163,7 @@ class Source:
 
     @classmethod
     def from_causes(cls, sources: Mapping[object, object]) -> "Source":
-        """A model of competing risks that is one Cox model for each cause.
+        """Make a source for competing risks from one Cox model for each cause.
 
         Use it with ``cause=``. A risk is then the cumulative incidence, for which every cause needs
         its baseline survival. The more times that is given for, the more exact the risk is.
@@ -187,12 +198,21 @@ class Source:
         return source_of(causes.joined(each))
 
     def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
-        """One row a term: ``term, estimate, std_error, conf_low, conf_high``.
+        """The coefficients with normal intervals, with one row for each term.
 
-        Intervals are normal. ``std_error`` is NaN where it was not given, and for a term that
-        the source's rows could not tell from others. ``exponentiate`` gives odds, rate or hazard
-        ratios; as in broom, ``std_error`` stays on the log scale. A source of several causes adds
-        the column ``cause``.
+        Parameters
+        ----------
+        level : float
+            The probability inside the intervals.
+        exponentiate : bool
+            Give odds, rate or hazard ratios. As in broom, ``std_error`` stays on the log scale.
+
+        Returns
+        -------
+        DataFrame
+            ``term``, ``estimate``, ``std_error``, ``conf_low`` and ``conf_high``. ``std_error`` is
+            NaN where it was not given, and for a term that the source's rows could not tell from
+            others. A source of several causes adds the column ``cause``.
 
         Examples
         --------
@@ -308,6 +328,11 @@ class Source:
             For a Cox source: when to print the baseline survival. By default, at the times that
             it was given for, or at up to ten round times of a fitted curve.
 
+        Returns
+        -------
+        str
+            The equation, on several lines.
+
         Examples
         --------
         >>> print(Source({"Intercept": -3.2, "age": 0.04}, family="bernoulli").equation())
@@ -319,7 +344,13 @@ class Source:
         return equation_text.written(self._record, None if times is None else checks.times(times))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write readable JSON, which `stantl.load` and ``source=`` read. The write is atomic."""
+        """Write the source as readable JSON, which `load` and ``source=`` read.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. The write is atomic, so a failure leaves any earlier file whole.
+        """
         source_file.write(self._record, path)
 
     def __repr__(self) -> str:
