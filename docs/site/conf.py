@@ -20,7 +20,7 @@ exclude_patterns = [".*", "build", "docs/site/navigation.rst"]
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = myst_dmath_allow_digits = False
 myst_heading_anchors = 6
-smartquotes = False  # it would curl the quotes of "cox" and make a dash of --long
+smartquotes_action = "D"  # dashes only, since a quoted "cox" is often a value to type
 highlight_language = "none"
 
 default_role = "py:obj"  # so `fit` in a docstring is a link
@@ -28,7 +28,6 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_use_param = napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style")]
-maximum_signature_line_length = 100
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

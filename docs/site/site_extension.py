@@ -1,19 +1,18 @@
-"""What lets Sphinx publish plain Markdown: navigation, links to folders, and offline mathematics."""
+"""What lets Sphinx publish plain Markdown: navigation, links to folders, and mathematics."""
 
-import re
 import shutil
 from importlib.metadata import distribution
 from pathlib import Path
 
 from docutils import nodes
-from latex2mathml.converter import convert
+from math_core import LatexError, LatexToMathML
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 HERE = Path(__file__).parent
-MATH_FONT = "ziamath/fonts/STIXTwoMath-Regular.ttf"
+MATH_FONT = "ziamath/fonts/STIXTwoMath-Regular.ttf"  # all that the site takes from ziamath
 logger = logging.getLogger(__name__)
 
 
@@ -28,19 +27,20 @@ def unlink_folders(app: Sphinx, tree: nodes.document) -> None:
     """Show a link to one of the repository's folders as its text. Linked files are copied."""
     beside = Path(tree["source"]).parent
     for link in list(tree.findall(addnodes.pending_xref)):
-        if link["reftype"] == "myst" and link.get("refdomain") != "doc":
-            if link["reftarget"] and (beside / link["reftarget"]).is_dir():
-                link.replace_self(link.children)
+        if link["reftype"] == "myst" and (beside / link["reftarget"]).is_dir():
+            link.replace_self(link.children)
 
 
 def write_mathml(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
     """Write a formula as MathML, which a browser typesets with no script."""
     is_block = isinstance(node, nodes.math_block)
-    mathml = convert(node.astext(), display="block" if is_block else "inline")
-    # The converter passes on a command that it does not know as if it were a name.
-    if unknown := re.search(r"\\[a-zA-Z]+", mathml):
-        logger.warning("unknown LaTeX command %s", unknown[0], location=node)
-    writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
+    try:
+        mathml = LatexToMathML().convert_with_local_state(node.astext(), displaystyle=is_block)
+    except LatexError as error:
+        logger.warning("cannot typeset %s: %s", node.astext(), error, location=node)
+    else:
+        inline = f"{mathml}&NoBreak;"  # so that a comma after it does not start a line
+        writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else inline)
     raise nodes.SkipNode
 
 
