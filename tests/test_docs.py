@@ -56,9 +56,9 @@ def test_the_stan_example_runs(source, target, tmp_path):
 
 
 def is_python(text):
-    """Whether an indented block is code, and not a diagram or a formula."""
+    """Whether a block with no language calls a function, and so is no diagram or formula."""
     try:
-        return bool(ast.parse(text).body)
+        return any(isinstance(node, ast.Call) for node in ast.walk(ast.parse(text)))
     except SyntaxError:
         return False
 
@@ -74,8 +74,9 @@ def examples_not_run(page):
     return [
         token.content
         for token in MarkdownIt().parse(page.read_text("utf-8"))
-        if (token.type == "fence" and token.info not in NOT_RUN and token.content not in run)
-        or (token.type == "code_block" and is_python(token.content))
+        if token.type in ("fence", "code_block")
+        and (token.info not in NOT_RUN if token.info else is_python(token.content))
+        and token.content not in run
     ]
 
 

@@ -31,6 +31,16 @@ def unlink_folders(app: Sphinx, tree: nodes.document) -> None:
             link.replace_self(link.children)
 
 
+def keep_punctuation(app: Sphinx, tree: nodes.document) -> None:
+    """Tie a formula to a comma or full stop after it, which a browser would let start a line."""
+    for formula in list(tree.findall(nodes.math)):
+        after = formula.next_node(descend=False, siblings=True)
+        if isinstance(after, nodes.Text) and after.startswith((",", ".", ":", ";")):
+            tied = nodes.inline("", "", formula.deepcopy(), nodes.Text(after[0]), classes=["tied"])
+            formula.parent.replace(after, nodes.Text(after[1:]))
+            formula.parent.replace(formula, tied)
+
+
 def write_mathml(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
     """Write a formula as MathML, which a browser typesets with no script."""
     is_block = isinstance(node, nodes.math_block)
@@ -39,8 +49,7 @@ def write_mathml(writer: HTML5Translator, node: nodes.math | nodes.math_block) -
     except LatexError as error:
         logger.warning("cannot typeset %s: %s", node.astext(), error, location=node)
     else:
-        inline = f"{mathml}&NoBreak;"  # so that a comma after it does not start a line
-        writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else inline)
+        writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
 
@@ -54,5 +63,6 @@ def setup(app: Sphinx) -> None:
     """Register the functions above."""
     app.connect("source-read", add_navigation)
     app.connect("doctree-read", unlink_folders)
+    app.connect("doctree-read", keep_punctuation)
     app.connect("build-finished", copy_math_font)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
