@@ -1,5 +1,5 @@
 # %% [markdown]
-# # A binary outcome
+# # Updating a logistic regression
 #
 # Who has a retirement account? The source is a logistic regression on married households, and the
 # target is 60 people who live alone. The data are the 1991 Survey of Income and Program
@@ -36,7 +36,7 @@ print(fit.predict(rest.head(5)))
 # %% [markdown]
 # ## Against the target alone
 #
-# The log loss on the other single people; lower is better.
+# Score both fits by their log loss on the other single people. Lower is better.
 
 # %%
 alone = stantl.fit(formula, small, None, family="bernoulli", seed=1)
@@ -47,7 +47,8 @@ for name, candidate in {"transfer": fit, "target only": alone}.items():
 print(pd.Series(losses, name="held-out log loss").rename_axis("fit").to_frame())
 
 # %% [markdown]
-# For a yes/no response, the predictive check groups the rows by fitted probability.
+# For a yes/no response, the posterior predictive check groups the rows by fitted probability, and
+# compares each group's share of events with simulations from the fit.
 
 # %%
 fit.plot("ppc")

@@ -35,8 +35,8 @@ fit = stantl.fit("y ~ .", small, est, seed=1)
 print(fit.glance().drop(columns=["engine", "seconds"]))
 
 # %% [markdown]
-# That covers the sampler. For the model, set the response beside copies simulated from the fit.
-# The black line should stay within the blue ones.
+# Those figures check the sampler. To check the model, compare the response's distribution with
+# copies that are simulated from the fit. The black line should stay within the blue ones.
 
 # %%
 fit.plot("ppc")
@@ -44,16 +44,18 @@ fit.plot("ppc")
 # %% [markdown]
 # ## Did the source help?
 #
-# `source=None` fits the target alone. `compare` ranks fits by how well they predict a left-out
-# row; a difference of more than twice `se_diff` is worth believing.
+# `source=None` fits the target alone. `compare` ranks fits by how well they predict a left-out row,
+# as measured by `elpd`, the sum of the log predictive densities. A difference of more than twice
+# `se_diff` is worth believing, and this one is about that size.
 
 # %%
 alone = stantl.fit("y ~ .", small, None, seed=1)
 print(stantl.compare({"transfer": fit, "target only": alone}))
 
 # %% [markdown]
-# A row with a Pareto k over 0.7 is one that the fit leans on. If there are only a few, stantl fits
-# the model again without each. With more, it warns that the ranking is less sure.
+# Leaving a row out is approximated, which is unreliable if the row's Pareto k is over 0.7. For up
+# to ten such rows, stantl fits the model again without each. With more, it warns that the ranking
+# is less sure.
 
 # %%
 print(fit.loo())
@@ -65,7 +67,8 @@ print(fit.loo())
 fit.plot("delta")
 
 # %% [markdown]
-# The same fit, as coefficients. Two estimates have left the source, and the others stay near it.
+# That plot shows each change, and the next shows the coefficients themselves. Two estimates have
+# left the source, and the others stay near it.
 
 # %%
 fit.plot("coef")

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # When death competes with the event
+# # Predicting an event when death competes
 #
 # Patients with monoclonal gammopathy may progress to a cancer of the plasma cells, but most die of
 # something else first. We validate a model of progression in 686 patients of the Mayo Clinic, and

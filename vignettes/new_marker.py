@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Adding a new marker
 #
-# The commonest reason to update a model is a predictor that it lacks. This one gives the odds of
+# The commonest reason to update a model is a predictor that it lacks. This model gives the odds of
 # relapse from Wilms' tumour, with histology as the child's own hospital read it (the third National
 # Wilms Tumor Study; Breslow and Chatterjee 1999; computed from R's `survival::nwtco`).
 
@@ -47,14 +47,17 @@ fit = stantl.fit("relapse ~ .", children, est, new_terms=["central"], **options)
 print(fit.summary()[["term", "estimate", "conf_low", "conf_high", "source"]])
 
 # %% [markdown]
-# The two readings mostly agree, so the published coefficient of the local one stood for both. The
-# fit hands over the part that belongs to the new marker, and does not count it twice.
+# The two readings mostly agree, so the published coefficient of the local reading included the
+# central one's effect. The fit moves that part to the new marker, and does not count it twice.
 
 # %%
 fit.plot("coef")
 
 # %% [markdown]
 # ## Is the marker worth having?
+#
+# `compare` ranks fits by how well they predict left-out rows. The marker seems to help, but its
+# gain is under twice `se_diff`, so these 400 children do not settle the question.
 
 # %%
 without = stantl.fit("relapse ~ . - central", children, est, **options)
@@ -64,9 +67,9 @@ print(stantl.compare({"with the marker": fit, "without it": without, "target onl
 # %% [markdown]
 # ## A predictor that you did not measure
 #
-# Name it in `missing_terms`. A table does not say how much of its effect the other terms would take
-# up, so they become less certain. [With a covariance](../docs/sources.md#with-a-covariance) the
-# answer is exact.
+# Name it in `missing_terms`. A table does not say how much of that predictor's effect the other
+# terms would take up, so their coefficients become less certain.
+# [With a covariance](../docs/sources.md#with-a-covariance) the answer is exact.
 
 # %%
 partial = stantl.fit(

@@ -1,9 +1,9 @@
 # %% [markdown]
-# # Normal means
+# # Estimating many normal means
 #
-# The paper's theory is about this case: many means, each measured well in a source and a few
-# times in a target. Think of 500 assays, run 200 times on an old instrument and 3 times on a new
-# one. In this simulation 15 of them have changed.
+# The simplest case of transfer has no predictors: there are many means, each measured well in a
+# source and a few times in a target. Think of 500 assays, run 200 times on an old instrument and 3
+# times on a new one. In this simulation 15 of them have changed.
 
 # %%
 import numpy as np
@@ -23,8 +23,8 @@ target = pd.DataFrame(rng.normal(new, 1, (3, 500)), columns=names)
 # %% [markdown]
 # ## Quadrature instead of sampling
 #
-# `method="exact"` integrates the posterior on a grid. It has no Monte Carlo error, and takes a
-# million means.
+# `method="exact"` integrates the posterior on a grid. It has no Monte Carlo error, and can handle a
+# million means. These are the assays whose interval for the change excludes 0.
 
 # %%
 fit = stantl.fit_means(target, est, method="exact")
@@ -38,7 +38,8 @@ fit.plot("delta")
 # %% [markdown]
 # ## Against the obvious estimates
 #
-# Stan gives the same answer within Monte Carlo error, and is the way to use the other priors.
+# Sampling with Stan, the default method, gives the same answer within Monte Carlo error. It is
+# needed for priors other than the horseshoe and the penalised-complexity prior (PCP).
 
 # %%
 estimates = {

@@ -30,8 +30,8 @@ targets = {kind: simulate(60, beta + change) for kind, change in changes.items()
 # %% [markdown]
 # ## A prior of your own
 #
-# A prior is a Stan file that sets `delta_scale`. The includes bring in the likelihood, so the
-# same file serves every family, and normal means too. See
+# A prior is a Stan file that sets `delta_scale`, the prior sd of each change in units of σ. The
+# includes bring in the likelihood, so the same file serves every family, and normal means too. See
 # [Changing the prior](../docs/priors.md).
 
 # %%
@@ -57,8 +57,9 @@ for kind, target in targets.items():
 print(pd.DataFrame(errors).rename_axis("prior"))
 
 # %% [markdown]
-# The horseshoe lets the two real changes through and holds the rest at zero. The PCP shrinks
-# all terms alike, which is right only when all have changed.
+# The horseshoe lets the two real changes through and holds the rest at zero. The
+# penalised-complexity prior, `pcp`, shrinks all terms alike, which is right only when all have
+# changed.
 
 # %%
 fits["sparse"]["horseshoe"].plot("shrinkage")

@@ -20,7 +20,7 @@ formula = "lwage ~ educ + exper + expersq + female + married + nonwhite + south 
 # %% [markdown]
 # ## Two stages
 #
-# Whoever holds the large study runs the first stage. Its result holds no rows, and
+# Whoever holds the large study runs the first stage. Its result, the *source*, holds no rows, and
 # `est.save("source.json")` is all that has to leave their site.
 
 # %%
@@ -28,7 +28,8 @@ est = stantl.fit_source(formula, big)
 print(est)
 
 # %% [markdown]
-# You run the second stage. The first fit on CmdStan also compiles the model, once.
+# You run the second stage on your own rows, the *target*. With CmdStan, the first fit also compiles
+# the model.
 
 # %%
 small = later.sample(50, random_state=0)
@@ -47,15 +48,15 @@ fit.plot("coef")
 # %% [markdown]
 # ## Does it predict better?
 #
-# Take 50 rows ten times, and predict the rest of 1985 each time. The rivals are the 1978 model
-# as it stands, and the same prior without a source.
+# Take 50 rows ten times, and predict the rest of 1985 each time. Compare with the 1978 model as it
+# stands, and with a fit of the 50 rows alone.
 
 # %%
 scores = []
 for split in range(10):
     train = later.sample(50, random_state=split)
     test = later.drop(train.index)
-    old = test.assign(Intercept=1)[est.coef.index] @ est.coef
+    old = est.predict(test)["estimate"]
     reach = 1.96 * est.sigma
     predictions = {
         "transfer": stantl.fit(formula, train, est, seed=split).predict(test),

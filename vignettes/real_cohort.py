@@ -1,5 +1,5 @@
 # %% [markdown]
-# # A cohort with gaps and centres
+# # Fitting a cohort with gaps and centres
 #
 # Real cohorts lack some values, and their patients come from several hospitals. This one has 228
 # patients with advanced lung cancer, from the North Central Cancer Treatment Group (Loprinzi and
@@ -21,8 +21,8 @@ print(cohort[["inst", "karno", "age", "female", "wt.loss", "meal.cal"]].isna().s
 # %% [markdown]
 # We want to add sex, weight loss and the calories eaten at meals. Dropping every row with a gap
 # would lose a quarter of the patients, so `impute=5` fills the gaps five times and pools the five
-# fits. `(1 | inst)` gives each hospital a hazard of its own level. A hospital cannot be imputed, so
-# the one patient without it is left out.
+# fits. `(1 | inst)` gives each hospital a random intercept, which multiplies its hazard. A hospital
+# cannot be imputed, so the one patient without it is left out.
 
 # %%
 cohort = cohort.dropna(subset="inst")
@@ -32,7 +32,7 @@ columns = ["term", "estimate", "conf_low", "conf_high", "source"]
 print(fit.summary(exponentiate=True)[columns].round(3))
 
 # %% [markdown]
-# The intervals include the doubt about the missing values. That rests on
+# The intervals include the uncertainty of the missing values. That rests on
 # [an assumption](../docs/model.md#missing-predictors): why a value is missing may depend on the
 # other predictors and on survival, but not on the value itself.
 #
@@ -58,7 +58,8 @@ print(scores.query("metric in ['c_index', 'o_e']").round(2))
 fit.plot("calibration", times=365)
 
 # %% [markdown]
-# The veterans died sooner, so their model predicts too many deaths here, and the update mends that.
+# The veterans died sooner, so their model predicts too many deaths here, and the update corrects
+# that.
 #
 # ## Predicting for a patient with gaps
 #

@@ -46,7 +46,7 @@ def hidden(images: np.ndarray) -> np.ndarray:
     return images
 
 
-head = TransferClassifier(network, prior=stantl.PCP(slope=True), random_state=1)
+head = TransferClassifier(network, prior=stantl.PCP(slope=True), draws=2000, random_state=1)
 model = make_pipeline(FunctionTransformer(hidden), head)
 print(f"cross-validated accuracy: {cross_val_score(model, x_few, y_few, cv=3).mean():.2f}")
 print("updated:", score(model.fit(x_few, y_few)))

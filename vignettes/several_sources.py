@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Several sources, and many targets
+# # Using several sources, or many targets
 #
 # Three studies report on the same 20 terms. In this simulation only one is about a population
 # like ours, and we do not know which.
@@ -38,7 +38,8 @@ fit = stantl.fit("y ~ .", small, source=studies, seed=1)
 print(fit.weights())
 
 # %% [markdown]
-# Not knowing the right source costs little, and choosing the largest study would cost much.
+# Compare the coefficients' squared error with that from each source alone. Passing all three is
+# almost as good as knowing the right one, and far better than choosing the largest study.
 
 # %%
 fits = {name: stantl.fit("y ~ .", small, source, seed=1) for name, source in studies.items()}
@@ -51,8 +52,9 @@ fit.plot("coef")
 # %% [markdown]
 # ## One source, many targets
 #
-# Now the other way round: weekly income in the 2000 US census (from Wooldridge's *Introductory
-# Econometrics*), with the large states as the source for each of the five smallest.
+# `fit_groups` fits many targets from one source. The example is weekly income in the 2000 US census
+# (from Wooldridge's *Introductory Econometrics*), with the other states as the source for each of
+# the five smallest.
 
 # %%
 census = wooldridge.data("census2000")

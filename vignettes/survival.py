@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Updating a table of hazard ratios
 #
-# A Cox model is published as hazard ratios, without its baseline hazard. That is all stantl needs:
-# your rows decide the baseline. This table is for recurrence or death in 1,546 women with
-# node-positive breast cancer (Royston and Altman 2013; computed from R's `survival::rotterdam`).
+# A Cox model is often published as hazard ratios, without its baseline hazard. stantl can still
+# update it: your rows decide the baseline. This table is for recurrence or death in 1,546 women
+# with node-positive breast cancer (Royston and Altman 2013; computed from R's
+# `survival::rotterdam`).
 
 # %%
 import numpy as np
@@ -61,7 +62,8 @@ others = women.drop(cohort.index)
 print(fit.predict(others.head(3), times=[2, 5]).rename_axis("patient"))
 
 # %% [markdown]
-# The fitted curves should follow Kaplan–Meier's, in the half at lower risk and in the other.
+# To check the fit, split the women at the median risk. In each half, the fitted curve should follow
+# Kaplan–Meier's.
 
 # %%
 fit.plot("survival")
@@ -76,9 +78,9 @@ alone = stantl.fit("Surv(years, event) ~ .", cohort, None, family="cox", seed=1)
 print(stantl.compare({"with the table": fit, "target only": alone}))
 
 # %% [markdown]
-# `validate` sets the table itself beside the fit. Hazard ratios alone give no absolute risk, so a
-# warning says that the table can only be scored on how it ranks the women. [Another
-# vignette](report.md) has a table with its baseline survival.
+# `validate` scores the published table and the update, here on the other women. Hazard ratios alone
+# give no absolute risk, so a warning says that the table can only be scored on how it ranks the
+# women. [Another vignette](report.md) has a table with its baseline survival.
 
 # %%
 print(fit.validate(others, times=5))
