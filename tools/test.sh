@@ -18,6 +18,7 @@ fi
     ${ALSO_INSTALL-dcurves lifelines scikit-survival}
 
 export OMP_NUM_THREADS=1
+unset PYTHONDONTWRITEBYTECODE  # or each of the tests' many processes would compile pandas again
 set -- "$venv/bin/python" -m pytest -n auto --dist loadgroup -m "$which" "$@"
 if [ -n "${CMDSTAN:-}" ]; then
     exec "$@"

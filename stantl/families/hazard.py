@@ -11,6 +11,7 @@ overall height.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -184,19 +185,26 @@ def _side_by_side(
     if "stratum" not in basis:
         return curves(time, basis) / basis["exposure"]
     time, stratum = np.broadcast_arrays(time, stratum)
-    found = np.zeros((len(time), len(basis["exposure"])))
+    found, before = np.zeros((len(time), len(basis["exposure"]))), curves_before(basis)
     for at in np.unique(stratum):
-        rows = stratum == at
-        found[np.ix_(rows, owners(basis) == at)] = curves(time[rows], of_stratum(basis, at))
-    return found / basis["exposure"]
+        rows, own = stratum == at, slice(before[at], before[at + 1])
+        found[rows, own] = curves(time[rows], of_stratum(basis, at)) / basis["exposure"][own]
+    return found
 
 
-def _splines(basis: Parameters) -> "BSpline":
+def _splines(basis: Parameters, integrated: bool = False) -> "BSpline":
+    """Return one stratum's splines, or their integrals, as a function of `_clock`."""
+    knots = tuple(_clock(basis["knots"], basis).tolist())
+    return _on_knots(knots, 0 if _has_pieces(basis) else 3, integrated)
+
+
+@lru_cache(maxsize=1024)  # a fit asks for each stratum's some fifty times
+def _on_knots(knots: tuple[float, ...], degree: int, integrated: bool) -> "BSpline":
     from scipy.interpolate import BSpline  # slow to import
 
-    degree = 0 if _has_pieces(basis) else 3
-    knots = np.pad(_clock(basis["knots"], basis), degree, mode="edge")
-    return BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+    padded = np.pad(knots, degree, mode="edge")
+    splines = BSpline(padded, np.eye(len(padded) - degree - 1), degree)
+    return splines.antiderivative() if integrated else splines
 
 
 def _has_pieces(basis: Parameters) -> bool:
@@ -222,7 +230,7 @@ def _rates(time: Array, basis: Parameters) -> Array:
 
 
 def _cumulative(time: Array, basis: Parameters) -> Array:
-    integral, (before, last) = _splines(basis).antiderivative(), basis["knots"][-2:]
+    integral, (before, last) = _splines(basis, integrated=True), basis["knots"][-2:]
     values = integral(_clock(np.append(time, [before, last]), basis))
     slopes = (values[-1] - values[-2]) / (last - before)
     return _with_mass(values[:-2] + np.maximum(time - last, 0)[:, None] * slopes, time >= 0, basis)

@@ -6,7 +6,6 @@ events, so each has axes of its own.
 """
 
 import itertools
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from stantl.families import hazard
 from stantl.families.base import Parameters
 from stantl.outcomes.survival import Survival
 
-_WIDTH = float(os.environ.get("WID", 4))
+_LINEAR = 4.0  # softplus at the pilot, over the root of a log share's information; found by trial
 _LARGEST_START = 50.0  # so that Stan's exp() of it is far from overflow
 
 
@@ -53,7 +52,7 @@ class Coordinates:
 
     def of_roots(self) -> dict[str, Array]:
         """Return the Stan data of stan/shortcuts/cox/priors.stan, which samples the roots."""
-        soft = _WIDTH * np.sqrt(np.concatenate([np.diag(one) for one in self.information]))
+        soft = _LINEAR * np.sqrt(np.concatenate([np.diag(one) for one in self.information]))
         soft = np.minimum(soft, _LARGEST_START)
         rises = -np.expm1(-soft)  # of softplus, where its value is ``soft``
         turn = np.zeros((len(soft), max(map(len, self.information))))

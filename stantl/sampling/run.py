@@ -89,15 +89,25 @@ def sample_shortcut(
     folders = (f"shortcuts/{folder}" for folder in model.folders)
     prior = replace(prior, program=prior.program.reassembled(*folders))
     data, needed = model.stan_data(prior.needs), model.variables(prior.needs)
+    options = options.with_defaults(adapt_delta=model.adapt_delta)
     for surplus in (model.surplus, 2 * model.surplus):
         run = _run(model, data, prior, replace(options, draws=surplus * options.draws), needed)
-        flat = _recovered(model, run, prior, options)
-        weights = resampling.ratios(model.log_ratios(_flat(run), flat), options.chains)
+        # A quadratic integrates the source's error out, so its weights need draws of that too.
+        if isinstance(model, Quadratic):
+            flat = _recovered(model, run, prior, options)
+            log_ratios = model.log_ratios(flat)
+        else:
+            flat, log_ratios = None, model.log_ratios(_flat(run))
+        weights = resampling.ratios(log_ratios, options.chains)
         if resampling.are_even(weights, surplus):
             kept = resampling.systematic(weights, surplus, np.random.default_rng([options.seed, 1]))
-            rows = (kept + weights.shape[1] * np.arange(options.chains)[:, None]).ravel()
-            flat = {name: draws[rows] for name, draws in flat.items()}
-            return _diagnosed(model, run.taken(kept), flat, options), run.engine
+            run = run.taken(kept)
+            if flat is None:
+                flat = _recovered(model, run, prior, options)
+            else:
+                rows = (kept + weights.shape[1] * np.arange(options.chains)[:, None]).ravel()
+                flat = {name: draws[rows] for name, draws in flat.items()}
+            return _diagnosed(model, run, flat, options), run.engine
         if not resampling.are_even(weights, 2 * model.surplus):
             break
     return None

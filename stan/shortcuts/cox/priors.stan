@@ -12,7 +12,7 @@
     vector[stantl_splines] stantl_soft = log(1 + exp(stantl_free));
     vector[stantl_splines] stantl_weights = stantl_bends .* square(stantl_soft);
     real stantl_sum = sum(stantl_weights);
-    vector[stantl_splines] stantl_shares = stantl_weights / stantl_sum;
+    vector[stantl_splines] stantl_shares = stantl_weights * inv(stantl_sum);
     target += sum(stantl_free) - sum(stantl_soft);  // Jacobian included
     target += stantl_events * (log(stantl_sum) - stantl_sum);
     // The Dirichlet prior holds within each stratum, and its total is flat in the log.

@@ -14,10 +14,10 @@
   matrix[stantl_bins, stantl_widest] stantl_rates;
   vector[stantl_groups] stantl_group_events;
   vector[stantl_rank] stantl_total;  // the events' log hazards grow so with the move
-  // Each group's exposure under each spline at the pilot, and the mean and the root of the variance
-  // of the move's basis over that exposure.
+  // At the pilot: each group's exposure under each spline, the move's basis summed over each
+  // spline's exposure, and a root of its variance among those at risk.
   matrix[stantl_groups, stantl_splines] stantl_exposures;
-  matrix[stantl_splines, stantl_rank] stantl_means;
+  matrix[stantl_rank, stantl_splines] stantl_sums;
   matrix[stantl_rank, stantl_rank] stantl_spread;
   // Events that are known only to an interval are in cells, by their bin and group. A cell acts as
   // stantl_sizes like events, whose hazard over the interval is stantl_spans at the pilot.

@@ -16,8 +16,10 @@
     target += dot_product(stantl_counts, log(stantl_rate)) + dot_product(stantl_total, stantl_move)
               + dot_product(stantl_group_events, stantl_level);
     // The rows lose their cumulative hazards, as if the predictors of those at risk were normal.
-    target += -dot_product(exp(stantl_level + 0.5 * dot_self(stantl_spread * stantl_move)),
-                           stantl_exposures * (stantl_shares .* exp(stantl_means * stantl_move)));
+    vector[stantl_groups] stantl_expected = stantl_exposures * stantl_shares;
+    target += -dot_product(stantl_expected, exp(stantl_level))
+              * exp(dot_product(stantl_sums * stantl_shares, stantl_move) / sum(stantl_expected)
+                    + 0.5 * dot_self(stantl_spread * stantl_move));
     // The rest of the probability of an event in an interval, as in cox/response.stan.
     if (stantl_cells > 0) {
       vector[stantl_cells] stantl_h = stantl_spans .* stantl_rate[stantl_cell_bin]

@@ -5,7 +5,6 @@ their times. The rows at risk under each of its curves are summarised by their m
 Events that are known only to an interval add a term that is summarised by cells.
 """
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,7 +22,7 @@ from stantl.sampling.shortcuts import resampling
 from stantl.sampling.shortcuts.log_likelihoods import rest_of_interval
 from stantl.sampling.shortcuts.stand_in import StandIn, square_root
 
-_BIN = float(os.environ.get("BIN", 0.12))  # the Hellinger distance, between the curves' claims on its events, that a bin spans
+_BIN = 0.25  # the Hellinger distance, between the curves' claims on its events, that a bin spans
 _FEW = 5  # events in a bin, each of which is then a cell
 
 
@@ -98,13 +97,13 @@ class CoxSummary(StandIn):
     def _at_risk(self) -> dict[str, Array]:
         """The summaries of the rows at risk, as stantl_data.stan names and explains them."""
         shares, x = self.pilot.params["baseline"], self._within
-        exposure, expected = self._exposures.sum(axis=0) + 1e-300, self._exposures @ shares
-        means = self._exposures.T @ x / exposure[:, None]
-        squares = x.T @ (x * expected[:, None]) - means.T @ (means * (exposure * shares)[:, None])
+        expected = self._exposures @ shares
+        centred = x - expected @ x / expected.sum()
+        variance = centred.T @ (centred * expected[:, None]) / expected.sum()
         return {
             "stantl_exposures": group_sums.sums(self._codes, self._exposures),
-            "stantl_means": means,
-            "stantl_spread": square_root(squares / expected.sum()),
+            "stantl_sums": x.T @ self._exposures,
+            "stantl_spread": square_root(variance),
         }
 
     @cached_property
@@ -124,12 +123,12 @@ class CoxSummary(StandIn):
     def _bins(self) -> _Bins:
         events, shares = self._times.events, self.pilot.params["baseline"]
         rates = self._rates / (self._rates @ shares)[:, None]
-        order, codes = np.lexsort([events.time, events.stratum]), np.empty(len(events), int)
+        order, path = np.lexsort([events.time, events.stratum]), np.empty(len(events))
         steps = np.linalg.norm(np.diff(np.sqrt(rates[order].clip(0) * shares), axis=0), axis=1)
-        codes[order] = np.unique(np.append(0, steps.cumsum()) // _BIN, return_inverse=True)[1]
-        strata = events.stratum[np.unique(codes, return_index=True)[1]]
-        means = group_sums.means(codes, rates, events.mass)
-        return _Bins(codes, np.bincount(codes, events.mass), means, strata)
+        path[order] = np.append(0, steps.cumsum()) / _BIN
+        _, first, codes = np.unique(path // 1, return_index=True, return_inverse=True)
+        means = _spread_means(rates, path, codes, events.mass)
+        return _Bins(codes, np.bincount(codes, events.mass), means, events.stratum[first])
 
     @cached_property
     def _cells(self) -> _Cells:
@@ -170,13 +169,15 @@ class CoxSummary(StandIn):
         return sparse.csr_array(self._bins.rates)
 
     def _approximate(self, moves: Array, params: Parameters) -> Array:
-        exposures, means, spread = self._at_risk.values()
+        exposures, sums, spread = self._at_risk.values()
         (events, total), cells = self._of_events.values(), self._cells
         shares, levels = params["baseline"], self._levels(moves, params)
         rate = (self._bin_rates @ shares.T).T
         gained = np.log(rate) @ self._bins.counts + moves @ total + levels @ events
-        risks = np.exp(levels + np.sum((moves @ spread.T) ** 2, axis=1, keepdims=True) / 2)
-        lost = np.sum(risks * ((shares * np.exp(moves @ means.T)) @ exposures.T), axis=1)
+        expected = shares @ exposures.T
+        mean = np.sum(shares @ sums.T * moves, axis=1) / expected.sum(axis=1)
+        variance = np.sum((moves @ spread.T) ** 2, axis=1)
+        lost = np.sum(expected * np.exp(levels), axis=1) * np.exp(mean + variance / 2)
         spans = cells.spans * rate[:, cells.bins]
         spans *= np.exp(levels[:, cells.groups] + moves @ cells.means.T)
         within = np.sum((moves @ cells.spread.T) ** 2, axis=1) / 2
@@ -206,6 +207,24 @@ class CoxSummary(StandIn):
             "stantl_cell_means": cells.means.T,
             "stantl_cell_spread": cells.spread,
         }
+
+
+def _spread_means(values: Array, path: Array, bins: Array, mass: Array) -> Array:
+    """Return each bin's mean of the events' ``values``, moved apart from its neighbour's.
+
+    Means vary less than their events do, which would lose information. So the two bins of each pair
+    are moved apart until they have their events' variance along ``path``, or a value is halved. A
+    bin spans one unit of ``path``. The result is (bins, curves).
+    """
+    counts, places = np.bincount(bins, mass), group_sums.means(bins, path, mass)
+    _, firsts, pairs = np.unique(places // 2, return_index=True, return_inverse=True)
+    apart = places - group_sums.means(pairs, places, counts)[pairs]
+    within = np.bincount(pairs[bins], mass * (path - places[bins]) ** 2)
+    stretch = np.sqrt(1 + within / (np.bincount(pairs, counts * apart**2) + 1e-9))
+    means = group_sums.means(bins, values, mass)
+    centres, lowest = group_sums.means(pairs, means, counts), np.minimum.reduceat(means, firsts)
+    stretch = np.minimum(stretch[:, None], 1 + lowest / (2 * (centres - lowest) + 1e-300))
+    return (centres[pairs] + stretch[pairs] * (means - centres[pairs])).clip(0)
 
 
 def _derivatives(spans: Array) -> Array:

@@ -120,19 +120,3 @@ class CoxGroups(_WithGroups, CoxSummary):
     @property
     def _codes(self) -> Array:
         return self.rows.group_codes
-
-    @cached_property
-    def _group_means(self) -> Array:
-        """Each group's part in the mean of the basis among those at risk, shaped (groups, rank).
-
-        That mean is taken to be the sum of a group's part and a curve's, which are fitted in turn.
-        """
-        expected = self._exposures * self.pilot.params["baseline"]
-        of_rows, codes, basis = expected.sum(axis=1), self._codes, self._span
-        table = group_sums.sums(codes, expected) + 1e-300
-        of_groups = group_sums.sums(codes, basis * of_rows[:, None])
-        of_curves, found = expected.T @ basis, np.zeros(of_groups.shape)
-        for _ in range(20):
-            parts = (of_curves - table.T @ found) / table.sum(axis=0)[:, None]
-            found = (of_groups - table @ parts) / table.sum(axis=1)[:, None]
-        return found

@@ -21,7 +21,7 @@ class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
 
     surplus = 2  # draws that are made for each one that is kept
-    folders, least_rows = ("quadratic",), 1000  # as in `StandIn`
+    folders, least_rows, adapt_delta = ("quadratic",), 1000, 0.9  # as in `StandIn`
 
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
         linear = super()._likelihood_data(needs)
@@ -44,8 +44,8 @@ class Quadratic(Linear):
         log_ratios = self._log_ratios(slopes, shift)
         return resampling.is_promising(log_ratios, len(self.rows) / self.least_rows)
 
-    def log_ratios(self, stan: dict[str, Array], draws: dict[str, Array]) -> Array:
-        """log(exact ÷ quadratic) for each draw, up to a constant."""
+    def log_ratios(self, draws: dict[str, Array]) -> Array:
+        """log(exact ÷ quadratic) for each of the draws of `posterior`, up to a constant."""
         data, scaled = self.pilot.data, self.setup.from_user(draws["beta"].T).T
         slopes = scaled[:, self.rows.slopes]
         shift = (scaled[:, 0] + slopes @ data.x_mean - data.y_mean) * self.rows.intercept

@@ -31,6 +31,16 @@ class StandIn(Latent):
     least_rows: ClassVar[int]  # for which it is tried
     surplus = 3  # draws that are made for each one that is kept
 
+    @property
+    def adapt_delta(self) -> float:
+        """The mean acceptance that warm-up aims at, unless the user gives one.
+
+        The small errors of many curves or groups add up, and would shorten Stan's steps long before
+        any one of them could diverge. This keeps the steps about as long as they are without them.
+        """
+        count = len(self.pilot.params.get("baseline", ())) + len(self.pilot.intercepts)
+        return float(np.clip(1 - 0.1 * np.sqrt(count / 40), 0.7, 0.9))
+
     @cached_property
     def _y(self) -> Outcome:
         """The response in Stan's units."""
@@ -96,8 +106,8 @@ class StandIn(Latent):
         gain = len(self.rows) / 500
         return probes is not None and resampling.is_promising(self._log_ratios(*probes), gain)
 
-    def log_ratios(self, stan: dict[str, Array], draws: dict[str, Array]) -> Array:
-        """log(exact ÷ stand-in) for each draw, up to a constant."""
+    def log_ratios(self, stan: dict[str, Array]) -> Array:
+        """log(exact ÷ stand-in) for each of Stan's draws, up to a constant."""
         gap, columns = self._map
         moves = gap + np.hstack([stan["delta"], stan["latent"]]) @ columns.T
         return self._log_ratios(moves, self._drawn(stan))
