@@ -16,7 +16,7 @@ import stantl
 from stantl import families
 
 # The families that `response` can simulate.
-FAMILIES = {name: one for name, one in families.FAMILIES.items() if not one.has_causes}
+FAMILIES = {name: one for name, one in families.FAMILIES.items() if name != "fine_gray"}
 
 
 def response(eta: np.ndarray, family: str, rng: np.random.Generator) -> dict[str, np.ndarray]:

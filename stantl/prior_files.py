@@ -33,6 +33,11 @@ def needs_of(program: Program) -> frozenset[str]:
     return needs if "shortcuts" in needs and _allows_shortcuts(program) else needs - {"shortcuts"}
 
 
+def own_part(program: Program) -> Program:
+    """Return the program without its four includes, which leaves what is the same in any family."""
+    return program.reassembled(without=_INCLUDES)
+
+
 def _allows_shortcuts(program: Program) -> bool:
     """Whether the program means the same if its four includes are replaced by faster ones.
 
@@ -40,7 +45,7 @@ def _allows_shortcuts(program: Program) -> bool:
     likelihood could count more or less than once.
     """
     files = (program.included.get(name, STAN_DIR / name) for name in _INCLUDES)
-    own_code = program.reassembled(without=_INCLUDES).code
+    own_code = own_part(program).code
     before, *after = own_code.split("#stantl_likelihood.stan")
     is_nested = before.count("{") - before.count("}") > 1 or before.rstrip().endswith(")")
     return (

@@ -1,9 +1,9 @@
 #include priors.stan
+#include curves.stan
     // An event adds its log hazard, and every row loses its cumulative hazard.
-    vector[stantl_events] stantl_rate = stantl_rates * stantl_shares;
     target += sum(log(stantl_rate));
     target += dot_product(to_vector(y), stantl_eta)
-              - dot_product(stantl_cumulative * stantl_shares, exp(stantl_eta));
+              - dot_product(stantl_reached, exp(stantl_eta));
     // An event in an interval with hazard h has probability 1 - exp(-h). The lines above gave it
     // h exp(-h / 2), so this is the rest.
     if (stantl_grouped > 0) {

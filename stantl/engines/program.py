@@ -1,5 +1,6 @@
 """Stan programs: finding them, and flattening their includes."""
 
+import hashlib
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -43,6 +44,11 @@ class Program:
         folders = (*first, *self.folders)
         found = _Flattener(self.path, folders, dict(self.texts), without).program()
         return replace(found, optimise=self.optimise)
+
+    @property
+    def digest(self) -> str:
+        """A short hash of the code, which comments and spaces do not change."""
+        return hashlib.sha256("".join(self.code.split()).encode()).hexdigest()[:16]
 
     def mentions(self, name: str) -> bool:
         """Whether the code has the identifier ``name``."""

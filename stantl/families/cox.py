@@ -12,7 +12,6 @@ from stantl import checks
 from stantl.checks import Array
 from stantl.errors import InputError, warn
 from stantl.families import hazard
-from stantl.families.hazard_sampling import Coordinates
 from stantl.families.base import (
     MASSES,
     NODES,
@@ -21,6 +20,7 @@ from stantl.families.base import (
     Parameters,
     Predictor,
 )
+from stantl.families.hazard_sampling import Coordinates
 from stantl.families.partial_likelihood import maximised, partial_likelihood
 from stantl.formula.terms import Formula
 from stantl.outcomes import coarse_times
@@ -257,7 +257,8 @@ class Cox(Family[Survival]):
         events, grouped = np.flatnonzero(y.event), coarse_times.bounds(y, params)[1]
         events = events[np.argsort(~grouped[events], kind="stable")]
         rates, owners = hazard.at_events(y[events], params), hazard.owners(params)
-        coordinates = Coordinates.of(y, params)
+        coordinates, cumulative = Coordinates.of(y, params), hazard.at_risk(y, params)
+        scaled = rates / rates.sum(axis=1, keepdims=True)
         return {
             **coordinates.of_logs(),
             **coordinates.of_roots(),
@@ -266,8 +267,12 @@ class Cox(Family[Survival]):
             "y": y.event.astype(int),
             "stantl_events": len(rates),
             "stantl_splines": rates.shape[1],
-            "stantl_rates": rates / rates.sum(axis=1, keepdims=True),
-            "stantl_cumulative": hazard.at_risk(y, params),
+            "stantl_rates": scaled,
+            "stantl_cumulative": cumulative,
+            "stantl_own_splines": hazard.own_curves(params).T.ravel() + 1,
+            "stantl_stratum": y.stratum + 1,
+            "stantl_own_rates": hazard.packed(scaled, y.stratum[events], params),
+            "stantl_own_cumulative": hazard.packed(cumulative, y.stratum, params),
             "stantl_grouped": int(grouped.sum()),
             "stantl_event_rows": events + 1,
             "stantl_spans": rates.sum(axis=1),

@@ -111,6 +111,17 @@ def curves_before(basis: Parameters) -> Array:
     return np.append(0, np.bincount(owners(basis)).cumsum())
 
 
+def own_curves(basis: Parameters) -> Array:
+    """Return a row for each stratum with its curves' numbers, padded with other strata's."""
+    before = curves_before(basis)
+    return (before[:-1, None] + np.arange(np.diff(before).max())) % before[-1]
+
+
+def packed(values: Array, stratum: Array, basis: Parameters) -> Array:
+    """Return each row's ``values`` of the `own_curves` of its stratum. Any padding is then 0."""
+    return np.take_along_axis(values, own_curves(basis)[stratum], axis=1)
+
+
 def of_stratum(basis: Parameters, stratum: int) -> Parameters:
     """Return ``basis`` with "knots" and "pace" set to those of one stratum."""
     if "stratum" not in basis:

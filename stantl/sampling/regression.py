@@ -1,6 +1,5 @@
 """Sampling a regression, on all of its rows or again without some."""
 
-from stantl.sampling.shortcuts.groups import CoxGroups, GroupSummary
 from dataclasses import dataclass
 
 from stantl.engines.base import Options
@@ -11,9 +10,10 @@ from stantl.models.regression.setup import Setup, Specification, set_up
 from stantl.priors import Prior
 from stantl.rows import Rows
 from stantl.sampling.draws import Sampled
-from stantl.sampling.run import sample_posterior, sample_shortcut, sample_wide
+from stantl.sampling.run import MANY_TERMS, sample_posterior, sample_shortcut, sample_wide
 from stantl.sampling.shortcuts import term_updates, tuning
 from stantl.sampling.shortcuts.cox_summary import CoxSummary
+from stantl.sampling.shortcuts.groups import CoxGroups, GroupSummary
 from stantl.sampling.shortcuts.joint_quadratic import JointQuadratic
 from stantl.sampling.shortcuts.quadratic import Quadratic
 from stantl.sampling.shortcuts.stand_in import StandIn
@@ -44,6 +44,8 @@ class Recipe:
         """
         prior, options = self.prior, self.options
         setup = set_up(rows, self.spec, "ratio_scale" in prior.needs)
+        if tuning.is_same_along_any_axes(prior):
+            setup = setup.on_principal_axes()
         shortcut = _shortcut(setup) if _has_replaceable_likelihood(prior) else None
         if shortcut and (found := sample_shortcut(shortcut, prior, options)):
             return setup, *found
@@ -56,6 +58,9 @@ class Recipe:
             is_unedited = "shortcuts" in prior.needs and term_updates.restates(prior.program)
             if is_unedited and term_updates.are_suited(data):
                 return setup, *sample_wide(model, data, prior, options, needed)
+        if setup.axes is not None and len(setup.axes) > MANY_TERMS:
+            # The posterior is then nearly standard normal, with no modes for chains to cross.
+            options, brief = options.with_defaults(warmup=250, adapt_delta=0.85), True
         return setup, *sample_posterior(model, data, prior, options, needed, brief)
 
 

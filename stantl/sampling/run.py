@@ -23,7 +23,7 @@ from stantl.sampling.shortcuts.stand_in import StandIn
 # A term that may or may not have changed has two modes, and a chain crosses between them slowly.
 # While that is cheap, run twice as long and keep half of the draws. It also spreads the warm-up.
 # With many terms, none of them in doubt, half as long again gives as many effective draws.
-_MANY_TERMS, _CHEAP_TERMS = 100, 1000
+MANY_TERMS, _CHEAP_TERMS = 100, 1000
 _LEARNED = ("slope", "slope_scale")
 _REGRESSION_ONLY = ("information", "support", "R", "u", "X", "y", "baseline", "latent", "delta")
 
@@ -51,7 +51,7 @@ def sample_posterior(
     are thinned, unless the run is ``brief``.
     """
     if not brief and "delta" in needed and data["p"] <= _CHEAP_TERMS:
-        period = 3 if data.get("clear") and data["p"] > _MANY_TERMS else 4
+        period = 3 if data.get("clear") and data["p"] > MANY_TERMS else 4
         longer = replace(options, draws=-(-period * options.draws // 2))
         run = _run(model, data, prior, longer, needed).in_pairs(period, options.draws)
     else:
@@ -73,7 +73,7 @@ def sample_wide(
     run = _run(model, data, prior, options, needed + term_updates.VARIABLES)
     stan, rng = _flat(run), np.random.default_rng([options.seed, 1])
     term_updates.update_terms(stan, {**data, **prior.data(model.scales)}, rng)
-    run.variables = {name: stan[name].reshape(v.shape) for name, v in run.variables.items()}
+    run.variables = _by_chain(stan, options.chains)
     return _diagnosed(model, run, _recovered(model, run, prior, options), options), run.engine
 
 
@@ -92,22 +92,15 @@ def sample_shortcut(
     options = options.with_defaults(adapt_delta=model.adapt_delta)
     for surplus in (model.surplus, 2 * model.surplus):
         run = _run(model, data, prior, replace(options, draws=surplus * options.draws), needed)
-        # A quadratic integrates the source's error out, so its weights need draws of that too.
-        if isinstance(model, Quadratic):
-            flat = _recovered(model, run, prior, options)
-            log_ratios = model.log_ratios(flat)
-        else:
-            flat, log_ratios = None, model.log_ratios(_flat(run))
-        weights = resampling.ratios(log_ratios, options.chains)
+        stan = model.completed(_flat(run), np.random.default_rng([options.seed, 2]))
+        weights = resampling.ratios(model.log_ratios(stan), options.chains)
         if resampling.are_even(weights, surplus):
-            kept = resampling.systematic(weights, surplus, np.random.default_rng([options.seed, 1]))
-            run = run.taken(kept)
-            if flat is None:
-                flat = _recovered(model, run, prior, options)
-            else:
-                rows = (kept + weights.shape[1] * np.arange(options.chains)[:, None]).ravel()
-                flat = {name: draws[rows] for name, draws in flat.items()}
-            return _diagnosed(model, run, flat, options), run.engine
+            run.variables = _by_chain(stan, options.chains)
+            rng = np.random.default_rng([options.seed, 1])
+            run = run.taken(resampling.systematic(weights, surplus, rng))
+            return _diagnosed(
+                model, run, _recovered(model, run, prior, options), options
+            ), run.engine
         if not resampling.are_even(weights, 2 * model.surplus):
             break
     return None
@@ -147,6 +140,11 @@ def _run(
 def _flat(run: Run) -> dict[str, Array]:
     """Return Stan's draws by variable, with the chains end to end."""
     return {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in run.variables.items()}
+
+
+def _by_chain(flat: dict[str, Array], chains: int) -> dict[str, Array]:
+    """Return draws shaped (chain, draw, ...), which is the inverse of `_flat`."""
+    return {name: draws.reshape(chains, -1, *draws.shape[1:]) for name, draws in flat.items()}
 
 
 def _recovered(model: Model, run: Run, prior: Prior, options: Options) -> dict[str, Array]:

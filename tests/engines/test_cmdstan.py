@@ -11,7 +11,7 @@ from stantl.engines import cmdstan
 from stantl.engines.base import Options
 from stantl.engines.program import STAN_DIR
 from stantl.priors import NAMES, resolve_prior
-from stantl.sampling.regression import _STAND_INS
+from stantl.sampling.regression import _STAND_INS, _WITH_GROUPS
 from stantl.sampling.shortcuts.quadratic import Quadratic
 from tests.helpers import FAMILIES, ROOT
 
@@ -62,8 +62,12 @@ def shipped(likelihood):
         programs.append(resolve_prior(stantl.PCP(slope=True), likelihood).program)
         programs += [resolve_prior(prior, likelihood, grouped=True).program for prior in NAMES[:2]]
     if likelihood not in ("means", "gaussian"):
-        folder = f"shortcuts/{_STAND_INS.get(likelihood, Quadratic).includes}"
-        programs += [program.reassembled(folder) for program in programs[:2]]
+        plain, with_groups = programs[:2], programs[-2:]
+        kind = _STAND_INS.get(likelihood, Quadratic)
+        for short, some in ((kind, plain), (_WITH_GROUPS.get(kind), with_groups)):
+            if short:
+                folders = [f"shortcuts/{folder}" for folder in short.folders]
+                programs += [program.reassembled(*folders) for program in some]
     return programs
 
 

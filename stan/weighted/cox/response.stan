@@ -1,9 +1,9 @@
 #include priors.stan
+#include curves.stan
     // As cox/response.stan, with each row's part times its weight.
-    vector[stantl_events] stantl_rate = stantl_rates * stantl_shares;
     target += dot_product(stantl_w[stantl_event_rows], log(stantl_rate));
     target += dot_product(stantl_w .* to_vector(y), stantl_eta)
-              - dot_product(stantl_cumulative * stantl_shares, stantl_w .* exp(stantl_eta));
+              - dot_product(stantl_reached, stantl_w .* exp(stantl_eta));
     if (stantl_grouped > 0) {
       vector[stantl_grouped] stantl_h = exp(stantl_eta[stantl_event_rows[1:stantl_grouped]])
           .* stantl_spans[1:stantl_grouped] .* stantl_rate[1:stantl_grouped];

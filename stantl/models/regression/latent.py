@@ -44,16 +44,16 @@ class Latent(Regression):
         ``latent`` moves the intercept.
         """
         data, reduced, unit = self.pilot.data, self.setup.reduced, self.pilot.sigma
-        rows, rescale, free = self.rows, self.setup.rescale, self.setup.free_intercept
+        rows, of_delta, free = self.rows, self.setup.of_delta, self.setup.free_intercept
         x = rows.y.without_stratum_means(rows.predictors) - data.x_mean * free
         # The columns whose coefficients the sources inform, and where those are in the prior.
         informed, at = (x, rows.slopes) if free else (rows.x, slice(None))
         effect = informed @ (self.prior.root[at] @ reduced.seen)
         fixed = rows.offset + data.y_mean * free + informed @ self.prior.mean[at]
         fixed += effect @ reduced.centre
-        columns = [(x - effect @ reduced.slope) * rescale, effect * reduced.spread]
+        columns = [of_delta(x - effect @ reduced.slope), effect * reduced.spread]
         mean, sd = -reduced.centre / reduced.spread / unit, 1 / reduced.spread
-        slope = reduced.slope * rescale * sd[:, None]
+        slope = of_delta(reduced.slope) * sd[:, None]
         # Stan's latent is never empty: without a free intercept its last entry has no effect.
         columns.append(np.full((len(x), 1), self._shift_sd * free))
         gap = (pilot.intercept_prior(rows) - data.y_mean) / unit
@@ -76,7 +76,7 @@ class Latent(Regression):
 
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma
-        change, latent = stan["delta"] * (unit * self.setup.rescale), stan["latent"] * unit
+        change, latent = self.setup.as_change(stan["delta"]) * unit, stan["latent"] * unit
         error = self.setup.reduced.source_error(
             change, np.full(len(change), unit), rng, latent[:, :-1]
         )

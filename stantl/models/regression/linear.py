@@ -43,7 +43,7 @@ class Linear(Regression):
     def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         unit = self.pilot.sigma
         raw = stan["delta"] if "delta" in stan else self._draw_delta(stan, rng)
-        change, sigma = raw * (unit * self.setup.rescale), stan["sigma"] * unit
+        change, sigma = self.setup.as_change(raw) * unit, stan["sigma"] * unit
         error = self.setup.reduced.source_error(change, sigma, rng)
         shift = centred(sigma * rng.standard_normal(len(sigma))) / np.sqrt(self.pilot.data.count)
         # Leave-one-out integrates δ out given its scales, for an intercept that is flat or absent.

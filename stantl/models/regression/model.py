@@ -25,9 +25,9 @@ class Regression(ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.rows, self.pilot, self.prior = setup, setup.rows, setup.pilot, setup.prior
-        self.R = setup.reduced.R * setup.rescale  # u ~ N(Rδ, σ²I), exactly or roughly
-        self.information = np.sum(self.R**2, axis=0)
-        self.source = self.prior.centre / (setup.rescale * self.pilot.sigma)  # in δ's units
+        self.R = setup.of_delta(setup.reduced.R)  # u ~ N(Rδ, σ²I), exactly or roughly
+        self.information = np.sum((setup.reduced.R * setup.rescale) ** 2, axis=0)  # of each term
+        self.source = setup.as_delta(self.prior.centre) / self.pilot.sigma
 
     @abstractmethod
     def _likelihood_data(self, needs: Collection[str]) -> dict[str, Any]:
@@ -84,7 +84,8 @@ class Regression(ABC):
         found: dict[str, Any] = {
             "n": n,
             "p": p,
-            "information": self.information,
+            "information": np.sum(self.R**2, axis=0),
+            "score": self.setup.reduced.u @ self.R / self.pilot.sigma,
             "unit": np.full(p, 1 / np.sqrt(self.pilot.weight)),
             "support": self._support() if "support" in needs else np.full(p, float(n)),
             "learn_slope": int("learn_slope" in needs and information > 0),

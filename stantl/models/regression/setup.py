@@ -58,6 +58,24 @@ class Setup:
     new_terms: NewTerms
     prior: SourcePrior
     reduced: Reduced
+    axes: Array | None = None  # along which Stan's δ is stated, as columns; None for the terms
+
+    def on_principal_axes(self) -> "Setup":
+        """Return a copy in which Stan's δ is along the axes of the likelihood's curvature."""
+        root = self.reduced.R * self.rescale
+        return replace(self, axes=np.linalg.eigh(root.T @ root)[1])
+
+    def of_delta(self, matrix: Array) -> Array:
+        """Restate a matrix that multiplies a change on scaled columns, to multiply Stan's δ."""
+        return matrix * self.rescale if self.axes is None else matrix * self.rescale @ self.axes
+
+    def as_delta(self, change: Array) -> Array:
+        """Stan's δ for a change on scaled columns, whose last axis is the slopes."""
+        return change / self.rescale if self.axes is None else change / self.rescale @ self.axes
+
+    def as_change(self, delta: Array) -> Array:
+        """The change on scaled columns for Stan's δ, which is the inverse of `as_delta`."""
+        return (delta if self.axes is None else delta @ self.axes.T) * self.rescale
 
     @property
     def free_intercept(self) -> bool:

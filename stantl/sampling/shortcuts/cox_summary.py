@@ -7,7 +7,7 @@ Events that are known only to an interval add a term that is summarised by cells
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse, special
@@ -59,7 +59,8 @@ class CoxSummary(StandIn):
     The rows are taken as one group, whose level is 0. `groups.CoxGroups` has several.
     """
 
-    folders, least_rows = ("cox_summary",), 300
+    folders: ClassVar[tuple[str, ...]] = ("cox_summary",)
+    least_rows = 300
 
     @property
     def _times(self) -> Survival:
@@ -185,8 +186,7 @@ class CoxSummary(StandIn):
 
     def _summaries(self) -> dict[str, Any]:
         bins, cells, roots = self._bins, self._cells, self._coordinates.of_roots()
-        before, widest = roots["stantl_splines_before"], roots["stantl_widest"]
-        own = before[bins.strata, None] + np.arange(widest)
+        before = roots["stantl_splines_before"]
         return {
             **roots,
             **self._at_risk,
@@ -198,7 +198,7 @@ class CoxSummary(StandIn):
             "stantl_bins": len(bins.counts),
             "stantl_bins_before": np.searchsorted(bins.strata, np.arange(len(before))),
             "stantl_counts": bins.counts,
-            "stantl_rates": np.take_along_axis(bins.rates, own % before[-1], axis=1),
+            "stantl_rates": hazard.packed(bins.rates, bins.strata, self.pilot.params),
             "stantl_cells": len(cells.sizes),
             "stantl_cell_bin": cells.bins + 1,
             "stantl_cell_group": cells.groups + 1,

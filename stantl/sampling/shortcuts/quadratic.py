@@ -16,6 +16,8 @@ from stantl.models.regression.linear import Linear
 from stantl.sampling.shortcuts import resampling
 from stantl.sampling.shortcuts.log_likelihoods import summed
 
+_DRAWN = "drawn "
+
 
 class Quadratic(Linear):
     """The pilot's Gaussian approximation, as a linear regression with σ = 1."""
@@ -28,9 +30,17 @@ class Quadratic(Linear):
         reduced = {"stantl_rank": linear["r"], "stantl_root": linear["R"]}
         return reduced | {"stantl_rotated": linear["u"], "n": int(self.rows.y.counts.sum())}
 
-    def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+    def completed(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        """Return Stan's draws with those of `posterior`, whose names gain the prefix "drawn ".
+
+        The exact likelihood depends on the source's error, so that is drawn before resampling.
+        """
         draws = super().posterior(stan, rng)
-        return {name: draws[name] for name in draws if name not in ("sigma", "delta_scale")}
+        kept = draws.keys() - {"sigma", "delta_scale"}
+        return stan | {_DRAWN + name: value for name, value in draws.items() if name in kept}
+
+    def posterior(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        return {k.removeprefix(_DRAWN): v for k, v in stan.items() if k.startswith(_DRAWN)}
 
     def is_promising(self) -> bool:
         """Whether the quadratic is close to the exact likelihood wherever δ could be.
@@ -44,9 +54,9 @@ class Quadratic(Linear):
         log_ratios = self._log_ratios(slopes, shift)
         return resampling.is_promising(log_ratios, len(self.rows) / self.least_rows)
 
-    def log_ratios(self, draws: dict[str, Array]) -> Array:
-        """log(exact ÷ quadratic) for each of the draws of `posterior`, up to a constant."""
-        data, scaled = self.pilot.data, self.setup.from_user(draws["beta"].T).T
+    def log_ratios(self, stan: dict[str, Array]) -> Array:
+        """log(exact ÷ quadratic) for each of the draws of `completed`, up to a constant."""
+        data, scaled = self.pilot.data, self.setup.from_user(stan[_DRAWN + "beta"].T).T
         slopes = scaled[:, self.rows.slopes]
         shift = (scaled[:, 0] + slopes @ data.x_mean - data.y_mean) * self.rows.intercept
         return self._log_ratios(slopes, shift)

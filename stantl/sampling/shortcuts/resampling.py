@@ -17,7 +17,7 @@ def in_blocks(exact: LogLikelihood, columns: Array, moves: Array, params: Parame
 
 
 def by_parts(of_draws: LogLikelihood, moves: Array, params: Parameters, size: int) -> Array:
-    """Return ``of_draws(moves, params)``, shaped (draws,), computed for ``size`` draws at a time."""
+    """Return ``of_draws(moves, params)``, shaped (draws,), computed ``size`` draws at a time."""
     logs = np.empty(len(moves))
     with np.errstate(all="ignore"):
         for start in range(0, len(logs), size):
@@ -29,8 +29,8 @@ def by_parts(of_draws: LogLikelihood, moves: Array, params: Parameters, size: in
 def is_promising(log_ratios: Array, gain: float) -> bool:
     """Whether log(exact ÷ approximate) varies so little over some probes that a try is worth it.
 
-    The more a shortcut stands to ``gain``, which is 1 for a modest number of rows, the more doubtful
-    a try may be. That risks only time, since the draws' own weights decide whether they are kept.
+    The more a shortcut stands to ``gain``, which is 1 for a modest number of rows, the more
+    doubtful a try may be. That risks only time, since the draws' own weights decide in the end.
     """
     most_sd = min(0.15 * np.sqrt(gain), 0.3)
     return bool(np.std(np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100)) < most_sd)

@@ -106,6 +106,10 @@ class StandIn(Latent):
         gain = len(self.rows) / 500
         return probes is not None and resampling.is_promising(self._log_ratios(*probes), gain)
 
+    def completed(self, stan: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        """Return Stan's draws with all that the likelihood depends on, which here they have."""
+        return stan
+
     def log_ratios(self, stan: dict[str, Array]) -> Array:
         """log(exact ÷ stand-in) for each of Stan's draws, up to a constant."""
         gap, columns = self._map

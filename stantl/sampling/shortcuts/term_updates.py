@@ -8,7 +8,6 @@ These steps restate the prior of stan/horseshoe_delta_regression.stan, and would
 So they are taken only after a program with exactly that code.
 """
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,7 +25,7 @@ _MANY_TERMS, _MOST_CORRELATED = 400, 0.7
 
 def restates(program: Program) -> bool:
     """Whether ``program`` is the unedited horseshoe of these steps, comments and spaces aside."""
-    return hashlib.sha256("".join(program.code.split()).encode()).hexdigest()[:16] == _RESTATED
+    return program.digest == _RESTATED
 
 
 def are_suited(data: Mapping[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 """The shortcut for many rows must give the posterior of the exact likelihood."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special
 
@@ -43,6 +44,29 @@ def test_a_skewed_posterior_equals_a_dense_grid(intercept, taken):
         assert (row["estimate"], row["std_error"]) == pytest.approx((mean, sd), abs=0.025 * sd)
 
 
+@pytest.mark.parametrize("intercept_sd", [0, 0.05])
+def test_an_intercept_with_a_prior_equals_a_dense_grid(intercept_sd, taken):
+    rng = np.random.default_rng(0)
+    x = rng.gamma(4, 0.5, 1500)
+    data = pd.DataFrame({"x": x, "y": rng.binomial(1, special.expit(0.5 * x - 1.85))})
+    source = stantl.Source({"Intercept": -1.8, "x": 0.4}, se=0.0)
+    options = {"prior": stantl.PCP(tau=0.3), "standardize": False, "draws": 4000, "seed": 1}
+    fit = stantl.fit(
+        "y ~ x", data, source, family="bernoulli", intercept_sd=intercept_sd, **options
+    )
+    assert taken == [True]
+    shift, change = np.meshgrid(np.linspace(-5, 5, 41), np.linspace(-0.3, 0.5, 61))
+    slope = 0.4 + change
+    level = -1.8 + intercept_sd * shift - change * x.mean()
+    eta = level[..., None] + slope[..., None] * x
+    logs = eta @ data["y"].to_numpy() - np.logaddexp(0, eta).sum(axis=-1)
+    mass = special.softmax(logs - shift**2 / 2 - (change / 0.3) ** 2 / 2)
+    for values, (_, row) in zip((level, slope), fit.summary().iterrows(), strict=True):
+        mean = np.sum(mass * values)
+        sd = np.sqrt(np.sum(mass * (values - mean) ** 2))
+        assert (row["estimate"], row["std_error"]) == pytest.approx((mean, sd), abs=0.04 * sd)
+
+
 @pytest.mark.parametrize(
     ("family", "prior"),
     [
@@ -73,7 +97,7 @@ def test_a_level_without_events_gets_the_exact_likelihood(screened, taken, monke
     data = rows(1000, [0.5], 1, family="bernoulli")
     data["rare"] = ((data["y"] == 0) & (data.index < 12)).astype(int)
     if not screened:
-        monkeypatch.setattr(resampling, "is_promising", lambda logs: True)
+        monkeypatch.setattr(resampling, "is_promising", lambda *arguments: True)
     options = {"family": "bernoulli", "prior": stantl.PCP(tau=10), "chains": 1, "seed": 1}
     fit = stantl.fit("y ~ .", data, None, **options)
     assert taken == [False]

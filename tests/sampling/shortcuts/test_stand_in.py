@@ -1,4 +1,4 @@
-"""The shortcuts of Cox, Student t and the negative binomial must give the exact posterior."""
+"""The stand-ins of Cox, Student t, the negative binomial and groups give the exact posterior."""
 
 import re
 
@@ -10,11 +10,12 @@ import stantl
 from stantl.api.fit import result_of
 from stantl.families import hazard
 from stantl.models.regression.latent import Latent
+from stantl.models.regression.random_intercept import Grouped
 from stantl.models.regression.setup import set_up
 from stantl.sampling import regression
-from stantl.sampling.shortcuts import resampling
+from stantl.sampling.shortcuts import cox_summary, resampling
 from tests import warned
-from tests.cohorts import COEF, cohort, registry
+from tests.cohorts import COEF, cohort, grouped, registry
 from tests.helpers import FAMILIES, assert_same_posterior, formula_for, plan_for
 from tests.warned import tolerating
 
@@ -23,27 +24,32 @@ TERMS = " + ".join(COEF.index)
 
 def case(name):
     """A family, rows, a formula, and whether the shortcut must hold."""
-    family, _, kind = name.partition(":")
+    family, *kinds = name.split(":")
     data, right = cohort(1200, family, 1, change=0.3), TERMS
-    rng = np.random.default_rng(0)
-    if kind == "strata":
-        return family, registry(1200, 1), f"Surv(entry, time, event) ~ {TERMS} + strata(site)", True
-    if kind == "offset":
-        data, right = data.assign(t=rng.uniform(-0.5, 0.5, 1200)), f"{TERMS} + offset(t)"
-    elif kind == "months":
+    rng, left = np.random.default_rng(0), formula_for(family, "")
+    if "centres" in kinds:  # whose rows all have the same age and sex
+        data, right = grouped(20, 60, family, 1, sd=0.5), f"{TERMS} + (1 | patient)"
+    if "strata" in kinds:
+        data, left = registry(1200, 1), "Surv(entry, time, event) ~ "
+        right = f"{TERMS} + strata(site)"
+    if "many strata" in kinds:
+        data, right = data.assign(site=rng.geometric(0.1, 1200) % 12), f"{right} + strata(site)"
+    if "offset" in kinds:
+        data, right = data.assign(t=rng.uniform(-0.5, 0.5, 1200)), f"{right} + offset(t)"
+    if "months" in kinds:
         data["time"] = np.ceil(data["time"] * 12)
-    elif kind == "years":
+    if "years" in kinds:
         data["time"] = np.ceil(data["time"])
-    elif kind == "few events":
+    if "few events" in kinds:
         data["event"] *= rng.random(1200) < 0.02
-    elif kind == "thin tails":  # the shape is then near the end of its range
+    if "thin tails" in kinds:  # the shape is then near the end of its range
         data = cohort(1200, "poisson" if family == "negative_binomial" else "gaussian", 1)
-    elif kind == "outliers":
+    if "outliers" in kinds:
         data.loc[[5, 600, 900], "y"] += [300, 5000, 80]
-    elif kind == "rare level":
+    if "rare level" in kinds:
         data, right = data.assign(rare=data.index.isin([1, 2, 1190])), f"{TERMS} + rare"
-    poor = kind in ("rare level", "few events", "years", "outliers")
-    return family, data, formula_for(family, right), not poor
+    poor = {"rare level", "few events", "outliers"} & set(kinds)
+    return family, data, left + right, not poor
 
 
 def source_of(family):
@@ -52,7 +58,15 @@ def source_of(family):
 
 @pytest.mark.parametrize(
     "name",
-    ["cox:offset", "cox:strata", "cox:months", "student_t:offset", "negative_binomial:thin tails"],
+    [
+        *(f"cox:{kind}" for kind in ("offset", "strata", "months", "years", "centres")),
+        "cox:centres:many strata:years",
+        "student_t:offset",
+        "negative_binomial:thin tails",
+        "bernoulli:centres",
+        "binomial:centres",
+        "poisson:centres:offset",
+    ],
 )
 def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     stanli, (family, data, formula, _) = pytest.importorskip("stanli"), case(name)
@@ -60,8 +74,9 @@ def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     target = tolerating(plan.target, warned.OTHER_OFFSET)(data)
     setup = set_up(target.rows, plan.specification(target))
     short, programs = regression._shortcut(setup), []
-    for model, includes in ((Latent(setup), ""), (short, f"shortcuts/{short.includes}")):
-        program = plan.prior.program.reassembled(includes)
+    exact = Grouped(setup) if "centres" in name else Latent(setup)
+    for model, folders in ((exact, ()), (short, short.folders)):
+        program = plan.prior.program.reassembled(*(f"shortcuts/{one}" for one in folders))
         stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales)
         used = {name: value for name, value in stan.items() if program.mentions(name)}
         programs.append(stanli.Model(stan_code=program.code, data=used))
@@ -71,7 +86,7 @@ def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     points = [programs[1].unconstrain({name: every[name][at] for name in names}) for at in range(6)]
     gaps = [np.subtract(*(one.log_prob_grad(point)[0] for one in programs)) for point in points]
     assert np.ptp(gaps) > 1e-3
-    assert np.ptp(gaps - short.log_ratios(every, {})) < 1e-6
+    assert np.ptp(gaps - short.log_ratios(every)) < 1e-6
 
 
 @pytest.mark.slow
@@ -80,6 +95,9 @@ def test_the_weights_are_the_ratio_of_the_two_programs_densities(name):
     [
         pytest.param("cox", marks=pytest.mark.newest),
         *(f"cox:{kind}" for kind in ("strata", "years", "few events", "rare level")),
+        "cox:many strata",
+        "cox:centres:years",
+        *(f"{family}:centres" for family in ("bernoulli", "poisson")),
         *(f"student_t:{kind}" for kind in ("thin tails", "outliers", "rare level")),
         *(f"negative_binomial:{kind}" for kind in ("offset", "thin tails", "outliers")),
         "negative_binomial:rare level",
@@ -106,7 +124,11 @@ def test_it_agrees_with_sampling_the_exact_likelihood(name, monkeypatch):
             formula, data, source_of(family), **options
         )
         assert_same_posterior(short, long, within=0.15)
-        for variable in FAMILIES[family].variables:
+        if "centres" in name:
+            one, other = (result_of(f).posterior.flat("group_intercept") for f in (short, long))
+            np.testing.assert_allclose((one.mean(0) - other.mean(0)) / other.std(0), 0, atol=0.2)
+            np.testing.assert_allclose(one.std(0), other.std(0), rtol=0.15)
+        for variable in FAMILIES[family].variables + ["group_sd"] * ("centres" in name):
             one, other = (
                 np.log(np.abs(result_of(f).posterior.flat(variable))) for f in (short, long)
             )
@@ -115,15 +137,40 @@ def test_it_agrees_with_sampling_the_exact_likelihood(name, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.cmdstan
-@pytest.mark.parametrize("family", ["cox", "student_t"])
-def test_cmdstan_takes_the_shortcut_too(family):
-    _, data, formula, _ = case(family)
+@pytest.mark.parametrize("name", ["cox:strata", "student_t", "bernoulli:centres"])
+def test_cmdstan_takes_the_shortcut_too(name):
+    family, data, formula, _ = case(name)
     options = {"family": family, "seed": 1}
     fits = (
         stantl.fit(formula, data, source_of(family), engine=e, **options)
         for e in ("cmdstan", "embedded")
     )
     assert_same_posterior(*fits, within=0.12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bins_keep_their_events_total_and_variance(seed):
+    rng = np.random.default_rng(seed)
+    path, mass = rng.uniform(0, 8, 200), rng.uniform(0.5, 2, 200)
+    bins, values = path.astype(int), np.column_stack([10 + path, (path - 2.9).clip(0) ** 3])
+    means, counts = cox_summary._spread_means(values, path, bins, mass), np.bincount(bins, mass)
+    np.testing.assert_allclose(counts @ means, mass @ values)
+    assert counts @ means[:, 0] ** 2 == pytest.approx(mass @ values[:, 0] ** 2)
+    assert (means[2:] > 0).all()
+
+
+def test_many_strata_have_the_density_of_the_plain_product():
+    stanli, (_, data, formula, _) = pytest.importorskip("stanli"), case("cox:many strata:months")
+    plan = plan_for(formula, data[::3], source_of("cox"), family="cox")
+    target = plan.target(data[::3])
+    model, program = Latent(set_up(target.rows, plan.specification(target))), plan.prior.program
+    stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales)
+    stan = {name: value for name, value in stan.items() if program.mentions(name)}
+    plain = program.code.replace("stantl_strata < 8", "stantl_strata < 99")
+    assert plain != program.code
+    one, other = (stanli.Model(stan_code=code, data=stan) for code in (program.code, plain))
+    point = np.random.default_rng(0).normal(size=one.n_unconstrained)
+    np.testing.assert_allclose(*(np.append(*m.log_prob_grad(point)) for m in (one, other)), 1e-9)
 
 
 @pytest.mark.slow
