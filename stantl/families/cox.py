@@ -164,10 +164,15 @@ class Cox(Family[Survival]):
     def refine(self, y: Survival, eta: Array, params: Parameters) -> Parameters:
         """Return ``params`` with the baseline hazard's weights refitted at ``eta``.
 
-        It takes five steps of EM, in which each event is shared among the splines.
+        It takes five steps of EM, in which each event is shared among the splines. One in an
+        interval is at risk for the part of it that is expected under ``params``.
         """
         rates, shares = hazard.at_events(y.events, params), params["baseline"]
-        exposure = y.weighted(self.risk(eta, params)) @ hazard.at_risk(y, params)
+        (survived, grouped), risks = coarse_times.bounds(y, params), self.risk(eta, params)
+        spanned = rates[grouped[y.event > 0]]
+        consumed = _consumed(0, spanned @ shares * risks[grouped], True)
+        exposure = y.weighted(risks) @ hazard.since_entry(survived, y, params)
+        exposure += y.mass[grouped] * consumed / (spanned @ shares) @ spanned
         mass = y.events.mass
         for _ in range(5):
             events = shares * (rates / (rates @ shares / mass)[:, None]).sum(axis=0) + 0.5
@@ -311,7 +316,7 @@ def _weighted(curves: Array, params: Parameters) -> Array:
     return (curves @ params["baseline"].T).T
 
 
-def _consumed(before: Array, through: Array, grouped: Array) -> Array:
+def _consumed(before: Array | float, through: Array, grouped: Array | bool) -> Array:
     """Return each row's cumulative hazard at its exit, which is ``before`` for most rows.
 
     A ``grouped`` event lies in an interval over which the cumulative hazard rises from ``before``

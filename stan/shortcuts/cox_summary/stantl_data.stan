@@ -10,7 +10,7 @@
   // holds only that stratum's splines.
   int<lower=1> stantl_bins;
   array[stantl_strata + 1] int stantl_bins_before;
-  vector[stantl_bins] stantl_counts;
+  vector[stantl_bins] stantl_counts;  // of the events at exact times, as are the next two
   matrix[stantl_bins, stantl_widest] stantl_rates;
   vector[stantl_groups] stantl_group_events;
   vector[stantl_rank] stantl_total;  // the events' log hazards grow so with the move
@@ -19,8 +19,8 @@
   matrix[stantl_groups, stantl_splines] stantl_exposures;
   matrix[stantl_rank, stantl_splines] stantl_sums;
   matrix[stantl_rank, stantl_rank] stantl_spread;
-  // Events that are known only to an interval are in cells, by their bin and group. A cell acts as
-  // stantl_sizes like events, whose hazard over the interval is stantl_spans at the pilot.
+  // Events that are known only to an interval are in cells, by their bin, group and hazard. A cell
+  // acts as stantl_sizes events, whose hazard over the interval is stantl_spans at the pilot.
   int<lower=0> stantl_cells;
   array[stantl_cells] int<lower=1> stantl_cell_bin;
   array[stantl_cells] int<lower=1> stantl_cell_group;

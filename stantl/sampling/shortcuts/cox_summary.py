@@ -2,7 +2,8 @@
 
 The baseline hazard is far from normal, so it keeps its own likelihood, on events that are binned by
 their times. The rows at risk under each of its curves are summarised by their means and variance.
-Events that are known only to an interval add a term that is summarised by cells.
+An event that is known only to an interval is at risk until that starts, and its probability of
+falling within it is summarised by cells.
 """
 
 from dataclasses import dataclass
@@ -19,11 +20,11 @@ from stantl.families.base import Parameters
 from stantl.families.hazard_sampling import Coordinates
 from stantl.outcomes import Survival, coarse_times
 from stantl.sampling.shortcuts import resampling
-from stantl.sampling.shortcuts.log_likelihoods import rest_of_interval
 from stantl.sampling.shortcuts.stand_in import StandIn, square_root
 
 _BIN = 0.25  # the Hellinger distance, between the curves' claims on its events, that a bin spans
-_FEW = 5  # events in a bin, each of which is then a cell
+_SPANS = (1e-8, 100.0)  # outside which a hazard's derivatives are lost in rounding
+_BAND, _SMALL = 0.7, 0.2  # the log hazards in a cell differ by less, unless all are small
 
 
 @dataclass
@@ -31,17 +32,17 @@ class _Bins:
     """Events of one stratum at like times."""
 
     of_events: Array  # the number of each event's bin
-    counts: Array
+    counts: Array  # of the events at exact times
     rates: Array  # (bins, curves), scaled so that the hazard is 1 at the pilot's shares
     strata: Array
 
 
 @dataclass
 class _Cells:
-    """A stand-in for the sum of `rest_of_interval` over the events that are in intervals.
+    """A stand-in for the sum of log(1 − exp(−h)), where h is the hazard over an event's interval.
 
-    It has that sum's gradient and curvature at the pilot. A cell holds the events of one bin and
-    group, and acts as ``sizes`` like events whose hazard over the interval is ``spans``.
+    It has that sum's gradient and curvature at the pilot. A cell holds events of one bin and group
+    with like hazards, and acts as ``sizes`` events whose hazard over the interval is ``spans``.
     """
 
     bins: Array
@@ -89,10 +90,17 @@ class CoxSummary(StandIn):
         return self._span - self._group_means[self._codes]
 
     @cached_property
+    def _exact_events(self) -> Array:
+        """Each row's weight if it has an event at an exact time, and otherwise 0."""
+        y = self._times
+        return y.weighted(y.event) * ~coarse_times.bounds(y, self.pilot.params)[1]
+
+    @cached_property
     def _exposures(self) -> Array:
         """Each row's cumulative hazard under each curve at the pilot, shaped (rows, curves)."""
-        risks = self._times.weighted(np.exp(self.pilot.eta))
-        return hazard.at_risk(self._times, self.pilot.params) * risks[:, None]
+        y, params = self._times, self.pilot.params
+        curves = hazard.since_entry(coarse_times.bounds(y, params)[0], y, params)
+        return curves * y.weighted(np.exp(self.pilot.eta))[:, None]
 
     @cached_property
     def _at_risk(self) -> dict[str, Array]:
@@ -110,10 +118,9 @@ class CoxSummary(StandIn):
     @cached_property
     def _of_events(self) -> dict[str, Array]:
         """The gradients of the events' log hazards, in the groups' levels and in the move."""
-        mass = self._times.weighted(self._times.event)
         return {
-            "stantl_group_events": np.bincount(self._codes, mass),
-            "stantl_total": mass @ self._within + self._cells.total,
+            "stantl_group_events": np.bincount(self._codes, self._exact_events),
+            "stantl_total": self._exact_events @ self._within + self._cells.total,
         }
 
     @cached_property
@@ -129,7 +136,8 @@ class CoxSummary(StandIn):
         path[order] = np.append(0, steps.cumsum()) / _BIN
         _, first, codes = np.unique(path // 1, return_index=True, return_inverse=True)
         means = _spread_means(rates, path, codes, events.mass)
-        return _Bins(codes, np.bincount(codes, events.mass), means, events.stratum[first])
+        counts = np.bincount(codes, self._exact_events[self._times.event > 0])
+        return _Bins(codes, counts, means, events.stratum[first])
 
     @cached_property
     def _cells(self) -> _Cells:
@@ -137,14 +145,14 @@ class CoxSummary(StandIn):
         rows = coarse_times.bounds(y, params)[1]
         among_events, groups, x = rows[y.event > 0], self._codes[rows], self._within[rows]
         bins = self._bins.of_events[among_events]
-        alone = np.arange(len(bins)) * (np.bincount(bins)[bins] <= _FEW)
-        keys, codes = np.unique(np.array([bins, groups, alone]), return_inverse=True, axis=1)
         spans = (self._rates @ params["baseline"])[among_events] * np.exp(self.pilot.eta[rows])
+        bands = (np.log(np.maximum(spans, _SMALL)) // _BAND).astype(int)
+        keys, codes = np.unique(np.array([bins, groups, bands]), return_inverse=True, axis=1)
         slopes, bends = _derivatives(spans) * y.mass[rows]
-        # The ratio of the two derivatives falls from 2 to 1 as the hazard grows.
+        # The curvature over the slope grows with the hazard, and so decides a typical one.
         slope, bend = np.bincount(codes, slopes), np.bincount(codes, bends)
-        grid = np.geomspace(0.01, 1000, 1000)
-        typical = np.interp(slope / bend, np.divide(*_derivatives(grid)), grid)
+        grid = np.geomspace(*_SPANS, 1000)
+        typical = np.interp(bend / slope, np.divide(*_derivatives(grid)[::-1]), grid)
         means = group_sums.means(codes, x, bends)
         x = x - means[codes]
         sizes, spread = slope / _derivatives(typical)[0], square_root(x.T @ (x * bends[:, None]))
@@ -182,7 +190,7 @@ class CoxSummary(StandIn):
         spans = cells.spans * rate[:, cells.bins]
         spans *= np.exp(levels[:, cells.groups] + moves @ cells.means.T)
         within = np.sum((moves @ cells.spread.T) ** 2, axis=1) / 2
-        return gained - lost + rest_of_interval(spans) @ cells.sizes + within
+        return gained - lost + np.log(-np.expm1(-spans)) @ cells.sizes - within
 
     def _summaries(self) -> dict[str, Any]:
         bins, cells, roots = self._bins, self._cells, self._coordinates.of_roots()
@@ -228,7 +236,7 @@ def _spread_means(values: Array, path: Array, bins: Array, mass: Array) -> Array
 
 
 def _derivatives(spans: Array) -> Array:
-    """The first and second derivatives of `rest_of_interval` in log ``spans``, stacked."""
-    spans = np.maximum(spans, 1e-3)  # below which they are lost in rounding, and do not matter
-    ratio = 1 / special.exprel(spans)
-    return np.array([ratio - 1 + spans / 2, ratio * (1 - ratio - spans) + spans / 2])
+    """The slope and the curvature of log(1 − exp(−h)) in log h, stacked, at h = ``spans``."""
+    spans = np.clip(spans, *_SPANS)
+    slopes = 1 / special.exprel(spans)
+    return np.array([slopes, slopes * (slopes - 1 + spans)])

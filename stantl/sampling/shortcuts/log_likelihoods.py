@@ -84,28 +84,21 @@ def _negative_binomial(y: Outcome) -> LogLikelihood:
 
 def _cox(y: Survival, constants: Parameters) -> LogLikelihood:
     """Return the function that `summed` describes, for Cox with the curves of ``constants``."""
-    events, grouped = y.event > 0, coarse_times.bounds(y, constants)[1]
+    survived, grouped = coarse_times.bounds(y, constants)
+    exact = (y.event > 0) & ~grouped
     stored = sparse.csr_array if "stratum" in constants else np.asarray  # other strata's are 0
-    mass, counted = y.mass, y.weighted(y.event)
-    rates = stored(hazard.at_events(y.events, constants))
-    at_risk = stored(hazard.at_risk(y, constants) * mass[:, None])
+    rates, spans = (stored(hazard.at_events(y[rows], constants)) for rows in (exact, grouped))
+    at_risk = stored(hazard.since_entry(survived, y, constants) * y.mass[:, None])
+    counted, of_rates, of_spans = y.mass * exact, y.mass[exact], y.mass[grouped]
 
     def of_draws(eta: Array, params: Parameters) -> Array:
         shares, total = params["baseline"], eta @ counted
         rate, risks = rates @ shares.T, np.exp(eta, out=eta)
-        total += rest_of_interval(rate[grouped[events]].T * risks[:, grouped]) @ mass[grouped]
+        total += np.log(-np.expm1(-(spans @ shares.T).T * risks[:, grouped])) @ of_spans
         lost = np.sum(risks @ at_risk * shares, axis=1)
-        return total + mass[events] @ np.log(rate, out=rate) - lost
+        return total + of_rates @ np.log(rate, out=rate) - lost
 
     return of_draws
-
-
-def rest_of_interval(spans: Array) -> Array:
-    """Return log(1 − exp(−h)) less log(h exp(−h / 2)) for the hazards h over events' intervals.
-
-    That is what an event in an interval adds to the terms that it shares with an exact one.
-    """
-    return np.log(-np.expm1(-spans) / spans) + spans / 2
 
 
 _FASTER: dict[str, Callable[[Outcome], LogLikelihood]] = {

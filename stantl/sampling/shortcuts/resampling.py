@@ -33,7 +33,7 @@ def is_promising(log_ratios: Array, gain: float) -> bool:
     doubtful a try may be. That risks only time, since the draws' own weights decide in the end.
     """
     most_sd = min(0.15 * np.sqrt(gain), 0.3)
-    return bool(np.std(np.nan_to_num(log_ratios, nan=-1e100, neginf=-1e100)) < most_sd)
+    return bool(np.isfinite(log_ratios).all() and np.std(log_ratios.clip(-1e100, 1e100)) < most_sd)
 
 
 def ratios(log_ratios: Array, chains: int) -> Array:
