@@ -89,7 +89,8 @@ def fit(
         "auto" takes CmdStan if a usable one is installed.
     chains, draws, warmup, adapt_delta
         Stan's settings. ``draws`` and ``warmup`` are for each chain. ``warmup`` and
-        ``adapt_delta`` are 400 and 0.9 by default, or 250 and 0.8 for some very wide linear models.
+        ``adapt_delta`` are 400 and 0.9 by default, and lower for some models with very many terms,
+        groups or strata, as docs/model.md says under "Computation".
     seed : int, optional
         Makes the fit repeatable on the same engine and machine.
     progress : bool, optional
