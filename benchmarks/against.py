@@ -37,6 +37,7 @@ CASES = [
     "negative_binomial:3000x10:mixed:validate",
     "gaussian:2000x512",
     "gaussian:1000x512:relu48",
+    "bernoulli:500x384:relu:pcp",
 ]
 
 

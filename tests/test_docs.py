@@ -31,6 +31,8 @@ def test_the_readmes_example_prints_its_table_without_a_warning(
     pd.testing.assert_frame_equal(found, shown, atol=0.011)  # another engine has other draws
 
 
+@pytest.mark.slow
+@pytest.mark.newest
 @pytest.mark.parametrize(
     "page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.stem
 )

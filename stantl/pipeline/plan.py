@@ -269,7 +269,7 @@ class Plan:
             {name: source.described() for name, source in sources},
             list(dict.fromkeys([*read, *self.warnings, *noted])),
             account.variables(table, kept.used, names, target.rows.counts),
-            {name: account.sheet_of(source, table[kept.used]) for name, source in sources},
+            account.Sheets(self.sources, kept),
             account.printed_labels(self.sources, target),
             account.steps_of(target),
         )

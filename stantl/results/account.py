@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from stantl.checks import Array
 from stantl.errors import InputError
 from stantl.formula import frames, syntax
 from stantl.reading.sheet import draft
+from stantl.results.kept import Kept
 from stantl.sources.record import SourceRecord
 
 MOST_SHOWN = 60  # variables of a cohort, or terms of a sheet
@@ -37,7 +39,7 @@ class Account:
     sources: dict[str, list[str]] = field(default_factory=dict)  # each as it prints, by line
     warnings: list[str] = field(default_factory=list)
     variables: list[Variable] = field(default_factory=list)
-    sheets: dict[str, list[list[str]]] = field(default_factory=dict)  # each source's, as text
+    sheets: Mapping[str, list[list[str]]] = field(default_factory=dict)  # each source's, as text
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # each source's, by our term
     steps: dict[str, dict[str, float]] = field(default_factory=dict)  # of the labels that have one
 
@@ -70,7 +72,34 @@ def variables(data: pd.DataFrame, used: Array, names: list[str], mass: Array) ->
     return found
 
 
-def sheet_of(source: SourceRecord, data: pd.DataFrame) -> list[list[str]]:
+class Sheets(Mapping[str, list[list[str]]]):
+    """Each source's sheet, drafted only when a report or a file first asks for it.
+
+    A copy or a pickle is a plain dict, so that it holds none of the user's table.
+    """
+
+    def __init__(self, sources: Mapping[str, SourceRecord], kept: Kept) -> None:
+        self._sources, self._kept = sources, kept
+
+    @cached_property
+    def _drafted(self) -> dict[str, list[list[str]]]:
+        table = self._kept.tables[0][self._kept.used]
+        return {name: _sheet_of(source, table) for name, source in self._sources.items()}
+
+    def __getitem__(self, name: str) -> list[list[str]]:
+        return self._drafted[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sources)
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, list[list[str]]]]]:
+        return dict, (self._drafted,)
+
+
+def _sheet_of(source: SourceRecord, data: pd.DataFrame) -> list[list[str]]:
     """Return the rows of a source's sheet as text, without a fitted curve or any extreme value."""
     if len(source.coef) > MOST_SHOWN or source.details.prediction_scale:
         return []

@@ -108,6 +108,7 @@ def test_one_failing_group_loses_no_other(source):
     )
 
 
+@pytest.mark.slow
 def test_executors_give_the_serial_results(source, client):
     serial = grouped(source)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

@@ -26,7 +26,7 @@ print(fit.glance()["engine"][0], fit.coef["x0"])
         ("gaussian", "horseshoe"),
         pytest.param("gaussian", "pcp", marks=[pytest.mark.slow, pytest.mark.newest]),
         pytest.param("gaussian", ROOT / "vignettes" / "laplace.stan", marks=pytest.mark.slow),
-        ("bernoulli", "horseshoe"),
+        pytest.param("bernoulli", "horseshoe", marks=pytest.mark.slow),
         pytest.param("poisson", "pcp", marks=pytest.mark.slow),
     ],
 )

@@ -52,7 +52,9 @@ def test_a_forked_pool_after_a_fit(engine):
     assert python(PRELUDE + FORKS, engine, cwd=ROOT, timeout=300).stdout == "True\n"
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    "engine", ["embedded", pytest.param("cmdstan", marks=[pytest.mark.cmdstan, pytest.mark.slow])]
+)
 def test_fits_in_threads_leave_the_process_as_it_was(engine, source, target, tmp_path, monkeypatch):
     monkeypatch.setenv("STANTL_CACHE_DIR", str(tmp_path))  # so that one of them compiles
 

@@ -228,6 +228,7 @@ def test_an_offset_moves_its_columns_coefficient(family):
     )
 
 
+@pytest.mark.slow
 def test_overdispersed_counts_warn_of_the_family_to_use():
     big, small = (rows(n, [0.6], 0, family="negative_binomial", intercept=2) for n in (500, 60))
     message = r"dispersion is \d\.\d.*family='negative_binomial'"

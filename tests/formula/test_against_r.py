@@ -12,7 +12,7 @@ from stantl.formula.design import own_design
 from stantl.formula.terms import parse_formula
 from tests.formula import r_formulas
 from tests.formula.r_formulas import ROWS
-from tests.helpers import aligned, quick
+from tests.helpers import aligned, quick, quick_only
 
 ANSWERS = [json.loads(line) for line in r_formulas.ANSWERS.read_text("utf-8").splitlines()]
 
@@ -27,7 +27,7 @@ def predicted(coef, rows):
     return stantl.Source(coef, family="gaussian").predict(rows)["estimate"].tolist()
 
 
-@pytest.mark.parametrize("part", range(3))
+@pytest.mark.parametrize("part", quick_only(range(3), 0))
 def test_a_generated_formula_has_rs_columns_or_is_refused_by_name(part):
     counts = Counter()
     for answer in ANSWERS[part::3]:
@@ -41,7 +41,7 @@ def test_a_generated_formula_has_rs_columns_or_is_refused_by_name(part):
     assert counts["refused"] < 0.1 * counts.total()
 
 
-@pytest.mark.parametrize("part", range(3))
+@pytest.mark.parametrize("part", quick_only(range(3), 0))
 def test_the_names_that_r_prints_predict_as_in_r_or_are_refused(part):
     """Most that are refused have a spline or a scale whose constants R does not print."""
     verdicts = [(r_formulas.source_verdict(a)[0], a["formula"]) for a in ANSWERS[part::3]]

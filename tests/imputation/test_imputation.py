@@ -21,6 +21,7 @@ from tests.helpers import (
     plan_for,
     python,
     quick,
+    quick_only,
 )
 from tests.warned import tolerating
 
@@ -135,7 +136,7 @@ def test_no_outcome_reaches_the_rows_that_are_scored():
     assert auc < 0.86  # with the outcome's help it is 0.92
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", quick_only(FAMILIES, "gaussian", "cox"))
 def test_every_family_does_the_whole_job_with_gaps_and_groups(family, tmp_path):
     source = stantl.fit_source(formula_for(family, TERMS), cohort(3000, family, 0), family=family)
     has_groups = family in ("gaussian", "bernoulli", "cox")
@@ -187,7 +188,7 @@ def test_imputation_removes_the_bias_of_gaps_that_depend_on_the_outcome():
 
 
 @pytest.mark.parametrize("share", [1, 0.3], ids=["every row", "some rows"])
-@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "cox"])
+@pytest.mark.parametrize("family", quick_only(["gaussian", "bernoulli", "cox"], "bernoulli"))
 def test_the_last_bit_of_a_predictor_changes_no_imputed_value(family, share):
     rng = np.random.default_rng(0)
     data = cohort(150, family, 0).assign(site=rng.choice(list("abc"), 150))

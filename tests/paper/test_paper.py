@@ -98,6 +98,7 @@ def test_gibbs_samplers_agree_with_stantl():
     np.testing.assert_allclose(draws["delta"].std(axis=0), fit.summary()["std_error"], rtol=0.06)
 
 
+@pytest.mark.slow
 def test_the_command_writes_tidy_tables(tmp_path):
     code = "import runpy; runpy.run_module('stantl.paper', run_name='__main__', alter_sys=True)"
     done = python(code, "--replicates", 2, "--out", tmp_path)

@@ -168,6 +168,7 @@ def test_rows_that_belong_together(rows, columns):
 
 @settings(max_examples=60)
 @given(st.sets(st.integers(45, 85), min_size=2, max_size=4), st.booleans(), st.data())
+@pytest.mark.slow
 def test_any_bands_cut_the_column_where_they_say(ends, upward, data):
     ends = sorted(5 * (end // 5) for end in ends)
     ends = sorted(set(ends))

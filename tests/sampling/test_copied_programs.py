@@ -96,6 +96,7 @@ def test_an_edit_shows_in_the_posterior(family, n, tmp_path, runs):
     assert took_a_shortcut(runs) == (n == 4000 and family != "gaussian")
 
 
+@pytest.mark.slow
 def test_with_many_terms_no_later_step_undoes_an_edit(tmp_path):
     source = stantl.fit_source("y ~ .", rows(2000, np.ones(400), 0))
     data = rows(600, 1 + (np.arange(400) < 3), 1)

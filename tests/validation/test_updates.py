@@ -13,7 +13,7 @@ from stantl.validation.held_out import Models, held_out
 from stantl.validation.updates import UPDATES
 from tests import warned
 from tests.cohorts import COEF, cohort, grouped, with_gaps
-from tests.helpers import FAMILIES, formula_for
+from tests.helpers import FAMILIES, formula_for, quick_only
 from tests.samples import competing, population, sampled
 
 SHORT = {"engine": "embedded", "chains": 2, "draws": 500, "seed": 1}
@@ -59,7 +59,9 @@ def by_refitting(name, family, train, test, score, time=3):
     )
 
 
-@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "poisson", "cox"])
+@pytest.mark.parametrize(
+    "family", quick_only(["gaussian", "bernoulli", "poisson", "cox"], "gaussian", "bernoulli")
+)
 @pytest.mark.parametrize("grouping", [False, True])
 def test_left_out_and_new_predictions_are_those_of_brute_force(family, grouping):
     data = grouped(16, 5, family, 1, sd=0.3) if grouping else cohort(80, family, 1, change=0.6)

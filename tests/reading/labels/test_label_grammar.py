@@ -88,6 +88,7 @@ def test_random_expressions_are_read_or_refused():
     assert np.mean([got is not None for _, _, got in found]) > 0.85
 
 
+@pytest.mark.slow
 def test_a_stray_word_or_symbol_is_never_passed_over():
     rng, passed_over = np.random.default_rng(1), []
     for text, values in filter(None, (random_label(rng) for _ in range(400))):

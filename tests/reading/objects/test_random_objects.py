@@ -15,7 +15,7 @@ from sklearn import preprocessing as pre
 import stantl
 from tests import warned
 from tests.cohorts import cohort
-from tests.helpers import formula_for, source_predictions
+from tests.helpers import formula_for, quick_only, source_predictions
 from tests.warned import tolerating
 
 SEEDS = range(40)
@@ -297,7 +297,7 @@ def lifelines_case(seed):
 CASES = [scikit_learn_case, scikit_survival_case, statsmodels_case, lifelines_case]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", quick_only(CASES, scikit_learn_case, statsmodels_case))
 def test_no_object_is_misread_and_no_plain_one_is_refused(case):
     verdicts = pd.Series([case(seed) for seed in SEEDS]).value_counts()
     assert verdicts["read"] > len(SEEDS) / 3
