@@ -6,8 +6,10 @@ set -eu
 cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
 which="not slow"
+extras=test
 if [ "${1:-}" = --long ]; then
     which=slow
+    extras=test,docs
     shift
 fi
 
@@ -18,7 +20,7 @@ fi
 [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv"
 # These three hold pandas and scikit-learn back, so they are no part of the extra, and .ci/run also
 # tests without them.
-"$venv/bin/python" -m pip install --quiet --no-compile -e ".[${EXTRAS:-test}]" \
+"$venv/bin/python" -m pip install --quiet --no-compile -e ".[${EXTRAS:-$extras}]" \
     ${ALSO_INSTALL-dcurves lifelines scikit-survival}
 wait
 

@@ -14,6 +14,7 @@ from scipy import linalg, special
 from stantl.checks import Array
 from stantl.families import hazard
 from stantl.families.base import Parameters
+from stantl.outcomes import coarse_times
 from stantl.outcomes.survival import Survival
 
 _LINEAR = 4.0  # softplus at the pilot, over the root of a log share's information; found by trial
@@ -27,6 +28,7 @@ class Coordinates:
     shares: Array
     strata: list[slice]  # each one's curves
     information: list[Array]  # about the log shares, for each stratum
+    bearing: Array  # the hazard's level is bearing @ shares, which is 1 at the pilot
 
     @classmethod
     def of(cls, y: Survival, params: Parameters) -> "Coordinates":
@@ -40,7 +42,9 @@ class Coordinates:
             claims *= (np.sqrt(events.mass[rows]) / claims.sum(axis=1))[:, None]
             # The prior's log shares have an sd of 2.
             information.append(claims.T @ claims + np.eye(claims.shape[1]) / 4)
-        return cls(shares, strata, information)
+        # A curve that no row outlives may be as high as its prior allows, so it is no part of that.
+        outlived = y.mass @ hazard.since_entry(coarse_times.bounds(y, params)[0], y, params) + 1e-9
+        return cls(shares, strata, information, outlived / (outlived @ shares))
 
     def of_logs(self) -> dict[str, Array]:
         """Return the Stan data of stan/cox/priors.stan, which samples the log shares."""
@@ -65,21 +69,22 @@ class Coordinates:
             "stantl_start": soft + np.log(rises),
             "stantl_turn": turn,
             "stantl_bends": self.shares / soft**2,
+            "stantl_bearing": self.bearing,
         }
 
     def shares_from(self, raw: Array) -> Array:
         """Return the curves' shares, shaped (draws, curves), from draws of ``stantl_hazard``.
 
         The width of ``raw`` tells the two forms apart: that of `of_logs` has one parameter fewer
-        than there are curves.
+        than there are curves. The shares of `of_roots` have a level of 1, and not a sum of 1.
         """
         if raw.shape[1] < len(self.shares):
             centre, axes = self.of_logs().values()
             return np.asarray(special.softmax(centre + raw @ axes.T, 1))
-        *_, start, turn, bends = self.of_roots().values()
+        *_, start, turn, bends, bearing = self.of_roots().values()
         turned = [raw[:, own] @ turn[own, : own.stop - own.start].T for own in self.strata]
         weights = bends * np.log1p(np.exp(start + np.hstack(turned))) ** 2
-        return weights / weights.sum(axis=1, keepdims=True)
+        return weights / (weights @ bearing)[:, None]
 
 
 def _power(symmetric: Array, exponent: float) -> Array:

@@ -98,9 +98,8 @@ def sample_shortcut(
             run.variables = _by_chain(stan, options.chains)
             rng = np.random.default_rng([options.seed, 1])
             run = run.taken(resampling.systematic(weights, surplus, rng))
-            return _diagnosed(
-                model, run, _recovered(model, run, prior, options), options
-            ), run.engine
+            flat = _recovered(model, run, prior, options)
+            return _diagnosed(model, run, flat, options), run.engine
         if not resampling.are_even(weights, 2 * model.surplus):
             break
     return None

@@ -5,3 +5,5 @@
   vector[stantl_splines] stantl_start;
   matrix[stantl_splines, stantl_widest] stantl_turn;
   vector<lower=0>[stantl_splines] stantl_bends;  // below these, a weight is sampled by its log
+  vector<lower=0>[stantl_splines] stantl_bearing;  // of each weight on the level
+  real<lower=0> stantl_intercept_sd;               // of the intercept's prior

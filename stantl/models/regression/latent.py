@@ -65,6 +65,7 @@ class Latent(Regression):
             "latent_mean": np.append(mean, gap / self._shift_sd * free),
             "latent_slope": np.vstack([slope, np.zeros(x.shape[1])]),
             "latent_sd": np.append(sd, shift_sd),
+            "stantl_intercept_sd": pilot.intercept_prior_sd(rows.family),
         }
 
     def own_parameters(self, stan: dict[str, Array]) -> dict[str, Array]:
@@ -84,15 +85,16 @@ class Latent(Regression):
         if self.rows.family.has_sigma:
             params["sigma"] = params["sigma"] * unit
         draws = self._coefficients(change, error, latent[:, -1] * self._shift_sd)
-        if len(self.rows.design.stratum_levels) > 1:
+        if self.rows.family.has_baseline:
             params["baseline"] = self._with_stratum_means(draws["beta"], params["baseline"])
         return self.rows.family.report(draws) | params
 
     def _with_stratum_means(self, beta: Array, shares: Array) -> Array:
         """Return draws of the baseline hazard's shares that suit the uncentred predictors.
 
-        Stan samples faster with the strata's means taken out of the predictors, so their effect is
-        moved back here. The intercept in ``beta`` is corrected in place.
+        Stan samples faster with the strata's means taken out of the predictors, and with shares
+        that need not sum to 1. Both are undone here, and the intercept in ``beta`` is corrected in
+        place.
         """
         rows, x = self.rows, self.rows.predictors
         slopes = self.setup.spec.basis.from_user(beta.T).T[:, rows.slopes]

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special
 
@@ -194,3 +195,25 @@ def test_the_baseline_has_its_stated_prior():
         mass = special.softmax(np.log(shares @ rates.T).sum(1) - len(rates) * np.log(exposure))
         expected = (mass * len(rates) / exposure) @ shares
         np.testing.assert_allclose(found[:, own].mean(axis=0), expected, rtol=0.06)
+
+
+@pytest.mark.parametrize("n", [60, 1200])
+def test_a_last_year_that_nobody_survives_has_the_prior_of_its_share(n):
+    """Against importance sampling of two yearly hazards, with the slope held fixed."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=n), "time": 1.0, "event": rng.random(n) < 0.5})
+    data.loc[:2, ["time", "event"]] = 2.0, True
+    options = {"family": "cox", "prior": stantl.PCP(tau=1e-6), "draws": 2000, "seed": 1}
+    fit = tolerating(stantl.fit, warned.FALSE_ALARMS)(
+        "Surv(time, event) ~ x", data, stantl.Source({"x": 0.0}, se=0.0), **options
+    )
+    params, basis = result_of(fit).params(), result_of(fit).constants
+    spans = np.diag(np.diff(hazard.cumulative(np.arange(3.0), basis), axis=0))
+    late, first = rng.beta(0.5, 0.5, 400_000), rng.uniform(-1.5, 0.5, 400_000)
+    alpha, died = first - np.log((1 - late) * spans[0]), data["event"][3:].sum()
+    logs = died * np.log(-np.expm1(-np.exp(first))) - (n - died) * np.exp(first)
+    logs += 3 * np.log(-np.expm1(-np.exp(alpha) * late * spans[1]))
+    mass = special.softmax(logs - ((alpha - np.log(data["event"].mean())) / 5) ** 2 / 2)
+    np.testing.assert_allclose(params["baseline"].sum(axis=1), 1)
+    assert params["baseline"][:, 1].mean() == pytest.approx(mass @ late, abs=0.05)
+    assert params["alpha"].mean() == pytest.approx(mass @ alpha, abs=0.3)
