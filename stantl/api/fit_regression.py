@@ -75,6 +75,7 @@ def fit(
     intercept_sd : float, optional
         The prior sd of the change in the linear predictor at the target's mean row, on top of the
         source's error there. 0 keeps the source's level. By default the target alone decides it.
+        A Cox model has no intercept, and so does not take this.
     impute : int, optional
         Keep the rows that lack predictors, and pool the fits of this many imputations; 10 is usual.
         It needs the extra ``impute``.
