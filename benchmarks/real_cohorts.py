@@ -1,6 +1,6 @@
 """What centres, strata, coarse times and intercept_sd= add to the time of a fit with many rows.
 
-    python benchmarks/real_cohorts.py [--engine cmdstan] [--seeds 3] [--growth]
+    python benchmarks/real_cohorts.py [--engine cmdstan] [--seeds 3] [--growth] [TITLE ...]
 
 Each line is measured in a fresh process, and gives medians over the seeds. A seed decides both the
 rows and the draws. ``cost`` is the time for each effective draw of the worst parameter, over that
@@ -102,7 +102,7 @@ def tenfold(case: Case) -> dict[str, Case]:
 GROWTH = {
     "logistic, centres": tenfold(Case("bernoulli", centres=40)),
     "Cox, centres": tenfold(Case("cox", centres=40)),
-    "Cox, strata": tenfold(Case("cox", strata=10)),
+    "Cox, strata": tenfold(Case("cox", strata=6)),
     "Cox, whole years": tenfold(Case("cox", years=True)),
 }
 
@@ -115,8 +115,11 @@ def main() -> None:
     parser.add_argument("--engine", default="embedded")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--growth", action="store_true")
+    parser.add_argument("titles", nargs="*", help="of the tables to print; by default all")
     args = parser.parse_args()
     for title, cases in (GROWTH if args.growth else FEATURES).items():
+        if args.titles and title not in args.titles:
+            continue
         lines = [fresh(measure, case, args.engine, args.seeds) for case in cases.values()]
         table = pd.DataFrame(lines, list(cases))
         table["cost"] /= table["cost"].iloc[0]
