@@ -83,7 +83,8 @@ class Coordinates:
             return np.asarray(special.softmax(centre + raw @ axes.T, 1))
         *_, start, turn, bends, bearing = self.of_roots().values()
         turned = [raw[:, own] @ turn[own, : own.stop - own.start].T for own in self.strata]
-        weights = bends * np.log1p(np.exp(start + np.hstack(turned))) ** 2
+        free = start + np.hstack(turned)
+        weights = bends * np.maximum(free, np.log1p(np.exp(free.clip(max=40)))) ** 2
         return weights / (weights @ bearing)[:, None]
 
 

@@ -9,7 +9,12 @@
                                        * stantl_hazard[stantl_a:stantl_b];
     }
     stantl_free += stantl_start;
-    vector[stantl_splines] stantl_soft = log(1 + exp(stantl_free));
+    vector[stantl_splines] stantl_soft;
+    if (min(stantl_bearing) > 0.01) {
+      stantl_soft = log(1 + exp(stantl_free));  // faster, and the rows keep it from overflow
+    } else {
+      stantl_soft = log1p_exp(stantl_free);
+    }
     vector[stantl_splines] stantl_weights = stantl_bends .* square(stantl_soft);
     // The shares are scaled to a level of 1 and not to a sum of 1, since the rows may say nothing of
     // a late spline. The log of their sum belongs to the intercept, so it moves that one's prior.

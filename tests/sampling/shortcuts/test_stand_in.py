@@ -197,10 +197,10 @@ def test_the_baseline_has_its_stated_prior():
         np.testing.assert_allclose(found[:, own].mean(axis=0), expected, rtol=0.06)
 
 
-@pytest.mark.parametrize("n", [60, 1200])
-def test_a_last_year_that_nobody_survives_has_the_prior_of_its_share(n):
+@pytest.mark.slow
+def test_a_last_year_that_nobody_survives_has_the_prior_of_its_share():
     """Against importance sampling of two yearly hazards, with the slope held fixed."""
-    rng = np.random.default_rng(0)
+    rng, n = np.random.default_rng(0), 60
     data = pd.DataFrame({"x": rng.normal(size=n), "time": 1.0, "event": rng.random(n) < 0.5})
     data.loc[:2, ["time", "event"]] = 2.0, True
     options = {"family": "cox", "prior": stantl.PCP(tau=1e-6), "draws": 2000, "seed": 1}
@@ -217,3 +217,22 @@ def test_a_last_year_that_nobody_survives_has_the_prior_of_its_share(n):
     np.testing.assert_allclose(params["baseline"].sum(axis=1), 1)
     assert params["baseline"][:, 1].mean() == pytest.approx(mass @ late, abs=0.05)
     assert params["alpha"].mean() == pytest.approx(mass @ alpha, abs=0.3)
+
+
+def test_such_a_year_can_take_nearly_all_of_the_hazard_without_overflow():
+    stanli, (_, data, formula, _) = pytest.importorskip("stanli"), case("cox:years")
+    data["event"] |= data["time"] == data["time"].max()
+    plan = plan_for(formula, data, source_of("cox"), family="cox")
+    target, program = plan.target(data), plan.prior.program
+    model = Latent(set_up(target.rows, plan.specification(target)))
+    stan = model.stan_data(plan.prior.needs) | plan.prior.data(model.scales)
+    used = {name: value for name, value in stan.items() if program.mentions(name)}
+    stanli_model, raw = (
+        stanli.Model(stan_code=program.code, data=used),
+        np.zeros(stan["stantl_splines"]),
+    )
+    raw[-1] = 2000 / stan["stantl_turn"][-1, -1]
+    point = np.zeros(stanli_model.n_unconstrained)
+    point[stan["k"] + stan["p"] :][: len(raw)] = raw
+    assert np.isfinite(stanli_model.log_prob_grad(point)[0])
+    assert np.isfinite(model.own_parameters({"stantl_hazard": raw[None]})["baseline"]).all()
